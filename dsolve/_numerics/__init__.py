@@ -1,0 +1,1 @@
+"""Bases, linear solvers and the kernels that solvers share."""

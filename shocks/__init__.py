@@ -1,0 +1,1 @@
+"""Laws of motion and their discretizations."""

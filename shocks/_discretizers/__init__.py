@@ -1,0 +1,1 @@
+"""The discretizers, one file each."""

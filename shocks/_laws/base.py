@@ -1,0 +1,58 @@
+"""The interface of a law: the true, continuous process that a model's shocks follow."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+from dsolve.shocks._support.arrays import Array
+
+
+class Law(ABC):
+    """A stationary first-order Markov process.
+
+    Its state holds the observed variables first, and then whatever else makes it Markov: lags,
+    or a log variance. A model's shocks are the observed variables, in order.
+    """
+
+    @property
+    @abstractmethod
+    def dimension(self) -> int:
+        """Number of state variables."""
+
+    @property
+    def observed(self) -> int:
+        """Number of state variables that a model sees."""
+        return self.dimension
+
+    @property
+    @abstractmethod
+    def stationary_mean(self) -> Array:
+        """Unconditional mean of the state, (dimension,)."""
+
+    @property
+    @abstractmethod
+    def stationary_cov(self) -> Array:
+        """Unconditional covariance of the state, (dimension, dimension). It may be singular."""
+
+    def _variable_names(self, observed: Sequence[str]) -> tuple[str, ...]:
+        """Names of all state variables, given those of the observed ones."""
+        return tuple(observed)
+
+    @abstractmethod
+    def _quadrature(self, points: Array, order: int) -> tuple[Array, Array]:
+        """Next states (points, nodes, dimension) and their positive weights (points, nodes).
+
+        `order` is the number of Gauss-Hermite nodes for each innovation.
+        """
+
+    @property
+    @abstractmethod
+    def _draws(self) -> int:
+        """Uniform draws that `_paths` takes each period."""
+
+    @abstractmethod
+    def _paths(self, uniforms: Array, start: Array | None = None) -> Array:
+        """Paths (paths, periods, dimension) from uniforms (paths, periods, draws) in [0, 1).
+
+        Period 0 is `start` (paths, dimension), or else a draw from the stationary law. Each path
+        depends on its own uniforms alone, to the last bit.
+        """

@@ -1,0 +1,115 @@
+"""Spread GIL-free kernels over the cores.
+
+numba's own thread pools are unsafe either after `fork` or under several Python threads, and
+`parallel=True` compiles slowly. A plain pool around serial kernels has neither fault.
+"""
+
+import os
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import numba
+
+from dsolve.shocks._support.errors import InputError
+
+# Waking a thread costs tens of microseconds, so smaller parts are not worth one.
+_SMALLEST_PART_NS = 100_000
+
+_local = threading.local()
+
+
+def worker_count() -> int:
+    """Threads that the calling thread may use: all cores, or `NUMBA_NUM_THREADS`."""
+    return getattr(_local, "workers", None) or int(numba.config.NUMBA_NUM_THREADS)  # type: ignore
+
+
+def run_in_parts(work: Callable[[int, int], Any], size: int, cost_ns: float) -> None:
+    """Call `work(first, last)` on ranges that cover `size` items of about `cost_ns` each."""
+    parts = min(worker_count(), size, int(size * cost_ns / _SMALLEST_PART_NS))
+    if parts <= 1:
+        work(0, size)
+        return
+    edges = [size * part // parts for part in range(parts + 1)]
+    others = [_pool().submit(_alone, work, *edges[part : part + 2]) for part in range(1, parts)]
+    try:
+        _alone(work, edges[0], edges[1])
+    finally:
+        wait(others)
+    for future in others:
+        future.result()
+
+
+@contextmanager
+def using_workers(workers: int | None) -> Iterator[None]:
+    """Set this thread's worker count, and hold BLAS to one thread meanwhile.
+
+    With one BLAS thread the two pools do not fight, and sums keep one order on any machine size.
+    """
+    if workers is not None and (int(workers) != workers or workers < 1):
+        raise InputError(f"workers must be a whole number of at least 1, not {workers!r}.")
+    before = getattr(_local, "workers", None)
+    _local.workers = before if workers is None else int(workers)
+    try:
+        with _single_blas:
+            yield
+    finally:
+        _local.workers = before
+
+
+def _alone(work: Callable[[int, int], Any], first: int, last: int) -> None:
+    # A part that split itself again could wait on the pool that it occupies.
+    before, _local.workers = getattr(_local, "workers", None), 1
+    try:
+        work(first, last)
+    finally:
+        _local.workers = before
+
+
+@cache
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(max(os.cpu_count() or 1, 2), thread_name_prefix="dsolve")
+
+
+@cache
+def _blas() -> Any:
+    import scipy.linalg  # noqa: F401  (loads scipy's own BLAS, so that it is found too)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+class _SingleBlas:
+    """The BLAS limit is process-wide: the first thread in sets it and the last one out lifts it."""
+
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        self.users = 0
+        self.limit: Any = None
+
+    def __enter__(self) -> None:
+        with self.lock:
+            if self.users == 0:
+                self.limit = _blas().limit(limits=1)
+            self.users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self.lock:
+            self.users -= 1
+            if self.users == 0:
+                self.limit.restore_original_limits()
+
+
+_single_blas = _SingleBlas()
+
+
+def _forget_parents_threads() -> None:
+    _pool.cache_clear()
+    _single_blas.lock = threading.Lock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_forget_parents_threads)
