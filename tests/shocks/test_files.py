@@ -34,7 +34,7 @@ def test_a_path_that_cannot_be_a_file_is_refused(tmp_path):
 def test_csv_keeps_every_bit(tmp_path):
     frame = pd.DataFrame(np.random.default_rng(0).normal(size=(50, 2)), columns=["a", "b"])
     write_csv(frame, tmp_path / "a.csv", index=False)
-    assert pd.read_csv(tmp_path / "a.csv", float_precision="round_trip").equals(frame)
+    assert np.array_equal(np.loadtxt(tmp_path / "a.csv", delimiter=",", skiprows=1), frame)
 
 
 @pytest.mark.parametrize("nested", [False, True])
