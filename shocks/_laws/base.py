@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
+import numpy as np
+
 from dsolve.shocks._support.arrays import Array
 
 
@@ -36,6 +38,21 @@ class Law(ABC):
     def _variable_names(self, observed: Sequence[str]) -> tuple[str, ...]:
         """Names of all state variables, given those of the observed ones."""
         return tuple(observed)
+
+    def _conditional_moments(self, points: Array) -> tuple[Array, Array]:
+        """The next state's mean less `stationary_mean`, and its variance, (points, dimension)."""
+        following, weights = self._quadrature(points, 9)
+        following = following - self.stationary_mean
+        mean = np.einsum("pn,pnd->pd", weights, following)
+        return mean, np.einsum("pn,pnd->pd", weights, (following - mean[:, None]) ** 2)
+
+    def _shape_moments(self) -> tuple[Array, Array]:
+        """Unconditional skewness and kurtosis of each variable, NaN where unknown."""
+        return np.full(self.dimension, np.nan), np.full(self.dimension, np.nan)
+
+    def _linear_projection(self) -> Array:
+        """The coefficients of the next state regressed on the present one, NaN where unknown."""
+        return np.full((self.dimension, self.dimension), np.nan)
 
     @abstractmethod
     def _quadrature(self, points: Array, order: int) -> tuple[Array, Array]:

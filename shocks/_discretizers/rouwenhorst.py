@@ -1,0 +1,124 @@
+"""Rouwenhorst (1995), and its extension to a VAR by Gospodinov and Lkhagvasuren (2014).
+
+Rouwenhorst's state counts the ones among n - 1 switches, each of which keeps its value with
+probability (1 + r) / 2. A row is thus a convolution of binomial laws, in which nothing cancels.
+A conditional mean that lies between two rows' means gets a mixture of the two.
+"""
+
+import math
+
+import numpy as np
+
+from dsolve.shocks._chain import MarkovChain
+from dsolve.shocks._discretizers.sizes import Counts
+from dsolve.shocks._discretizers.standard_form import even_axis, standard_form
+from dsolve.shocks._laws.gaussian import GaussianLaw
+from dsolve.shocks._support.arrays import Array
+from dsolve.shocks._support.errors import InputError
+from dsolve.shocks._support.kernels import kernel
+from dsolve.shocks._support.threads import run_in_parts
+
+# Products of two smaller probabilities would be denormal, and slow.
+_TINY = 1e-150
+_ON_A_ROW = 1e-10
+
+
+def rouwenhorst(law: GaussianLaw, n: Counts = None) -> MarkovChain:
+    """Rouwenhorst's chain, which on a VAR is MM0."""
+    return gospodinov_lkhagvasuren(law, n, refine=False)
+
+
+def gospodinov_lkhagvasuren(
+    law: GaussianLaw, n: Counts = None, *, refine: bool = True
+) -> MarkovChain:
+    """MM, or MM0 without the step that corrects each row's variance."""
+    if not isinstance(refine, bool | np.bool_):
+        raise InputError(f"refine must be True or False, not {refine!r}.")
+    form = standard_form(law, n)
+    axes = list(map(even_axis, form.sd * np.sqrt(np.array(form.counts) - 1), form.counts))
+
+    def rule(axis: int, means: Array) -> Array:
+        return mixed_rows(means / form.sd[axis], form.counts[axis], form.persistence[axis], refine)
+
+    return form.chain(axes, rule)
+
+
+def mixed_rows(means: Array, count: int, rho: float, refine: bool) -> Array:
+    """Rows with the given means, in unconditional sds, and a variance near 1 - rho^2."""
+    switches = count - 1
+    # The row, maybe fractional, whose mean this is. Out of range it is the end row.
+    place = (means / max(rho, _TINY) * math.sqrt(switches) + switches) / 2
+    place = np.clip(place, 0, switches)
+    place = np.where(np.abs(place - place.round()) < _ON_A_ROW, place.round(), place)
+    lower = np.minimum(place.astype(np.int64), switches - 1)
+    share = (place - lower)[:, None]
+    matrix = rouwenhorst_matrix(count, rho)
+    is_between = (place != place.round()) & (rho > _TINY)
+    if not is_between.any():
+        return matrix[place.round().astype(np.int64)]
+    rows = (1 - share) * matrix[lower] + share * matrix[lower + 1]
+    if refine and count > 2:
+        rows[is_between] = _refined_rows(means[is_between], lower[is_between], count, rho)
+    return rows
+
+
+def rouwenhorst_matrix(count: int, rho: float) -> Array:
+    matrix = np.zeros((count, count))
+    _convolve_binomials((1 + rho) / 2, (1 - rho) / 2, np.zeros((count, count)), matrix)
+    half = (count + 1) // 2
+    matrix[:half] /= matrix[:half].sum(axis=1, keepdims=True)
+    matrix[half:] = matrix[: count // 2][::-1, ::-1]
+    return matrix
+
+
+@kernel
+def _convolve_binomials(keep: float, flip: float, binomial: Array, matrix: Array) -> None:
+    """Fill the upper half of the rows. binomial[m, k] is the chance of k flips in m switches."""
+    count = len(matrix)
+    binomial[0, 0] = 1.0
+    for m in range(1, count):
+        for k in range(m + 1):
+            chance = keep * binomial[m - 1, k] + (flip * binomial[m - 1, k - 1] if k else 0.0)
+            binomial[m, k] = chance if chance > _TINY else 0.0
+    for ones in range((count + 1) // 2):
+        gains = binomial[count - 1 - ones]
+        for losses in range(ones + 1):
+            chance, row = binomial[ones, losses], matrix[ones, ones - losses :]
+            if chance > 0:
+                for k in range(count - ones):
+                    row[k] += chance * gains[k]
+
+
+def _refined_rows(means: Array, lower: Array, count: int, rho: float) -> Array:
+    """Step 1(a): raise r from rho until the mixture's variance is on target."""
+    step = 2 / math.sqrt(count - 1)
+    left = (lower - (count - 1) / 2) * step
+    right = left + step
+    # The variance exceeds its target by c + b r - a r^2, which is concave and positive at rho.
+    # It is negative where the pair of rows would change, so the first root belongs to this pair.
+    a, b, c = 1 + left * right, means * (left + right), rho**2 - means**2
+    root = (b + np.sqrt(np.maximum(b**2 + 4 * a * c, 0))) / (2 * a)
+    best_end = np.where(b - a < rho * (b - a * rho), 1.0, rho)
+    r = np.where(root <= 1, np.maximum(root, rho), best_end)
+    share = np.clip((means / r - left) / step, 0, 1)
+    rows = np.zeros((len(means), count))
+
+    def fill(first: int, last: int) -> None:
+        part = slice(first, last)
+        _add_switches(lower[part], share[part], r[part], rows[part])
+
+    run_in_parts(fill, len(means), count**2 / 2)
+    return rows
+
+
+@kernel
+def _add_switches(lower: Array, share: Array, r: Array, rows: Array) -> None:
+    """Mixing rows k and k + 1 is the same as one switch that is on with probability `share`."""
+    for i in range(len(rows)):
+        rows[i, 0] = 1.0
+        for switch in range(rows.shape[1] - 1):
+            on = 1.0 if switch < lower[i] else share[i] if switch == lower[i] else 0.0
+            up, down = (1 + r[i] * (2 * on - 1)) / 2, (1 - r[i] * (2 * on - 1)) / 2
+            for k in range(switch + 1, 0, -1):
+                rows[i, k] = down * rows[i, k] + up * rows[i, k - 1]
+            rows[i, 0] *= down

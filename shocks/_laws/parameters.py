@@ -1,0 +1,162 @@
+"""Checks of a law's parameters, and the value semantics that the built-in laws share."""
+
+import inspect
+from abc import abstractmethod
+from dataclasses import FrozenInstanceError
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dsolve.shocks._laws.base import Law
+from dsolve.shocks._support.arrays import Array
+from dsolve.shocks._support.errors import InputError, unknown_name
+
+# Eigenvalues of a correlation matrix below this are rounding error.
+ROUNDING = 1e-12
+
+
+class FrozenLaw(Law):
+    """A law that is compared, hashed, printed and pickled by its arguments."""
+
+    @property
+    @abstractmethod
+    def _arguments(self) -> dict[str, Any]:
+        """Keywords that build this law again, as plain numbers and lists."""
+
+    def _replace(self, **changes: Any) -> Self:
+        """A copy with other parameters. The mean stays unless it or the intercept is given."""
+        known = list(inspect.signature(type(self)).parameters)
+        for name in changes:
+            if name not in known:
+                raise unknown_name(f"{type(self).__name__} parameter", name, known)
+        kept = dict(self._arguments)
+        for given, rival in (("intercept", "mean"), ("sigma", "cov"), ("cov", "sigma")):
+            if given in changes:
+                kept.pop(rival, None)
+        return type(self)(**{**kept, **changes})
+
+    def _set(self, **attributes: Any) -> None:
+        self.__dict__.update(attributes)
+
+    @cached_property
+    def _key(self) -> tuple[Any, ...]:
+        return (type(self), *(_hashable(value) for value in self._arguments.values()))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, FrozenLaw) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __repr__(self) -> str:
+        arguments = ", ".join(f"{name}={value!r}" for name, value in self._arguments.items())
+        return f"{type(self).__name__}({arguments})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebuild, (type(self), self._arguments)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise FrozenInstanceError(f"A law cannot change. Build a new one with another {name}.")
+
+    def __delattr__(self, name: str) -> None:
+        raise FrozenInstanceError("A law cannot change.")
+
+
+def _rebuild(kind: type[FrozenLaw], arguments: dict[str, Any]) -> FrozenLaw:
+    return kind(**arguments)
+
+
+def _hashable(value: Any) -> Any:
+    return tuple(map(_hashable, value)) if isinstance(value, list) else value
+
+
+def read_only(values: ArrayLike) -> Array:
+    """`values` as an array that cannot be written to."""
+    array = np.asarray(values)
+    array.flags.writeable = False
+    return array
+
+
+def finite_array(name: str, values: object) -> Array:
+    """A copy of `values` as finite floats, or an error that names the argument."""
+    try:
+        given = np.asarray(values)
+        if given.dtype.kind not in "iufO":
+            raise TypeError
+        array = np.array(given, dtype=float, order="C")
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{name} must hold real numbers, in rows of equal length, not {values!r:.60}."
+        ) from None
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} must be finite, but it holds {array[~np.isfinite(array)][0]}.")
+    return array
+
+
+def number(name: str, value: object) -> float:
+    """`value` as one finite float."""
+    array = finite_array(name, value)
+    if array.size != 1:
+        raise InputError(f"{name} must be one number, not {value!r:.60}.")
+    return array.item()
+
+
+def standard_deviation(name: str, value: object) -> float:
+    """`value` as a standard deviation whose square a float can hold."""
+    sd = number(name, value)
+    if sd < 0:
+        raise InputError(f"{name} is a standard deviation and cannot be negative, but is {sd}.")
+    if sd and not 1e-140 < sd < 1e140:
+        raise InputError(f"{name}={sd} is too extreme to square. Change the units.")
+    return sd
+
+
+def stationary_root(name: str, value: object) -> float:
+    """`value` as the coefficient of a stationary AR(1)."""
+    root = number(name, value)
+    if abs(root) >= 1:
+        raise InputError(
+            f"{name}={root} makes the law explosive or a random walk, with no stationary "
+            f"distribution. Give a value strictly between -1 and 1."
+        )
+    return root
+
+
+def covariance(name: str, values: object, size: int) -> Array:
+    """`values` as a symmetric positive semidefinite (size, size) matrix."""
+    cov = np.atleast_2d(finite_array(name, values))
+    if cov.shape != (size, size):
+        raise InputError(
+            f"{name} must be a {size} by {size} covariance matrix, not of shape {cov.shape}. "
+            f"For independent innovations, put their variances on the diagonal."
+        )
+    if (np.diag(cov) < 0).any():
+        raise InputError(f"{name} is not a covariance matrix: it has a negative variance.")
+    sd = np.sqrt(np.diag(cov))
+    if (np.abs(cov - cov.T) > 1e-10 * np.outer(sd, sd)).any():
+        raise InputError(
+            f"{name} is not a covariance matrix: it is not symmetric. If it is a factor C, "
+            f"give C @ C.T."
+        )
+    units = np.where(sd > 0, sd, 1.0)
+    if cov[sd == 0].any() or np.linalg.eigvalsh(cov / np.outer(units, units))[0] < -100 * ROUNDING:
+        raise InputError(
+            f"{name} is not a covariance matrix: it is not positive semidefinite. Check that "
+            f"its correlations lie between -1 and 1 and agree with one another."
+        )
+    return (cov + cov.T) / 2
+
+
+def unconditional_mean(mean: object, intercept: object, persistence: Array) -> Array:
+    """The mean from either keyword. `persistence` is the sum of the lag matrices."""
+    if mean is not None and intercept is not None:
+        raise InputError("Give mean or intercept, not both: intercept = (1 - rho) * mean.")
+    size = len(persistence)
+    name, given = ("mean", mean) if intercept is None else ("intercept", intercept)
+    values = finite_array(name, 0.0 if given is None else given)
+    if values.ndim > 0 and values.size != size:
+        raise InputError(f"{name} must have one number a variable ({size}), not {values.size}.")
+    values = np.broadcast_to(values.ravel(), size).copy()
+    return values if intercept is None else np.linalg.solve(np.eye(size) - persistence, values)

@@ -1,0 +1,196 @@
+"""The table of discretizers, and `discretize`."""
+
+import copy
+import inspect
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from importlib import import_module
+from typing import Any
+
+from dsolve.shocks._chain import MarkovChain
+from dsolve.shocks._discretizers.sizes import DEFAULT_POINTS, Counts, point_counts
+from dsolve.shocks._laws.base import Law
+from dsolve.shocks._laws.gaussian import GaussianLaw
+from dsolve.shocks._process import ShockProcess
+from dsolve.shocks._spelling import canonical_name, parse_method, spell_method, spell_value
+from dsolve.shocks._support.errors import InputError, unknown_name
+
+Discretizer = Callable[..., ShockProcess]
+
+
+@dataclass(frozen=True)
+class _Method:
+    """A function, or "module:function" in `_discretizers`, and the laws that it takes."""
+
+    source: str | Discretizer
+    laws: tuple[type, ...] = (GaussianLaw,)
+
+    @cached_property
+    def function(self) -> Discretizer:
+        if not isinstance(self.source, str):
+            return self.source
+        module, name = self.source.split(":")
+        return getattr(import_module(f"dsolve.shocks._discretizers.{module}"), name)
+
+    @cached_property
+    def parameters(self) -> list[inspect.Parameter]:
+        """Those after the law and n."""
+        return list(inspect.signature(self.function).parameters.values())[2:]
+
+
+_METHODS = {
+    "auto": _Method("farmer_toda:farmer_toda"),
+    "tauchen": _Method("tauchen:tauchen"),
+    "rouwenhorst": _Method("rouwenhorst:rouwenhorst"),
+    "gospodinov-lkhagvasuren": _Method("rouwenhorst:gospodinov_lkhagvasuren"),
+    "farmer-toda": _Method("farmer_toda:farmer_toda"),
+    "gauss-hermite": _Method("gauss_hermite:gauss_hermite", (Law,)),
+}
+# A short name stands for a method and some of its options.
+_SHORT_NAMES: dict[str, tuple[str, dict[str, Any]]] = {
+    "mm": ("gospodinov-lkhagvasuren", {"refine": True}),
+    "mm0": ("gospodinov-lkhagvasuren", {"refine": False}),
+    "maxent": ("farmer-toda", {}),
+}
+_BUILT_IN = frozenset([*_METHODS, *_SHORT_NAMES])
+
+
+def discretize(law: Law, method: str = "auto", n: Counts = None, **options: Any) -> Any:
+    """Turn a law into a finite Markov chain, or into the continuous benchmark.
+
+    Parameters
+    ----------
+    law : Law
+    method : str
+        ``"auto"``, ``"tauchen"``, ``"tauchen-hussey"``, ``"adda-cooper"``, ``"rouwenhorst"``,
+        ``"gospodinov-lkhagvasuren"`` (``"mm"``, ``"mm0"``), ``"farmer-toda"`` (``"maxent"``),
+        ``"gauss-hermite"``, or a name given to `register`. It may carry options, as in
+        ``"tauchen(width=floden)"``.
+    n : int or sequence of int, optional
+        Points a variable, or one count for each. Chains have 9 by default.
+    **options
+        The method's options.
+
+    Returns
+    -------
+    ShockProcess
+        A `MarkovChain` for every method but ``"gauss-hermite"``. Its `label` is a `method` that
+        builds it again. A chain that is far from the law comes with a `DsolveWarning`.
+
+    Examples
+    --------
+    >>> from dsolve import shocks
+    >>> law = shocks.AR1(rho=0.9, sigma=0.1)
+    >>> chain = shocks.discretize(law, "farmer-toda", n=5, grid="even", moments=4)
+    >>> chain.label, chain.P.shape
+    ('farmer-toda(moments=4)', (5, 5))
+    """
+    if not isinstance(law, Law):
+        raise InputError(
+            f"discretize takes a law first, such as shocks.AR1(rho=0.9, sigma=0.1), not "
+            f"{law!r:.60}."
+        )
+    name, options, label = _resolve(method, options)
+    if not isinstance(law, _METHODS[name].laws):
+        raise InputError(
+            f"{label} cannot discretize a {type(law).__name__} law. These methods can: "
+            f"{', '.join(methods_for(law))}."
+        )
+    made = _METHODS[name].function(law, n, **options)
+    if not isinstance(made, ShockProcess):
+        raise InputError(f"{name} must return a shocks.MarkovChain, not {type(made).__name__}.")
+    # A method may hand out an object that it keeps.
+    process = copy.copy(made)
+    process.label = label
+    if isinstance(process, MarkovChain):
+        process.law = process.law or law
+    return process
+
+
+def methods_for(law: Law) -> list[str]:
+    """The names of the methods that take `law`."""
+    return [name for name, method in _METHODS.items() if isinstance(law, method.laws)]
+
+
+def register(name: str, function: Discretizer, *, laws: type | tuple[type, ...] = Law) -> None:
+    """Make a discretizer of your own available by name, wherever the built-in ones are.
+
+    Parameters
+    ----------
+    name : str
+        Letters, digits and hyphens. Registering it again replaces the function.
+    function : callable
+        ``function(law, n, **options) -> MarkovChain``, with `n` 9 unless the caller gives it.
+    laws : type or tuple of types, optional
+        The laws that it takes. Any other gets an error that lists the methods that work.
+
+    Examples
+    --------
+    >>> from dsolve import shocks
+    >>> def two_point(law, n):
+    ...     sd, stay = law.stationary_cov[0, 0] ** 0.5, (1 + law.rho) / 2
+    ...     P = [[stay, 1 - stay], [1 - stay, stay]]
+    ...     return shocks.MarkovChain(states=[law.mean - sd, law.mean + sd], P=P)
+    >>> shocks.register("two-point", two_point, laws=shocks.AR1)
+    >>> shocks.discretize(shocks.AR1(rho=0.5, sigma=1.0), "two-point").P[0]
+    array([0.75, 0.25])
+    """
+    if not isinstance(name, str) or not re.fullmatch(r"[a-z][a-z0-9-]*", canonical_name(name)):
+        raise InputError(f"A method's name has letters, digits and hyphens, unlike {name!r}.")
+    if canonical_name(name) in _BUILT_IN:
+        raise InputError(f"{name!r} is a built-in method. Choose another name.")
+    try:
+        inspect.signature(function).bind_partial(None, None)
+    except (TypeError, ValueError):
+        raise InputError("A discretizer is a function of (law, n) and then its options.") from None
+    kinds = laws if isinstance(laws, tuple) else (laws,)
+    if not all(isinstance(kind, type) and issubclass(kind, Law) for kind in kinds):
+        raise InputError(f"laws must be classes of laws, such as shocks.AR1, not {laws!r:.60}.")
+
+    def with_default_size(law: Law, n: Counts, **options: Any) -> ShockProcess:
+        point_counts(law, n)
+        return function(law, DEFAULT_POINTS if n is None else n, **options)
+
+    with_default_size.__signature__ = inspect.signature(function)  # type: ignore[attr-defined]
+    _METHODS[canonical_name(name)] = _Method(with_default_size, kinds)
+
+
+def _resolve(method: str, keywords: dict[str, Any]) -> tuple[str, dict[str, Any], str]:
+    """The method's full name, all the options given for it, and its label."""
+    if not isinstance(method, str):
+        raise InputError(
+            f"method must be a name such as 'rouwenhorst', not {method!r:.60}. Give the number "
+            f"of points as n=."
+        )
+    typed, written = parse_method(method)
+    name, implied = _SHORT_NAMES.get(typed, (typed, {}))
+    if name not in _METHODS:
+        raise unknown_name("discretizer", typed, [*_METHODS, *_SHORT_NAMES])
+    if twice := written.keys() & keywords.keys():
+        raise InputError(f"{min(twice)} is given both in {method!r} and as a keyword. Drop one.")
+    options = {**implied, **written, **keywords}
+
+    parameters = _METHODS[name].parameters
+    defaults = {p.name: p.default for p in parameters if p.kind is not p.VAR_KEYWORD}
+    if len(defaults) == len(parameters):
+        for option in options.keys() - defaults.keys():
+            if not defaults:
+                raise InputError(f"{typed} takes no options, but was given {option!r}.")
+            raise unknown_name(f"{typed} option", option, defaults)
+    for option, default in defaults.items():
+        if default is inspect.Parameter.empty and option not in options:
+            raise InputError(f"{typed} needs the option {option!r}.")
+
+    shown = {
+        option: options[option]
+        for option in {**defaults, **options}
+        if option in options
+        and (
+            option not in defaults or spell_value(options[option]) != spell_value(defaults[option])
+        )
+    }
+    if name == "gospodinov-lkhagvasuren" and (implied or "refine" in shown):
+        return name, options, spell_method("mm0" if "refine" in shown else "mm", {})
+    return name, options, spell_method(name, shown)
