@@ -15,6 +15,8 @@ _MODULE_OF = {
     "Table": "dsolve.shocks._support.tables",
     "Comparison": "dsolve._compare",
     "compare": "dsolve._compare",
+    "Convergence": "dsolve._solvers.problem",
+    "EulerErrors": "dsolve._analysis.euler_errors",
     "Solution": "dsolve._solution",
     "solve": "dsolve._solve",
     "Fit": "dsolve._estimation",

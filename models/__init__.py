@@ -1,1 +1,24 @@
-"""Models."""
+"""Economic models, and the interfaces for writing your own."""
+
+from dsolve.models._base import ChoiceModel, Model, PricingModel
+from dsolve.models._brock_mirman import BrockMirman
+from dsolve.models._christiano_eichenbaum import ChristianoEichenbaum
+from dsolve.models._consumption_savings import ConsumptionSavings
+from dsolve.models._growth import Growth
+from dsolve.models._lucas_tree import LucasTree
+from dsolve.models._taylor_uhlig import TaylorUhlig
+from dsolve.models._utility import crra
+
+# The command line offers every model listed here, in kebab case.
+__all__ = [
+    "BrockMirman",
+    "ChoiceModel",
+    "ChristianoEichenbaum",
+    "ConsumptionSavings",
+    "Growth",
+    "LucasTree",
+    "Model",
+    "PricingModel",
+    "TaylorUhlig",
+    "crra",
+]

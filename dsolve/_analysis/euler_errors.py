@@ -1,0 +1,159 @@
+"""How far a rule is from its Euler equation at the states that the economy visits."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from dsolve._analysis.simulation import Paths, simulate, standard_error, successors
+from dsolve._numerics.positions import points_of
+from dsolve._numerics.whitening import mahalanobis, whitening
+from dsolve._rules.base import Rule
+from dsolve.shocks._support.arrays import Array, Seed
+from dsolve.shocks._support.errors import ModelError
+from dsolve.shocks._support.tables import Table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_EVENLY_SPREAD, _OUTERMOST = 2000, 200
+_SUCCESSORS_AT_ONCE = 500_000
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class EulerErrors:
+    """Unit-free Euler residuals along a simulated path.
+
+    A residual is the expected discounted marginal benefit of the choice over its marginal cost,
+    less 1. With CRRA utility it is about gamma times the relative error in consumption. For an
+    asset it is the relative pricing error. States where a bound binds are left out.
+
+    Attributes
+    ----------
+    max, mean, std_error : float
+        The largest and the mean absolute residual, and the standard error of that mean.
+    share_binding, share_outside : float
+        The shares of states where a bound binds, and that lie outside the solution's domain.
+    frame : DataFrame
+        The states and their signed residuals, in the column ``error``.
+    under : str
+        ``"process"`` or ``"law"``.
+
+    Examples
+    --------
+    >>> import dsolve
+    >>> solution = dsolve.solve(dsolve.models.Growth(), "tauchen")
+    >>> solution.euler_errors().max < 1e-9 < solution.euler_errors(under="law").max
+    True
+    """
+
+    max: float
+    mean: float
+    std_error: float
+    share_binding: float
+    share_outside: float
+    frame: pd.DataFrame
+    under: str
+
+    def __repr__(self) -> str:
+        source = "the process used" if self.under == "process" else "the true law"
+        text = (
+            f"Euler errors under {source}: max {self.max:.1e}, "
+            f"mean {self.mean:.1e} (s.e. {self.std_error:.0e})"
+        )
+        if self.share_binding:
+            text += f"\n{self.share_binding:.1%} of states are at a bound, and are left out"
+        if self.share_outside:
+            text += f"\n{self.share_outside:.2%} of states are outside the domain"
+        return text
+
+    def plot(self) -> "Figure":
+        """The size of the residual against each state variable."""
+        from dsolve.shocks._support.plotting import literal, new_figure
+
+        names = list(self.frame.columns[:-1])
+        figure, axes = new_figure(1, len(names), sharey=True)
+        size = np.maximum(self.frame.iloc[:, -1].abs(), 1e-16)
+        for panel, (name, values) in zip(axes[0], self.frame.iloc[:, :-1].items(), strict=True):
+            panel.semilogy(values, size, ".", color="0.15", markersize=2.5, alpha=0.5)
+            panel.set_xlabel(literal(name))
+        axes[0, 0].set_ylabel("absolute Euler error")
+        figure.suptitle(repr(self).split(":")[0], fontsize=11)
+        return figure
+
+
+def euler_errors(rule: Rule, under: str, periods: int, seed: Seed) -> EulerErrors:
+    """Residuals at states spread evenly through a path, and at its outermost states."""
+    path = simulate(rule, under, periods, seed).flattened()
+    states = _state_table(rule, path)
+    distance = mahalanobis(states, states.mean(axis=0), whitening(np.atleast_2d(np.cov(states.T))))
+    spread = np.unique(np.arange(_EVENLY_SPREAD) * periods // _EVENLY_SPREAD)
+    times = np.concatenate([spread, np.setdiff1d(np.argsort(distance)[-_OUTERMOST:], spread)])
+    k, where = path.k[times], path.where[times]
+    step = max(1, _SUCCESSORS_AT_ONCE // successors(rule, under, where[:1])[1].size)
+    parts = (slice(first, first + step) for first in range(0, len(times), step))
+    errors = np.concatenate(
+        [rule.residuals(k[p], where[p], *successors(rule, under, where[p])) for p in parts]
+    )
+    binds = np.isnan(errors)
+    typical = np.abs(errors[: len(spread)][~binds[: len(spread)]])
+    frame = pd.DataFrame(np.column_stack([states[times], errors])[~binds])
+    frame.columns = [*filter(None, (rule.equations.state, *rule.equations.shocks)), "error"]
+    with np.errstate(invalid="ignore"):
+        return EulerErrors(
+            max=float(np.abs(errors[~binds]).max(initial=0.0)),
+            mean=float(typical.mean()) if typical.size else 0.0,
+            std_error=standard_error(typical) if typical.size else 0.0,
+            share_binding=float(binds[: len(spread)].mean()),
+            share_outside=float(1 - rule.covers(path.k, path.where).mean()),
+            frame=frame,
+            under=under,
+        )
+
+
+def den_haan_marcet(rule: Rule, under: str, periods: int, replications: int, seed: Seed) -> Table:
+    """Whether realised Euler residuals can be predicted from the state (den Haan and Marcet)."""
+    from scipy.special import chdtrc
+
+    paths = simulate(rule, under, periods + 1, seed, replications)
+    now = Paths(*(table[:, :-1] for table in paths)).flattened()
+    following = Paths(*(table[:, 1:] for table in paths)).flattened().where[:, None]
+    realised = rule.residuals(now.k, now.where, following, np.ones((len(now.k), 1)))
+    realised = np.where(np.isnan(realised), 0.0, realised)  # A binding bound is known in advance.
+    if not np.isfinite(realised).all() or not np.abs(realised).max() > 1e-9:
+        raise ModelError(
+            "The realised Euler residuals are zero but for rounding, or undefined, so there is "
+            "nothing to test. Use euler_errors."
+        )
+    states = _state_table(rule, now)
+    white = (states - states.mean(axis=0)) @ whitening(np.atleast_2d(np.cov(states.T)))
+    instruments = np.column_stack([np.ones(len(white)), white])
+    products = (instruments * realised[:, None]).reshape(replications, periods, -1)
+    total = products.sum(axis=1)[:, :, None]
+    inverse = np.linalg.pinv(products.transpose(0, 2, 1) @ products, hermitian=True)
+    statistic = (total.transpose(0, 2, 1) @ inverse @ total)[:, 0, 0]
+    degrees = instruments.shape[1]
+    p_value = chdtrc(degrees, statistic)
+    rows = {
+        "statistic": (statistic, degrees),
+        "share in lower 5%": (p_value > 0.95, 0.05),
+        "share in upper 5%": (p_value < 0.05, 0.05),
+    }
+    frame = pd.DataFrame(
+        [(x.mean(), standard_error(x * 1.0, replications), null) for x, null in rows.values()],
+        list(rows),
+        ["mean", "std_error", "if exact"],
+    )
+    return Table(
+        frame,
+        f"Den Haan-Marcet test on {replications:,} samples of {periods:,} periods",
+        f"The instruments are a constant and the state. For an exact rule the statistic is "
+        f"chi-squared with {degrees} degrees of freedom.",
+        dict.fromkeys(frame.columns, ".3f"),
+    )
+
+
+def _state_table(rule: Rule, path: Paths) -> Array:
+    shocks = points_of(rule.process, path.where)
+    return shocks if rule.axis is None else np.column_stack([path.k, shocks])

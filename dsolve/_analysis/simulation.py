@@ -1,0 +1,131 @@
+"""Paths of a solved economy, under the process that it was solved with or under the true law."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dsolve._analysis.transition import lottery
+from dsolve._numerics.positions import flat, on_nodes, points_of
+from dsolve._rules.base import Rule
+from dsolve.shocks import Law, ShockProcess
+from dsolve.shocks._support.arrays import Array, Seed, generator
+from dsolve.shocks._support.errors import InputError, ModelError, unknown_name
+from dsolve.shocks._support.memory import require_memory
+
+BURN_IN = 2000
+# A start drawn on a stand-in chain needs a few periods of the true law to lose its lattice.
+_BLUR = 40
+
+
+class Paths(NamedTuple):
+    """Tables (paths, periods), and positions (paths, periods, ...)."""
+
+    k: Array
+    k_next: Array
+    where: Array
+
+    def flattened(self) -> "Paths":
+        """All periods as one list."""
+        return Paths(self.k.ravel(), self.k_next.ravel(), flat(self.where))
+
+
+def source_of(rule: Rule, under: str) -> Law | ShockProcess:
+    """What draws the shocks."""
+    if under not in ("process", "law"):
+        raise unknown_name("value of under", under, ["process", "law"])
+    return rule.process if under == "process" else rule.equations.model.law
+
+
+def successors(rule: Rule, under: str, where: Array) -> tuple[Array, Array]:
+    """Next period's positions and their weights."""
+    source = source_of(rule, under)
+    if isinstance(source, ShockProcess):
+        return source._successors(where)
+    # Not the benchmark's own order, so that its quadrature error shows too.
+    return source._quadrature(where, {1: 20, 2: 10, 3: 6}.get(source.dimension, 4))
+
+
+def simulate(
+    rule: Rule,
+    under: str,
+    periods: int,
+    seed: Seed,
+    paths: int = 1,
+    start: tuple[float, Array] | None = None,
+) -> Paths:
+    """Paths from `start`, a state and a position, or else after a burn-in."""
+    source = source_of(rule, under)
+    skipped = BURN_IN if start is None and rule.axis is not None else 0
+    require_memory(
+        (100.0 + 40 * source._draws) * paths * (skipped + periods),
+        f"A simulation of {paths * periods:,} periods",
+        "Simulate fewer periods.",
+    )
+    uniforms = generator(seed).random((paths, skipped + periods, source._draws))
+    where = source._paths(uniforms, None if start is None else start[1])
+    return _follow(rule, np.full(paths, rule.anchor if start is None else start[0]), where, skipped)
+
+
+def _follow(rule: Rule, start: Array, where: Array, skipped: int) -> Paths:
+    states = rule.paths(start, where)
+    if np.isnan(states[:, -1]).any():
+        path, period = np.argwhere(np.isnan(states[:, 1:]))[0]
+        shocks = points_of(rule.process, where[path, period : period + 1])[0]
+        raise ModelError(
+            f"The simulation reached {rule.equations.describe(states[path, period], shocks)}, "
+            "where no choice is feasible. Check the parameters and the bounds."
+        )
+    return Paths(states[:, skipped:-1], states[:, skipped + 1 :], where[:, skipped:])
+
+
+def start_position(rule: Rule, under: str, point: Array, exact: Array) -> Array:
+    """The position at `point`. On a chain it is the nearest state, which must match if `exact`."""
+    process = rule.process
+    if under == "law" or not on_nodes(process._node_positions):
+        return point[None]
+    spread = np.ptp(process.states, axis=0)
+    gaps = np.abs(process.states - point) / np.where(spread > 0, spread, 1.0)
+    nearest = int((gaps**2 * np.where(exact, 1e6, 1.0)).sum(axis=1).argmin())
+    if (gaps[nearest, exact] > 1e-6).any():
+        pairs = zip(rule.equations.shocks, process.states[nearest], strict=True)
+        state = ", ".join(f"{name}={value:.9g}" for name, value in pairs)
+        raise InputError(
+            f"The start is not a state of the chain. Use the nearest, {state}, or under='law'."
+        )
+    return np.array([nearest])
+
+
+class Sampler:
+    """Independent samples that start from the stationary distribution.
+
+    Sample i takes the i-th block of one random stream, so it is the same however the samples are
+    split among threads or machines.
+    """
+
+    def __init__(self, rule: Rule) -> None:
+        self.rule = rule
+        if rule.axis is not None:
+            transition = lottery(rule, 12_000)
+            held = np.flatnonzero(transition.stationary)
+            self.cumulative = np.cumsum(transition.stationary.ravel()[held])
+            self.k, self.where = transition.k[held], transition.where[held]
+
+    def draw(self, periods: int, seed: int, first: int, count: int) -> Paths:
+        """Samples `first` to `first + count - 1`."""
+        rule, process = self.rule, self.rule.process
+        skipped = 0 if rule.axis is None or on_nodes(self.where) else _BLUR
+        shape = (skipped + periods, process._draws)
+        stream = np.random.PCG64(seed)
+        stream.advance(first * shape[0] * shape[1])
+        uniforms = np.random.Generator(stream).random((count, *shape))
+        if rule.axis is None:
+            return _follow(rule, np.zeros(count), process._paths(uniforms), 0)
+        # Given a start, period 0 leaves its uniform free to choose that start.
+        drawn = np.searchsorted(self.cumulative, uniforms[:, 0, 0] * self.cumulative[-1])
+        return _follow(rule, self.k[drawn], process._paths(uniforms, self.where[drawn]), skipped)
+
+
+def standard_error(series: Array, batches: int = 20) -> float:
+    """Of the mean of a correlated series, by batch means."""
+    means = [batch.mean() for batch in np.array_split(series, min(batches, len(series)))]
+    return float(np.std(means, ddof=1) / np.sqrt(len(means))) if len(means) > 1 else np.nan

@@ -1,0 +1,187 @@
+"""The solved economy as a linear operator, which gives distributions and moments with no noise."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from dsolve._numerics import chebyshev
+from dsolve._numerics.krylov import solve_linear
+from dsolve._numerics.positions import values_at
+from dsolve._rules.base import ChoiceRule, Rule
+from dsolve._rules.continuation import ContinuationRule
+from dsolve.shocks import MarkovChain, ShockProcess
+from dsolve.shocks._support.arrays import Array
+from dsolve.shocks._support.errors import ConvergenceError
+from dsolve.shocks._support.memory import require_memory
+
+Operator = Callable[[Array], Array]
+
+_SMOOTH_NODES = (32, 64)
+_SMOOTH_TAIL = 1e-7
+
+
+class Transition:
+    """Functions and masses are tables (shock nodes, grid, ...).
+
+    Next period's state is spread over the grid by Chebyshev interpolation if `smooth`, which is
+    exact to about 1e-9 but gives signed masses, and otherwise by a lottery between neighbours.
+    """
+
+    def __init__(self, rule: Rule, process: ShockProcess, grid: Array, smooth: bool) -> None:
+        self.rule, self.process, self.grid, self.smooth = rule, process, grid, smooth
+        self.shape = (len(process.states), len(grid))
+        size = self.shape[0] * self.shape[1]
+        require_memory(
+            size * (400.0 + 30 * smooth * len(grid)), "The distribution", "Use fewer states."
+        )
+        nodes = np.repeat(np.arange(self.shape[0]), len(grid))
+        self.k = np.tile(grid, self.shape[0])
+        self.where = nodes if process is rule.process else process.states[nodes]
+        self.k_next = rule.next_state(self.k, self.where)
+        self._nodes = nodes
+
+    def variables(self) -> dict[str, Array]:
+        """Every variable on the table."""
+        flat = self.rule.variables(self.k, self.k_next, self.where)
+        return {name: values.reshape(self.shape) for name, values in flat.items()}
+
+    def expect(self, values: Array) -> Array:
+        """E[f next period | this period]."""
+        ahead = self.process.expect(values)
+        return (self._spread @ ahead.reshape(len(self.k), -1)).reshape(values.shape)
+
+    def push(self, mass: Array) -> Array:
+        """Next period's mass."""
+        return self.process._push((self._gather @ mass.ravel()).reshape(self.shape))
+
+    def read(self, values: Array, k: Array, points: Array) -> Array:
+        """A function on the table, at any states."""
+        columns, weights = self.weights(k)
+        rows = values_at(self.process, values, points)
+        return (np.take_along_axis(rows, columns, axis=1) * weights).sum(axis=1)
+
+    def weights(self, k: Array) -> tuple[Array, Array]:
+        """The grid points that stand in for each `k`, and their weights."""
+        count, axis = len(self.grid), self.rule.axis
+        if axis is None:
+            return np.zeros((len(k), 1), int), np.ones((len(k), 1))
+        if self.smooth:
+            modes = chebyshev.modes(axis.unit(k), count)
+            return np.tile(np.arange(count), (len(k), 1)), modes @ self._transform.T
+        # A state with no feasible choice must have no mass; `stationary` checks that.
+        k = np.clip(np.nan_to_num(k, nan=self.grid[0]), self.grid[0], self.grid[-1])
+        left = np.minimum(np.searchsorted(self.grid, k, side="right") - 1, count - 2)
+        share = (k - self.grid[left]) / (self.grid[left + 1] - self.grid[left])
+        return np.column_stack([left, left + 1]), np.column_stack([1 - share, share])
+
+    def mass_at(self, k: float, over_nodes: Array) -> Array:
+        """The table of one state, spread over the shock nodes as given."""
+        columns, weights = self.weights(np.array([k]))
+        mass = np.zeros(self.shape)
+        mass[:, columns[0]] = over_nodes[:, None] * weights[0]
+        return mass
+
+    @cached_property
+    def stationary(self) -> Array:
+        """The long-run mass of an economy that starts at the steady state."""
+        if isinstance(self.process, MarkovChain) and not self.smooth:
+            over_nodes = self.process.stationary
+        else:
+            over_nodes = np.full(self.shape[0], 1 / self.shape[0])
+        start = self.mass_at(self.rule.anchor, over_nodes)
+        # mass = push(mass) + start (1 - sum(mass)) has the stationary mass as its only solution.
+        mass = self.solve(
+            lambda v: self.push(v) - start * v.sum(), start, "stationary distribution"
+        )
+        if not self.smooth:
+            mass = np.where(mass > 1e-12 * mass.max(), mass, 0.0)
+        if np.abs(mass.ravel()[np.isnan(self.k_next)]).sum() > 1e-9:
+            raise ConvergenceError(
+                "The economy reaches states with no feasible choice, so it has no stationary "
+                "distribution. Check the parameters."
+            )
+        return mass / mass.sum()
+
+    @property
+    def share_leaving(self) -> float:
+        """The stationary chance that next period's state is outside the domain."""
+        axis = self.rule.axis
+        leaves = np.zeros(len(self.k), bool) if axis is None else ~axis.covers(self.k_next)
+        return 0.0 if self.smooth else float(self.stationary.ravel()[leaves].sum())
+
+    def solve(self, apply: Operator, right_side: Array, what: str) -> Array:
+        """x = apply(x) + right_side."""
+        if not self.smooth and right_side.size > 5000:
+            solution = _short_recurrence(apply, right_side)
+            if solution is not None:
+                return solution
+        solution, converged = solve_linear(apply, right_side, 1e-12, 20_000, restart=600)
+        if not converged:
+            raise ConvergenceError(
+                f"The {what} did not converge, since the economy mixes too slowly. "
+                "Use a discretizer whose chain moves more, or simulate."
+            )
+        return solution
+
+    @cached_property
+    def _transform(self) -> Array:
+        return chebyshev.nodes_and_transform(len(self.grid))[1]
+
+    @cached_property
+    def _spread(self) -> sparse.csr_array:
+        columns, weights = self.weights(self.k_next)
+        columns = columns + len(self.grid) * self._nodes[:, None]
+        starts = np.arange(len(self.k) + 1) * weights.shape[1]
+        return sparse.csr_array((weights.ravel(), columns.ravel(), starts), (len(self.k),) * 2)
+
+    @cached_property
+    def _gather(self) -> sparse.csr_array:
+        return self._spread.T.tocsr()
+
+
+def _short_recurrence(apply: Operator, right_side: Array) -> Array | None:
+    """BiCGSTAB, which keeps no basis and so is much cheaper on large tables, or None."""
+    from scipy.sparse.linalg import LinearOperator, bicgstab
+
+    shape, flat = right_side.shape, right_side.ravel()
+
+    def operator(x: Array) -> Array:
+        return x - apply(x.reshape(shape)).ravel()
+
+    start = flat
+    for _ in range(30):  # A point mass makes the method break down, so let it spread first.
+        start = start - operator(start) + flat
+    with np.errstate(all="ignore"):
+        matrix = LinearOperator((flat.size,) * 2, operator, dtype=float)
+        solution, _ = bicgstab(matrix, flat, start, rtol=1e-11, maxiter=1500)
+        solved = np.linalg.norm(operator(solution) - flat) < 1e-10 * np.linalg.norm(flat)
+    return solution.reshape(shape) if solved else None
+
+
+def lottery(rule: Rule, points: int) -> Transition:
+    """True probabilities on a grid of about `points` states in all."""
+    chain = rule.process._as_chain()
+    grid = rule.grid
+    if isinstance(rule, ContinuationRule):
+        grid = rule.axis.even(int(np.clip(points // len(chain.states), 150, 4000)))
+    return Transition(rule, chain, grid, smooth=False)
+
+
+def most_exact(rule: Rule) -> Transition:
+    """The smooth operator if the rule is smooth and stays on its domain, or else a fine lottery."""
+    if not isinstance(rule, ChoiceRule):
+        return Transition(rule, rule.process, rule.grid, smooth=True)
+    if isinstance(rule, ContinuationRule) and rule.problem.shape(rule.axis).concave:
+        likely = rule.problem.nodes_within(5.0)
+        for count in _SMOOTH_NODES:
+            nodes, transform = chebyshev.nodes_and_transform(count)
+            smooth = Transition(rule, rule.process, rule.axis.at(nodes), smooth=True)
+            with np.errstate(all="ignore"):
+                moved = rule.axis.unit(smooth.k_next).reshape(smooth.shape)
+            if not (np.isfinite(moved).all() and np.abs(moved[likely]).max() < 1.02):
+                break
+            if np.abs(moved[likely] @ transform)[:, -4:].max() < _SMOOTH_TAIL:
+                return smooth
+    return lottery(rule, 60_000)

@@ -1,0 +1,82 @@
+"""What a rule is worth, and what following it in place of the best one costs."""
+
+import numpy as np
+import pandas as pd
+
+from dsolve._analysis.simulation import simulate, standard_error
+from dsolve._analysis.transition import Transition
+from dsolve._numerics.best_choice import worth_of_moves
+from dsolve._numerics.positions import points_of, rows_at
+from dsolve._rules.base import ChoiceRule, batches
+from dsolve._rules.continuation import ContinuationRule
+from dsolve.shocks._support.arrays import Array, Seed
+from dsolve.shocks._support.errors import ModelError
+from dsolve.shocks._support.tables import Table
+
+
+class PolicyValue:
+    """The value of following a rule for ever: V = reward + beta E[V]."""
+
+    def __init__(self, rule: ChoiceRule, transition: Transition) -> None:
+        self.rule, self.transition, self.beta = rule, transition, rule.equations.model.beta
+        reward = _reward(rule, transition.k, transition.k_next, transition.where)
+        if not np.isfinite(reward).all():
+            raise ModelError("The rule is infeasible in part of its domain. Use method='vfi'.")
+        values = transition.solve(
+            lambda v: self.beta * transition.expect(v),
+            reward.reshape(transition.shape),
+            "value function",
+        )
+        self.future = transition.process.expect(values)
+
+    def __call__(self, k: Array, where: Array) -> Array:
+        k_next, points = self.rule.next_state(k, where), points_of(self.rule.process, where)
+        parts = batches(len(k), self.future.shape[1])
+        future = [self.transition.read(self.future, k_next[p], points[p]) for p in parts]
+        return _reward(self.rule, k, k_next, where) + self.beta * np.concatenate([[], *future])
+
+
+def welfare_cost(rule: ChoiceRule, best: ContinuationRule, periods: int, seed: Seed) -> Table:
+    """The mean of what each of the rule's choices gives up against the best one.
+
+    Discounted and summed, these one-period losses are exactly the difference of the two value
+    functions. Taking them one at a time avoids subtracting two nearly equal values.
+    """
+    equations = rule.equations
+    k, k_next, where = simulate(rule, "law", periods, seed).flattened()
+    optimal = best.next_state(k, where)
+    gained = np.concatenate(
+        [
+            worth_of_moves(
+                best.basis, rows_at(best.process, best.rows, where[p])[0], k_next[p], optimal[p]
+            )
+            for p in batches(len(k), best.rows.shape[1])
+        ]
+    )
+    loss = _reward(rule, k, optimal, where) - _reward(rule, k, k_next, where)
+    loss += equations.model.beta * gained
+    if not np.isfinite(loss).all():
+        raise ModelError("The rule makes an infeasible choice under the true law.")
+    scales = {"reward a period": 1.0, "lifetime reward": 1 - equations.model.beta}
+    numeraire = equations.model.numeraire
+    if numeraire in equations.outcomes.nodes:
+        variables = rule.variables(k, k_next, where)
+        per_choice = equations.outcomes.slope(numeraire, equations.choice, variables)
+        if (per_choice != 0).all():
+            marginal = equations.local(k, k_next, where).r_2 / per_choice
+            scales = {f"share of {numeraire}": np.mean(marginal * variables[numeraire]), **scales}
+    frame = pd.DataFrame(
+        [(loss.mean() / scale, standard_error(loss) / abs(scale)) for scale in scales.values()],
+        list(scales),
+        ["cost", "std_error"],
+    )
+    return Table(
+        frame,
+        "Welfare cost of following this rule under the true law",
+        f"Averaged over {periods:,} simulated periods, against the rule from {best.process.label}.",
+        {"cost": ".3e", "std_error": ".1e"},
+    )
+
+
+def _reward(rule: ChoiceRule, k: Array, k_next: Array, where: Array) -> Array:
+    return rule.equations.local(k, k_next, points_of(rule.process, where)).reward

@@ -1,0 +1,142 @@
+"""A `ChoiceModel` in the form that the solvers use."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dsolve._equations import program as layout
+from dsolve._equations.program import Structure, call, compiled
+from dsolve._equations.reported import Reported, single
+from dsolve._equations.symbols import Recorder, Unsupported
+from dsolve._equations.tracing import penalties_as_infeasible, trace
+from dsolve.models import ChoiceModel
+from dsolve.shocks._support.arrays import Array
+from dsolve.shocks._support.kernels import kernel
+
+
+class Compiled(NamedTuple):
+    """What a kernel needs to call the model. Each kernel works on its own copy of `work`."""
+
+    address: int
+    work: Array
+    shock_count: int
+    beta: float
+
+
+class Local(NamedTuple):
+    """The reward at some points, with its derivatives: 1 is the state and 2 the choice."""
+
+    lower: Array
+    upper: Array
+    lower_slope: Array
+    upper_slope: Array
+    r_1: Array
+    r_11: Array
+    r_12: Array
+    r_22: Array
+    r_2: Array
+    reward: Array
+    branch: Array
+
+
+class ChoiceEquations:
+    """Traced anew for every solve, so a changed global or parameter is never missed."""
+
+    def __init__(self, model: ChoiceModel) -> None:
+        self.model = model
+        self.state = model.state_names[0]
+        self.choice = f"{self.state}_next"
+        shocks = tuple(model.shock_names)
+        self.shocks = model.law._variable_names(shocks)
+        recorder = Recorder()
+        now = [self.state, *shocks]
+        reward = trace(recorder, model, "reward", [*now, self.choice], single)["value"]
+        reward = penalties_as_infeasible(recorder, reward)
+        bounds = trace(recorder, model, "bounds", now, _pair)
+        self.constants = np.array(recorder.constants, dtype=float)
+        self.structure = Structure(
+            tuple(recorder.graph.nodes),
+            reward,
+            (bounds["lower"], bounds["upper"]),
+            self.state,
+            shocks,
+            len(self.constants),
+        )
+        self.outcomes = Reported(model, [*now, self.choice], reserved=self.shocks)
+
+    @cached_property
+    def compiled(self) -> Compiled:
+        """The program and this model's numbers."""
+        program, shock_count = compiled(self.structure), len(self.structure.shocks)
+        work = np.zeros(program.work_size)
+        work[layout.FIRST_BREAK] = program.first_break
+        work[layout.BREAK_COUNT] = program.break_count
+        work[layout.FIRST_SHOCK + shock_count : program.first_break] = self.constants
+        return Compiled(program.function.address, work, shock_count, float(self.model.beta))
+
+    @property
+    def has_branches(self) -> bool:
+        """Whether the reward uses a comparison, abs, min or max on the state or the choice."""
+        return compiled(self.structure).has_branches
+
+    def local(self, k: Any, k_next: Any, shocks: Array) -> Local:
+        """The reward and its derivatives. `k`, `k_next` and `shocks[..., 0]` broadcast."""
+        return Local(*self._tabulate(k, k_next, shocks)[: len(Local._fields)])
+
+    def breakpoints(self, k: Any, shocks: Array) -> Array:
+        """The choices at which the reward may kink or jump, (breakpoints, ...)."""
+        return self._tabulate(k, k, shocks)[len(Local._fields) :]
+
+    def describe(self, k: float, shocks: Array) -> str:
+        """A state, for a message."""
+        pairs = zip((self.state, *self.shocks), (k, *shocks), strict=True)
+        return ", ".join(f"{name}={value:.6g}" for name, value in pairs)
+
+    def identity(self) -> str:
+        """Text that changes whenever the equations or their numbers do."""
+        return repr((self.structure, self.constants.tolist(), self.outcomes.identity()))
+
+    def _tabulate(self, k: Any, k_next: Any, shocks: Array) -> Array:
+        shape = np.broadcast_shapes(np.shape(k), np.shape(k_next), shocks.shape[:-1])
+        points = np.empty((*shape, 2 + shocks.shape[-1]))
+        points[..., 0], points[..., 1], points[..., 2:] = k, k_next, shocks
+        table = _tabulate(self.compiled, points.reshape(-1, points.shape[-1]))
+        return table.reshape(len(table), *shape)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # An address means nothing in another process.
+        return {name: value for name, value in vars(self).items() if name != "compiled"}
+
+
+def _pair(bounds: Any) -> Mapping[str, Any]:
+    if not isinstance(bounds, tuple | list) or len(bounds) != 2 or any(b is None for b in bounds):
+        raise Unsupported("return the lowest and the highest choice; either may be infinite")
+    return {"lower": bounds[0], "upper": bounds[1]}
+
+
+@kernel
+def set_shock(model: Compiled, work: Array, shocks: Array) -> None:
+    """Load the shocks that the model sees into `work`."""
+    for index in range(model.shock_count):
+        work[layout.FIRST_SHOCK + index] = shocks[index]
+    call(model.address, layout.SET_SHOCK, work, 0.0)
+
+
+@kernel
+def _tabulate(model: Compiled, points: Array) -> Array:
+    work = model.work.copy()
+    first_break, breaks = int(work[layout.FIRST_BREAK]), int(work[layout.BREAK_COUNT])
+    table = np.empty((11 + breaks, len(points)))
+    for point in range(len(points)):
+        set_shock(model, work, points[point, 2:])
+        call(model.address, layout.SET_STATE, work, points[point, 0])
+        table[8, point] = call(model.address, layout.CURVATURE, work, points[point, 1])
+        table[9, point] = call(model.address, layout.REWARD, work, points[point, 1])
+        table[10, point] = call(model.address, layout.BRANCHES, work, points[point, 1])
+        for place in range(8):
+            table[place, point] = work[place]
+        for index in range(breaks):
+            table[11 + index, point] = work[first_break + index]
+    return table

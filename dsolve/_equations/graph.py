@@ -1,0 +1,236 @@
+"""A model's equations as a graph of elementary operations, and its derivatives.
+
+The graph holds the structure and a separate list holds every float, so one compiled program
+serves all parameter values.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from dsolve.models import crra
+
+Node = tuple[Any, ...]
+LEAVES = ("input", "constant", "literal")
+
+
+@dataclass(frozen=True)
+class Operation:
+    """One operation: on arrays, and as source text on scalars."""
+
+    on_arrays: Callable[..., Any]
+    source: str
+    # Source text for the branch that it takes, if it has a kink or a jump.
+    branch: str | None = None
+
+
+def _comparison(function: Callable[..., Any], sign: str) -> Operation:
+    test = f"(1.0 if {{0}} {sign} {{1}} else 0.0)"
+    return Operation(lambda a, b: function(a, b) * 1.0, test, branch=test)
+
+
+def _libm(function: Callable[..., Any], name: str) -> Operation:
+    return Operation(function, f"math.{name}({{0}})")
+
+
+_IS_LESS = "(1.0 if {0} < {1} else 0.0)"
+_IS_NEGATIVE = "(1.0 if {0} < 0.0 else 0.0)"
+
+OPERATIONS = {
+    "add": Operation(np.add, "{0} + {1}"),
+    "subtract": Operation(np.subtract, "{0} - {1}"),
+    "multiply": Operation(np.multiply, "{0} * {1}"),
+    "divide": Operation(np.divide, "{0} / {1}"),
+    "negative": Operation(np.negative, "-{0}"),
+    "power": Operation(np.power, "{0} ** {1}"),
+    "exp": _libm(np.exp, "exp"),
+    "expm1": _libm(np.expm1, "expm1"),
+    "log": _libm(np.log, "log"),
+    "sqrt": _libm(np.sqrt, "sqrt"),
+    "sin": _libm(np.sin, "sin"),
+    "cos": _libm(np.cos, "cos"),
+    "tanh": _libm(np.tanh, "tanh"),
+    "arctan": _libm(np.arctan, "atan"),
+    "erf": _libm(special.erf, "erf"),
+    "absolute": Operation(np.absolute, "abs({0})", branch=_IS_NEGATIVE),
+    "minimum": Operation(np.minimum, "({0} if {0} < {1} else {1})", branch=_IS_LESS),
+    "maximum": Operation(np.maximum, "({1} if {0} < {1} else {0})", branch=_IS_LESS),
+    "less": _comparison(np.less, "<"),
+    "less_equal": _comparison(np.less_equal, "<="),
+    "equal": _comparison(np.equal, "=="),
+    "where": Operation(np.where, "({1} if {0} != 0.0 else {2})"),
+    "crra": Operation(
+        crra,
+        "(-math.inf if {0} < 0.0 else math.log({0}) if {1} == 1.0"
+        " else {0} ** (1.0 - {1}) / (1.0 - {1}))",
+    ),
+    # The derivative of log and of crra: NaN where they are undefined.
+    "marginal_utility": Operation(
+        lambda c, gamma: np.where(c < 0, np.nan, np.power(c, -gamma)),
+        "(math.nan if {0} < 0.0 else 1.0 / {0} if {1} == 1.0 else {0} ** -{1})",
+    ),
+    # x ** p from x ** (p + 1), which saves a call of pow in each derivative.
+    "lower_power": Operation(
+        lambda _, x, p: np.power(x, p), "({0} / {1} if {1} != 0.0 else {1} ** {2})"
+    ),
+}
+
+
+class Graph:
+    """Nodes in the order of evaluation. Each is (operation, *indices of arguments) or a leaf."""
+
+    def __init__(self, nodes: Iterable[Node] = ()) -> None:
+        self.nodes: list[Node] = list(nodes)
+        self._index = {node: index for index, node in enumerate(self.nodes)}
+        self._derivatives: dict[tuple[int, str], int] = {}
+
+    def add(self, *node: Any) -> int:
+        """The index of a node, which is appended unless it is there already."""
+        index = self._index.get(node)
+        if index is None:
+            index = self._index[node] = len(self.nodes)
+            self.nodes.append(node)
+        return index
+
+    def literal(self, value: float) -> int:
+        """A number that is part of the structure. It is kept as text, since NaN != NaN."""
+        return self.add("literal", repr(float(value)))
+
+    def arguments(self, index: int) -> tuple[int, ...]:
+        """The nodes that a node is computed from."""
+        node = self.nodes[index]
+        return () if node[0] in LEAVES else node[1:]
+
+    def needed_by(self, outputs: Iterable[int]) -> list[int]:
+        """`outputs` and all that they are computed from, in order."""
+        needed = set(outputs)
+        for index in range(max(needed, default=-1), -1, -1):
+            if index in needed:
+                needed.update(self.arguments(index))
+        return sorted(needed)
+
+    def inputs_of(self, index: int) -> set[str]:
+        """The names of the inputs that a node depends on."""
+        return {self.nodes[i][1] for i in self.needed_by([index]) if self.nodes[i][0] == "input"}
+
+    def evaluate(
+        self, outputs: Sequence[int], inputs: Mapping[str, Any], constants: Sequence[float]
+    ) -> list[Any]:
+        """The values of `outputs` on arrays."""
+        values: dict[int, Any] = {}
+        with np.errstate(all="ignore"):
+            for index in self.needed_by(outputs):
+                kind, *rest = self.nodes[index]
+                if kind == "input":
+                    values[index] = inputs[rest[0]]
+                elif kind == "constant":
+                    values[index] = constants[rest[0]]
+                elif kind == "literal":
+                    values[index] = float(rest[0])
+                else:
+                    values[index] = OPERATIONS[kind].on_arrays(*(values[i] for i in rest))
+        return [values[index] for index in outputs]
+
+    def substitute(self, index: int, name: str, replacement: int) -> int:
+        """A node with the input `name` replaced by another node."""
+        renamed: dict[int, int] = {}
+        for old in self.needed_by([index]):
+            node = self.nodes[old]
+            if node[0] in LEAVES:
+                renamed[old] = replacement if node == ("input", name) else old
+            else:
+                renamed[old] = self.add(node[0], *(renamed[i] for i in node[1:]))
+        return renamed[index]
+
+    def derivative(self, index: int, name: str) -> int:
+        """The derivative of a node with respect to an input."""
+        if (index, name) not in self._derivatives:
+            self._derivatives[index, name] = self._differentiate(index, name)
+        return self._derivatives[index, name]
+
+    def _differentiate(self, index: int, name: str) -> int:
+        kind, *arguments = self.nodes[index]
+        zero, one = self.literal(0), self.literal(1)
+        if kind in LEAVES:
+            return one if self.nodes[index] == ("input", name) else zero
+        slopes = [self.derivative(argument, name) for argument in arguments]
+        if kind == "where":
+            infeasible = (self.literal(-np.inf), self.literal(np.nan))
+            branches = [
+                self.literal(np.nan) if branch in infeasible else slope
+                for branch, slope in zip(arguments[1:], slopes[1:], strict=True)
+            ]
+            return self._where(arguments[0], *branches)
+        if kind in ("minimum", "maximum"):
+            first_is_less = self.add("less", *arguments)
+            return self._where(first_is_less, *(slopes if kind == "minimum" else slopes[::-1]))
+        total = zero
+        for position, slope in enumerate(slopes):
+            if slope == zero:
+                continue
+            term = self._times(self._partial(index, position), slope)
+            total = term if total == zero else total if term == zero else self._plus(total, term)
+        return total
+
+    def _partial(self, index: int, position: int) -> int:
+        """The derivative of a node with respect to one of its own arguments."""
+        kind, x, *others = self.nodes[index]
+        add, times, literal = self.add, self._times, self.literal
+        one = literal(1)
+        match kind, position:
+            case ("add", _) | ("subtract", 0):
+                return one
+            case ("subtract", 1) | ("negative", 0):
+                return literal(-1)
+            case "multiply", _:
+                return (others[0], x)[position]
+            case "divide", 0:
+                return add("divide", one, others[0])
+            case "divide", 1:
+                return add("negative", add("divide", index, others[0]))
+            case ("power", 0) | ("lower_power", 1):
+                base, exponent = self.nodes[index][-2:]
+                lowered = add("lower_power", index, base, add("subtract", exponent, one))
+                return times(exponent, lowered)
+            case ("power", 1) | ("lower_power", 2):
+                return times(index, add("log", self.nodes[index][-2]))
+            case "exp", _:
+                return index
+            case "expm1", _:
+                return add("exp", x)
+            case "log", _:
+                return add("marginal_utility", x, one)
+            case "crra", 0:
+                return add("marginal_utility", x, others[0])
+            case "marginal_utility", 0:
+                return add("negative", times(others[0], add("divide", index, x)))
+            case "sqrt", _:
+                return add("divide", literal(0.5), index)
+            case "sin", _:
+                return add("cos", x)
+            case "cos", _:
+                return add("negative", add("sin", x))
+            case "tanh", _:
+                return add("subtract", one, times(index, index))
+            case "arctan", _:
+                return add("divide", one, self._plus(one, times(x, x)))
+            case "erf", _:
+                return times(literal(2 / np.sqrt(np.pi)), add("exp", add("negative", times(x, x))))
+            case "absolute", _:
+                return self._where(add("less", x, literal(0)), literal(-1), one)
+        return literal(0)  # Comparisons, and the value that lower_power merely reuses.
+
+    def _plus(self, a: int, b: int) -> int:
+        return self.add("add", a, b)
+
+    def _times(self, a: int, b: int) -> int:
+        zero, one = self.literal(0), self.literal(1)
+        if zero in (a, b):
+            return zero
+        return b if a == one else a if b == one else self.add("multiply", a, b)
+
+    def _where(self, condition: int, if_true: int, if_false: int) -> int:
+        return if_true if if_true == if_false else self.add("where", condition, if_true, if_false)

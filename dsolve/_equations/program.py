@@ -1,0 +1,224 @@
+"""Turn a reward and its bounds into one compiled function, cached on disk by its structure.
+
+The function is ``evaluate(stage, work, x)``. Its stages run from the slowest-changing input to
+the fastest, and leave what later stages need in the array `work`. So exp(z) is computed once a
+shock and k**alpha once a state, however many choices are tried.
+"""
+
+import hashlib
+import math
+import os
+import sys
+import threading
+import types
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numba
+from llvmlite import ir
+from numba.extending import intrinsic
+
+from dsolve._equations.graph import OPERATIONS, Graph, Node
+from dsolve.shocks._support.files import atomic_write
+
+# Stages, and what `x` is in each.
+SET_SHOCK = 0  # x is unused; the shocks are in work[FIRST_SHOCK:]
+SET_STATE = 1  # x is the state; fills the bounds and the breakpoints
+REWARD = 2  # x is the choice; returns r
+SLOPE = 3  # x is the choice; returns r_2 and fills R_22
+CURVATURE = 4  # x is the choice; returns r_2 and fills every derivative
+BRANCHES = 5  # x is the choice; returns a number that changes across every kink and jump
+
+# Places in `work`. Subscript 1 is the state and 2 the choice.
+LOWER, UPPER, LOWER_SLOPE, UPPER_SLOPE, R_1, R_11, R_12, R_22 = range(8)
+FIRST_BREAK, BREAK_COUNT, FIRST_SHOCK = range(8, 11)
+
+_SIGNATURE = "float64(int64, CPointer(float64), float64)"
+
+
+@dataclass(frozen=True)
+class Structure:
+    """All that the compiled code depends on."""
+
+    nodes: tuple[Node, ...]
+    reward: int
+    bounds: tuple[int, int]
+    state: str
+    shocks: tuple[str, ...]
+    constants: int
+
+
+@dataclass(frozen=True)
+class Program:
+    """A compiled structure. `work` starts with the fixed places, the shocks and the constants."""
+
+    function: Any
+    work_size: int
+    first_break: int
+    break_count: int
+    has_branches: bool
+
+
+@intrinsic
+def call(_: Any, address: Any, stage: Any, work: Any, x: Any) -> Any:
+    """Call a program from a kernel. An address is plain data, so the kernel stays cached."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address, stage, work, x = arguments
+        data = context.make_array(signature.args[2])(context, builder, work).data
+        function_type = ir.FunctionType(x.type, [stage.type, data.type, x.type])
+        return builder.call(builder.inttoptr(address, function_type.as_pointer()), [stage, data, x])
+
+    return numba.float64(numba.int64, numba.int64, work, numba.float64), emit
+
+
+# Never evicted: running kernels hold the addresses.
+_programs: dict[Structure, Program] = {}
+_lock = threading.Lock()
+
+
+def compiled(structure: Structure) -> Program:
+    """The program of a structure, from memory, from disk, or compiled now."""
+    program = _programs.get(structure)
+    if program is None:
+        with _lock:
+            program = _programs.get(structure) or _Writer(structure).program()
+            _programs[structure] = program
+    return program
+
+
+class _Writer:
+    """Differentiates a structure and writes its source."""
+
+    def __init__(self, structure: Structure) -> None:
+        self.structure = structure
+        self.graph = Graph(structure.nodes)
+        self.choice = f"{structure.state}_next"
+        self.first_break = FIRST_SHOCK + len(structure.shocks) + structure.constants
+
+    def program(self) -> Program:
+        graph, state, choice = self.graph, self.structure.state, self.choice
+        reward, bounds = self.structure.reward, self.structure.bounds
+        switches = [
+            index
+            for index in graph.needed_by([reward])
+            if graph.nodes[index][0] in OPERATIONS
+            and OPERATIONS[graph.nodes[index][0]].branch
+            and self._stage(index) > SET_SHOCK
+        ]
+        breaks = self._breakpoints(switches)
+        r_1, r_2 = graph.derivative(reward, state), graph.derivative(reward, choice)
+        r_22 = graph.derivative(r_2, choice)
+        at_state = [*bounds, *(graph.derivative(bound, state) for bound in bounds)]
+        stored = {
+            SET_SHOCK: {},
+            SET_STATE: {**dict(enumerate(at_state)), **dict(enumerate(breaks, self.first_break))},
+            REWARD: {},
+            SLOPE: {R_22: r_22},
+            CURVATURE: {
+                R_1: r_1,
+                R_11: graph.derivative(r_1, state),
+                R_12: graph.derivative(r_2, state),
+                R_22: r_22,
+            },
+            BRANCHES: {},
+        }
+        returned = {REWARD: [reward], SLOPE: [r_2], CURVATURE: [r_2], BRANCHES: switches}
+        source, work_size = self._source(stored, returned, self.first_break + len(breaks))
+        return Program(_compile(source), work_size, self.first_break, len(breaks), bool(switches))
+
+    def _stage(self, index: int) -> int:
+        inputs = self.graph.inputs_of(index)
+        if self.choice in inputs:
+            return REWARD
+        return SET_STATE if self.structure.state in inputs else SET_SHOCK
+
+    def _breakpoints(self, switches: list[int]) -> list[int]:
+        """The choices at which a switch flips, for those that are linear in the choice.
+
+        An optimum may sit exactly there, as when not investing avoids a fixed cost.
+        """
+        graph, breaks = self.graph, []
+        for index in switches:
+            sides = graph.arguments(index)
+            gap = sides[0] if len(sides) == 1 else graph.add("subtract", *sides)
+            slope = graph.derivative(gap, self.choice)
+            if slope != graph.literal(0) and self._stage(slope) < REWARD:
+                at_zero = graph.substitute(gap, self.choice, graph.literal(0))
+                breaks.append(graph.add("negative", graph.add("divide", at_zero, slope)))
+        return list(dict.fromkeys(breaks))
+
+    def _source(
+        self, stored: dict[int, dict[int, int]], returned: dict[int, list[int]], first_free: int
+    ) -> tuple[str, int]:
+        graph = self.graph
+        place_of: dict[int, int] = {}  # Nodes that one stage leaves in `work` for a later one.
+        for index, (kind, *detail) in enumerate(graph.nodes):
+            if kind == "constant":
+                place_of[index] = FIRST_SHOCK + len(self.structure.shocks) + detail[0]
+            elif kind == "input" and detail[0] in self.structure.shocks:
+                place_of[index] = FIRST_SHOCK + self.structure.shocks.index(detail[0])
+        given = set(place_of)
+        blocks = []
+        for stage in sorted(stored, reverse=True):  # Later stages say what earlier ones must keep.
+            level = min(stage, REWARD)
+            kept = {i: place for i, place in place_of.items() if i not in given}
+            kept = {i: place for i, place in kept.items() if self._stage(i) == stage < REWARD}
+            writes = {**stored[stage], **{place: index for index, place in kept.items()}}
+            results = returned.get(stage, [])
+            local = [
+                index
+                for index in graph.needed_by([*writes.values(), *results])
+                if self._stage(index) == level and index not in given
+            ]
+
+            def name(index: int, local: list[int] = local) -> str:
+                if graph.nodes[index][0] == "literal":
+                    text = graph.nodes[index][1]
+                    return f"({text.replace('inf', 'math.inf').replace('nan', 'math.nan')})"
+                if index in local:
+                    return "x" if graph.nodes[index][0] == "input" else f"v{index}"
+                free = first_free + len(place_of) - len(given)
+                return f"work[{place_of.setdefault(index, free)}]"
+
+            lines = [
+                f"v{index} = {OPERATIONS[kind].source.format(*map(name, arguments))}"
+                for index in local
+                for kind, *arguments in [graph.nodes[index]]
+                if kind in OPERATIONS
+            ]
+            lines += [f"work[{place}] = {name(index)}" for place, index in writes.items()]
+            if stage == BRANCHES:
+                terms = [
+                    f"{2.0**bit} * {str(OPERATIONS[kind].branch).format(*map(name, arguments))}"
+                    for bit, index in enumerate(results)
+                    for kind, *arguments in [graph.nodes[index]]
+                ]
+            else:
+                terms = [name(index) for index in results]
+            lines.append(f"return {' + '.join(terms) or '0.0'}")
+            blocks.append(f"    if stage == {stage}:\n" + "".join(f"        {x}\n" for x in lines))
+        source = f"def model_equations(stage, work, x):\n{''.join(blocks[::-1])}    return 0.0\n"
+        return source, first_free + len(place_of) - len(given)
+
+
+def _compile(source: str) -> Any:
+    name = f"dsolve_model_{hashlib.sha256(source.encode()).hexdigest()[:24]}"
+    module = sys.modules[name] = types.ModuleType(name)  # numba's cache looks it up by name.
+    module.math = math  # type: ignore[attr-defined]
+    try:
+        path = _cache_folder() / f"{name}.py"
+        if not path.exists():
+            with atomic_write(path) as temporary:
+                Path(temporary).write_text(source, encoding="utf-8")
+        exec(compile(source, str(path), "exec"), vars(module))
+        return numba.cfunc(_SIGNATURE, cache=True, error_model="numpy")(module.model_equations)
+    except (OSError, RuntimeError, ValueError):  # No writable cache folder.
+        exec(source, vars(module))
+        return numba.cfunc(_SIGNATURE, error_model="numpy")(module.model_equations)
+
+
+def _cache_folder() -> Path:
+    chosen = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME")
+    return (Path(chosen) if chosen else Path.home() / ".cache") / "dsolve"

@@ -1,0 +1,99 @@
+"""Not-a-knot cubic splines on any knots, held as values and slopes.
+
+The search for the best choice needs the value and two derivatives at one point, on grids that
+users may space as they like, which the `interpolation` package does not offer.
+"""
+
+import numpy as np
+
+from dsolve.shocks._support.arrays import Array
+from dsolve.shocks._support.kernels import kernel
+
+
+@kernel
+def factorize(knots: Array) -> Array:
+    """(4, knots): the LU factors of the tridiagonal system for the slopes, and its right side."""
+    count = len(knots)
+    factors = np.empty((4, count))
+    above = 0.0
+    for i in range(count):
+        middle = min(max(i, 1), count - 2)
+        left, right = knots[middle] - knots[middle - 1], knots[middle + 1] - knots[middle]
+        both = left + right
+        # lower s[i-1] + diagonal s[i] + upper s[i+1] = on_left dv[left] + on_right dv[right]
+        if i == 0:
+            lower, diagonal, upper = 0.0, right, both
+            on_left, on_right = (left + 2 * both) * right / both / left, left**2 / both / right
+        elif i == count - 1:
+            lower, diagonal, upper = both, left, 0.0
+            on_left, on_right = right**2 / both / left, (right + 2 * both) * left / both / right
+        else:
+            lower, diagonal, upper = right, 2 * both, left
+            on_left, on_right = 3 * right / left, 3 * left / right
+        pivot = diagonal - lower * above
+        above = upper / pivot
+        factors[0, i], factors[1, i] = on_left / pivot, on_right / pivot
+        factors[2, i], factors[3, i] = lower / pivot, above
+    return factors
+
+
+@kernel
+def fill_slopes(factors: Array, values: Array, slopes: Array) -> None:
+    """The slopes of the spline through `values`."""
+    count = len(values)
+    running = 0.0
+    for i in range(count):
+        middle = min(max(i, 1), count - 2)
+        side = factors[0, i] * (values[middle] - values[middle - 1])
+        side += factors[1, i] * (values[middle + 1] - values[middle])
+        running = side - factors[2, i] * running
+        slopes[i] = running
+    for i in range(count - 2, -1, -1):
+        running = slopes[i] - factors[3, i] * running
+        slopes[i] = running
+
+
+@kernel
+def cell_of(knots: Array, x: float) -> int:
+    """The cell that holds `x`, or the end cell. Even knots need no search."""
+    last = len(knots) - 2
+    share = (x - knots[0]) / (knots[-1] - knots[0])
+    cell = min(int(share * (last + 1)), last) if 0.0 < share < 1.0 else last * int(share > 0.0)
+    if knots[cell] <= x <= knots[cell + 1]:
+        return cell
+    low, high = 0, last
+    while low < high:
+        cell = (low + high + 1) // 2
+        low, high = (cell, high) if knots[cell] <= x else (low, cell - 1)
+    return low
+
+
+@kernel
+def evaluate(knots: Array, row: Array, x: float) -> tuple[float, float, float]:
+    """The value and two derivatives at `x` within the knots. `row` is values, then slopes."""
+    cell, count = cell_of(knots, x), len(knots)
+    per_width, offset = 1.0 / (knots[cell + 1] - knots[cell]), x - knots[cell]
+    left, right = row[count + cell], row[count + cell + 1]
+    secant = (row[cell + 1] - row[cell]) * per_width
+    square = (3.0 * secant - 2.0 * left - right) * per_width
+    cube = (left + right - 2.0 * secant) * per_width * per_width
+    return (
+        row[cell] + offset * (left + offset * (square + offset * cube)),
+        left + offset * (2.0 * square + 3.0 * offset * cube),
+        2.0 * square + 6.0 * offset * cube,
+    )
+
+
+@kernel
+def stencils(knots: Array, x: Array) -> tuple[Array, Array]:
+    """For each `x`: its cell, and the weights of the cell's rise and of its two slopes."""
+    cells, weights = np.empty(len(x), np.int32), np.empty((len(x), 3))
+    for point in range(len(x)):
+        inside = min(max(x[point], knots[0]), knots[-1])
+        cell = cells[point] = cell_of(knots, inside)
+        width, beyond = knots[cell + 1] - knots[cell], x[point] - inside
+        t = (inside - knots[cell]) / width
+        weights[point, 0] = t * t * (3.0 - 2.0 * t)
+        weights[point, 1] = width * t * (1.0 - t) ** 2 + min(beyond, 0.0)
+        weights[point, 2] = width * t * t * (t - 1.0) + max(beyond, 0.0)
+    return cells, weights

@@ -1,0 +1,19 @@
+"""Distances in standard deviations."""
+
+import numpy as np
+
+from dsolve.shocks._support.arrays import Array
+
+
+def whitening(cov: Array) -> Array:
+    """The matrix that takes deviations to uncorrelated unit variables, for any rank and units."""
+    sd = np.sqrt(np.diag(cov))
+    sd = np.where(sd > 0, sd, 1.0)
+    variances, directions = np.linalg.eigh(cov / np.outer(sd, sd))
+    kept = variances > 1e-12
+    return directions[:, kept] / np.sqrt(variances[kept]) / sd[:, None]
+
+
+def mahalanobis(points: Array, center: Array, to_white: Array) -> Array:
+    """The distance of each point from `center`, in sds."""
+    return np.sqrt((((points - center) @ to_white) ** 2).sum(axis=-1))

@@ -1,0 +1,1 @@
+"""Decision rules: what a solver produces, and how it is evaluated anywhere."""

@@ -1,0 +1,148 @@
+"""What the rest of the package asks of a decision rule."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dsolve._numerics.axis import Axis
+from dsolve._numerics.positions import every_node, flat, on_nodes, points_of
+from dsolve._numerics.whitening import mahalanobis, whitening
+from dsolve.shocks import ShockProcess
+from dsolve.shocks._support.arrays import Array
+from dsolve.shocks._support.errors import ModelError
+
+if TYPE_CHECKING:
+    from dsolve._solvers.problem import ChoiceProblem
+
+_REGION_MARGIN = 1.4
+
+
+class Rule(ABC):
+    """States `k` and positions `where` come as lists of one length.
+
+    A model with no endogenous state has the single state 0, so the same code serves it.
+    """
+
+    equations: Any
+    process: ShockProcess
+    axis: Axis | None
+    grid: Array
+    # For a rule fitted on a sample: the ellipsoid of states around that sample.
+    _region: tuple[Array, Array] | None = None
+
+    @property
+    @abstractmethod
+    def anchor(self) -> float:
+        """A state near the middle of the economy."""
+
+    @abstractmethod
+    def next_state(self, k: Array, where: Array) -> Array:
+        """Next period's state. It is NaN where no choice is feasible."""
+
+    @abstractmethod
+    def paths(self, start: Array, where: Array) -> Array:
+        """The state (paths, periods + 1) along shocks (paths, periods, ...)."""
+
+    @abstractmethod
+    def variables(self, k: Array, k_next: Array, where: Array) -> dict[str, Array]:
+        """Every variable by name. The arguments may have any common shape."""
+
+    @abstractmethod
+    def residuals(self, k: Array, where: Array, following: Array, weights: Array) -> Array:
+        """Unit-free residuals of the Euler equation, with NaN where a bound binds."""
+
+    def on_grid(self, grid: Array) -> Array:
+        """Next period's state at every shock node and point of `grid`."""
+        return self.next_state(*every_node(self.process, grid)).reshape(-1, len(grid))
+
+    def covers(self, k: Array, where: Array) -> Array:
+        """Whether each state lies where the rule was fitted."""
+        inside = np.ones(len(k), bool) if on_nodes(where) else self.process.covers(where)
+        if self.axis is not None:
+            inside &= self.axis.covers(k)
+        if self._region is not None:
+            inside &= mahalanobis(self._joint(k, where), *self._region) <= 1
+        return inside
+
+    def fit_region(self, k: Array, where: Array) -> None:
+        """Trust the rule only near these states."""
+        joint = self._joint(k, where)
+        center, to_white = joint.mean(axis=0), whitening(np.cov(joint.T))
+        radius = _REGION_MARGIN * mahalanobis(joint, center, to_white).max()
+        self._region = center, to_white / (radius or 1.0)
+
+    def _joint(self, k: Array, where: Array) -> Array:
+        with np.errstate(all="ignore"):
+            x = k if self.axis is None else self.axis.coordinate(k)
+        return np.column_stack([x, points_of(self.process, where)])
+
+    def _shock_columns(self, where: Array) -> dict[str, Array]:
+        points = points_of(self.process, where)
+        return {name: points[..., i] for i, name in enumerate(self.equations.shocks)}
+
+
+class ChoiceRule(Rule):
+    """The rule of a `ChoiceModel`."""
+
+    axis: Axis
+
+    def __init__(self, problem: "ChoiceProblem", axis: Axis, grid: Array) -> None:
+        self.problem, self.equations, self.process = problem, problem.equations, problem.process
+        self.axis, self.grid = axis, grid
+
+    @property
+    def anchor(self) -> float:
+        return min(max(self.problem.anchor.k, self.axis.lower), self.axis.upper)
+
+    @abstractmethod
+    def margins(self, k: Array, where: Array) -> tuple[Array, Array, Array, Array]:
+        """The choice, whether it is interior, r_2, and the marginal value of the state."""
+
+    def value(self, k: Array, where: Array) -> Array | None:
+        """The value function, if the solver found it."""
+        return None
+
+    def at_edge(self, k: Array, k_next: Array, where: Array) -> Array:
+        """Whether each choice is on or past an end of the domain that is not the model's bound."""
+        at, axis = self.equations.local(k, k, points_of(self.process, where)), self.axis
+        slack = 1e-12 * (axis.upper - axis.lower)
+        low = (k_next <= axis.lower) & (at.lower < axis.lower - slack)
+        return low | ((k_next >= axis.upper) & (at.upper > axis.upper + slack))
+
+    def touches_edge(self) -> bool:
+        """Whether any shock leads to an end of the domain, from the ends or from the middle."""
+        k, where = every_node(self.process, self.axis.even(3))
+        return bool(self.at_edge(k, self.next_state(k, where), where).any())
+
+    def variables(self, k: Array, k_next: Array, where: Array) -> dict[str, Array]:
+        equations = self.equations
+        known = {equations.state: k, **self._shock_columns(where), equations.choice: k_next}
+        return {**known, **equations.outcomes(known)}
+
+    def residuals(self, k: Array, where: Array, following: Array, weights: Array) -> Array:
+        if not self.problem.shape(self.axis).smooth:
+            raise ModelError(
+                "The reward has a kink or a jump, so there is no Euler equation to check. "
+                "Compare solutions at two numbers of nodes instead."
+            )
+        k_next, interior, cost, _ = self.margins(k, where)
+        envelope = self.margins(np.repeat(k_next, weights.shape[1]), flat(following))[3]
+        # A state that cannot follow must not matter, whatever its value.
+        terms = weights * np.where(weights > 0, envelope.reshape(weights.shape), 0.0)
+        benefit = self.equations.model.beta * terms.sum(axis=1)
+        scale = np.abs(cost)
+        if (cost[interior] > 0).any() and (cost[interior] < 0).any():
+            scale = np.maximum(scale, np.sqrt(np.mean(cost[interior] ** 2)))
+        with np.errstate(all="ignore"):
+            errors = np.nan_to_num(
+                (cost + benefit) / scale, nan=np.inf, posinf=np.inf, neginf=-np.inf
+            )
+        return np.where(interior | np.isnan(k_next), errors, np.nan)
+
+
+def batches(size: int, row_length: int) -> Iterator[slice]:
+    """Slices of a list of points, short enough for their interpolated rows to stay in cache."""
+    step = max(64, 2**20 // row_length)
+    return (slice(first, first + step) for first in range(0, size, step))

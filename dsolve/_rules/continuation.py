@@ -1,0 +1,122 @@
+"""A continuous choice, made afresh at each state against a stored worth of the future.
+
+Storing the future in place of the policy keeps kinks at binding bounds and jumps exact.
+"""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from dsolve._equations.choice import Compiled
+from dsolve._numerics import best_choice
+from dsolve._numerics.axis import Axis
+from dsolve._numerics.best_choice import Basis
+from dsolve._numerics.positions import flat, on_nodes, rows_at, values_at
+from dsolve._rules.base import ChoiceRule, batches
+from dsolve.shocks._support.arrays import Array
+from dsolve.shocks._support.threads import run_in_parts
+
+if TYPE_CHECKING:
+    from dsolve._solvers.problem import ChoiceProblem
+
+
+class Choices(NamedTuple):
+    """The best choices at some states. The last two fields are filled for splines alone."""
+
+    k_next: Array
+    status: Array
+    cost: Array  # r_2
+    marginal: Array  # W(k_next)
+    envelope: Array  # dV/dk
+    response: Array  # d envelope / d W
+    reward: Array
+    future: Array
+
+
+def choose(
+    model: Compiled, basis: Basis, rows: Array, shocks: Array, row_of: Array, k: Array, guess: Array
+) -> Choices:
+    """The best choice at each `k`, on all cores."""
+    out = np.empty((len(Choices._fields), len(k)))
+    out[0] = guess
+    searched = len(basis.grid) if basis.kind == best_choice.GENERAL_SPLINE else 0
+
+    def part(first: int, last: int) -> None:
+        best_choice.choose(model, basis, rows, shocks, row_of, k, out, first, last)
+
+    run_in_parts(part, len(k), cost_ns=150 + 10 * searched)
+    return Choices(*out)
+
+
+def series_basis(axis: Axis, sign: float) -> Basis:
+    """The basis of rows that hold Chebyshev coefficients."""
+    ends = np.array([axis.lower, axis.upper])
+    return Basis(best_choice.MARGINAL_SERIES, axis.origin, sign, axis.ends, ends, -np.inf, np.inf)
+
+
+class ContinuationRule(ChoiceRule):
+    """`rows` holds one row for each shock node, to be read as `basis` says."""
+
+    def __init__(
+        self,
+        problem: "ChoiceProblem",
+        axis: Axis,
+        grid: Array,
+        basis: Basis,
+        rows: Array,
+        levels: Array | None = None,
+    ) -> None:
+        super().__init__(problem, axis, grid)
+        self.basis, self.rows = basis, np.ascontiguousarray(rows)
+        # A spline holds the expected value less this constant for each shock node.
+        self.levels = levels
+
+    def choices(self, k: Array, where: Array) -> Choices:
+        """All that is known of the choice at each state."""
+        k = np.array(k, dtype=float)
+        if on_nodes(where) or len(k) == 0:
+            return self._choices(k, where)
+        parts = [self._choices(k[part], where[part]) for part in self._batches(len(k))]
+        return Choices(*np.concatenate(parts, axis=1))
+
+    def marginal_values(self, k: Array) -> Array:
+        """W at every shock node and `k`."""
+        return best_choice.marginal_values(self.basis, self.rows, k)
+
+    def next_state(self, k: Array, where: Array) -> Array:
+        return self.choices(k, where).k_next
+
+    def margins(self, k: Array, where: Array) -> tuple[Array, Array, Array, Array]:
+        best = self.choices(k, where)
+        return best.k_next, best.status == best_choice.INTERIOR, best.cost, best.envelope
+
+    def value(self, k: Array, where: Array) -> Array | None:
+        if self.levels is None:
+            return None
+        best = self.choices(k, where)
+        future = best.future + values_at(self.process, self.levels, where)
+        return best.reward + self.equations.model.beta * future
+
+    def paths(self, start: Array, where: Array) -> Array:
+        paths = np.empty((len(start), where.shape[1] + 1))
+        paths[:, 0] = start
+        if on_nodes(where):
+            self._follow(where, paths)
+            return paths
+        # One path at a time, so that its rounding does not depend on the paths beside it.
+        for path, shocks in zip(paths, where, strict=True):
+            for part in self._batches(len(shocks)):
+                self._follow(shocks[None, part], path[None, part.start : part.stop + 1])
+        return paths
+
+    def _batches(self, size: int) -> list[slice]:
+        return list(batches(size, self.rows.shape[1]))
+
+    def _choices(self, k: Array, where: Array) -> Choices:
+        table = rows_at(self.process, self.rows, where)
+        return choose(self.equations.compiled, self.basis, *table, k, k)
+
+    def _follow(self, where: Array, paths: Array) -> None:
+        rows, shocks, row_of = rows_at(self.process, self.rows, flat(where))
+        row_of = row_of.reshape(len(paths), -1)
+        best_choice.follow(self.equations.compiled, self.basis, rows, shocks, row_of, paths)

@@ -1,0 +1,55 @@
+"""Chebyshev collocation on the Euler equation (Farmer and Toda, section 5.1.2)."""
+
+import numpy as np
+
+from dsolve._rules.base import Rule
+from dsolve._rules.price import PriceRule
+from dsolve._solvers import euler_newton
+from dsolve._solvers.problem import ChoiceProblem, Convergence, PricingProblem, Solver
+from dsolve._solvers.warm_start import from_start_or_cold
+from dsolve._rules.continuation import ContinuationRule
+
+_SIZES = (14, 22, 34, 52, 80)
+_ERROR_SOUGHT = 1e-10
+
+
+def solve_choice(
+    problem: ChoiceProblem,
+    start: Rule | None,
+    *,
+    nodes: int | None = None,
+    tolerance: float = 1e-12,
+    max_iterations: int = 100,
+) -> tuple[Rule, Convergence]:
+    """Raise the degree until the Euler equation holds between the nodes too."""
+
+    def refine(rule: ContinuationRule, least: int) -> tuple[ContinuationRule, Convergence]:
+        problem.require_concave(rule.axis)
+        for count in [nodes] if nodes else [size for size in _SIZES if size >= min(least, 80)]:
+            fitted = euler_newton.fit(problem, rule.axis, count, rule, tolerance, max_iterations)
+            rule = fitted.rule
+            error = euler_newton.error_between_nodes(rule)
+            if error < max(_ERROR_SOUGHT, 10 * tolerance):
+                break
+        return rule, Convergence(
+            iterations=fitted.steps,
+            residual=fitted.residual,
+            tolerance=tolerance,
+            size=count,
+            between_nodes=error,
+        )
+
+    return from_start_or_cold(problem, start, lambda: euler_newton.pilot(problem), refine)
+
+
+def solve_pricing(problem: PricingProblem, start: Rule | None) -> tuple[Rule, Convergence]:
+    """The pricing equation is linear, so one Newton step solves it."""
+    count = len(problem.dividends)
+    price = np.linalg.solve(np.eye(count) - problem.operator, problem.dividends)
+    gap = np.abs(problem.dividends + problem.operator @ price - price).max()
+    residual = float(gap / (np.abs(price).max() or 1.0))
+    report = Convergence(iterations=1, residual=residual, tolerance=1e-10, size=1)
+    return PriceRule(problem.equations, problem.process, price), report
+
+
+COLLOCATION = Solver(solve_choice, solve_pricing)

@@ -1,0 +1,140 @@
+"""The default domain: an interval that the rule does not leave under any likely shock."""
+
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from dsolve._numerics.axis import Axis
+from dsolve._rules.base import ChoiceRule
+from dsolve._solvers.problem import ChoiceProblem
+from dsolve.shocks._support.arrays import Array
+from dsolve.shocks._support.errors import ConvergenceError, ModelError
+
+AnyRule = TypeVar("AnyRule", bound=ChoiceRule)
+
+# The rule must stay inside while any shock this many sds out lasts for ever. Where no interval
+# can hold it, the next radius is tried.
+RADII = (6.5, 5.0, 4.0, 3.0)
+_ROUNDS = 8
+_MARGIN = 0.08
+_TRIAL = np.linspace(-2.5, 2.5, 81)
+
+
+class Reach(NamedTuple):
+    """The range that a rule keeps the state in. It is open if the rule still wants out."""
+
+    lower: float
+    upper: float
+    closed: bool
+
+
+def first_axis(problem: ChoiceProblem) -> Axis:
+    """The user's domain, or else a modest interval around the steady state."""
+    anchor = problem.anchor
+    at = problem.equations.local(*[np.array([anchor.k, -anchor.k])] * 2, problem.center)
+    with np.errstate(all="ignore"):  # The distance over which the marginal value changes.
+        length = abs(np.divide(anchor.marginal, anchor.marginal_slope))
+    length = float(length) if 0 < length < np.inf else max(abs(anchor.k), 1.0)
+    on_floor = anchor.on_bound and np.isclose(at.lower[0], anchor.k, rtol=1e-9, atol=1e-9 * length)
+    if problem.domain is not None:
+        lower, upper = problem.domain
+        origin = lower - 0.3 * length if on_floor else 0.0 if lower > 0 else -np.inf
+        return Axis(lower, upper, origin)
+    if on_floor:
+        return Axis(anchor.k, anchor.k + 20 * length, anchor.k - 0.3 * length)
+    may_be_negative = np.isfinite(at.reward[1]) and at.lower[1] <= -anchor.k <= at.upper[1]
+    low, high = anchor.span
+    if low > 0 and not may_be_negative:
+        return Axis(low / 1.5, high * 1.5, 0.0)
+    half = max(abs(low), abs(high)) / 2 if max(abs(low), abs(high)) > 1e-9 else 1.0
+    return Axis(low - half, high + half, -np.inf)
+
+
+def search_domain(
+    problem: ChoiceProblem, solve_on: Callable[[Axis, AnyRule | None], AnyRule]
+) -> AnyRule:
+    """Solve roughly on an interval, see where the rule leads, and move the interval there."""
+    smallest = first_axis(problem)
+    first = solve_on(smallest, None)
+    if problem.domain is not None:
+        return first
+    failure: Exception | None = None
+    for radius in RADII:
+        rule = first
+        try:
+            for _ in range(_ROUNDS):
+                reach = reach_of(rule, radius)
+                wanted = _axis_around(rule, reach, smallest)
+                width = np.ptp(rule.axis.coordinate(np.array([wanted.lower, wanted.upper])))
+                if holds(rule.axis, reach) and 1.4 * width > np.ptp(rule.axis.ends):
+                    return rule
+                rule = solve_on(wanted, rule)
+        except (ConvergenceError, ModelError) as error:
+            if isinstance(error, ModelError) and "Euler equation" in str(error):
+                raise
+            failure = error
+    state = problem.equations.state
+    direction = "fall" if reach_of(first, RADII[-1]).lower < first.axis.lower else "grow"
+    raise ModelError(
+        f"No range of {state} holds this economy: under lasting shocks within {RADII[-1]:g} sds "
+        f"it can {direction} without limit, or reach a state where nothing is affordable. Check "
+        "the parameters, or give domain=(lowest, highest)."
+    ) from failure
+
+
+def holds(axis: Axis, reach: Reach) -> bool:
+    """Whether the state stays on the axis."""
+    return reach.closed and bool(axis.covers(np.array(reach[:2])).all())
+
+
+def reach_of(rule: ChoiceRule, radius: float) -> Reach:
+    """The smallest range around the steady state that the rule maps into itself."""
+    nodes = rule.problem.nodes_within(radius)
+    # The nodes that push hardest stand for all.
+    probed = _table(rule, rule.axis.even(3), nodes)
+    hardest = np.concatenate([probed.argmin(axis=0), probed.argmax(axis=0)])
+    lowest, highest = _choice_range(rule)
+    span = np.clip(rule.problem.anchor.span, rule.axis.lower, rule.axis.upper)
+    trial = np.concatenate([rule.axis.at(_TRIAL), [rule.axis.lower, rule.axis.upper], span])
+    k = np.unique(np.clip(trial, lowest, highest))
+    table = _table(rule, k, nodes[np.unique(hardest)])
+    slack = 1e-9 * (rule.axis.upper - rule.axis.lower)
+    down, up = table.min(axis=0) + slack, table.max(axis=0) - slack
+    low, high = (min(int(i), len(k) - 1) for i in np.searchsorted(k, span))
+    while True:
+        falls, rises = down[low : high + 1].min() < k[low], up[low : high + 1].max() > k[high]
+        lowered = falls and low > 0 and np.isfinite(down[low - 1])
+        raised = rises and high < len(k) - 1 and np.isfinite(up[high + 1])
+        if not (lowered or raised):
+            escapes = down[low : high + 1].min() - slack if falls else k[low]
+            return Reach(
+                min(k[low], escapes) if escapes <= lowest else k[low], k[high], not (falls or rises)
+            )
+        low, high = low - int(lowered), high + int(raised)
+
+
+def _table(rule: ChoiceRule, k: Array, nodes: Array) -> Array:
+    return rule.next_state(np.tile(k, len(nodes)), np.repeat(nodes, len(k))).reshape(-1, len(k))
+
+
+def _choice_range(rule: ChoiceRule) -> tuple[float, float]:
+    """The bounds, where they are the same in every state."""
+    k = rule.axis.even(3)
+    at = rule.equations.local(
+        k, k, rule.problem.nodes[:: max(len(rule.problem.nodes) // 4, 1), None]
+    )
+    lowest = at.lower.min() if (at.lower_slope == 0).all() else -np.inf
+    highest = at.upper.max() if (at.upper_slope == 0).all() else np.inf
+    return float(lowest), float(highest)
+
+
+def _axis_around(rule: ChoiceRule, reach: Reach, smallest: Axis) -> Axis:
+    origin = rule.axis.origin
+    if reach.lower <= origin:  # The state reaches a bound at zero, which a log cannot hold.
+        origin = reach.lower - 0.3 * (rule.anchor - reach.lower)
+    bare = Axis(reach.lower, reach.upper, origin)
+    lower, upper = bare.at(np.array([-1, 1]) * (1 + 2 * _MARGIN))
+    lowest, highest = _choice_range(rule)
+    lower, upper = max(min(lower, smallest.lower), lowest), min(max(upper, smallest.upper), highest)
+    return Axis(float(lower), float(upper), origin) if lower < upper else smallest

@@ -1,0 +1,156 @@
+"""Value-function iteration: the choice of grid, of start and of kind of choice."""
+
+import numpy as np
+
+from dsolve._numerics.axis import Axis
+from dsolve._numerics.howard import expected_levels
+from dsolve._rules.base import ChoiceRule, Rule
+from dsolve._rules.continuation import ContinuationRule
+from dsolve._rules.price import PriceRule
+from dsolve._solvers import euler_newton
+from dsolve._solvers.domain import first_axis, search_domain
+from dsolve._solvers.problem import ChoiceProblem, Convergence, PricingProblem, Solver
+from dsolve._solvers.vfi_continuous import Bellman
+from dsolve._solvers.vfi_discrete import solve_on_grid
+from dsolve._solvers.warm_start import from_start_or_cold
+from dsolve.shocks._support.arrays import Array
+from dsolve.shocks._support.errors import ConvergenceError, InputError, ModelError, unknown_name
+
+_FIRST_NODES, _MOST_NODES = 48, 1200
+_NON_CONCAVE_NODES, _DISCRETE_NODES, _PILOT_NODES = 400, 500, 100
+_ERROR_SOUGHT = 2e-7
+
+
+def solve_choice(
+    problem: ChoiceProblem,
+    start: Rule | None,
+    *,
+    choice: str = "continuous",
+    grid: Array | None = None,
+    nodes: int | None = None,
+    tolerance: float | None = None,
+    max_iterations: int = 500,
+) -> tuple[Rule, Convergence]:
+    """Solve with a continuous or a discrete choice."""
+    if choice not in ("continuous", "discrete"):
+        raise unknown_name("choice", choice, ["continuous", "discrete"])
+    if grid is not None and nodes is not None:
+        raise InputError("Give either grid or nodes, not both.")
+    if choice == "discrete":
+        return _discrete(problem, start, grid, nodes, tolerance or 1e-13, max_iterations)
+    if (len(grid) if grid is not None else nodes or 4) < 4:
+        raise InputError("A cubic spline needs at least 4 nodes. Use more, or choice='discrete'.")
+    return _continuous(problem, start, grid, nodes, tolerance or 1e-11, max_iterations)
+
+
+def _continuous(
+    problem: ChoiceProblem,
+    start: Rule | None,
+    grid: Array | None,
+    nodes: int | None,
+    tolerance: float,
+    most_steps: int,
+) -> tuple[Rule, Convergence]:
+    def refine(rule: ContinuationRule, least: int) -> tuple[ContinuationRule, Convergence]:
+        concave = problem.shape(rule.axis).concave
+        count = nodes or (max(least, _FIRST_NODES) if concave else _NON_CONCAVE_NODES)
+        while True:
+            bellman = Bellman(problem, rule.axis, rule.axis.even(count) if grid is None else grid)
+            result = bellman.iterate(*bellman.start_from(rule), tolerance, most_steps)
+            if not result.residual < tolerance:
+                raise ConvergenceError(
+                    f"Value iteration did not converge: the residual is {result.residual:.1e} "
+                    f"after {result.steps} steps, and the tolerance is {tolerance:.0e}. Raise "
+                    "max_iterations, change nodes, or try choice='discrete'."
+                )
+            rule = result.rule
+            error = euler_newton.error_between_nodes(rule) if concave else None
+            if error is None or grid is not None or nodes or count >= _MOST_NODES:
+                break
+            if error < _ERROR_SOUGHT:
+                break
+            # The error of a spline's slope falls at least with the cube of the spacing.
+            growth = np.clip(1.1 * (error / _ERROR_SOUGHT) ** (1 / 3.5), 1.3, 5)
+            count = min(int(count * growth), _MOST_NODES)
+        return rule, Convergence(
+            iterations=result.steps,
+            residual=result.residual,
+            tolerance=tolerance,
+            size=len(rule.grid),
+            between_nodes=error,
+        )
+
+    return from_start_or_cold(problem, start, lambda: _pilot(problem), refine)
+
+
+def _pilot(problem: ChoiceProblem) -> ContinuationRule:
+    """A rough rule on the default domain: from the Euler equation where that can be trusted."""
+    try:
+        return euler_newton.pilot(problem)
+    except (ConvergenceError, ModelError):
+        pass
+
+    def solve_on(axis: Axis, _: ContinuationRule | None) -> ContinuationRule:
+        bellman = Bellman(problem, axis, axis.even(_PILOT_NODES))
+        return bellman.iterate(*bellman.start_from(None), 1e-6, 12).rule
+
+    return search_domain(problem, solve_on)
+
+
+def _discrete(
+    problem: ChoiceProblem,
+    start: Rule | None,
+    grid: Array | None,
+    nodes: int | None,
+    tolerance: float,
+    most_steps: int,
+) -> tuple[Rule, Convergence]:
+    from dsolve._rules.grid import GridRule
+
+    if grid is not None:
+        axis = Axis(float(grid[0]), float(grid[-1]), 0.0 if grid[0] > 0 else -np.inf)
+    else:
+        axis = first_axis(problem) if problem.domain else _pilot(problem).axis
+        grid = axis.even(nodes or _DISCRETE_NODES)
+    relative = None
+    if isinstance(start, GridRule) and len(start.values) == len(problem.nodes):
+        relative = np.array([np.interp(grid, start.grid, row) for row in start.values])
+        relative -= relative[:, [len(grid) // 2]]
+    monotone = problem.shape(axis).monotone
+    result = solve_on_grid(problem, grid, monotone, tolerance, most_steps, relative)
+    beta = problem.equations.model.beta
+    levels = expected_levels(problem.process, beta, result.updated[:, len(grid) // 2].copy())
+    rule: ChoiceRule = GridRule(
+        problem, axis, grid, result.policy, result.updated + beta * levels[:, None]
+    )
+    return rule, Convergence(
+        iterations=result.steps, residual=result.residual, tolerance=tolerance, size=len(grid)
+    )
+
+
+def solve_pricing(
+    problem: PricingProblem,
+    start: Rule | None,
+    *,
+    tolerance: float = 1e-13,
+    max_iterations: int = 1_000_000,
+) -> tuple[Rule, Convergence]:
+    """Iterate on the pricing equation, doubling the number of periods that each step covers."""
+    price, ahead, periods = problem.dividends, problem.operator, 1
+    while True:
+        later = ahead @ price  # The worth of the next `periods` dividends after those counted.
+        price, periods = price + later, 2 * periods
+        residual = float(np.abs(later).max() / (np.abs(price).max() or 1.0))
+        ahead = ahead @ ahead
+        if residual < tolerance and np.abs(ahead).sum(axis=1).max() < 0.5:
+            break
+        if periods > max_iterations or not np.isfinite(residual):
+            raise ConvergenceError(
+                f"The price still moves by {residual:.1e} after {periods} periods. "
+                "Raise max_iterations, or use method='collocation'."
+            )
+    report = Convergence(iterations=periods, residual=residual, tolerance=tolerance, size=1)
+    return PriceRule(problem.equations, problem.process, price), report
+
+
+VFI = Solver(solve_choice, solve_pricing)

@@ -1,0 +1,132 @@
+"""Value iteration with a continuous choice against a cubic spline of the expected value."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+
+from dsolve._numerics.axis import Axis
+from dsolve._numerics.best_choice import CONCAVE_SPLINE, GENERAL_SPLINE, INFEASIBLE, Basis
+from dsolve._numerics.howard import bellman_gap, expected_levels, follow_policy
+from dsolve._numerics.positions import every_node
+from dsolve._numerics.spline import factorize, fill_slopes, stencils
+from dsolve._rules.continuation import ContinuationRule, choose
+from dsolve._solvers.problem import ChoiceProblem
+from dsolve._solvers.vfi_discrete import solve_on_grid
+from dsolve.shocks._support.arrays import Array
+from dsolve.shocks._support.kernels import kernel
+from dsolve.shocks._support.memory import require_memory
+
+
+class Continuous(NamedTuple):
+    """A rule, and how the iteration ended."""
+
+    rule: ContinuationRule
+    steps: int
+    residual: float
+
+
+class Bellman:
+    """The Bellman equation on one grid."""
+
+    def __init__(self, problem: ChoiceProblem, axis: Axis, grid: Array) -> None:
+        size = len(grid) * len(problem.nodes)
+        require_memory(500.0 * size, f"Value iteration on {size:,} states", "Use fewer nodes.")
+        self.problem, self.axis, self.grid = problem, axis, grid
+        self.knots = np.array(axis.coordinate(grid))
+        self.factors = factorize(self.knots)
+        self.k, self.node_of = every_node(problem.process, grid)
+        self.shape = (len(problem.nodes), len(grid))
+        kind = CONCAVE_SPLINE if problem.shape(axis).concave else GENERAL_SPLINE
+        self.basis = Basis(kind, axis.origin, 0.0, self.knots, grid, axis.lower, axis.upper)
+        self.gap, self.scale = np.empty(self.shape), np.empty(self.shape)
+
+    def start_from(self, start: ContinuationRule | None) -> tuple[Array, Array]:
+        """Relative values and choices to begin with: those of `start`, or of a discrete choice."""
+        if start is None:
+            monotone = self.problem.shape(self.axis).monotone
+            rough = solve_on_grid(self.problem, self.grid, monotone, 1e-6, 500)
+            return rough.relative, self.grid[rough.policy].ravel()
+        best = start.choices(self.k, self.node_of)
+        if start.levels is not None:
+            values = best.reward + self.problem.equations.model.beta * best.future
+        else:  # Integrate the marginal value by Simpson's rule.
+            middles = self.axis.state((self.knots[1:] + self.knots[:-1]) / 2)
+            at_middles = start.choices(*every_node(self.problem.process, middles)).envelope
+            slope = best.envelope.reshape(self.shape) * self._stretch(self.grid)
+            middle = at_middles.reshape(len(slope), -1) * self._stretch(middles)
+            values = np.zeros(self.shape)
+            rises = (slope[:, 1:] + 4 * middle + slope[:, :-1]) * np.diff(self.knots) / 6
+            np.cumsum(rises, axis=1, out=values[:, 1:])
+        values = values.reshape(self.shape)
+        return values - values[:, [len(self.grid) // 2]], best.k_next
+
+    def iterate(
+        self, relative: Array, k_next: Array, tolerance: float, most_steps: int
+    ) -> Continuous:
+        """Policy iteration, until neither the values nor the policy move."""
+        problem, model = self.problem, self.problem.equations.compiled
+        for step in range(1, most_steps + 1):
+            rows = _with_slopes(self.factors, problem.process.expect(relative))
+            best = choose(model, self.basis, rows, problem.nodes, self.node_of, self.k, k_next)
+            for point in np.flatnonzero(best.status == INFEASIBLE)[:1]:
+                raise problem.infeasible(self.k[point], self.node_of[point])
+            updated = (best.reward + model.beta * best.future).reshape(self.shape)
+            value_change = bellman_gap(updated, relative, self.gap, self.scale)
+            policy_change = np.abs(best.k_next - k_next) / self._stretch(self.k)
+            # An error in the choice costs value only at second order, and so is weighed lightly.
+            residual = max(value_change, 1e-3 * policy_change.max() / np.ptp(self.knots))
+            k_next = best.k_next
+            if residual < tolerance or not np.isfinite(residual) or step == most_steps:
+                break
+            floor = 0.01 * tolerance / max(value_change, 1e-300)
+            reduction = min(0.03, max(value_change**0.5, floor))
+            future = self._discounted_future(k_next)
+            relative = follow_policy(future, relative, self.gap, self.scale, reduction)
+        levels = np.full(len(rows), np.nan)
+        if np.isfinite(residual):
+            middle = updated[:, len(self.grid) // 2].copy()
+            levels = expected_levels(problem.process, model.beta, middle)
+        unconfined = self.basis._replace(floor=-np.inf, ceiling=np.inf)
+        rule = ContinuationRule(problem, self.axis, self.grid, unconfined, rows, levels)
+        return Continuous(rule, step, float(residual))
+
+    def _stretch(self, k: Array) -> Array:
+        """dk/dx."""
+        return np.ones_like(k) if self.axis.origin == -np.inf else k - self.axis.origin
+
+    def _discounted_future(self, k_next: Array) -> Callable[[Array], Array]:
+        cells, weights = stencils(self.knots, self.axis.coordinate(k_next))
+        expect, beta = self.problem.process.expect, self.problem.equations.compiled.beta
+        return lambda values: _at_choices(self.factors, expect(values), cells, weights, beta)
+
+
+@kernel
+def _with_slopes(factors: Array, values: Array) -> Array:
+    count = values.shape[1]
+    rows = np.empty((len(values), 2 * count))
+    for row in range(len(values)):
+        for point in range(count):
+            rows[row, point] = values[row, point]
+        fill_slopes(factors, values[row], rows[row, count:])
+    return rows
+
+
+@kernel
+def _at_choices(factors: Array, future: Array, cells: Array, weights: Array, beta: float) -> Array:
+    count = future.shape[1]
+    out, slopes = np.empty(future.shape), np.empty(count)
+    for row in range(len(future)):
+        values = future[row]
+        fill_slopes(factors, values, slopes)
+        for point in range(count):
+            flat = row * count + point
+            cell = cells[flat]
+            rise = weights[flat, 0] * (values[cell + 1] - values[cell])
+            bend = weights[flat, 1] * slopes[cell] + weights[flat, 2] * slopes[cell + 1]
+            out[row, point] = beta * (values[cell] + rise + bend)
+        level = out[row, count // 2]
+        for point in range(count):
+            out[row, point] -= level
+    return out

@@ -1,0 +1,225 @@
+"""The interfaces that every model, built in or a user's own, is written against."""
+
+import dataclasses
+import inspect
+import math
+from collections.abc import Callable
+from functools import cache
+from numbers import Real
+from typing import Any, ClassVar
+
+from dsolve.shocks import Law
+from dsolve.shocks._support.errors import ModelError
+
+_NEXT = "_next"
+
+
+class Model:
+    """What all models share. Subclass `ChoiceModel` or `PricingModel`, as a frozen dataclass.
+
+    Methods ask for variables by naming them as arguments, and take only those that they need.
+    They are plain Python: arithmetic, numpy or `math` functions, `if`, `min` and `max`.
+
+    Attributes
+    ----------
+    law : shocks.Law
+        The true law of the shocks.
+    outcomes : method, optional
+        A dict of further variables to report, such as ``{"c": ...}``.
+    closed_form : method, optional
+        The exact rule at arrays of states as a dict, or None if these parameters have none.
+        `dsolve.compare` measures against it.
+
+    Examples
+    --------
+    >>> from dsolve import models
+    >>> model = models.ChristianoEichenbaum()
+    >>> model.state_names, model.shock_names
+    (('k',), ('z', 'g'))
+    """
+
+    law: Law
+
+    _equations: ClassVar[tuple[str, ...]] = ()
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):  # type: ignore[arg-type]
+            value = getattr(self, field.name)
+            if field.type not in (float, "float"):
+                continue
+            if not isinstance(value, Real) or math.isnan(value):
+                self._refuse(f"{field.name} must be a number, not {value!r}")
+            # A new float for each parameter: compiled code is then the same for all values.
+            object.__setattr__(self, field.name, float(value) * 1.0)
+        self._validate()
+
+    def check(self) -> None:
+        """Raise `dsolve.ModelError` if the parameters make no sense. Override it as needed."""
+
+    @property
+    def state_names(self) -> tuple[str, ...]:
+        """The endogenous states."""
+        return ()
+
+    @property
+    def shock_names(self) -> tuple[str, ...]:
+        """The shocks, in the order of the law's variables.
+
+        They are read from the methods' arguments. Set ``shock_names = ("z", "g")`` on the class
+        if no single method lists them all.
+        """
+        not_shocks = {"price", *self.state_names}
+        listed = []
+        for method in self._equations:
+            stems = (name.removesuffix(_NEXT) for name in self._arguments(method))
+            listed.append(tuple(dict.fromkeys(stem for stem in stems if stem not in not_shocks)))
+        longest = max(listed, key=len)
+        strays = sorted({name for names in listed for name in names} - set(longest))
+        if strays:
+            self._refuse(
+                f"its methods name different shocks, {', '.join(longest)} and "
+                f"{', '.join(strays)}. Check the spelling, or give their order as "
+                "shock_names = (...) on the class"
+            )
+        return longest
+
+    def _arguments(self, method: str) -> tuple[str, ...]:
+        function = getattr(self, method)
+        return _named_arguments(getattr(function, "__func__", function), inspect.ismethod(function))
+
+    def _validate(self) -> None:
+        if not self._equations:
+            self._refuse("subclass models.ChoiceModel or models.PricingModel")
+        for method in self._equations:
+            if not callable(getattr(self, method, None)):
+                self._refuse(f"the method {method} is missing")
+        if not isinstance(getattr(self, "law", None), Law):
+            self._refuse(
+                "law must be a law such as shocks.AR1(rho=0.9, sigma=0.1); "
+                "a MarkovChain goes to dsolve.solve(model, chain)"
+            )
+        if len(self.shock_names) != self.law.observed:
+            self._refuse(
+                f"its methods take {len(self.shock_names)} shock(s) "
+                f"({', '.join(self.shock_names) or 'none'}) but its law has {self.law.observed}"
+            )
+        self.check()
+
+    def _require(self, name: str, holds: bool, requirement: str) -> None:
+        if not holds:
+            self._refuse(f"{name} must be {requirement}, not {getattr(self, name)!r}")
+
+    def _refuse(self, reason: str) -> None:
+        raise ModelError(f"{type(self).__name__}: {reason}.")
+
+
+class ChoiceModel(Model):
+    """A dynamic program: V(k, z) = max reward(k, k_next, z) + beta E[V(k_next, z') | z].
+
+    The state is the argument of `reward` that has a twin ending in ``_next``, which is the
+    choice. The other arguments are the shocks. Derivatives, the steady state, the domain and
+    compilation follow from the two methods.
+
+    Attributes
+    ----------
+    beta : float
+        The discount factor.
+    reward : method
+        The period reward. NaN and ``-inf`` mark a choice as infeasible.
+    bounds : method
+        The lowest and the highest choice. Either may be infinite, and either may bind.
+    numeraire : str
+        The entry of `outcomes` in which welfare costs are measured, ``"c"`` by default.
+
+    Examples
+    --------
+    >>> from dataclasses import dataclass
+    >>> import numpy as np
+    >>> import dsolve
+    >>> from dsolve import models, shocks
+    >>> @dataclass(frozen=True)
+    ... class Forest(models.ChoiceModel):
+    ...     beta: float = 0.9
+    ...     law: shocks.Law = shocks.AR1(rho=0.5, sigma=0.05)
+    ...
+    ...     def reward(self, k, k_next, z):
+    ...         return np.log(np.exp(z) * k**0.5 - k_next)
+    ...
+    ...     def bounds(self, k, z):
+    ...         return 0.0, np.exp(z) * k**0.5
+    >>> print(dsolve.solve(Forest(), "rouwenhorst").evaluate(k=0.25, z=0.0)["k_next"].round(8))
+    0.225
+    """
+
+    beta: float
+    reward: Callable[..., Any]
+    bounds: Callable[..., Any]
+    numeraire: ClassVar[str] = "c"
+
+    _equations = ("reward", "bounds")
+
+    @property
+    def state_names(self) -> tuple[str, ...]:
+        """The endogenous states."""
+        names = self._arguments("reward")
+        return tuple(name for name in names if name + _NEXT in names)
+
+    def _validate(self) -> None:
+        if callable(getattr(self, "reward", None)) and len(self.state_names) != 1:
+            self._refuse(
+                "reward must take exactly one state and its choice, as in "
+                f"reward(self, k, k_next, z), and it takes ({', '.join(self._arguments('reward'))})"
+            )
+        if not isinstance(getattr(self, "beta", None), Real):
+            self._refuse("the discount factor beta is missing")
+        self._require("beta", 0 < self.beta < 1, "above 0 and below 1 for the value to be finite")
+        super()._validate()
+
+
+class PricingModel(Model):
+    """An asset's price: price(x) = E[kernel * payoff | x].
+
+    Both methods may take any shock, now (``x``) and next period (``x_next``).
+
+    Attributes
+    ----------
+    kernel : method
+        The stochastic discount factor.
+    payoff : method
+        What the asset is worth next period, in the units of today's price. It may take
+        ``price_next``, and must be linear in it.
+    price_name : str
+        The name under which the price is reported, ``"price"`` by default.
+
+    Examples
+    --------
+    >>> from dataclasses import dataclass
+    >>> import numpy as np
+    >>> import dsolve
+    >>> from dsolve import models, shocks
+    >>> @dataclass(frozen=True)
+    ... class Consol(models.PricingModel):
+    ...     law: shocks.Law = shocks.AR1(rho=0.8, sigma=0.0, mean=0.05)
+    ...
+    ...     def kernel(self, rate):
+    ...         return 1 / (1 + rate)
+    ...
+    ...     def payoff(self, price_next):
+    ...         return 1 + price_next
+    >>> print(dsolve.solve(Consol(), "rouwenhorst").evaluate(rate=0.05)["price"].round(8))
+    20.0
+    """
+
+    kernel: Callable[..., Any]
+    payoff: Callable[..., Any]
+    price_name: ClassVar[str] = "price"
+
+    _equations = ("kernel", "payoff")
+
+
+@cache
+def _named_arguments(function: Callable[..., Any], bound: bool) -> tuple[str, ...]:
+    """The arguments that have no default, without `self`."""
+    parameters = list(inspect.signature(function).parameters.values())[int(bound) :]
+    named = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
+    return tuple(p.name for p in parameters if p.kind in named and p.default is p.empty)

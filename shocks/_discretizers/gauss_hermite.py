@@ -1,0 +1,197 @@
+"""The continuous benchmark: integrate over the true innovations, and simulate the true law."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from numpy.typing import ArrayLike
+
+from dsolve.shocks._laws.base import Law
+from dsolve.shocks._process import ShockProcess
+from dsolve.shocks._support.arrays import Array, Seed, generator, whole_number
+from dsolve.shocks._support.errors import InputError
+from dsolve.shocks._support.memory import require_memory
+
+if TYPE_CHECKING:
+    from dsolve.shocks._chain import MarkovChain
+
+# By the number of axes: nodes an axis, quadrature order, points an axis of the stand-in chain.
+_DEFAULTS = {0: (1, 1, 1), 1: (25, 15, 75), 2: (13, 7, 21), 3: (7, 5, 9)}
+_DEFAULT_FOR_MORE = (5, 3, 5)
+# Beyond the box, a Chebyshev mode is followed until it is this large, and then held.
+_LARGEST_MODE = 1e3
+_POINTS_AT_ONCE = 4096
+
+
+def gauss_hermite(
+    law: Law, n: Any = None, *, order: int | None = None, width: float = 6.0
+) -> "GaussHermite":
+    """The benchmark of Gospodinov and Lkhagvasuren (2014, section 4.4.2), on Chebyshev nodes.
+
+    Parameters
+    ----------
+    n : int or sequence of int, optional
+        Interpolation nodes an axis: by default 25, 13, 7 and 5 for one, two, three and more axes.
+    order : int, optional
+        Gauss-Hermite nodes an innovation: by default 15, 7, 5 and 3.
+    width : float
+        Half the side of the box that holds the nodes, in unconditional sds.
+    """
+    if isinstance(width, str | bool) or not 0 < width < np.inf:
+        raise InputError(f"width must be a positive number of sds, not {width!r}.")
+    return GaussHermite(law, n, order, float(width))
+
+
+class GaussHermite(ShockProcess):
+    """Functions are polynomials on a box along the principal axes of the stationary law."""
+
+    law: Law
+
+    def __init__(self, law: Law, n: Any, order: int | None, width: float) -> None:
+        self.law, self.label = law, "gauss-hermite"
+        self._center = law.stationary_mean
+        self._from_box, self._to_box = _principal_axes(law.stationary_cov, width)
+        axes = self._from_box.shape[0]
+        default_n, default_order, self._chain_points = _DEFAULTS.get(axes, _DEFAULT_FOR_MORE)
+        self._order = default_order if order is None else whole_number("order", order)
+        counts = [default_n if n is None else n] * law.dimension if np.ndim(n) == 0 else list(n)
+        if len(counts) != law.dimension:
+            raise InputError(f"n must be one number, or one for each of {law.dimension} variables.")
+        self._counts = [whole_number("n", count) for count in counts][:axes]
+        size = int(np.prod(self._counts, dtype=float))
+        successors = law._quadrature(self._center[None], self._order)[1].size
+        require_memory(16.0 * size**2 * successors, "The benchmark", "Lower n or order.")
+        nodes = [chebyshev.chebpts1(count) for count in self._counts]
+        self._to_modes = [np.linalg.inv(chebyshev.chebvander(x, len(x) - 1)) for x in nodes]
+        box = np.array(np.meshgrid(*nodes, indexing="ij")).reshape(axes, size).T
+        self.states = self._center + box @ self._from_box
+        self.states.flags.writeable = False
+
+    def __repr__(self) -> str:
+        return f"<{self.label}: {len(self.states)} nodes, quadrature order {self._order}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_next_period"}
+
+    def expect(self, values: ArrayLike) -> Array:
+        return self._apply(self._matrix, values)
+
+    def interpolate(self, values: ArrayLike, points: ArrayLike) -> Array:
+        points = self._points(points)
+        firsts = range(0, max(len(points), 1), _POINTS_AT_ONCE)
+        parts = (self._weights(points[first : first + _POINTS_AT_ONCE]) for first in firsts)
+        return np.concatenate([self._apply(weights, values) for weights in parts])
+
+    def covers(self, points: ArrayLike) -> Array:
+        deviation = self._points(points) - self._center
+        box = deviation @ self._to_box
+        # A singular law lives in a subspace, and points off it are not covered.
+        slack = 1e-8 * (np.abs(self._from_box).sum(axis=0) + np.abs(self._center))
+        in_subspace = (np.abs(box @ self._from_box - deviation) <= slack).all(axis=1)
+        return in_subspace & (np.abs(box) <= 1).all(axis=1)
+
+    def simulate(self, periods: int, *, seed: Seed = None, start: ArrayLike | None = None) -> Array:
+        uniforms = generator(seed).random((1, whole_number("periods", periods), self._draws))
+        first = None if start is None else self._points(np.reshape(start, (1, -1)))
+        return self._paths(uniforms, first)[0]
+
+    def _push(self, mass: Array) -> Array:
+        return self._apply(self._matrix.T, mass)
+
+    def _successors(self, where: Array) -> tuple[Array, Array]:
+        return self.law._quadrature(where, self._order)
+
+    @property
+    def _draws(self) -> int:
+        return self.law._draws
+
+    def _paths(self, uniforms: Array, start: Array | None = None) -> Array:
+        return self.law._paths(uniforms, start)
+
+    def _as_chain(self) -> "MarkovChain":
+        return self._stand_in
+
+    @property
+    def _node_positions(self) -> Array:
+        return self.states
+
+    def _expect_positive(self, values: Array) -> tuple[Array, Callable[[Array], Array]]:
+        to_successors, weights = self._next_period
+        terms = weights[:, :, None] * np.exp(to_successors @ np.log(values))
+        jacobian: list[Array] = []
+
+        def derivative(change: Array) -> Array:
+            if not jacobian:  # One matrix a column, built when first needed.
+                by_column = (terms.transpose(0, 2, 1) @ to_successors).transpose(1, 0, 2)
+                jacobian.append(np.ascontiguousarray(by_column))
+            return (jacobian[0] @ (change / values).T[:, :, None])[:, :, 0].T
+
+        return terms.sum(axis=1), derivative
+
+    @cached_property
+    def _stand_in(self) -> "MarkovChain":
+        from dsolve.shocks import MarkovChain, discretize
+
+        chain = discretize(self.law, "farmer-toda", n=self._chain_points)
+        assert isinstance(chain, MarkovChain)
+        return chain
+
+    @cached_property
+    def _next_period(self) -> tuple[Array, Array]:
+        """Interpolation to every node's successors (states, nodes, states), and their weights."""
+        following, weights = self._successors(self.states)
+        to_successors = self._weights(following.reshape(-1, self.law.dimension))
+        return to_successors.reshape(*weights.shape, -1), weights
+
+    @cached_property
+    def _matrix(self) -> Array:
+        """Interpolation is linear, so the integral folds into one matrix. It has negative entries."""
+        to_successors, weights = self._next_period
+        return (weights[:, None, :] @ to_successors)[:, 0, :]
+
+    def _weights(self, points: Array) -> Array:
+        """The interpolation weights (points, states)."""
+        box = (points - self._center) @ self._to_box
+        weights = np.ones((len(points), 1))
+        for x, to_modes in zip(box.T, self._to_modes, strict=True):
+            along_axis = _tamed_modes(x, len(to_modes)) @ to_modes
+            weights = (weights[:, :, None] * along_axis[:, None, :]).reshape(len(points), -1)
+        return weights
+
+    def _apply(self, matrix: Array, values: ArrayLike) -> Array:
+        values = np.asarray(values, dtype=float)
+        if values.shape[:1] != (len(self.states),):
+            raise InputError(f"values must have one row for each of the {len(self.states)} states.")
+        return (matrix @ values.reshape(len(values), -1)).reshape(len(matrix), *values.shape[1:])
+
+    def _points(self, points: ArrayLike) -> Array:
+        points = np.asarray(points, dtype=float)
+        if points.ndim == 1 and self.law.dimension == 1:
+            points = points[:, None]
+        if points.ndim != 2 or points.shape[1] != self.law.dimension:
+            raise InputError(f"points must have the shape (points, {self.law.dimension}).")
+        if not np.isfinite(points).all():
+            raise InputError("points must be finite.")
+        return points
+
+
+def _principal_axes(cov: Array, width: float) -> tuple[Array, Array]:
+    """The maps from the box [-1, 1]^axes to deviations from the mean, and back."""
+    sd = np.sqrt(np.diag(cov))
+    unit = np.where(sd > 0, sd, 1.0)
+    correlation = cov / np.outer(unit, unit)
+    if np.abs(correlation - np.diag(np.diag(correlation))).max() < 1e-12:
+        variances, directions = np.diag(correlation), np.eye(len(cov))
+    else:
+        variances, directions = (part[..., ::-1] for part in np.linalg.eigh(correlation))
+    kept = variances > 1e-12
+    lengths = width * np.sqrt(variances[kept])
+    return (directions[:, kept] * lengths).T * unit, directions[:, kept] / lengths / unit[:, None]
+
+
+def _tamed_modes(x: Array, count: int) -> Array:
+    """T_0(x) ... T_count-1(x). Low modes extrapolate exactly, and high ones cannot explode."""
+    modes = chebyshev.chebvander(np.clip(x, -_LARGEST_MODE, _LARGEST_MODE), count - 1)
+    return np.clip(modes, -_LARGEST_MODE, _LARGEST_MODE)
