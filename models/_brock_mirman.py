@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 
+from dsolve.models._conditions import BrockMirmanConditions
 from dsolve.models._growth import GrowthEquations
 from dsolve.shocks import AR1, Law
 
 
 @dataclass(frozen=True, kw_only=True)
-class BrockMirman(GrowthEquations):
+class BrockMirman(BrockMirmanConditions, GrowthEquations):
     """`Growth` with log utility and full depreciation, where k' = alpha beta exp(z) k**alpha.
 
     The defaults are those of Farmer and Toda, Table 9.

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from dsolve.models._base import ChoiceModel
+from dsolve.models._conditions import SavingsConditions
 from dsolve.models._utility import crra
 from dsolve.shocks import AR1, Law
 
 
 @dataclass(frozen=True, kw_only=True)
-class ConsumptionSavings(ChoiceModel):
+class ConsumptionSavings(SavingsConditions, ChoiceModel):
     """max E sum beta**t u(c), with c + a' = (1 + r) a + w exp(z) and a' >= -borrowing_limit.
 
     Parameters

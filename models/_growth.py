@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from dsolve.models._base import ChoiceModel
+from dsolve.models._conditions import GrowthConditions
 from dsolve.models._utility import crra
 from dsolve.shocks import AR1, Law
 
 
-class GrowthEquations(ChoiceModel):
+class GrowthEquations(GrowthConditions, ChoiceModel):
     """The equations that the growth models share. Each model fixes or exposes the parameters."""
 
     alpha: float

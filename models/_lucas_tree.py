@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from dsolve.models._base import PricingModel
+from dsolve.models._conditions import AssetConditions
 from dsolve.shocks import AR1, Law
 from dsolve.shocks._laws.gaussian import GaussianLaw
 from dsolve.shocks._support.arrays import Array
 
 
 @dataclass(frozen=True, kw_only=True)
-class LucasTree(PricingModel):
+class LucasTree(AssetConditions, PricingModel):
     """A claim to dividends, priced by a representative agent with CRRA utility.
 
     With one shock, `x` is the log growth of both consumption and dividends. With two, they are

@@ -1,1 +1,7 @@
-"""GMM estimation."""
+"""The generalised method of moments, for one sample or for a batch of them at once."""
+
+from dsolve._estimation.estimate import estimate
+from dsolve._estimation.euler import euler_moments
+from dsolve._estimation.fit import Fit
+
+__all__ = ["Fit", "estimate", "euler_moments"]

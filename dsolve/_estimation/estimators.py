@@ -1,0 +1,235 @@
+"""One-step, two-step, iterated and continuously updated GMM, on a batch of samples."""
+
+from collections.abc import Callable
+from enum import IntEnum
+
+import numpy as np
+
+from dsolve._estimation import stacks
+from dsolve._estimation.covariance import Covariance
+from dsolve._estimation.minimise import minimise
+from dsolve._estimation.problem import Problem
+from dsolve._estimation.settings import Settings
+from dsolve.shocks._support.arrays import Array
+
+_MOST_REWEIGHTINGS = 400
+_REWEIGHTINGS_BEFORE_DAMPING = 25
+_SETTLED = 1e-8  # standard errors
+_UNCENTRED = Covariance()
+
+
+class Status(IntEnum):
+    """How an estimation ended. Studies store these numbers, so they never change."""
+
+    OK = 0
+    INADMISSIBLE = 1
+    NOT_CONVERGED = 2
+    NOT_IDENTIFIED = 3
+    SINGULAR_WEIGHT = 4
+    NOT_FINITE = 5
+    WEIGHTS_UNSETTLED = 6
+    AT_BOUND = 7
+
+
+class Estimation:
+    """The estimates on every sample of a problem. A failure sets `status`, and raises nothing.
+
+    A weight matrix W is held as its root R, with W = R'R.
+    """
+
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        self.problem, self.settings = problem, settings
+        samples, conditions = problem.samples, len(problem.conditions)
+        self.theta = np.tile(settings.start, (samples, 1))
+        self.status = np.full(samples, int(Status.OK))
+        self.root = np.zeros((samples, conditions, conditions))
+        self.spread = np.zeros_like(self.root)  # S, the long-run covariance of the conditions
+        self.bandwidth = np.full(samples, np.nan)
+        self.dependent = np.full(samples, -1)  # the condition that made S singular
+        self.unit = np.ones_like(self.theta)
+        self.cov = np.full((*self.theta.shape, len(settings.names)), np.nan)
+        self.means = np.full((samples, conditions), np.nan)
+        self.j_stat = np.full(samples, np.nan)
+        self.unidentified = np.zeros(self.theta.shape, bool)
+
+    def run(self) -> "Estimation":
+        """Estimate, and compute the covariances and the J statistics."""
+        settings, rows = self.settings, np.arange(self.problem.samples)
+        is_exact = len(self.problem.conditions) == len(settings.names)
+        with np.errstate(all="ignore"):
+            self._measure(rows, _UNCENTRED)
+            is_natural = self._first_step(self._alive(rows), is_exact)
+            # With as many conditions as parameters the weights matter only at a bound.
+            weighted = self._alive(rows[self.at_bound.any(axis=1)] if is_exact else rows)
+            if settings.weight is not None:
+                self._use_given_weight(weighted)
+            elif not is_natural and settings.estimator in ("one-step", "two-step"):
+                self._iterate(weighted, self._weigh_by_size, _UNCENTRED)
+            if settings.covariance != _UNCENTRED:
+                self._measure(self._alive(rows), settings.covariance)
+            self._efficient_steps(self._alive(weighted))
+            self._infer(self._alive(rows), np.isin(rows, weighted))
+        return self
+
+    @property
+    def at_bound(self) -> Array:
+        return (self.theta <= self.settings.lower) | (self.theta >= self.settings.upper)
+
+    def continuously_updated(self, theta: Array, rows: Array) -> tuple[Array, Array]:
+        """r = S(theta)**-1/2 g(theta), and columns J' for which J'r is the exact gradient."""
+        covariance, observations = self.settings.covariance, self.problem.observations
+        values, slopes = self.problem.values_and_slopes(theta, rows)
+        root, dependent = stacks.whitener(covariance(values, self.bandwidth[rows]))
+        residuals = stacks.apply(root, stacks.mean(values))
+        residuals[dependent >= 0] = np.nan
+        # Kleibergen's Jacobian, G - cov(dg, g) S**-1 g, carries the derivative of S.
+        loadings = stacks.apply(stacks.transposed(root), residuals)
+        combined = stacks.apply(stacks.transposed(covariance.centred(values)), loadings)
+        smoothed = covariance.smoothed(combined[:, None], self.bandwidth[rows])[:, 0]
+        flat = slopes.reshape(len(rows), -1, observations)
+        corrected = stacks.apply(flat, 1 - covariance.centred(smoothed)) / observations
+        return residuals, stacks.cross(corrected.reshape(slopes.shape[:3]), root)
+
+    def _first_step(self, rows: Array, is_exact: bool) -> bool:
+        """Estimate with well-scaled weights, and return whether those are free of the start."""
+        natural = self.problem.first_covariance()
+        if self.settings.weight is not None and not is_exact:
+            return True
+        if natural is None:
+            self._until_scale_settles(rows, self._weigh_as_possible)
+            return False
+        self._weigh(rows, natural[rows])
+        self._until_scale_settles(self._alive(rows), lambda _: None)
+        return True
+
+    def _use_given_weight(self, rows: Array) -> None:
+        assert self.settings.weight is not None
+        self.root[rows] = np.linalg.cholesky(self.settings.weight).T
+        self._until_scale_settles(rows, lambda _: None)
+
+    def _efficient_steps(self, rows: Array) -> None:
+        estimator, covariance = self.settings.estimator, self.settings.covariance
+        if estimator == "two-step":
+            self._weigh(rows)
+            self._descend(self._alive(rows))
+            self._measure(self._alive(rows), covariance)
+        elif estimator != "one-step":
+            self._iterate(rows, self._weigh, covariance)
+        if estimator == "cue":
+            # The iterated estimate is only a start, and it fixes an automatic bandwidth.
+            self.status[rows[self.status[rows] == Status.WEIGHTS_UNSETTLED]] = Status.OK
+            rows = self._alive(rows)
+            self._weigh(rows)
+            self._descend(self._alive(rows), self.continuously_updated)
+            self._measure(self._alive(rows), covariance, keep_bandwidth=True)
+            self._weigh(self._alive(rows))
+
+    def _until_scale_settles(self, rows: Array, weigh: Callable[[Array], None]) -> None:
+        """Descend, and again if the conditions shrank so much that the tolerance was too loose."""
+        for _ in range(30):
+            if not rows.size:
+                return
+            before = stacks.diagonal(self.spread[rows])
+            weigh(rows)
+            self._descend(rows)
+            stuck = self.status[rows] == Status.NOT_CONVERGED
+            self._measure(rows, _UNCENTRED)
+            shrank = (stacks.diagonal(self.spread[rows]) < 1e-4 * before).any(axis=1)
+            self.status[rows[stuck & shrank]] = Status.OK
+            rows = self._alive(rows[shrank])
+
+    def _iterate(self, rows: Array, weigh: Callable[[Array], None], covariance: Covariance) -> None:
+        """Reweight and descend until the estimate reproduces itself."""
+        last_move = np.full(self.problem.samples, np.inf)
+        for count in range(_MOST_REWEIGHTINGS):
+            weigh(rows)
+            rows = self._alive(rows)
+            if not rows.size:
+                return
+            before = self.theta[rows]
+            self._descend(rows)
+            move = np.abs((self.theta[rows] - before) / self.unit[rows]).max(axis=1)
+            at_rounding = (move < 100 * _SETTLED) & (move >= last_move[rows])
+            if count >= _REWEIGHTINGS_BEFORE_DAMPING:
+                # Half steps have the same fixed points, and they break cycles.
+                self.theta[rows] = (before + self.theta[rows]) / 2
+            last_move[rows] = move
+            self._measure(self._alive(rows), covariance)
+            rows = self._alive(rows[(move > _SETTLED) & ~at_rounding])
+        self.status[rows] = Status.WEIGHTS_UNSETTLED
+
+    def _descend(
+        self, rows: Array, function: Callable[[Array, Array], tuple[Array, Array]] | None = None
+    ) -> None:
+        if not rows.size:
+            return
+        noise = stacks.sandwich(self.root[rows], self.spread[rows]) / self.problem.observations
+        box = self.settings.lower, self.settings.upper
+        self.theta[rows], converged, self.unit[rows] = minimise(
+            function or self._weighted, self.theta[rows], rows, noise, *box
+        )
+        self.status[rows[~converged]] = Status.NOT_CONVERGED
+
+    def _weighted(self, theta: Array, rows: Array) -> tuple[Array, Array]:
+        means, slopes = self.problem.means_and_slopes(theta, rows)
+        root = self.root[rows]
+        return stacks.apply(root, means), stacks.cross(slopes, root)
+
+    def _measure(self, rows: Array, covariance: Covariance, keep_bandwidth: bool = False) -> None:
+        """Set S at the current estimates."""
+        if not rows.size:
+            return
+        values = self.problem.values(self.theta[rows], rows)
+        if not keep_bandwidth:
+            self.bandwidth[rows] = covariance.bandwidths(values)
+        self.spread[rows] = spread = covariance(values, self.bandwidth[rows])
+        self.status[rows[~np.isfinite(spread).all(axis=(1, 2))]] = Status.NOT_FINITE
+
+    def _weigh(self, rows: Array, spread: Array | None = None) -> None:
+        self.root[rows], dependent = stacks.whitener(
+            self.spread[rows] if spread is None else spread
+        )
+        self.dependent[rows] = dependent
+        self.status[rows[dependent >= 0]] = Status.SINGULAR_WEIGHT
+
+    def _weigh_by_size(self, rows: Array) -> None:
+        sizes = np.sqrt(stacks.diagonal(self.spread[rows]))
+        self.root[rows] = np.eye(sizes.shape[1]) / np.where(sizes > 0, sizes, 1)[..., None]
+
+    def _weigh_as_possible(self, rows: Array) -> None:
+        self.root[rows], dependent = stacks.whitener(self.spread[rows])
+        self._weigh_by_size(rows[dependent >= 0])
+
+    def _infer(self, rows: Array, is_weighted: Array) -> None:
+        if not rows.size:
+            return
+        observations, spread = self.problem.observations, self.spread[rows]
+        means, slopes = self.problem.means_and_slopes(self.theta[rows], rows)
+        efficient, dependent = stacks.whitener(spread)
+        is_regular = dependent < 0
+        # One formula serves all: with efficient weights the sandwich is (G'S**-1 G)**-1.
+        is_efficient = is_regular & ~(is_weighted[rows] & (self.settings.estimator == "one-step"))
+        root = np.where(is_efficient[:, None, None], efficient, self.root[rows])
+        model = stacks.decompose(stacks.cross(slopes, root))
+        cov = stacks.sandwich(model.inverse, stacks.sandwich(root, spread)) / observations
+        self.cov[rows], self.means[rows] = (cov + stacks.transposed(cov)) / 2, means
+
+        if self.settings.estimator == "one-step":
+            # What an efficient step would leave is chi-squared, whatever the weights were.
+            residuals, columns = stacks.apply(efficient, means), stacks.cross(slopes, efficient)
+            step = stacks.apply(stacks.decompose(columns).inverse, residuals)
+            residuals = residuals - stacks.apply(stacks.transposed(columns), step)
+            residuals[~is_regular] = np.nan
+        else:
+            residuals = stacks.apply(self.root[rows], means)
+        j_stat = observations * stacks.inner(residuals, residuals)
+        self.j_stat[rows] = np.where(is_weighted[rows], j_stat, 0.0)
+
+        is_lost = (model.squares == 0)[..., None] & (np.abs(model.axes) > 1e-3)
+        self.unidentified[rows] = is_lost.any(axis=1)
+        self.status[rows[is_lost.any(axis=(1, 2))]] = Status.NOT_IDENTIFIED
+        is_sound = np.isfinite(slopes).all(axis=(1, 2)) & np.isfinite(cov).all(axis=(1, 2))
+        self.status[rows[~is_sound]] = Status.NOT_FINITE
+
+    def _alive(self, rows: Array) -> Array:
+        return rows[self.status[rows] == Status.OK]

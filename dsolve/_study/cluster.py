@@ -1,0 +1,157 @@
+"""Run a study's blocks on a Dask cluster."""
+
+import itertools
+import pickle
+import sys
+import sysconfig
+import threading
+from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
+from typing import Any
+
+from dsolve import __version__
+from dsolve._study.experiment import Experiment
+from dsolve._study.local import Finish
+from dsolve._study.plan import Block
+from dsolve.shocks._support.arrays import Array
+from dsolve.shocks._support.errors import DsolveError, InputError, warn
+from dsolve.shocks._support.threads import using_workers
+
+# Enough queued blocks to keep every thread busy, and few enough to keep memory flat.
+_BLOCKS_A_THREAD = 3
+_FEWEST_BLOCKS_QUEUED = 8
+
+_pickling = threading.Lock()
+
+
+@contextmanager
+def connected(client: Any) -> Iterator[Any]:
+    """The user's client as it is, or a connection to an address that is closed afterwards."""
+    try:
+        import distributed
+    except ImportError:
+        raise InputError(
+            "A cluster needs Dask, which is not installed. Run: pip install 'dask[distributed]'."
+        ) from None
+    if isinstance(client, distributed.Client):
+        if client.status != "running":
+            raise InputError("The Dask client is closed. Connect a new one.")
+        yield client
+        return
+    if not isinstance(client, str) or not client.strip():
+        raise InputError(
+            f"client must be a distributed.Client or a scheduler's address, not {client!r}."
+        )
+    try:
+        connection = distributed.Client(client, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"Cannot reach a Dask scheduler at {client}: {str(error).rstrip('.')}. "
+            "Check the address, such as tcp://HOST:8786, and that `dask scheduler` is running."
+        ) from None
+    with connection:
+        yield connection
+
+
+def run_on_cluster(
+    experiments: Sequence[Experiment], blocks: Sequence[Block], finish: Finish, client: Any
+) -> None:
+    """Call `finish` here with the results of each block, as the workers deliver them."""
+    from distributed import KilledWorker, as_completed
+
+    threads = _thread_count(client)
+    if not threads:
+        warn("The cluster has no workers yet, so the study waits. Start one with `dask worker`.")
+    # A task, and not scattered data, so that the scheduler can rebuild it when a worker dies.
+    loaded = client.submit(_loader(), _pickled(experiments), __version__, pure=False)
+    running: dict[Any, Block] = {}
+    waiting, finished = iter(blocks), as_completed(loop=client.loop)
+
+    def fill_queue() -> None:
+        room = max(_BLOCKS_A_THREAD * threads, _FEWEST_BLOCKS_QUEUED) - len(running)
+        for block in itertools.islice(waiting, max(room, 0)):
+            future = client.submit(_run_block, loaded, *block, pure=False)
+            running[future] = block
+            finished.add(future)
+
+    try:
+        client.submit(len, loaded, pure=False).result()  # Raises if a worker cannot load them.
+        fill_queue()
+        for count, future in enumerate(finished, 1):
+            finish(running.pop(future), future.result())
+            future.release()
+            if count % _FEWEST_BLOCKS_QUEUED == 0:  # Workers come and go.
+                threads = _thread_count(client)
+            fill_queue()
+    except (KilledWorker, CancelledError) as error:
+        raise DsolveError(
+            f"The cluster gave up on a block ({type(error).__name__}): workers kept dying on it, "
+            "or the scheduler went away. Check their logs. With an output folder, a rerun resumes."
+        ) from error
+    except ImportError as error:
+        raise DsolveError(
+            f"A worker cannot load the study: {error}. Install the same packages on every worker."
+        ) from error
+    finally:
+        for future in [*running, loaded]:
+            future.release()
+
+
+def _thread_count(client: Any) -> int:
+    return sum(client.nthreads().values())
+
+
+def _loader() -> Any:
+    # A nested function travels by value, so it runs even on a worker that lacks dsolve.
+    def load_study(payload: bytes, version: str) -> Any:
+        import dsolve
+
+        if dsolve.__version__ != version:
+            raise ImportError(f"it has dsolve {dsolve.__version__}, and the client has {version}")
+        return pickle.loads(payload)
+
+    return load_study
+
+
+def _run_block(experiments: Sequence[Experiment], index: int, first: int, last: int) -> Array:
+    with using_workers(1):
+        return experiments[index].run(first, last)
+
+
+def _pickled(experiments: Sequence[Experiment]) -> bytes:
+    """The experiments, with the code of the user's own modules, which workers cannot import."""
+    import cloudpickle
+
+    libraries = (sysconfig.get_path("stdlib"), sysconfig.get_path("purelib"))
+    with _pickling:
+        already = cloudpickle.list_registry_pickle_by_value()
+        own = [
+            module
+            for name, module in list(sys.modules.items())
+            if name not in already and _is_users_module(name, module, libraries)
+        ]
+        for module in own:
+            cloudpickle.register_pickle_by_value(module)
+        try:
+            return cloudpickle.dumps(list(experiments))
+        except (TypeError, pickle.PicklingError) as error:
+            raise InputError(
+                f"The model or the moment function cannot be sent to the workers: {error}. "
+                "Keep open files, locks and connections out of them."
+            ) from None
+        finally:
+            for module in own:
+                cloudpickle.unregister_pickle_by_value(module)
+
+
+def _is_users_module(name: str, module: Any, libraries: tuple[str, ...]) -> bool:
+    attributes = getattr(module, "__dict__", {})
+    file = str(attributes.get("__file__"))
+    is_installed = file.startswith(libraries) or "site-packages" in file or "dist-packages" in file
+    is_ours = name.split(".")[0] == "dsolve"
+    return (
+        attributes.get("__name__") == name
+        and file.endswith(".py")
+        and not (is_installed or is_ours)
+    )

@@ -1,0 +1,158 @@
+"""Simulate samples of one length from one economy, and estimate on each."""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from dsolve._estimation import stacks
+from dsolve._estimation.estimators import Estimation, Status
+from dsolve._estimation.euler import EulerMoments
+from dsolve._estimation.function_problem import FunctionProblem, MomentFunction, evaluate, named
+from dsolve._estimation.problem import Problem
+from dsolve._estimation.settings import Settings
+from dsolve.shocks._support.arrays import Array
+
+if TYPE_CHECKING:
+    from dsolve._solution import Solution
+
+# A batch this large hides Python's overhead, and its arrays still fit in the cache.
+_VALUES_IN_A_BATCH = 120_000
+_MOST_SAMPLES_FOR_A_FUNCTION = 50
+_MOST_SERIES_CORRELATED = 4
+
+
+@dataclass
+class Experiment:
+    """A cell of a study. Its estimators all see the same samples.
+
+    A row of its results holds the estimates, their standard errors, J, the status, and the
+    moments of the sample.
+    """
+
+    solution: "Solution"
+    periods: int
+    seed: int
+    moments: MomentFunction
+    estimators: tuple[Settings, ...]
+    # These come from the first sample.
+    conditions: int = field(init=False)
+    described: tuple[str, ...] = field(init=False)
+    probe: list[float] = field(init=False)
+
+    def __post_init__(self) -> None:
+        """Try the moments once, so that a mistake in them is an error and not a failed study."""
+        settings, samples = self.estimators[0], self._samples(0, 1)
+        with np.errstate(all="ignore"):
+            if isinstance(self.moments, EulerMoments):
+                self.described = self.moments._stems
+                problem = self.moments._problem(self._series(samples))
+                values = problem.values(settings.start[None], np.arange(1))[0].T
+            else:
+                self.described = tuple(samples)
+                theta = named(settings.start, settings.names)
+                values = evaluate(self.moments, theta, _frame(samples, 0))[0]
+            settings.check_size(*values.shape)
+            self.conditions = values.shape[1]
+            self.probe = np.nan_to_num(np.abs(values).mean(axis=0)).tolist()
+
+    @property
+    def is_batched(self) -> bool:
+        return isinstance(self.moments, EulerMoments)
+
+    @property
+    def batch_size(self) -> int:
+        size = min(max(_VALUES_IN_A_BATCH // self.periods, 1), 2000)
+        return size if self.is_batched else min(size, _MOST_SAMPLES_FOR_A_FUNCTION)
+
+    @property
+    def data_moment_names(self) -> list[str]:
+        singles = [f"{kind}({name})" for name in self.described for kind in ("mean", "sd")]
+        return singles + [f"corr({a}, {b})" for a, b in self._pairs]
+
+    def run(self, first: int, last: int) -> Array:
+        """The results (estimators, replications, columns) of replications first..last - 1."""
+        edges = [*range(first, last, self.batch_size), last]
+        with np.errstate(all="ignore"):
+            batches = [self._batch(start, end - start) for start, end in itertools.pairwise(edges)]
+        return np.concatenate(batches, axis=1)
+
+    @property
+    def _pairs(self) -> list[tuple[str, str]]:
+        is_few = len(self.described) <= _MOST_SERIES_CORRELATED
+        return list(itertools.combinations(self.described, 2)) if is_few else []
+
+    def _samples(self, first: int, count: int) -> dict[str, Array]:
+        return self.solution._samples(self.periods, self.seed, first, count)
+
+    def _series(self, samples: dict[str, Array]) -> dict[str, Array]:
+        if isinstance(self.moments, EulerMoments):
+            return self.moments._sources.series(samples)
+        return {name: values[:, None] for name, values in samples.items()}
+
+    def _batch(self, first: int, count: int) -> Array:
+        samples = self._samples(first, count)
+        series, size = self._series(samples), len(self.estimators[0].names)
+        data_moments = self._data_moments(series)
+        results = np.full((len(self.estimators), count, 2 * size + 2 + len(data_moments)), np.nan)
+        results[..., 2 * size + 1] = Status.NOT_FINITE
+        results[..., 2 * size + 2 :] = np.transpose(data_moments)
+        for table, settings in zip(results, self.estimators, strict=True):
+            for rows, problem in self._problems(samples, series, settings):
+                table[rows, : 2 * size + 2] = self._estimates(Estimation(problem, settings).run())
+        return results
+
+    def _problems(
+        self, samples: dict[str, Array], series: dict[str, Array], settings: Settings
+    ) -> Iterator[tuple[slice | list[int], Problem]]:
+        if isinstance(self.moments, EulerMoments):
+            yield slice(None), self.moments._problem(series)
+            return
+        # A function that selects observations returns a different number for each sample.
+        frames = [_frame(samples, row) for row in range(len(next(iter(samples.values()))))]
+        rows_by_shape = defaultdict(list)
+        for row, frame in enumerate(frames):
+            try:
+                shape = evaluate(self.moments, named(settings.start, settings.names), frame)[
+                    0
+                ].shape
+            except (ArithmeticError, ValueError):
+                continue
+            if shape[0] > shape[1] == self.conditions:
+                rows_by_shape[shape].append(row)
+        for shape, rows in rows_by_shape.items():
+            yield rows, FunctionProblem(self.moments, [frames[i] for i in rows], settings, shape)
+
+    def _estimates(self, estimation: Estimation) -> Array:
+        status, errors = estimation.status, np.sqrt(np.abs(stacks.diagonal(estimation.cov)))
+        numbers = np.column_stack([estimation.theta, errors, estimation.j_stat])
+        succeeded = status == Status.OK
+        numbers[~succeeded] = np.nan
+        status[succeeded & estimation.at_bound.any(axis=1)] = Status.AT_BOUND
+        if isinstance(self.moments, EulerMoments):
+            is_admissible = self.moments._is_admissible(estimation.theta).all(axis=1)
+            status[succeeded & ~is_admissible] = Status.INADMISSIBLE
+        return np.column_stack([numbers, status])
+
+    def _data_moments(self, series: Mapping[str, Array]) -> list[Array]:
+        """Moments over the periods that all the described series have."""
+        length = min(series[name].shape[2] for name in self.described)
+        moments, deviations, norms = [], {}, {}
+        for name in self.described:
+            values = series[name][:, 0, -length:]
+            mean = stacks.mean(values)
+            deviations[name] = values - mean[:, None]
+            norms[name] = np.sqrt(stacks.inner(deviations[name], deviations[name]))
+            moments += [mean, norms[name] / np.sqrt(length - 1)]
+        return moments + [
+            stacks.inner(deviations[a], deviations[b]) / (norms[a] * norms[b])
+            for a, b in self._pairs
+        ]
+
+
+def _frame(samples: Mapping[str, Array], row: int) -> pd.DataFrame:
+    return pd.DataFrame({name: values[row] for name, values in samples.items()})

@@ -1,0 +1,74 @@
+"""Arguments that `dsolve estimate` and `dsolve montecarlo` share: conditions and estimator."""
+
+import argparse
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from dsolve._estimation.euler import EulerMoments
+    from dsolve.models import Model
+
+ESTIMATORS = "iterated (default), two-step, one-step or cue"
+
+
+def add_gmm_arguments(parser: argparse.ArgumentParser) -> None:
+    """The flags that `moments_from` and `estimator_options` read."""
+    add = parser.add_argument_group("conditions and estimator").add_argument
+    add("--parameters", type=names, metavar="A,B", help="to estimate (default: the model's)")
+    add("--instruments", type=names, metavar="A,B", help="besides a constant, or none")
+    add("--lags", type=int, default=1, metavar="N", help="periods of each instrument (default: 1)")
+    repeated: dict[str, Any] = {"action": "append", "default": []}
+    add("--start", type=_start, metavar="NAME=VALUE", help="default: the model's", **repeated)
+    add("--bound", type=_bound, metavar="NAME=LOW:HIGH", help="either may be empty", **repeated)
+    add("--hac", metavar="KERNEL", help="bartlett, parzen or quadratic-spectral (default: none)")
+    add("--bandwidth", type=float, help="of the kernel (default: automatic)")
+    add("--center", action="store_true", help="centre the covariance of the conditions")
+
+
+def moments_from(
+    arguments: argparse.Namespace, model: "Model", columns: dict[str, list[str]] | None = None
+) -> "EulerMoments":
+    """The Euler moments that the flags describe."""
+    from dsolve import euler_moments
+
+    return euler_moments(
+        model,
+        parameters=arguments.parameters,
+        instruments=[] if arguments.instruments == ["none"] else arguments.instruments,
+        lags=arguments.lags,
+        columns=columns,
+    )
+
+
+def estimator_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Keywords for `dsolve.estimate` and `dsolve.monte_carlo`."""
+    return {
+        "start": dict(arguments.start) or None,
+        "bounds": dict(arguments.bound),
+        "hac": None if arguments.hac == "none" else arguments.hac,
+        "bandwidth": arguments.bandwidth,
+        "center": arguments.center,
+    }
+
+
+def names(text: str) -> list[str]:
+    """The names in a list with commas."""
+    return [name.strip() for name in text.split(",") if name.strip()]
+
+
+def _start(text: str) -> tuple[str, float]:
+    name, _, value = text.partition("=")
+    try:
+        return name.strip(), float(value)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected a form like beta=0.99, not {text!r}") from None
+
+
+def _bound(text: str) -> tuple[str, tuple[float | None, float | None]]:
+    name, _, ends = text.partition("=")
+    try:
+        low, high = (float(end) if end.strip() else None for end in ends.split(":"))
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"expected a form like beta=0:1 or gamma=0:, not {text!r}"
+        ) from None
+    return name.strip(), (low, high)

@@ -1,0 +1,86 @@
+"""`dsolve montecarlo`: how a GMM estimator behaves, and how much a discretizer distorts that."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from dsolve.cli import _gmm_options, _options
+
+if TYPE_CHECKING:
+    from dsolve import Study
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = (
+        "example: dsolve montecarlo christiano-eichenbaum --discretizer gauss-hermite tauchen mm "
+        "--periods 120 240 --replications 10000 --out study"
+    )
+    _options.add_model_arguments(parser)
+    add = parser.add_argument
+
+    def add_list(*flags: str, metavar: str, help: str, type: type = str) -> None:
+        add(*flags, nargs="+", action="extend", type=type, metavar=metavar, help=help)
+
+    add_list("--discretizer", metavar="NAME", help="one or more (default: auto)")
+    add("-n", "--n", type=int, help="points a shock, for the chains")
+    add("--method", default="collocation", help="the solver: collocation (default), vfi or gmm")
+    add_list("--periods", type=int, metavar="T", help="sample sizes (default: 240)")
+    add_list("--estimator", metavar="NAME", help=f"one or more of {_gmm_options.ESTIMATORS}")
+    add("--replications", type=int, default=1000, metavar="N", help="default: 1000")
+    add("--seed", type=int, default=0, help="default: 0")
+    add("--workers", type=int, metavar="N", help="threads (default: one a core)")
+    add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
+    add("--block-size", type=int, metavar="N", help="replications in each stored file")
+    add("--out", metavar="DIR", help="a folder for tables and the plot; a rerun resumes from it")
+    _gmm_options.add_gmm_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    import dsolve
+    from dsolve.shocks._support.progress import report
+
+    model = _options.model_from(arguments)
+    moments = _gmm_options.moments_from(arguments, model)
+    solutions = []
+    for name in dict.fromkeys(arguments.discretizer or ["auto"]):
+        report(f"solving with {name}")
+        # The benchmark is the yardstick, so it stays at its own accuracy.
+        n = None if name.startswith("gauss-hermite") else arguments.n
+        solutions.append(
+            dsolve.solve(model, name, n=n, method=arguments.method, workers=arguments.workers)
+        )
+    report(f"running {arguments.replications:,} replications")
+    study = dsolve.monte_carlo(
+        solutions,
+        periods=arguments.periods or 240,
+        replications=arguments.replications,
+        seed=arguments.seed,
+        moments=moments,
+        estimator=arguments.estimator or "iterated",
+        workers=arguments.workers,
+        client=arguments.scheduler,
+        block_size=arguments.block_size,
+        out=arguments.out,
+        **_gmm_options.estimator_options(arguments),
+    )
+    if arguments.out is not None:
+        _write_reports(study, Path(arguments.out))
+    print(study)
+    if not study.summary()["used"].any():
+        raise dsolve.ConvergenceError(
+            "No replication gave an estimate. Try other parameters, instruments or bounds."
+        )
+
+
+def _write_reports(study: "Study", folder: Path) -> None:
+    from dsolve._study.printout import with_design
+    from dsolve._study.store import REPORTS
+    from dsolve.shocks._support.files import write_csv
+    from dsolve.shocks._support.progress import report
+
+    report(f"writing {', '.join(REPORTS)} to {folder}")
+    summary, data_moments, replications, plot = (folder / name for name in REPORTS)
+    write_csv(with_design(study, study.summary()), summary, index=False)
+    write_csv(with_design(study, study.data_moments()), data_moments, index=False)
+    write_csv(with_design(study, study.results), replications, index=False)
+    study.plot(plot)
