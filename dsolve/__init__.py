@@ -13,7 +13,7 @@ _MODULE_OF = {
     "InputError": "dsolve.shocks._support.errors",
     "ModelError": "dsolve.shocks._support.errors",
     "Table": "dsolve.shocks._support.tables",
-    "Comparison": "dsolve._compare",
+    "Comparison": "dsolve._comparison",
     "compare": "dsolve._compare",
     "Convergence": "dsolve._solvers.problem",
     "EulerErrors": "dsolve._analysis.euler_errors",

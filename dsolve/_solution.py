@@ -11,8 +11,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from dsolve._analysis import euler_errors, moments, simulation, transition, welfare
+from dsolve._analysis import euler_errors, moments, transition, welfare
+from dsolve._analysis.sampler import Sampler
 from dsolve._numerics.positions import at_nodes_if_possible, center_of, points_of
+from dsolve._rules import paths
 from dsolve._rules.base import ChoiceRule, Rule
 from dsolve._rules.continuation import ContinuationRule
 from dsolve._solvers.problem import Convergence
@@ -136,9 +138,9 @@ class Solution:
         if start is not None:
             k, point = self._completed(start)
             given = np.array([name in start for name in rule.equations.shocks])
-            first = k, simulation.start_position(rule, under, point, given)
+            first = k, paths.start_position(rule, under, point, given)
         with using_workers(None):
-            path = simulation.simulate(rule, under, periods, seed, start=first).flattened()
+            path = paths.simulate(rule, under, periods, seed, start=first).flattened()
             variables = rule.variables(*path)
             self._warn_if_outside(path.k, path.where, "periods")
         _warn_if_not_finite(variables)
@@ -326,9 +328,9 @@ class Solution:
         return welfare.PolicyValue(self._choice_rule("value function"), self._transition)
 
     @cached_property
-    def _sampler(self) -> simulation.Sampler:
+    def _sampler(self) -> Sampler:
         with using_workers(None):
-            return simulation.Sampler(self._rule)
+            return Sampler(self._rule)
 
     def _prepare_sampling(self) -> None:
         """Find the starting distribution once, before threads or workers ask for it."""

@@ -11,10 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from dsolve._analysis.simulation import simulate
 from dsolve._equations.choice import ChoiceEquations
 from dsolve._equations.pricing import PricingEquations
-from dsolve._rules.base import ChoiceRule
+from dsolve._numerics.positions import on_nodes
+from dsolve._rules.base import ChoiceRule, Rule
+from dsolve._rules.paths import simulate
 from dsolve._solution import Solution
 from dsolve._solvers import SOLVERS
 from dsolve._solvers.problem import ChoiceProblem, Convergence, PricingProblem
@@ -112,6 +113,7 @@ def solve(
             options = _checked_options(run, method, options)
             problem = PricingProblem(PricingEquations(model), process)
         rule, report = run(problem, None if start is None else start._rule, **options)
+        report = _with_check_between_shock_nodes(rule, report)
         _vet(rule, report)
     report = dataclasses.replace(report, seconds=time.perf_counter() - began)
     return Solution(
@@ -210,7 +212,19 @@ def _domain(domain: Any, options: dict[str, Any]) -> tuple[float, float] | None:
     return None if points is None else (float(points[0]), float(points[-1]))
 
 
-def _vet(rule: Any, report: Convergence) -> None:
+def _with_check_between_shock_nodes(rule: Rule, report: Convergence) -> Convergence:
+    """A continuous process interpolates in the shocks too, which no solver's own check sees."""
+    if on_nodes(rule.process._node_positions):
+        return report
+    if isinstance(rule, ChoiceRule) and report.between_nodes is None:
+        return report
+    k, _, where = (table[::25] for table in simulate(rule, "process", 1500, seed=0).flattened())
+    errors = np.abs(rule.residuals(k, where, *rule.process._successors(where)))
+    largest = float(np.nanmax([*errors, report.between_nodes or 0.0]))
+    return dataclasses.replace(report, between_nodes=largest)
+
+
+def _vet(rule: Rule, report: Convergence) -> None:
     """Last checks that hold for every solver."""
     if not report.residual <= report.tolerance:
         raise ConvergenceError(

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from dsolve.shocks._laws.base import Law
@@ -90,6 +91,12 @@ class ShockProcess(ABC):
     @abstractmethod
     def _node_positions(self) -> Array:
         """The position of every node."""
+
+    def _fold(self, following: Array, weights: Array) -> Array:
+        """The matrix that takes f at the nodes to the weighted sum of f at their successors."""
+        matrix = np.zeros((len(weights), len(self.states)))
+        np.add.at(matrix, (np.arange(len(weights))[:, None], following), weights)
+        return matrix
 
     def _expect_positive(self, values: Array) -> tuple[Array, Callable[[Array], Array]]:
         """`expect` for positive `values` (states, columns), and its derivative as a function.

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from dsolve._analysis.simulation import Paths, simulate, standard_error, successors
 from dsolve._numerics.positions import points_of
 from dsolve._numerics.whitening import mahalanobis, whitening
 from dsolve._rules.base import Rule
+from dsolve._rules.paths import Paths, simulate, standard_error, successors
 from dsolve.shocks._support.arrays import Array, Seed
 from dsolve.shocks._support.errors import ModelError
 from dsolve.shocks._support.tables import Table

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from dsolve._analysis.simulation import simulate, standard_error
 from dsolve._analysis.transition import Transition
 from dsolve._numerics.best_choice import worth_of_moves
 from dsolve._numerics.positions import points_of, rows_at
 from dsolve._rules.base import ChoiceRule, batches
 from dsolve._rules.continuation import ContinuationRule
+from dsolve._rules.paths import simulate, standard_error
 from dsolve.shocks._support.arrays import Array, Seed
 from dsolve.shocks._support.errors import ModelError
 from dsolve.shocks._support.tables import Table

@@ -53,9 +53,10 @@ class Rule(ABC):
     def residuals(self, k: Array, where: Array, following: Array, weights: Array) -> Array:
         """Unit-free residuals of the Euler equation, with NaN where a bound binds."""
 
-    def on_grid(self, grid: Array) -> Array:
-        """Next period's state at every shock node and point of `grid`."""
-        return self.next_state(*every_node(self.process, grid)).reshape(-1, len(grid))
+    @property
+    def has_euler_equation(self) -> bool:
+        """Whether `residuals` means anything."""
+        return True
 
     def covers(self, k: Array, where: Array) -> Array:
         """Whether each state lies where the rule was fitted."""
@@ -96,6 +97,10 @@ class ChoiceRule(Rule):
     def anchor(self) -> float:
         return min(max(self.problem.anchor.k, self.axis.lower), self.axis.upper)
 
+    @property
+    def has_euler_equation(self) -> bool:
+        return self.problem.shape(self.axis).smooth
+
     @abstractmethod
     def margins(self, k: Array, where: Array) -> tuple[Array, Array, Array, Array]:
         """The choice, whether it is interior, r_2, and the marginal value of the state."""
@@ -122,7 +127,7 @@ class ChoiceRule(Rule):
         return {**known, **equations.outcomes(known)}
 
     def residuals(self, k: Array, where: Array, following: Array, weights: Array) -> Array:
-        if not self.problem.shape(self.axis).smooth:
+        if not self.has_euler_equation:
             raise ModelError(
                 "The reward has a kink or a jump, so there is no Euler equation to check. "
                 "Compare solutions at two numbers of nodes instead."

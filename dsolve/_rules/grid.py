@@ -33,9 +33,6 @@ class GridRule(ChoiceRule):
         k_next = np.where(outside, np.clip(k_next, at.lower, at.upper), k_next)
         return np.where(at.lower <= at.upper, k_next, np.nan)
 
-    def on_grid(self, grid: Array) -> Array:
-        return self.grid[self.policy] if grid is self.grid else super().on_grid(grid)
-
     def value(self, k: Array, where: Array) -> Array:
         return self._read(self.values, k, where)
 

@@ -3,11 +3,11 @@
 import numpy as np
 
 from dsolve._rules.base import Rule
+from dsolve._rules.continuation import ContinuationRule
 from dsolve._rules.price import PriceRule
 from dsolve._solvers import euler_newton
 from dsolve._solvers.problem import ChoiceProblem, Convergence, PricingProblem, Solver
 from dsolve._solvers.warm_start import from_start_or_cold
-from dsolve._rules.continuation import ContinuationRule
 
 _SIZES = (14, 22, 34, 52, 80)
 _ERROR_SOUGHT = 1e-10

@@ -67,7 +67,7 @@ def search_domain(
                 reach = reach_of(rule, radius)
                 wanted = _axis_around(rule, reach, smallest)
                 width = np.ptp(rule.axis.coordinate(np.array([wanted.lower, wanted.upper])))
-                if holds(rule.axis, reach) and 1.4 * width > np.ptp(rule.axis.ends):
+                if holds(rule.axis, reach) and 1.25 * width > np.ptp(rule.axis.ends):
                     return rule
                 rule = solve_on(wanted, rule)
         except (ConvergenceError, ModelError) as error:

@@ -14,24 +14,19 @@ from dsolve._numerics.best_choice import MARGINAL_SERIES
 from dsolve._numerics.positions import flat, on_nodes, points_of, values_at
 from dsolve._rules.base import Rule
 from dsolve._rules.continuation import Choices, ContinuationRule, choose
+from dsolve._rules.paths import Paths, simulate
 from dsolve._rules.price import PriceRule
 from dsolve._solvers import euler_newton
 from dsolve._solvers.polynomials import identified, shock_polynomials
 from dsolve._solvers.problem import ChoiceProblem, Convergence, PricingProblem, Solver
-from dsolve.shocks._support.arrays import Array, generator, whole_number
+from dsolve.shocks._support.arrays import Array, whole_number
 from dsolve.shocks._support.errors import ConvergenceError
 from dsolve.shocks._support.memory import require_memory
 
 _DEGREES = (4, 7, 10, 14, 20)
 _MOST_COEFFICIENTS = 400
 _ERROR_SOUGHT = 1e-7
-_BURN_IN = 1000
 _POINTS = 2000  # Kept from the simulation for fitting. A quarter as many check the fit.
-
-
-class _Sample(NamedTuple):
-    k_next: Array
-    where: Array
 
 
 class _Fit(NamedTuple):
@@ -54,11 +49,11 @@ def solve_choice(
     """Simulate a rough rule, and fit the exact one on the states that it visits."""
     rough = euler_newton.pilot(problem)
 
-    def fit(sample: _Sample, degree: int, error: float) -> _Fit:
+    def fit(sample: Paths, degree: int, error: float) -> _Fit:
         conditions = _Conditions(rough, sample, degree, float(np.clip(3 * error, 1e-6, 1e-2)))
         return conditions.solve(tolerance, max_iterations)
 
-    def mean_error(rule: Rule, sample: _Sample) -> float:
+    def mean_error(rule: Rule, sample: Paths) -> float:
         assert isinstance(rule, ContinuationRule)
         return _mean_gap(rule, sample)
 
@@ -76,7 +71,7 @@ def solve_pricing(
     """The conditions are linear in the coefficients, as in instrumental variables."""
     equations, process = problem.equations, problem.process
 
-    def fit(sample: _Sample, degree: int, error: float) -> _Fit:
+    def fit(sample: Paths, degree: int, error: float) -> _Fit:
         polynomials = shock_polynomials(process.states, degree).at_nodes
         now = values_at(process, polynomials, sample.where)
         instruments, directions = identified(now, 1e-8)
@@ -92,8 +87,12 @@ def solve_pricing(
         rule = PriceRule(equations, process, polynomials @ (directions @ solved))
         return _Fit(rule, 1, float(moment), len(solved))
 
-    def mean_error(rule: Rule, sample: _Sample) -> float:
-        return float(np.abs(rule.residuals(*sample, *process._successors(sample.where))).mean())
+    def mean_error(rule: Rule, sample: Paths) -> float:
+        return float(
+            np.abs(
+                rule.residuals(sample.k, sample.where, *process._successors(sample.where))
+            ).mean()
+        )
 
     blank = PriceRule(equations, process, np.ones(len(process.states)))
     return _raise_degree(blank, fit, mean_error, degree, periods, seed, 1e-10)
@@ -101,8 +100,8 @@ def solve_pricing(
 
 def _raise_degree(
     rough: Rule,
-    fit: Callable[[_Sample, int, float], _Fit],
-    mean_error: Callable[[Rule, _Sample], float],
+    fit: Callable[[Paths, int, float], _Fit],
+    mean_error: Callable[[Rule, Paths], float],
     degree: int | None,
     periods: int,
     seed: int,
@@ -130,7 +129,7 @@ def _raise_degree(
         if degree is None and (best_error < _ERROR_SOUGHT or large or not improved):
             break
     assert best is not None
-    best.rule.fit_region(sample.k_next, sample.where)
+    best.rule.fit_region(sample.k, sample.where)
     return best.rule, Convergence(
         iterations=best.steps,
         residual=best.moment,
@@ -140,19 +139,16 @@ def _raise_degree(
     )
 
 
-def _simulate(rule: Rule, periods: int, seed: int) -> tuple[_Sample, _Sample]:
+def _simulate(rule: Rule, periods: int, seed: int) -> tuple[Paths, Paths]:
     """States spread evenly through one long path: those to fit, and those to check."""
-    require_memory(100.0 * periods, f"A simulation of {periods:,} periods", "Lower periods.")
-    process = rule.process
-    where = process._paths(generator(seed).random((1, _BURN_IN + periods, process._draws)))
-    k_next = rule.paths(np.array([rule.anchor]), where)[0, 1:]
+    path = simulate(rule, "process", periods, seed).flattened()
     count = min(periods, _POINTS + _POINTS // 4)
-    times = _BURN_IN + np.arange(count) * periods // count
+    times = np.arange(count) * periods // count
     fitted, checked = times[np.arange(count) % 5 != 4], times[4::5]
-    return _Sample(k_next[fitted], where[0, fitted]), _Sample(k_next[checked], where[0, checked])
+    return Paths(*(table[fitted] for table in path)), Paths(*(table[checked] for table in path))
 
 
-def _mean_gap(rule: ContinuationRule, sample: _Sample) -> float:
+def _mean_gap(rule: ContinuationRule, sample: Paths) -> float:
     """The mean relative gap between W and its definition."""
     following, weights = rule.process._successors(sample.where)
     envelope = rule.choices(np.repeat(sample.k_next, weights.shape[1]), flat(following)).envelope
@@ -167,7 +163,7 @@ def _mean_gap(rule: ContinuationRule, sample: _Sample) -> float:
 class _Conditions:
     """The orthogonality conditions at one degree. Coefficients are (shock polynomial, mode)."""
 
-    def __init__(self, rough: ContinuationRule, sample: _Sample, degree: int, cutoff: float):
+    def __init__(self, rough: ContinuationRule, sample: Paths, degree: int, cutoff: float):
         assert rough.basis.kind == MARGINAL_SERIES
         self.rough, self.count, process = rough, degree + 1, rough.process
         self.polynomials, degrees = shock_polynomials(process.states, degree)

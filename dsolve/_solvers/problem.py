@@ -10,7 +10,7 @@ import numpy as np
 from dsolve._equations.choice import ChoiceEquations
 from dsolve._equations.pricing import PricingEquations
 from dsolve._numerics.axis import Axis
-from dsolve._numerics.positions import center_of, on_nodes, points_of, values_at
+from dsolve._numerics.positions import center_of, points_of
 from dsolve._numerics.whitening import mahalanobis, whitening
 from dsolve._solvers.anchor import Anchor, find_anchor
 from dsolve._solvers.shape import Shape, find_shape
@@ -127,12 +127,7 @@ class PricingProblem:
             self.dividends = np.where(weights > 0, discounted * terms.dividend, 0.0).sum(axis=1)
             carried = np.where(weights > 0, discounted * terms.growth, 0.0)
         self._require_finite(self.dividends + carried.sum(axis=1))
-        if on_nodes(following):
-            self.operator = np.zeros((count, count))
-            np.add.at(self.operator, (np.arange(count)[:, None], following), carried)
-        else:
-            to_successors = values_at(process, np.eye(count), following)
-            self.operator = (carried[:, None, :] @ to_successors)[:, 0, :]
+        self.operator = process._fold(following, carried)
         self._require_price()
 
     def _require_finite(self, totals: Array) -> None:

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-
 from dsolve._numerics.axis import Axis
 from dsolve._numerics.best_choice import CONCAVE_SPLINE, GENERAL_SPLINE, INFEASIBLE, Basis
 from dsolve._numerics.howard import bellman_gap, expected_levels, follow_policy

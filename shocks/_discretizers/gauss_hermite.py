@@ -20,8 +20,9 @@ if TYPE_CHECKING:
 # By the number of axes: nodes an axis, quadrature order, points an axis of the stand-in chain.
 _DEFAULTS = {0: (1, 1, 1), 1: (25, 15, 75), 2: (13, 7, 21), 3: (7, 5, 9)}
 _DEFAULT_FOR_MORE = (5, 3, 5)
-# Beyond the box, a Chebyshev mode is followed until it is this large, and then held.
-_LARGEST_MODE = 1e3
+# Beyond the box, a Chebyshev mode is followed until it is this large, and then held. Nonlinear
+# iterations diverge for large shocks near 1,000, while a linear equation can afford more.
+_LARGEST_MODE, _LARGEST_LINEAR_MODE = 20.0, 300.0
 _POINTS_AT_ONCE = 4096
 
 
@@ -117,6 +118,10 @@ class GaussHermite(ShockProcess):
     def _node_positions(self) -> Array:
         return self.states
 
+    def _fold(self, following: Array, weights: Array) -> Array:
+        flat = self._weights(following.reshape(-1, self.law.dimension), _LARGEST_LINEAR_MODE)
+        return (weights[:, None, :] @ flat.reshape(*weights.shape, -1))[:, 0, :]
+
     def _expect_positive(self, values: Array) -> tuple[Array, Callable[[Array], Array]]:
         to_successors, weights = self._next_period
         terms = weights[:, :, None] * np.exp(to_successors @ np.log(values))
@@ -147,16 +152,16 @@ class GaussHermite(ShockProcess):
 
     @cached_property
     def _matrix(self) -> Array:
-        """Interpolation is linear, so the integral folds into one matrix. It has negative entries."""
+        """Interpolation is linear, so the integral folds into one matrix of mixed signs."""
         to_successors, weights = self._next_period
         return (weights[:, None, :] @ to_successors)[:, 0, :]
 
-    def _weights(self, points: Array) -> Array:
+    def _weights(self, points: Array, largest_mode: float = _LARGEST_MODE) -> Array:
         """The interpolation weights (points, states)."""
         box = (points - self._center) @ self._to_box
         weights = np.ones((len(points), 1))
         for x, to_modes in zip(box.T, self._to_modes, strict=True):
-            along_axis = _tamed_modes(x, len(to_modes)) @ to_modes
+            along_axis = _tamed_modes(x, len(to_modes), largest_mode) @ to_modes
             weights = (weights[:, :, None] * along_axis[:, None, :]).reshape(len(points), -1)
         return weights
 
@@ -191,7 +196,7 @@ def _principal_axes(cov: Array, width: float) -> tuple[Array, Array]:
     return (directions[:, kept] * lengths).T * unit, directions[:, kept] / lengths / unit[:, None]
 
 
-def _tamed_modes(x: Array, count: int) -> Array:
+def _tamed_modes(x: Array, count: int, largest: float) -> Array:
     """T_0(x) ... T_count-1(x). Low modes extrapolate exactly, and high ones cannot explode."""
-    modes = chebyshev.chebvander(np.clip(x, -_LARGEST_MODE, _LARGEST_MODE), count - 1)
-    return np.clip(modes, -_LARGEST_MODE, _LARGEST_MODE)
+    modes = chebyshev.chebvander(np.clip(x, -largest, largest), count - 1)
+    return np.clip(modes, -largest, largest)

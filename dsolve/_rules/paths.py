@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsolve._analysis.transition import lottery
 from dsolve._numerics.positions import flat, on_nodes, points_of
 from dsolve._rules.base import Rule
 from dsolve.shocks import Law, ShockProcess
@@ -12,9 +11,7 @@ from dsolve.shocks._support.arrays import Array, Seed, generator
 from dsolve.shocks._support.errors import InputError, ModelError, unknown_name
 from dsolve.shocks._support.memory import require_memory
 
-BURN_IN = 2000
-# A start drawn on a stand-in chain needs a few periods of the true law to lose its lattice.
-_BLUR = 40
+_BURN_IN = 2000
 
 
 class Paths(NamedTuple):
@@ -55,7 +52,7 @@ def simulate(
 ) -> Paths:
     """Paths from `start`, a state and a position, or else after a burn-in."""
     source = source_of(rule, under)
-    skipped = BURN_IN if start is None and rule.axis is not None else 0
+    skipped = _BURN_IN if start is None and rule.axis is not None else 0
     require_memory(
         (100.0 + 40 * source._draws) * paths * (skipped + periods),
         f"A simulation of {paths * periods:,} periods",
@@ -63,10 +60,10 @@ def simulate(
     )
     uniforms = generator(seed).random((paths, skipped + periods, source._draws))
     where = source._paths(uniforms, None if start is None else start[1])
-    return _follow(rule, np.full(paths, rule.anchor if start is None else start[0]), where, skipped)
+    return follow(rule, np.full(paths, rule.anchor if start is None else start[0]), where, skipped)
 
 
-def _follow(rule: Rule, start: Array, where: Array, skipped: int) -> Paths:
+def follow(rule: Rule, start: Array, where: Array, skipped: int) -> Paths:
     states = rule.paths(start, where)
     if np.isnan(states[:, -1]).any():
         path, period = np.argwhere(np.isnan(states[:, 1:]))[0]
@@ -93,36 +90,6 @@ def start_position(rule: Rule, under: str, point: Array, exact: Array) -> Array:
             f"The start is not a state of the chain. Use the nearest, {state}, or under='law'."
         )
     return np.array([nearest])
-
-
-class Sampler:
-    """Independent samples that start from the stationary distribution.
-
-    Sample i takes the i-th block of one random stream, so it is the same however the samples are
-    split among threads or machines.
-    """
-
-    def __init__(self, rule: Rule) -> None:
-        self.rule = rule
-        if rule.axis is not None:
-            transition = lottery(rule, 12_000)
-            held = np.flatnonzero(transition.stationary)
-            self.cumulative = np.cumsum(transition.stationary.ravel()[held])
-            self.k, self.where = transition.k[held], transition.where[held]
-
-    def draw(self, periods: int, seed: int, first: int, count: int) -> Paths:
-        """Samples `first` to `first + count - 1`."""
-        rule, process = self.rule, self.rule.process
-        skipped = 0 if rule.axis is None or on_nodes(self.where) else _BLUR
-        shape = (skipped + periods, process._draws)
-        stream = np.random.PCG64(seed)
-        stream.advance(first * shape[0] * shape[1])
-        uniforms = np.random.Generator(stream).random((count, *shape))
-        if rule.axis is None:
-            return _follow(rule, np.zeros(count), process._paths(uniforms), 0)
-        # Given a start, period 0 leaves its uniform free to choose that start.
-        drawn = np.searchsorted(self.cumulative, uniforms[:, 0, 0] * self.cumulative[-1])
-        return _follow(rule, self.k[drawn], process._paths(uniforms, self.where[drawn]), skipped)
 
 
 def standard_error(series: Array, batches: int = 20) -> float:

@@ -1,0 +1,23 @@
+"""Slices through a rule, for figures and files."""
+
+import numpy as np
+
+from dsolve._numerics.positions import center_of
+from dsolve._rules.base import Rule
+from dsolve.shocks._support.arrays import Array
+
+_SDS = np.linspace(-3, 3, 121)
+
+
+def rule_name(rule: Rule) -> str:
+    """The variable that a solver determines: the choice, or the price."""
+    equations = rule.equations
+    return equations.model.price_name if equations.state is None else equations.choice
+
+
+def along_shock(rule: Rule, index: int, k: float) -> dict[str, Array]:
+    """Every variable as one shock runs over three sds each way and the others stay at the mean."""
+    where = np.tile(center_of(rule.process), (len(_SDS), 1))
+    where[:, index] += _SDS * np.sqrt(rule.equations.model.law.stationary_cov[index, index])
+    states = np.full(len(where), k)
+    return rule.variables(states, rule.next_state(states, where), where)

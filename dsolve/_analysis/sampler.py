@@ -1,0 +1,41 @@
+"""The samples of a Monte Carlo study."""
+
+import numpy as np
+
+from dsolve._analysis.transition import lottery
+from dsolve._numerics.positions import on_nodes
+from dsolve._rules.base import Rule
+from dsolve._rules.paths import Paths, follow
+
+# A start drawn on a stand-in chain needs a few periods of the true law to lose its lattice.
+_BLUR = 40
+
+
+class Sampler:
+    """Independent samples that start from the stationary distribution.
+
+    Sample i takes the i-th block of one random stream, so it is the same however the samples are
+    split among threads or machines.
+    """
+
+    def __init__(self, rule: Rule) -> None:
+        self.rule = rule
+        if rule.axis is not None:
+            transition = lottery(rule, 12_000)
+            held = np.flatnonzero(transition.stationary)
+            self.cumulative = np.cumsum(transition.stationary.ravel()[held])
+            self.k, self.where = transition.k[held], transition.where[held]
+
+    def draw(self, periods: int, seed: int, first: int, count: int) -> Paths:
+        """Samples `first` to `first + count - 1`."""
+        rule, process = self.rule, self.rule.process
+        skipped = 0 if rule.axis is None or on_nodes(self.where) else _BLUR
+        shape = (skipped + periods, process._draws)
+        stream = np.random.PCG64(seed)
+        stream.advance(first * shape[0] * shape[1])
+        uniforms = np.random.Generator(stream).random((count, *shape))
+        if rule.axis is None:
+            return follow(rule, np.zeros(count), process._paths(uniforms), 0)
+        # Given a start, period 0 leaves its uniform free to choose that start.
+        drawn = np.searchsorted(self.cumulative, uniforms[:, 0, 0] * self.cumulative[-1])
+        return follow(rule, self.k[drawn], process._paths(uniforms, self.where[drawn]), skipped)
