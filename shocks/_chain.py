@@ -1,12 +1,13 @@
 """The finite Markov chain that every discretizer returns."""
 
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsolve.shocks._grid import ScatteredGrid, TensorGrid, detect_grid
+from dsolve.shocks._grid import ScatteredGrid, TensorGrid, cell_sizes, detect_grid, tensor_points
 from dsolve.shocks._laws.base import Law
 from dsolve.shocks._laws.parameters import finite_array, read_only
 from dsolve.shocks._process import ShockProcess
@@ -14,8 +15,15 @@ from dsolve.shocks._sampler import Sampler, cumulative_rows
 from dsolve.shocks._stationary import stationary_laws
 from dsolve.shocks._support.arrays import Array, Seed, generator, whole_number
 from dsolve.shocks._support.errors import InputError, warn
+from dsolve.shocks._support.files import PathLike
 from dsolve.shocks._support.memory import require_memory
 from dsolve.shocks._transition import Transition
+
+if TYPE_CHECKING:
+    import quantecon
+    from matplotlib.figure import Figure
+
+    from dsolve.shocks._support.tables import Table
 
 _ROUNDED_ROW = 1e-10
 _WRONG_ROW = 1e-2
@@ -102,8 +110,7 @@ class MarkovChain(ShockProcess):
 
     def __repr__(self) -> str:
         count, variables = self.states.shape
-        name = f"{self.label} -> {self.chosen}" if self.chosen else self.label
-        return f"<MarkovChain {name}, states: {count:,}, variables: {variables}>"
+        return f"<MarkovChain {self._title}, states: {count:,}, variables: {variables}>"
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_sampler"}
@@ -162,6 +169,91 @@ class MarkovChain(ShockProcess):
             self.states.take(indices[1:], axis=0, out=block, mode="clip")
             state = indices[-1:]
         return path
+
+    def report(self, *, names: Sequence[str] | None = None) -> "Table":
+        """The chain's exact moments beside its law's. A chain that is far off warns.
+
+        Rows are (statistic, variable), and columns are ``chain``, ``law`` and ``error``, which is
+        chain / law - 1, or the difference for a mean and where the law's value is zero. The
+        observed variables are z, or z1, z2, unless `names` are given.
+
+        Examples
+        --------
+        >>> from dsolve import shocks
+        >>> report = shocks.discretize(shocks.AR1(rho=0.9, sigma=0.1), "tauchen").report()
+        >>> round(float(report.loc["variance", "z"]["error"]), 3)
+        0.178
+        """
+        from dsolve.shocks._report import accuracy_report
+
+        return accuracy_report(self, names)
+
+    def plot(self, path: PathLike | None = None, *, names: Sequence[str] | None = None) -> "Figure":
+        """Draw the distribution, drift and conditional sd against the law's, and save to `path`.
+
+        Examples
+        --------
+        >>> from dsolve import shocks
+        >>> len(shocks.discretize(shocks.AR1(rho=0.9, sigma=0.1)).plot().axes)
+        3
+        """
+        from dsolve.shocks._figure import chain_figure
+        from dsolve.shocks._support.plotting import save_figure
+
+        figure = chain_figure(self, names)
+        if path is not None:
+            save_figure(figure, path)
+        return figure
+
+    def save(self, path: PathLike, *, names: Sequence[str] | None = None) -> None:
+        """Write the chain as CSV, NPZ or MAT, by the suffix of `path`. See `load`."""
+        from dsolve.shocks._export import save_chain
+
+        save_chain(self, path, names)
+
+    @staticmethod
+    def load(path: PathLike) -> "MarkovChain":
+        """Read an NPZ file from `save`, or any that holds the arrays ``states`` and ``P``.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> from dsolve import shocks
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     shocks.discretize(shocks.AR1(rho=0.9, sigma=0.1)).save(f"{folder}/chain.npz")
+        ...     shocks.MarkovChain.load(f"{folder}/chain.npz").law
+        AR1(rho=0.9, sigma=0.1, mean=0.0)
+        """
+        from dsolve.shocks._export import load_chain
+
+        return load_chain(path)
+
+    def to_quantecon(self) -> "quantecon.MarkovChain":
+        """The same chain in quantecon. The states of one variable become a flat array."""
+        import quantecon
+
+        values = self.states[:, 0] if self.states.shape[1] == 1 else self.states
+        return quantecon.MarkovChain(self.P.copy(), values.copy())
+
+    @staticmethod
+    def from_quantecon(chain: "quantecon.MarkovChain", *, law: Law | None = None) -> "MarkovChain":
+        """The same chain in dsolve. States without values are numbered from 0.
+
+        Examples
+        --------
+        >>> from dsolve import shocks
+        >>> chain = shocks.MarkovChain(states=[-1, 1], P=[[0.9, 0.1], [0.3, 0.7]])
+        >>> shocks.MarkovChain.from_quantecon(chain.to_quantecon()).stationary
+        array([0.75, 0.25])
+        """
+        if not hasattr(chain, "state_values"):
+            raise InputError(f"Give a quantecon.MarkovChain, not {type(chain).__name__}.")
+        states = np.arange(chain.n) if chain.state_values is None else chain.state_values
+        return MarkovChain(states=states, P=chain.P, law=law)
+
+    @property
+    def _title(self) -> str:
+        return f"{self.label} -> {self.chosen}" if self.chosen else self.label
 
     def _push(self, mass: Array) -> Array:
         return self._transition.push(mass.reshape(len(mass), -1)).reshape(mass.shape)
@@ -232,9 +324,7 @@ class MarkovChain(ShockProcess):
         precision = np.linalg.pinv(self.law.stationary_cov / np.outer(sd, sd), hermitian=True)
         scaled = self._deviations / sd
         distance = ((scaled @ precision) * scaled).sum(axis=1)
-        cells = np.ones(1)
-        for axis in self._axes.axes:
-            cells = np.outer(cells, np.gradient(axis) if len(axis) > 1 else 1.0).ravel()
+        cells = tensor_points(tuple(map(cell_sizes, self._axes.axes))).prod(axis=1)
         weights = cells * np.exp(np.maximum((distance.min() - distance) / 2, -600))
         return weights / weights.sum()
 
@@ -320,7 +410,7 @@ def _stochastic_matrix(P: ArrayLike, size: int) -> Array:
             f"not of shape {matrix.shape}."
         )
     if matrix.min() < -1e-14:
-        row, column = np.unravel_index(matrix.argmin(), matrix.shape)
+        row, column = divmod(int(matrix.argmin()), size)
         raise InputError(f"P[{row}, {column}] is {matrix.min():.6g}, a negative probability.")
     np.maximum(matrix, 0, out=matrix)
     sums = matrix.sum(axis=1)
@@ -332,7 +422,7 @@ def _stochastic_matrix(P: ArrayLike, size: int) -> Array:
         hint = " Its columns sum to 1: give its transpose." if is_transposed else ""
         if misses[row] > _WRONG_ROW + _ROUNDED_ROW:
             raise InputError(fault + (hint or " P[i, j] is the probability of going from i to j."))
-        others = np.count_nonzero(misses > _ROUNDED_ROW) - 1
+        others = int(np.count_nonzero(misses > _ROUNDED_ROW)) - 1
         warn(f"{fault} It was rescaled{f', like {others} more' if others else ''}.{hint}")
     # Rows that are right to rounding keep their exact bits.
     matrix[misses > 1e-14] /= sums[misses > 1e-14, None]

@@ -21,6 +21,14 @@ def tensor_points(axes: tuple[Array, ...]) -> Array:
     return points.reshape(math.prod(points.shape[:-1]), len(axes))
 
 
+def cell_sizes(axis: Array) -> Array:
+    """The length of the line that each point of an axis stands for."""
+    if len(axis) == 1:
+        return np.ones(1)
+    gaps = axis[1:] - axis[:-1]
+    return np.concatenate([gaps[:1], (gaps[1:] + gaps[:-1]) / 2, gaps[-1:]])
+
+
 @dataclass(frozen=True, eq=False)
 class TensorGrid:
     """The states origin + basis @ y, for y on a product of increasing axes.

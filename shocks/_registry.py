@@ -10,12 +10,16 @@ from importlib import import_module
 from typing import Any
 
 from dsolve.shocks._chain import MarkovChain
+from dsolve.shocks._diagnosis import quick_fault
 from dsolve.shocks._discretizers.sizes import DEFAULT_POINTS, Counts, point_counts
 from dsolve.shocks._laws.base import Law
 from dsolve.shocks._laws.gaussian import GaussianLaw
+from dsolve.shocks._laws.mixture import MixtureAR1
+from dsolve.shocks._laws.scalar import ScalarLaw
+from dsolve.shocks._laws.volatility import StochasticVolatility
 from dsolve.shocks._process import ShockProcess
 from dsolve.shocks._spelling import canonical_name, parse_method, spell_method, spell_value
-from dsolve.shocks._support.errors import InputError, unknown_name
+from dsolve.shocks._support.errors import InputError, unknown_name, warn
 
 Discretizer = Callable[..., ShockProcess]
 
@@ -40,12 +44,18 @@ class _Method:
         return list(inspect.signature(self.function).parameters.values())[2:]
 
 
+_BUILT_IN_LAWS = (GaussianLaw, ScalarLaw, StochasticVolatility)
 _METHODS = {
-    "auto": _Method("farmer_toda:farmer_toda"),
+    "auto": _Method("auto:auto", _BUILT_IN_LAWS),
     "tauchen": _Method("tauchen:tauchen"),
+    "tauchen-hussey": _Method("tauchen_hussey:tauchen_hussey"),
+    "adda-cooper": _Method("adda_cooper:adda_cooper"),
     "rouwenhorst": _Method("rouwenhorst:rouwenhorst"),
-    "gospodinov-lkhagvasuren": _Method("rouwenhorst:gospodinov_lkhagvasuren"),
-    "farmer-toda": _Method("farmer_toda:farmer_toda"),
+    "gospodinov-lkhagvasuren": _Method(
+        "rouwenhorst:gospodinov_lkhagvasuren", (GaussianLaw, MixtureAR1)
+    ),
+    "farmer-toda": _Method("farmer_toda:farmer_toda", _BUILT_IN_LAWS),
+    "tauchen-rouwenhorst": _Method("volatility:tauchen_rouwenhorst", (StochasticVolatility,)),
     "gauss-hermite": _Method("gauss_hermite:gauss_hermite", (Law,)),
 }
 # A short name stands for a method and some of its options.
@@ -66,8 +76,8 @@ def discretize(law: Law, method: str = "auto", n: Counts = None, **options: Any)
     method : str
         ``"auto"``, ``"tauchen"``, ``"tauchen-hussey"``, ``"adda-cooper"``, ``"rouwenhorst"``,
         ``"gospodinov-lkhagvasuren"`` (``"mm"``, ``"mm0"``), ``"farmer-toda"`` (``"maxent"``),
-        ``"gauss-hermite"``, or a name given to `register`. It may carry options, as in
-        ``"tauchen(width=floden)"``.
+        ``"tauchen-rouwenhorst"``, ``"gauss-hermite"``, or a name given to `register`.
+        It may carry options, as in ``"tauchen(width=floden)"``.
     n : int or sequence of int, optional
         Points a variable, or one count for each. Chains have 9 by default.
     **options
@@ -105,7 +115,16 @@ def discretize(law: Law, method: str = "auto", n: Counts = None, **options: Any)
     process = copy.copy(made)
     process.label = label
     if isinstance(process, MarkovChain):
-        process.law = process.law or law
+        if process.states.shape[1] != law.dimension:
+            raise InputError(
+                f"{name} returned states with {process.states.shape[1]} columns, and the law has "
+                f"{law.dimension} state variables. Give states one column for each."
+            )
+        if process.law != law:
+            process.law = law
+            vars(process).pop("_deviations", None)
+        if found := quick_fault(process):
+            warn(found)
     return process
 
 

@@ -30,7 +30,7 @@ class Sampler:
     def walk(self, uniforms: Array, start: Array) -> Array:
         """State indices (paths, periods). Period 0 is `start`, and its uniform goes unused."""
         uniforms = np.require(uniforms, float, ["C", "W"])
-        paths = np.empty(uniforms.shape, np.int64)
+        paths: Array = np.empty(uniforms.shape, np.int64)
         paths[:, 0] = start
         rows = (self.cumulative, self.carried, self.stride)
 

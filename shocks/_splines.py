@@ -28,7 +28,8 @@ class TensorSpline:
             design = np.zeros((len(axis), len(axis)))
             np.put_along_axis(design, columns, weights[:, : columns.shape[1]], axis=1)
             self.fitters.append(np.linalg.inv(design))
-        self.offsets = np.ravel_multi_index(tuple(np.indices(self.orders)), self.shape).ravel()
+        terms: Array = np.indices(list(self.orders))
+        self.offsets = np.ravel_multi_index(tuple(terms), self.shape).ravel()
 
     def __call__(self, values: Array, points: Array) -> Array:
         """Values (points, columns) from those on the grid, (nodes, columns)."""

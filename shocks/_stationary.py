@@ -1,7 +1,5 @@
 """The stationary distribution of a chain."""
 
-from functools import reduce
-
 import numpy as np
 
 from dsolve.shocks._support.arrays import Array
@@ -22,28 +20,31 @@ def stationary_laws(transition: Transition, guess: Array) -> Array:
 
     `guess` is any rough distribution. It affects the speed and not the answer.
     """
-    if transition.size > _ELIMINATION_STATES and len(transition.factors) > 1:
-        if transition.marginals is not None:
-            shape = [len(matrix) for matrix in transition.marginals]
-            guesses = [
-                np.moveaxis(guess.reshape(shape), axis, 0).reshape(count, -1).sum(axis=1)
-                for axis, count in enumerate(shape)
-            ]
-            parts = list(map(_eliminate, transition.marginals, guesses))
-            if all(part is not None for part in parts):
-                return reduce(np.kron, parts)[None]  # type: ignore[arg-type, index]
-        elif (found := _iterate(transition, guess)) is not None:
-            return found[None]
-    elif transition.size > _ELIMINATION_STATES and transition.stride > 1:
-        if (found := _iterate(transition, guess)) is not None:
+    is_factored = len(transition.factors) > 1 or transition.stride > 1
+    if is_factored and transition.size > _ELIMINATION_STATES:
+        marginals = transition.marginals
+        found = _iterate(transition, guess) if marginals is None else _multiply(marginals, guess)
+        if found is not None:
             return found[None]
     if transition.size > _LAST_RESORT_STATES and not transition.is_dense:
         raise ConvergenceError(
             f"The stationary distribution of this chain of {transition.size:,} states was not "
             f"found, because the chain mixes too slowly. Use the method 'auto', or fewer points."
         )
-    found = _eliminate(transition.matrix, guess)
+    found = eliminate(transition.matrix, guess)
     return found[None] if found is not None else _by_class(transition.matrix, guess)
+
+
+def _multiply(marginals: list[Array], guess: Array) -> Array | None:
+    """The product of the laws of independent axes."""
+    law: Array = np.ones(1)
+    guesses = guess.reshape([len(matrix) for matrix in marginals])
+    for axis, matrix in enumerate(marginals):
+        part = eliminate(matrix, np.moveaxis(guesses, axis, 0).reshape(len(matrix), -1).sum(1))
+        if part is None:
+            return None
+        law = np.kron(law, part)
+    return law
 
 
 def _by_class(matrix: Array, guess: Array) -> Array:
@@ -53,12 +54,12 @@ def _by_class(matrix: Array, guess: Array) -> Array:
     laws = np.zeros((len(classes), len(matrix)))
     for law, states in zip(laws, classes, strict=True):
         closed = matrix[np.ix_(states, states)]
-        found = _eliminate(closed, guess[states])
+        found = eliminate(closed, guess[states])
         law[states] = quantecon.gth_solve(closed) if found is None else found
     return laws
 
 
-def _eliminate(matrix: Array, guess: Array) -> Array | None:
+def eliminate(matrix: Array, guess: Array) -> Array | None:
     """Grassmann-Taksar-Heyman elimination, or None if some state never reaches the likeliest.
 
     quantecon has it too, but takes a second to import and overflows on long thin tails.

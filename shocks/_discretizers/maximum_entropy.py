@@ -21,11 +21,6 @@ _MOST_STEPS = 200
 _STEEP = 12.0
 
 
-def normal_moments(order: int) -> Array:
-    """E[e], ..., E[e^order] for a standard normal e."""
-    return np.array([0.0 if k % 2 else math.prod(range(k - 1, 0, -2)) for k in range(1, order + 1)])
-
-
 def tilt(scores: Array, log_prior: Array, targets: Array) -> tuple[Array, Array]:
     """Rows of probabilities, and how many leading moments each one matches.
 

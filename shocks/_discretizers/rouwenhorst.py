@@ -10,11 +10,12 @@ import math
 import numpy as np
 
 from dsolve.shocks._chain import MarkovChain
-from dsolve.shocks._discretizers.sizes import Counts
+from dsolve.shocks._discretizers.shifted_binomials import shifted_binomials
+from dsolve.shocks._discretizers.sizes import Counts, truth_value
 from dsolve.shocks._discretizers.standard_form import even_axis, standard_form
 from dsolve.shocks._laws.gaussian import GaussianLaw
+from dsolve.shocks._laws.mixture import MixtureAR1
 from dsolve.shocks._support.arrays import Array
-from dsolve.shocks._support.errors import InputError
 from dsolve.shocks._support.kernels import kernel
 from dsolve.shocks._support.threads import run_in_parts
 
@@ -29,11 +30,12 @@ def rouwenhorst(law: GaussianLaw, n: Counts = None) -> MarkovChain:
 
 
 def gospodinov_lkhagvasuren(
-    law: GaussianLaw, n: Counts = None, *, refine: bool = True
+    law: GaussianLaw | MixtureAR1, n: Counts = None, *, refine: bool = True
 ) -> MarkovChain:
     """MM, or MM0 without the step that corrects each row's variance."""
-    if not isinstance(refine, bool | np.bool_):
-        raise InputError(f"refine must be True or False, not {refine!r}.")
+    refine = truth_value("refine", refine)
+    if isinstance(law, MixtureAR1):
+        return shifted_binomials(law, n, refine)
     form = standard_form(law, n)
     axes = list(map(even_axis, form.sd * np.sqrt(np.array(form.counts) - 1), form.counts))
 

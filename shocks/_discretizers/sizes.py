@@ -1,4 +1,4 @@
-"""The checks of a chain's size and width."""
+"""Checks of the options that discretizers share."""
 
 import math
 from collections.abc import Sequence
@@ -45,6 +45,12 @@ def axis_widths(width: object, axes: int) -> Array:
             f"to 1000, or one for each of the {axes} axes, not {width!r}."
         )
     return np.broadcast_to(widths, axes)
+
+
+def truth_value(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
 
 
 def require_chain_memory(counts: Sequence[int], drawn: int) -> None:

@@ -80,24 +80,22 @@ class StandardForm:
         )
         shape = [len(axis) for axis in grid.axes]
         size = math.prod(shape)
-        factors, matched = [], []
+        factors, matched = [], None
         for position, count in enumerate(self.counts):
             # The law is symmetric, so the second half of the rows mirrors the first.
             means = grid.coordinates[: (size + 1) // 2] @ self.A[position]
-            made = rule(position, means) if count > 1 else np.ones((len(means), 1))
-            rows, moments = made if isinstance(made, tuple) else (made, np.zeros(len(means), int))
+            rows = rule(position, means) if count > 1 else np.ones((len(means), 1))
+            if isinstance(rows, tuple):
+                rows, moments = rows
+                matched = np.zeros((size, self.drawn), int) if matched is None else matched
+                matched[:, position] = np.concatenate([moments, moments[: size // 2][::-1]])
             factors.append(np.concatenate([rows, rows[: size // 2][::-1, ::-1]]))
-            matched.append(np.concatenate([moments, moments[: size // 2][::-1]]))
-            if not isinstance(made, tuple) and count > 1:
-                matched.pop()
         carried = None
         if self.lag_of:
             indices = np.unravel_index(np.arange(size), shape)
             lags = [indices[axis] for axis in self.lag_of]
             carried = np.ravel_multi_index(lags, shape[self.drawn :]).astype(np.int64)
-        is_recorded = len(matched) == self.drawn and size > 1
-        record = np.column_stack(matched) if is_recorded else None
-        return MarkovChain._on_grid(grid, Transition(factors, carried), self.law, record)
+        return MarkovChain._on_grid(grid, Transition(factors, carried), self.law, matched)
 
 
 def even_axis(half_width: float, count: int) -> Array:

@@ -7,6 +7,8 @@ import numpy as np
 
 from dsolve.shocks._support.arrays import Array
 
+_MOMENT_ORDER = 9
+
 
 class Law(ABC):
     """A stationary first-order Markov process.
@@ -39,12 +41,23 @@ class Law(ABC):
         """Names of all state variables, given those of the observed ones."""
         return tuple(observed)
 
-    def _conditional_moments(self, points: Array) -> tuple[Array, Array]:
-        """The next state's mean less `stationary_mean`, and its variance, (points, dimension)."""
-        following, weights = self._quadrature(points, 9)
-        following = following - self.stationary_mean
+    def _conditional_moments(self, deviations: Array) -> tuple[Array, Array]:
+        """The next state's mean and variance, each (points, dimension).
+
+        Here and in `_log_mgf`, states are given as deviations from `stationary_mean`.
+        """
+        following, weights = self._next_deviations(deviations)
         mean = np.einsum("pn,pnd->pd", weights, following)
         return mean, np.einsum("pn,pnd->pd", weights, (following - mean[:, None]) ** 2)
+
+    def _log_mgf(self, deviations: Array, directions: Array) -> Array:
+        """log E[exp(d' next state)] for each column d of `directions`, (points, columns)."""
+        following, weights = self._next_deviations(deviations)
+        return np.log(np.einsum("pn,pnc->pc", weights, np.exp(following @ directions)))
+
+    def _next_deviations(self, deviations: Array) -> tuple[Array, Array]:
+        following, weights = self._quadrature(self.stationary_mean + deviations, _MOMENT_ORDER)
+        return following - self.stationary_mean, weights
 
     def _shape_moments(self) -> tuple[Array, Array]:
         """Unconditional skewness and kurtosis of each variable, NaN where unknown."""

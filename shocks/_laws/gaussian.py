@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from dsolve.shocks._laws import parameters
 from dsolve.shocks._laws.normal_tools import (
+    accumulate,
     cholesky_factor,
     lyapunov,
     product_rule,
@@ -17,7 +18,6 @@ from dsolve.shocks._laws.normal_tools import (
 from dsolve.shocks._laws.parameters import FrozenLaw, read_only
 from dsolve.shocks._support.arrays import Array
 from dsolve.shocks._support.errors import InputError
-from dsolve.shocks._support.kernels import kernel
 
 
 class GaussianLaw(FrozenLaw):
@@ -73,9 +73,12 @@ class GaussianLaw(FrozenLaw):
     def _impact(self) -> Array:
         return cholesky_factor(self.cov)
 
-    def _conditional_moments(self, points: Array) -> tuple[Array, Array]:
-        centre = self.stationary_mean
-        return (points - centre) @ self.A.T, np.broadcast_to(self.cov.diagonal(), points.shape)
+    def _conditional_moments(self, deviations: Array) -> tuple[Array, Array]:
+        return deviations @ self.A.T, np.broadcast_to(self.cov.diagonal(), deviations.shape)
+
+    def _log_mgf(self, deviations: Array, directions: Array) -> Array:
+        variances = ((self.cov @ directions) * directions).sum(axis=0)
+        return deviations @ self.A.T @ directions + variances / 2
 
     def _shape_moments(self) -> tuple[Array, Array]:
         return np.zeros(self.dimension), np.full(self.dimension, 3.0)
@@ -86,7 +89,7 @@ class GaussianLaw(FrozenLaw):
     def _quadrature(self, points: Array, order: int) -> tuple[Array, Array]:
         impact = self._impact()
         nodes, weights = product_rule(order, impact.shape[1])
-        expected = self.stationary_mean + self._conditional_moments(points)[0]
+        expected = self.stationary_mean + (points - self.stationary_mean) @ self.A.T
         return expected[:, None] + nodes @ impact.T, np.tile(weights, (len(points), 1))
 
     @property
@@ -98,29 +101,11 @@ class GaussianLaw(FrozenLaw):
         spread = cholesky_factor(self.stationary_cov)
         if start is not None:
             paths[:, 0], spread = start - self.stationary_mean, np.eye(self.dimension)
-        _accumulate(paths, self.A.copy(), self._impact(), spread)
+        accumulate(paths, self.A.copy(), self._impact(), spread)
         paths += self.stationary_mean
         if start is not None:
             paths[:, 0] = start
         return paths
-
-
-@kernel
-def _accumulate(paths: Array, A: Array, impact: Array, spread: Array) -> None:
-    """Turn normal draws into deviations from the mean, in place."""
-    state = np.empty(len(A))
-    for path in range(paths.shape[0]):
-        for period in range(paths.shape[1]):
-            loading = impact if period else spread
-            for i in range(len(A)):
-                total = 0.0
-                for j in range(loading.shape[1]):
-                    total += loading[i, j] * paths[path, period, j]
-                for j in range(len(A) if period else 0):
-                    total += A[i, j] * paths[path, period - 1, j]
-                state[i] = total
-            for i in range(len(A)):
-                paths[path, period, i] = state[i]
 
 
 class AR1(GaussianLaw):

@@ -1,5 +1,6 @@
-"""Quadrature, factors and draws of the normal distribution."""
+"""Quadrature, factors and paths of linear laws with normal innovations."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from dsolve.shocks._laws.parameters import ROUNDING, read_only
 from dsolve.shocks._support.arrays import Array
 from dsolve.shocks._support.errors import ConvergenceError
+from dsolve.shocks._support.kernels import kernel
 
 
 @lru_cache(maxsize=64)
@@ -68,3 +70,34 @@ def standard_normals(uniforms: Array) -> Array:
     from scipy.special import ndtri
 
     return ndtri(np.maximum(uniforms, 2.0**-54))
+
+
+@kernel
+def accumulate(paths: Array, A: Array, impact: Array, spread: Array) -> None:
+    """In place, turn draws e into x_0 = spread e_0 and x_t = A x_{t-1} + impact e_t."""
+    state = np.empty(len(A))
+    for path in range(paths.shape[0]):
+        for period in range(paths.shape[1]):
+            loading = impact if period else spread
+            for i in range(len(A)):
+                total = 0.0
+                for j in range(loading.shape[1]):
+                    total += loading[i, j] * paths[path, period, j]
+                for j in range(len(A) if period else 0):
+                    total += A[i, j] * paths[path, period - 1, j]
+                state[i] = total
+            for i in range(len(A)):
+                paths[path, period, i] = state[i]
+
+
+def scalar_paths(innovations: Array, rho: float, start: Array) -> Array:
+    """x_t = rho x_{t-1} + innovations_t, (paths, periods), from x_0 = `start`."""
+    paths = np.array(innovations, order="C")[..., None]
+    paths[:, 0, 0] = start
+    accumulate(paths, np.array([[rho]]), np.eye(1), np.eye(1))
+    return paths[..., 0]
+
+
+def normal_moments(order: int) -> Array:
+    """E[e], ..., E[e^order] for a standard normal e."""
+    return np.array([0.0 if k % 2 else math.prod(range(k - 1, 0, -2)) for k in range(1, order + 1)])
