@@ -1,10 +1,14 @@
-"""A model's declared Euler residual as a graph, with exact derivatives in the parameters."""
+"""A model's declared Euler residual as compiled code, with exact derivatives in the parameters."""
 
 import copy
+import threading
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from dsolve._equations.graph import LEAVES, OPERATIONS, Graph
+from dsolve._equations.program import _compile
 from dsolve._equations.symbols import Recorder, Unsupported
 from dsolve._equations.tracing import trace
 from dsolve.models import Model
@@ -12,6 +16,10 @@ from dsolve.shocks._support.arrays import Array
 
 NEXT = "_next"
 _UNNAMED = "residual"
+
+# By source, and never evicted: running kernels hold the addresses.
+_compiled: dict[str, Any] = {}
+_lock = threading.Lock()
 
 
 class Derived:
@@ -44,42 +52,66 @@ class Residuals:
         traced = trace(recorder, symbolic, "euler_residual", self.variables, _one_or_by_name)
         self.graph, self.constants = recorder.graph, [float(c) for c in recorder.constants]
         graph = self.graph
-        self.names = tuple(traced)
-        self.values = [_powers_as_exp(graph, node, set(unknowns)) for node in traced.values()]
-        self.slopes = [[graph.derivative(node, by) for node in self.values] for by in unknowns]
+        values = [_powers_as_exp(graph, node, set(unknowns)) for node in traced.values()]
+        slopes = [[graph.derivative(node, by) for node in values] for by in unknowns]
+        self.variables_used = {
+            name: graph.inputs_of(node) - {*unknowns} for name, node in traced.items()
+        }
         self.unused = [
             name
-            for name, slopes in zip(parameters, self.slopes, strict=True)
-            if set(slopes) == {graph.literal(0)}
+            for name, nodes in zip(parameters, slopes, strict=True)
+            if set(nodes) == {graph.literal(0)}
         ]
-        self.unknowns = [graph.add("input", unknown) for unknown in unknowns]
-        outputs = [*self.values, *(node for slopes in self.slopes for node in slopes)]
-        moving = [node for node in graph.needed_by(outputs) if graph.inputs_of(node) & {*unknowns}]
-        self.steps = [node for node in moving if node not in self.unknowns]
-        self.value_steps = [node for node in graph.needed_by(self.values) if node in self.steps]
-        arguments = {argument for node in moving for argument in graph.arguments(node)}
-        self.fixed = sorted({*arguments, *outputs} - {*moving})
+        outputs = [*values, *(node for nodes in slopes for node in nodes)]
+        moving = {node for node in graph.needed_by(outputs) if graph.inputs_of(node) & {*unknowns}}
+        fixed = sorted({*outputs, *(i for node in moving for i in graph.arguments(node))} - moving)
+        self.numbers = [node for node in fixed if not graph.inputs_of(node)]
+        self.series = [node for node in fixed if graph.inputs_of(node)]
+        inputs = [graph.add("input", unknown) for unknown in unknowns] + self.numbers
+        self.source = self._source(inputs, moving, values, outputs)
 
-    def fix(self, variables: Mapping[str, Array]) -> dict[int, Any]:
-        """The nodes that no parameter moves, computed once for each sample."""
-        values = self.graph.evaluate(self.fixed, variables, self.constants)
-        return dict(zip(self.fixed, values, strict=True))
+    @property
+    def address(self) -> int:
+        """Of the compiled ``f(n, work, with_slopes)``, in this process.
 
-    def at(self, theta: Array, fixed: dict[int, Any], with_slopes: bool) -> dict[int, Any]:
-        """All nodes, each broadcastable to (samples, columns, observations)."""
-        known = {**fixed, **{node: theta[:, i, None, None] for i, node in enumerate(self.unknowns)}}
-        for node in self.steps if with_slopes else self.value_steps:
-            kind, *arguments = self.graph.nodes[node]
-            known[node] = OPERATIONS[kind].on_arrays(*(known[i] for i in arguments))
-        return known
+        `work` holds the parameters and `numbers`, then n values of each of `series`, and then
+        room for n values of each residual and of each derivative.
+        """
+        with _lock:
+            if self.source not in _compiled:
+                _compiled[self.source] = _compile(self.source)
+        return _compiled[self.source].address
+
+    def fix(self, variables: Mapping[str, Array], shape: tuple[int, ...]) -> tuple[Array, Array]:
+        """What no parameter moves: numbers, and series (samples, columns, series, observations)."""
+        series = np.empty((*shape[:2], len(self.series), shape[2]))
+        for i, values in enumerate(self.graph.evaluate(self.series, variables, self.constants)):
+            series[:, :, i] = values
+        return np.array(self.graph.evaluate(self.numbers, {}, self.constants), float), series
+
+    def _source(
+        self, inputs: list[int], moving: set[int], values: list[int], outputs: list[int]
+    ) -> str:
+        def cell(row: int) -> str:
+            return f"work[{len(inputs)} + {row} * n + t]"
+
+        def loop(results: list[int]) -> list[str]:
+            lines = [f"v{node} = {cell(row)}" for row, node in enumerate(self.series)]
+            for node in self.graph.needed_by(results):
+                kind, *arguments = self.graph.nodes[node]
+                if node in moving and kind in OPERATIONS:
+                    formula = OPERATIONS[kind].source.format(*(f"v{i}" for i in arguments))
+                    lines.append(f"v{node} = {formula}")
+            lines += [f"{cell(row)} = v{n}" for row, n in enumerate(results, len(self.series))]
+            return ["    for t in range(n):", *(f"        {line}" for line in lines)]
+
+        body = [f"v{node} = work[{place}]" for place, node in enumerate(inputs)]
+        body += ["if with_slopes:", *loop(outputs), "else:", *loop(values), "return 0.0"]
+        return "\n    ".join(["def model_equations(n, work, with_slopes):", *body]) + "\n"
 
 
 def _powers_as_exp(graph: Graph, output: int, unknowns: set[str]) -> int:
-    """Write x**p as exp(p log x) where p is estimated.
-
-    The log of data is then taken once, and numpy cannot take its shortcuts for a whole p in a
-    batch of one sample and not in a larger batch.
-    """
+    """Write x**p as exp(p log x) where p is estimated, so that logs of data are taken once."""
     renamed: dict[int, int] = {}
     for old in graph.needed_by([output]):
         kind, *rest = graph.nodes[old]

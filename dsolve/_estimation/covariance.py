@@ -11,6 +11,8 @@ from dsolve.shocks._support.arrays import Array
 from dsolve.shocks._support.kernels import kernel
 
 _MOST_LAGS_SUMMED_DIRECTLY = 400
+# The variance inflation past which a Cholesky factor keeps fewer than ten digits.
+_COLLINEAR = 1e6
 # Andrews's cap, which keeps the automatic bandwidth finite near a unit root.
 _LARGEST_AUTOCORRELATION = 0.97
 
@@ -54,6 +56,23 @@ class Covariance:
         values = self.centred(values)
         products = stacks.cross(values, self.smoothed(values, bandwidths))
         return (products + stacks.transposed(products)) / (2 * values.shape[-1])
+
+    def root(
+        self, spread: Array, bandwidths: Array, values_of: Callable[[Array], Array]
+    ) -> tuple[Array, Array]:
+        """`stacks.whitener` of S, redone from the values of the samples where S is near singular.
+
+        Forming S squares the collinearity of the conditions. Once whitened they have none, so a
+        second pass wins back the lost digits.
+        """
+        root, dependent = stacks.whitener(spread)
+        inflation = (stacks.diagonal(root) ** 2 * stacks.diagonal(spread)).max(axis=1)
+        redone = np.flatnonzero((inflation > _COLLINEAR) & (dependent < 0))
+        if redone.size:
+            whitened = stacks.cross(root[redone], stacks.transposed(values_of(redone)))
+            correction, dependent[redone] = stacks.whitener(self(whitened, bandwidths[redone]))
+            root[redone] = stacks.cross(correction, stacks.transposed(root[redone]))
+        return root, dependent
 
     def centred(self, values: Array) -> Array:
         """Each condition less its own mean, if centring was asked for."""

@@ -168,7 +168,8 @@ def _failure(estimation: Estimation) -> DsolveError:
             fault = "do not change with" if len(lost) == 1 else "do not tell apart"
             return InputError(
                 f"The parameters are not identified: at {place}, the conditions {fault} "
-                f"{', '.join(lost)}. Fix a parameter, add conditions, or choose another start."
+                f"{', '.join(lost)}. Fix a parameter, add conditions that are smooth in it, "
+                "or choose another start."
             )
         case Status.WEIGHTS_UNSETTLED:
             return ConvergenceError(

@@ -79,13 +79,15 @@ class Estimation:
         """r = S(theta)**-1/2 g(theta), and columns J' for which J'r is the exact gradient."""
         covariance, observations = self.settings.covariance, self.problem.observations
         values, slopes = self.problem.values_and_slopes(theta, rows)
-        root, dependent = stacks.whitener(covariance(values, self.bandwidth[rows]))
+        bandwidths = self.bandwidth[rows]
+        spread = covariance(values, bandwidths)
+        root, dependent = covariance.root(spread, bandwidths, lambda some: values[some])
         residuals = stacks.apply(root, stacks.mean(values))
         residuals[dependent >= 0] = np.nan
         # Kleibergen's Jacobian, G - cov(dg, g) S**-1 g, carries the derivative of S.
         loadings = stacks.apply(stacks.transposed(root), residuals)
         combined = stacks.apply(stacks.transposed(covariance.centred(values)), loadings)
-        smoothed = covariance.smoothed(combined[:, None], self.bandwidth[rows])[:, 0]
+        smoothed = covariance.smoothed(combined[:, None], bandwidths)[:, 0]
         flat = slopes.reshape(len(rows), -1, observations)
         corrected = stacks.apply(flat, 1 - covariance.centred(smoothed)) / observations
         return residuals, stacks.cross(corrected.reshape(slopes.shape[:3]), root)
@@ -98,7 +100,7 @@ class Estimation:
         if natural is None:
             self._until_scale_settles(rows, self._weigh_as_possible)
             return False
-        self._weigh(rows, natural[rows])
+        self._set_root(rows, *stacks.whitener(natural[rows]))
         self._until_scale_settles(self._alive(rows), lambda _: None)
         return True
 
@@ -185,11 +187,18 @@ class Estimation:
         self.spread[rows] = spread = covariance(values, self.bandwidth[rows])
         self.status[rows[~np.isfinite(spread).all(axis=(1, 2))]] = Status.NOT_FINITE
 
-    def _weigh(self, rows: Array, spread: Array | None = None) -> None:
-        self.root[rows], dependent = stacks.whitener(
-            self.spread[rows] if spread is None else spread
+    def _efficient_root(self, rows: Array) -> tuple[Array, Array]:
+        return self.settings.covariance.root(
+            self.spread[rows],
+            self.bandwidth[rows],
+            lambda some: self.problem.values(self.theta[rows[some]], rows[some]),
         )
-        self.dependent[rows] = dependent
+
+    def _weigh(self, rows: Array) -> None:
+        self._set_root(rows, *self._efficient_root(rows))
+
+    def _set_root(self, rows: Array, root: Array, dependent: Array) -> None:
+        self.root[rows], self.dependent[rows] = root, dependent
         self.status[rows[dependent >= 0]] = Status.SINGULAR_WEIGHT
 
     def _weigh_by_size(self, rows: Array) -> None:
@@ -197,33 +206,37 @@ class Estimation:
         self.root[rows] = np.eye(sizes.shape[1]) / np.where(sizes > 0, sizes, 1)[..., None]
 
     def _weigh_as_possible(self, rows: Array) -> None:
-        self.root[rows], dependent = stacks.whitener(self.spread[rows])
+        """Nearly efficient weights that stay finite when a condition has no variance."""
+        spread, theta = self.spread[rows], self.theta[rows]
+        terms = stacks.transposed(self.problem.means_and_slopes(theta, rows)[1]) * theta[:, None]
+        floor = 1e-12 * np.nan_to_num(stacks.inner(terms, terms)) + 1e-12 * stacks.diagonal(spread)
+        ridge = np.eye(spread.shape[1]) * np.where(floor > 0, floor, 1)[..., None]
+        self.root[rows], dependent = stacks.whitener(spread + ridge)
         self._weigh_by_size(rows[dependent >= 0])
 
     def _infer(self, rows: Array, is_weighted: Array) -> None:
         if not rows.size:
             return
-        observations, spread = self.problem.observations, self.spread[rows]
+        observations, root = self.problem.observations, self.root[rows]
         means, slopes = self.problem.means_and_slopes(self.theta[rows], rows)
-        efficient, dependent = stacks.whitener(spread)
-        is_regular = dependent < 0
-        # One formula serves all: with efficient weights the sandwich is (G'S**-1 G)**-1.
-        is_efficient = is_regular & ~(is_weighted[rows] & (self.settings.estimator == "one-step"))
-        root = np.where(is_efficient[:, None, None], efficient, self.root[rows])
+        filling = stacks.sandwich(root, self.spread[rows])
+        j_stat = np.zeros(len(rows))
+        some = np.flatnonzero(is_weighted[rows])
+        if some.size:
+            efficient, dependent = self._efficient_root(rows[some])
+            if self.settings.estimator == "one-step":
+                residuals = _after_an_efficient_step(efficient, means[some], slopes[some])
+                residuals[dependent >= 0] = np.nan
+            else:
+                residuals = stacks.apply(root[some], means[some])
+                # With the efficient weights at the estimate, the sandwich is (G'S**-1 G)**-1.
+                regular = some[dependent < 0]
+                root[regular], filling[regular] = efficient[dependent < 0], np.eye(means.shape[1])
+            j_stat[some] = observations * stacks.inner(residuals, residuals)
         model = stacks.decompose(stacks.cross(slopes, root))
-        cov = stacks.sandwich(model.inverse, stacks.sandwich(root, spread)) / observations
-        self.cov[rows], self.means[rows] = (cov + stacks.transposed(cov)) / 2, means
-
-        if self.settings.estimator == "one-step":
-            # What an efficient step would leave is chi-squared, whatever the weights were.
-            residuals, columns = stacks.apply(efficient, means), stacks.cross(slopes, efficient)
-            step = stacks.apply(stacks.decompose(columns).inverse, residuals)
-            residuals = residuals - stacks.apply(stacks.transposed(columns), step)
-            residuals[~is_regular] = np.nan
-        else:
-            residuals = stacks.apply(self.root[rows], means)
-        j_stat = observations * stacks.inner(residuals, residuals)
-        self.j_stat[rows] = np.where(is_weighted[rows], j_stat, 0.0)
+        cov = stacks.sandwich(model.inverse, filling) / observations
+        self.cov[rows] = (cov + stacks.transposed(cov)) / 2
+        self.means[rows], self.j_stat[rows] = means, j_stat
 
         is_lost = (model.squares == 0)[..., None] & (np.abs(model.axes) > 1e-3)
         self.unidentified[rows] = is_lost.any(axis=1)
@@ -233,3 +246,10 @@ class Estimation:
 
     def _alive(self, rows: Array) -> Array:
         return rows[self.status[rows] == Status.OK]
+
+
+def _after_an_efficient_step(root: Array, means: Array, slopes: Array) -> Array:
+    """Residuals whose sum of squares is chi-squared, whatever weights gave the estimate."""
+    residuals, columns = stacks.apply(root, means), stacks.cross(slopes, root)
+    step = stacks.apply(stacks.decompose(columns).inverse, residuals)
+    return residuals - stacks.apply(stacks.transposed(columns), step)

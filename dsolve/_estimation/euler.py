@@ -241,7 +241,7 @@ class EulerMoments:
             "ranges": {name: repr(pair) for name, pair in self._ranges.items()},
             "code": repr(
                 [(part.graph.nodes, part.constants) for part in (residuals, derived)]
-                + [residuals.values, derived.nodes]
+                + [residuals.source, derived.nodes]
             ),
         }
 

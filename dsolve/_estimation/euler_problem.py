@@ -1,14 +1,16 @@
 """Euler residuals times instruments, on a batch of samples."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
+from dsolve._equations.program import call
 from dsolve._estimation import stacks
 from dsolve._estimation.conditions import Residuals
 from dsolve._estimation.problem import Problem
+from dsolve._estimation.stacks import dot
 from dsolve.shocks._support.arrays import Array
+from dsolve.shocks._support.kernels import kernel
 
 
 class EulerProblem(Problem):
@@ -28,58 +30,87 @@ class EulerProblem(Problem):
     ) -> None:
         self.residuals, self.instruments = residuals, instruments
         self.samples, _, self.observations = instruments.shape
-        self.fixed = residuals.fix(variables)
-        self.widths, equations = [], []
-        for name, node in zip(residuals.names, residuals.values, strict=True):
-            used = residuals.graph.inputs_of(node) & variables.keys()
-            width = max((variables[variable].shape[1] for variable in used), default=1)
-            self.widths.append(width)
-            equations += [name] if width == 1 else [f"{name}[{column}]" for column in columns]
+        width = max((values.shape[1] for values in variables.values()), default=1)
+        self.numbers, self.series = residuals.fix(
+            variables, (self.samples, width, self.observations)
+        )
+        equations: dict[str, tuple[int, int]] = {}
+        for position, (name, used) in enumerate(residuals.variables_used.items()):
+            if any(variables[variable].shape[1] > 1 for variable in used):
+                equations |= {f"{name}[{label}]": (position, i) for i, label in enumerate(columns)}
+            else:
+                equations[name] = (position, 0)
+        self.equations = np.array(list(equations.values()))
         self.conditions = tuple(f"{u} * {z}" for u in equations for z in instrument_names)
 
-    def errors(self, theta: Array, rows: Array) -> Array:
-        """The residuals alone, (rows, equations, observations)."""
-        return self._gathered(self._at(theta, rows, False), self.residuals.values, len(rows))
-
     def values(self, theta: Array, rows: Array) -> Array:
-        return _products(self.errors(theta, rows), self._of(self.instruments, rows))
+        return self._evaluated(theta, rows, 1, self.observations)[:, 0]
 
     def values_and_slopes(self, theta: Array, rows: Array) -> tuple[Array, Array]:
-        instruments = self._of(self.instruments, rows)
-        values, *slopes = (_products(part, instruments) for part in self._parts(theta, rows))
-        return values, np.stack(slopes, axis=1)
+        products = self._evaluated(theta, rows, 1 + theta.shape[1], self.observations)
+        return products[:, 0], products[:, 1:]
 
     def means_and_slopes(self, theta: Array, rows: Array) -> tuple[Array, Array]:
-        instruments = self._of(self.instruments, rows)
-        sums = np.stack([stacks.cross(part, instruments) for part in self._parts(theta, rows)], 1)
-        means = sums.reshape(len(rows), -1, len(self.conditions)) / self.observations
+        means = self._evaluated(theta, rows, 1 + theta.shape[1], 1)[..., 0]
         return means[:, 0], means[:, 1:]
 
     def first_covariance(self) -> Array | None:
-        if len(self.widths) > 1:  # Different residuals may be in different units.
+        if len(self.residuals.variables_used) > 1:  # Different residuals may differ in units.
             return None
         products = stacks.cross(self.instruments, self.instruments) / self.observations
-        return np.kron(np.eye(self.widths[0])[None], products)
+        return np.kron(np.eye(len(self.equations))[None], products)
 
-    def _parts(self, theta: Array, rows: Array) -> list[Array]:
-        """The residuals, and then their derivatives in each parameter."""
-        known, residuals = self._at(theta, rows, True), self.residuals
-        return [self._gathered(known, n, len(rows)) for n in (residuals.values, *residuals.slopes)]
-
-    def _at(self, theta: Array, rows: Array, with_slopes: bool) -> dict[int, Any]:
-        fixed = {node: self._of(value, rows) for node, value in self.fixed.items()}
-        return self.residuals.at(theta, fixed, with_slopes)
-
-    def _of(self, value: Any, rows: Array) -> Any:
-        return value if len(rows) == self.samples or np.ndim(value) == 0 else value[rows]
-
-    def _gathered(self, known: dict[int, Any], nodes: list[int], count: int) -> Array:
-        parts = []
-        for node, width in zip(nodes, self.widths, strict=True):
-            value, shape = known[node], (count, width, self.observations)
-            parts.append(value if np.shape(value) == shape else np.broadcast_to(value, shape))
-        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
+    def _evaluated(self, theta: Array, rows: Array, parts: int, length: int) -> Array:
+        out = np.empty((len(rows), parts, len(self.conditions), length))
+        inputs = np.empty((len(rows), theta.shape[1] + len(self.numbers)))
+        inputs[:, : theta.shape[1]], inputs[:, theta.shape[1] :] = theta, self.numbers
+        data = self.series, self.instruments, self.equations
+        _conditions(self.residuals.address, inputs, np.array(rows, np.int64), *data, out)
+        return out
 
 
-def _products(errors: Array, instruments: Array) -> Array:
-    return (errors[:, :, None] * instruments[:, None]).reshape(len(errors), -1, errors.shape[-1])
+@kernel
+def _conditions(
+    address: int,
+    inputs: Array,
+    rows: Array,
+    series: Array,
+    instruments: Array,
+    equations: Array,
+    out: Array,
+) -> None:
+    """Fill `out` (rows, parts, conditions, length), with means if its length is 1.
+
+    The parts are the conditions and then their derivative in each parameter.
+    """
+    _, columns, series_count, n = series.shape
+    parts, instrument_count, residual_count = (
+        out.shape[1],
+        instruments.shape[1],
+        equations[-1, 0] + 1,
+    )
+    first_series = inputs.shape[1]
+    first_result = first_series + series_count * n
+    work = np.empty(first_result + parts * residual_count * n)
+    for place in range(len(rows)):
+        for i in range(first_series):
+            work[i] = inputs[place, i]
+        for column in range(columns):
+            for i in range(series_count):
+                source, target = series[rows[place], column, i], work[first_series + i * n :]
+                for t in range(n):
+                    target[t] = source[t]
+            call(address, n, work, parts - 1.0)  # type: ignore[call-arg]
+            for equation in range(len(equations)):
+                if equations[equation, 1] != column:
+                    continue
+                for part in range(parts):
+                    u = work[first_result + (part * residual_count + equations[equation, 0]) * n :]
+                    for i in range(instrument_count):
+                        z = instruments[rows[place], i]
+                        result = out[place, part, equation * instrument_count + i]
+                        if len(result) == 1:
+                            result[0] = dot(z, u) / n
+                        else:
+                            for t in range(n):
+                                result[t] = u[t] * z[t]

@@ -123,7 +123,9 @@ class Fit:
                 theta = self._concentrated(null, self._estimation, free)
             at_null = problem.values(theta, rows)
             bandwidth = null.bandwidth if free.size else covariance.bandwidths(at_null)
-            root, dependent = stacks.whitener(covariance(at_null, bandwidth))
+            root, dependent = covariance.root(
+                covariance(at_null, bandwidth), bandwidth, lambda _: at_null
+            )
         if dependent[0] >= 0:
             raise InputError(
                 f"At {dict(values)} the conditions are not finite or their covariance is singular. "

@@ -13,9 +13,10 @@ from dsolve.shocks._support.errors import InputError, unknown_name
 
 MomentFunction = Callable[[Any, Any], Any]
 
-# Offsets and weights of fourth-order differences. The weights apply to f(x + offset h) - f(x).
-_CENTRAL = (-2, -1, 1, 2), (1 / 12, -8 / 12, 8 / 12, -1 / 12)
-_ONE_SIDED = (1, 2, 3, 4), (4, -3, 4 / 3, -1 / 4)
+# Offsets, and the weights of f(x + offset h) - f(x) in differences of fourth and second order.
+_CENTRAL = (-1, 1, -2, 2), (-8 / 12, 8 / 12, 1 / 12, -1 / 12), (-1 / 2, 1 / 2)
+_ONE_SIDED = (1, 2, 3, 4), (4, -3, 4 / 3, -1 / 4), (2, -1 / 2)
+_MOST_STEP_SIZES = 16
 
 
 class Theta(np.ndarray):
@@ -52,6 +53,8 @@ def evaluate(moments: MomentFunction, theta: Theta, data: Any) -> tuple[Array, t
     result = moments(theta, data)
     if result is None or isinstance(result, dict) or np.iscomplexobj(result):
         raise _wrong_result(f"it returned {type(result).__name__}")
+    if getattr(result, "dtype", None) in (np.float32, np.float16):
+        raise _wrong_result("its result has too few digits to differentiate; use float64")
     try:
         is_pandas = isinstance(result, pd.DataFrame | pd.Series)
         values = result.to_numpy(float, na_value=np.nan) if is_pandas else np.asarray(result, float)
@@ -117,15 +120,16 @@ class FunctionProblem(Problem):
         """A derivative whose step is sized by its effect on the conditions, whatever the units."""
         size, step = abs(point[parameter]), self.steps[row, parameter]
         if np.isnan(step):
-            step = 1e-3 * size or 1e-5
-        largest = (self.settings.upper - self.settings.lower)[parameter] / 8
+            step = 1e-3 * size if size > 1e-30 else 1e-5
+        smallest, largest = 1e-9 * size, (self.settings.upper - self.settings.lower)[parameter] / 8
         slope = np.full_like(centre, np.nan)
-        for _ in range(12):
-            step = min(max(step, 1e-8 * size), largest)
-            trial = self._difference(point, row, parameter, centre, step)
+        for _ in range(_MOST_STEP_SIZES):
+            step = min(max(step, smallest), largest)
+            trial, error = self._difference(point, row, parameter, centre, step)
             effects = np.abs(trial).max(axis=1)
-            if not np.isfinite(effects).all():
-                largest = step / 30
+            is_curved = (error > 1e-3 * effects) & (step * error > 1e-9 * sizes)
+            if not np.isfinite(effects).all() or (is_curved.any() and step > smallest):
+                largest = step / 10
                 continue
             slope = trial
             # The move that would change some condition by as much as its own size.
@@ -133,8 +137,10 @@ class FunctionProblem(Problem):
             if reaches.size:
                 wanted = min(max(1e-3 * size, 1e-5 * reaches.min()), 1e-3 * reaches.min())
             else:
-                wanted = step if effects.any() else 1e3 * step
-            wanted = min(max(wanted, 1e-8 * size), largest)
+                wanted = step if effects.any() else 1e4 * step
+            if (error <= 1e-7 * effects).all():  # A shorter step would only add rounding error.
+                wanted = max(wanted, step)
+            wanted = min(max(wanted, smallest), 1e4 * step, largest)
             if step / 10 <= wanted <= 3 * step or wanted > 1e12 * max(size, 1):
                 self.steps[row, parameter] = wanted if effects.any() else np.nan
                 break
@@ -143,14 +149,17 @@ class FunctionProblem(Problem):
 
     def _difference(
         self, point: Array, row: int, parameter: int, centre: Array, step: float
-    ) -> Array:
+    ) -> tuple[Array, Array]:
+        """The derivative, and for each condition its distance from the second-order one."""
         x = point[parameter]
         step = 2.0 ** np.floor(np.log2(step))  # Then x + step is not rounded.
         below, above = x - self.settings.lower[parameter], self.settings.upper[parameter] - x
-        offsets, weights = _CENTRAL if min(below, above) >= 2 * step else _ONE_SIDED
+        offsets, weights, crude = _CENTRAL if min(below, above) >= 2 * step else _ONE_SIDED
         step = step if above >= below else -step
-        total, moved = np.zeros_like(centre), point.copy()
-        for offset, weight in zip(offsets, weights, strict=True):
+        changes, moved = [], point.copy()
+        for offset in offsets:
             moved[parameter] = x + offset * step
-            total += weight * (self._at(moved, row) - centre)
-        return total / step
+            changes.append(self._at(moved, row) - centre)
+        slope = sum(w / step * change for w, change in zip(weights, changes, strict=True))
+        gap = slope - crude[0] / step * changes[0] - crude[1] / step * changes[1]
+        return np.asarray(slope), np.abs(gap).max(axis=1)

@@ -20,7 +20,6 @@ _MOST_STEPS = 300
 _CONVERGED = 1e-9
 _CONVERGED_IF_STALLED = 1e-6
 _BELOW_ROUNDING_OF_THE_SUM = 1e-4
-# An exact fit has no standard error to measure by.
 _SMALLEST_RELATIVE_UNIT = 1e-6
 
 
@@ -58,8 +57,7 @@ def minimise(
     for count in range(_MOST_STEPS):
         gradient = stacks.apply(search.columns, search.residuals)
         free, model, step = _gauss_newton(search, gradient, (lower, upper) if has_box else None)
-        errors = np.sqrt(np.abs(stacks.diagonal(stacks.sandwich(model.inverse, search.noise))))
-        unit = np.maximum(errors, _SMALLEST_RELATIVE_UNIT * np.abs(search.theta) + 1e-300)
+        unit = _unit(search, model)
         distance = np.abs(step / unit).max(axis=1)
         is_stalled = search.is_slow & (distance > search.last_distance / 2)
         done = distance <= np.where(is_stalled, _CONVERGED_IF_STALLED, _CONVERGED)
@@ -83,8 +81,20 @@ def minimise(
         _fit_into_radius(step, model, gradient, search)
         trial = search.theta + step * free
         trial = _stopped_at_box(search.theta, trial, lower, upper) if has_box else trial
-        _try(function, search, active, trial, gradient, model.scale, size)
+        outcome = _looking_ahead(function, search, active, trial, size, (lower, upper))
+        _judge(search, trial, outcome, gradient, model.scale, size)
     return theta, converged, units
+
+
+def _unit(search: _Search, model: stacks.Decomposition) -> Array:
+    """Standard errors, or where those are lost in rounding, a small share of the parameters."""
+    errors = np.sqrt(np.abs(stacks.diagonal(stacks.sandwich(model.inverse, search.noise))))
+    sizes = np.abs(search.theta)
+    largest = (sizes * model.scale).max(axis=1, keepdims=True) / model.scale
+    # In an exact fit, a parameter at zero is known only to the rounding error of the others.
+    is_exact_fit = (errors < 1e-11 * largest).all(axis=1, keepdims=True)
+    sizes = np.where(is_exact_fit, 100 * largest, sizes)
+    return np.maximum(errors, _SMALLEST_RELATIVE_UNIT * sizes + 1e-300)
 
 
 def _gauss_newton(
@@ -160,7 +170,7 @@ def _fit_into_radius(
         squared_length = stacks.inner(along, along)
         excess = np.maximum(np.sqrt(squared_length) / radius - 1, 0)
         rate = stacks.inner(along, along / (squares + damping))
-        damping += np.nan_to_num(excess * squared_length / rate)[:, None]
+        damping += np.where(rate > 0, excess * squared_length / rate, 0)[:, None]
     step[redone] = stacks.apply(stacks.transposed(axes), pull / (squares + damping)) / scale
 
 
@@ -174,17 +184,41 @@ def _stopped_at_box(theta: Array, trial: Array, lower: Array, upper: Array) -> A
     return np.where(shares == share, clipped, shortened)
 
 
-def _try(
+def _looking_ahead(
     function: Residuals,
     search: _Search,
     rows: Array,
     trial: Array,
+    size: Array,
+    box: tuple[Array, Array],
+) -> tuple[Array, Array, Array]:
+    """The point reached, with its residuals and columns: `trial`, or one step on if that is uphill.
+
+    Nearly collinear conditions make a narrow, curved valley. A full step climbs its wall, and the
+    next one lands far down the valley, where short steps would have had to creep.
+    """
+    residuals, columns = function(trial, rows)
+    is_uphill = stacks.inner(residuals, residuals) > size * (1 + 1e-6)
+    uphill = np.flatnonzero(is_uphill & _is_finite(residuals, columns) & ~search.is_slow)
+    if not uphill.size:
+        return trial, residuals, columns
+    step = stacks.apply(stacks.decompose(columns[uphill]).inverse, residuals[uphill])
+    reached = trial.copy()
+    reached[uphill] = np.clip(trial[uphill] - step, *box)
+    residuals[uphill], columns[uphill] = function(reached[uphill], rows[uphill])
+    return reached, residuals, columns
+
+
+def _judge(
+    search: _Search,
+    trial: Array,
+    outcome: tuple[Array, Array, Array],
     gradient: Array,
     scale: Array,
     size: Array,
 ) -> None:
-    """Move to `trial` where that is progress, and resize the trust region."""
-    residuals, columns = function(trial, rows)
+    """Move where the step to `trial` brought progress, and resize the trust region."""
+    reached, residuals, columns = outcome
     step = trial - search.theta
     fall = size - stacks.inner(residuals, residuals)
     gain = np.where(fall > 0, fall / np.abs(stacks.inner(gradient, step)), 0.0)
@@ -197,7 +231,7 @@ def _try(
     accepted = gain > 1e-4
     # A fall too small to see, so near the minimum, is the floor that rounding sets.
     search.is_slow |= ~accepted & (search.last_distance < _BELOW_ROUNDING_OF_THE_SUM)
-    search.theta = np.where(accepted[:, None], trial, search.theta)
+    search.theta = np.where(accepted[:, None], reached, search.theta)
     search.residuals = np.where(accepted[:, None], residuals, search.residuals)
     search.columns = np.where(accepted[:, None, None], columns, search.columns)
 

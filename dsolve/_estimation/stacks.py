@@ -29,7 +29,9 @@ class Decomposition(NamedTuple):
 
 def cross(a: Array, b: Array) -> Array:
     """a b' for stacks (samples, i, n) and (samples, j, n)."""
-    return _cross(_plain(a), _plain(b))
+    products = np.empty((len(a), a.shape[1], b.shape[1]))
+    _cross(_plain(a), _plain(b), products)
+    return products
 
 
 def apply(matrices: Array, vectors: Array) -> Array:
@@ -45,7 +47,9 @@ def inner(a: Array, b: Array) -> Array:
 
 def mean(values: Array) -> Array:
     """The mean over the last axis."""
-    return _means(_plain(values).reshape(-1, values.shape[-1])).reshape(values.shape[:-1])
+    length = values.shape[-1]
+    sums = cross(values.reshape(1, -1, length), np.ones((1, 1, length)))
+    return sums.reshape(values.shape[:-1]) / length
 
 
 def sandwich(bread: Array, filling: Array) -> Array:
@@ -81,40 +85,27 @@ def _plain(array: Array) -> Array:
 
 
 @kernel
-def _cross(a: Array, b: Array) -> Array:
-    samples, length = a.shape[0], a.shape[2]
-    products = np.empty((samples, a.shape[1], b.shape[1]))
-    for sample in range(samples):
-        for i in range(a.shape[1]):
-            for j in range(b.shape[1]):
-                x, y = a[sample, i], b[sample, j]
-                s0 = s1 = s2 = s3 = 0.0  # Four sums, so that no addition waits for the last.
-                for quarter in range(length // 4):
-                    t = 4 * quarter
-                    s0 += x[t] * y[t]
-                    s1 += x[t + 1] * y[t + 1]
-                    s2 += x[t + 2] * y[t + 2]
-                    s3 += x[t + 3] * y[t + 3]
-                for t in range(length - length % 4, length):
-                    s0 += x[t] * y[t]
-                products[sample, i, j] = (s0 + s1) + (s2 + s3)
-    return products
+def dot(x: Array, y: Array) -> float:
+    """The sum of x y over the length of x."""
+    length = len(x)
+    s0 = s1 = s2 = s3 = 0.0  # Four sums, so that no addition waits for the last.
+    for quarter in range(length // 4):
+        t = 4 * quarter
+        s0 += x[t] * y[t]
+        s1 += x[t + 1] * y[t + 1]
+        s2 += x[t + 2] * y[t + 2]
+        s3 += x[t + 3] * y[t + 3]
+    for t in range(length - length % 4, length):
+        s0 += x[t] * y[t]
+    return (s0 + s1) + (s2 + s3)
 
 
 @kernel
-def _means(values: Array) -> Array:
-    count, length = values.shape
-    means = np.empty(count)
-    for row in range(count):
-        x = values[row]
-        s0 = s1 = s2 = s3 = 0.0
-        for quarter in range(length // 4):
-            t = 4 * quarter
-            s0, s1, s2, s3 = s0 + x[t], s1 + x[t + 1], s2 + x[t + 2], s3 + x[t + 3]
-        for t in range(length - length % 4, length):
-            s0 += x[t]
-        means[row] = ((s0 + s1) + (s2 + s3)) / length
-    return means
+def _cross(a: Array, b: Array, products: Array) -> None:
+    for sample in range(len(a)):
+        for i in range(a.shape[1]):
+            for j in range(b.shape[1]):
+                products[sample, i, j] = dot(a[sample, i], b[sample, j])
 
 
 @kernel
