@@ -11,10 +11,16 @@ import pandas as pd
 
 from dsolve._comparison import Comparison
 from dsolve._solution import Solution
-from dsolve._solve import BENCHMARK, option_names, require_model, solve, solve_benchmark
-from dsolve._solvers import SOLVERS
+from dsolve._solve import (
+    BENCHMARK,
+    option_names,
+    require_model,
+    solve,
+    solve_benchmark,
+    solver_function,
+)
 from dsolve._yardstick import Yardstick
-from dsolve.models import ChoiceModel, Model
+from dsolve.models import Model
 from dsolve.shocks import ShockProcess, discretize
 from dsolve.shocks._support.errors import DsolveWarning, InputError, unknown_name
 from dsolve.shocks._support.progress import report, showing_progress
@@ -88,9 +94,8 @@ def compare(
     """
     require_model(model)
     methods = _listed("method", method)
-    for name in methods:
-        if name is not None and name not in SOLVERS:
-            raise unknown_name("method", name, SOLVERS)
+    for name in filter(None, methods):
+        solver_function(model, name)
     domain = options.get("domain")
     if options.get("grid") is not None:
         domain = options["grid"][0], options["grid"][-1]
@@ -179,11 +184,7 @@ def _processes(
 
 
 def _options_of(model: Model, method: str) -> list[str]:
-    solver = SOLVERS[method]
-    return [
-        "domain",
-        *option_names(solver.choice if isinstance(model, ChoiceModel) else solver.pricing),
-    ]
+    return ["domain", *option_names(solver_function(model, method))]
 
 
 def _require_takers(model: Model, options: dict[str, Any], methods: set[str]) -> None:

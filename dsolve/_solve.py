@@ -18,7 +18,7 @@ from dsolve._rules.base import ChoiceRule, Rule
 from dsolve._rules.paths import simulate
 from dsolve._solution import Solution
 from dsolve._solvers import SOLVERS
-from dsolve._solvers.problem import ChoiceProblem, Convergence, PricingProblem
+from dsolve._solvers.problem import ChoiceProblem, Convergence, NotConcave, PricingProblem
 from dsolve.models import ChoiceModel, Model, PricingModel
 from dsolve.shocks import ShockProcess, discretize
 from dsolve.shocks._support.arrays import Array, whole_number
@@ -32,7 +32,7 @@ from dsolve.shocks._support.errors import (
 from dsolve.shocks._support.threads import using_workers
 
 BENCHMARK = "gauss-hermite"
-_ALARMING_ERROR = 0.02
+_ALARMING_ERROR, _USELESS_ERROR = 0.02, 1.0
 
 
 def solve(
@@ -94,27 +94,13 @@ def solve(
     """
     began = time.perf_counter()
     require_model(model)
-    if method not in SOLVERS:
-        raise unknown_name("method", method, SOLVERS)
     if start is not None and not isinstance(start, Solution):
         raise InputError("start must be an earlier Solution.")
     with using_workers(workers):
         model, process = _with_process(model, discretizer, n)
-        problem: ChoiceProblem | PricingProblem
-        if isinstance(model, ChoiceModel):
-            run = SOLVERS[method].choice
-            options = _checked_options(run, method, options)
-            problem = ChoiceProblem(ChoiceEquations(model), process, _domain(domain, options))
-        else:
-            assert isinstance(model, PricingModel)
-            if domain is not None:
-                raise InputError(f"{type(model).__name__} has no endogenous state, so no domain.")
-            run = SOLVERS[method].pricing
-            options = _checked_options(run, method, options)
-            problem = PricingProblem(PricingEquations(model), process)
-        rule, report = run(problem, None if start is None else start._rule, **options)
-        report = _with_check_between_shock_nodes(rule, report)
-        _vet(rule, report)
+        run = solver_function(model, method)
+        options = _checked_options(run, method, options)
+        rule, report = _run(run, model, process, _domain(domain, options), start, options)
     report = dataclasses.replace(report, seconds=time.perf_counter() - began)
     return Solution(
         rule, method, options if domain is None else {**options, "domain": domain}, report
@@ -131,6 +117,49 @@ def solve_benchmark(
         if not isinstance(model, ChoiceModel):
             raise
     return solve(model, discretizer, domain=domain, method="vfi")
+
+
+def solver_function(model: Model, method: str) -> Callable[..., Any]:
+    """The method's function for this kind of model."""
+    if method not in SOLVERS:
+        raise unknown_name("method", method, SOLVERS)
+    return SOLVERS[method].choice if isinstance(model, ChoiceModel) else SOLVERS[method].pricing
+
+
+def _run(
+    run: Callable[..., Any],
+    model: Model,
+    process: ShockProcess,
+    domain: tuple[float, float] | None,
+    start: Solution | None,
+    options: dict[str, Any],
+) -> tuple[Rule, Convergence]:
+    def attempt(problem: ChoiceProblem | PricingProblem) -> tuple[Rule, Convergence]:
+        rule, report = run(problem, None if start is None else start._rule, **options)
+        report = _with_check_between_shock_nodes(rule, report)
+        _vet(rule, report)
+        return rule, report
+
+    if isinstance(model, PricingModel):
+        if domain is not None:
+            raise InputError(f"{type(model).__name__} has no endogenous state, so no domain.")
+        return attempt(PricingProblem(PricingEquations(model), process))
+    assert isinstance(model, ChoiceModel)
+    equations, first_failure = ChoiceEquations(model), None
+    trying: ShockProcess | None = process
+    while trying is not None:
+        try:
+            result = attempt(ChoiceProblem(equations, trying, domain))
+        except NotConcave:
+            raise
+        except (ConvergenceError, ModelError) as failure:
+            first_failure, trying = first_failure or failure, trying._sturdier()
+        else:
+            if trying.label != process.label:
+                warn(f"The solver failed with {process.label}, and so used {trying.label}.")
+            return result
+    assert first_failure is not None
+    raise first_failure
 
 
 def require_model(model: object) -> None:
@@ -218,7 +247,8 @@ def _with_check_between_shock_nodes(rule: Rule, report: Convergence) -> Converge
         return report
     if isinstance(rule, ChoiceRule) and report.between_nodes is None:
         return report
-    k, _, where = (table[::25] for table in simulate(rule, "process", 1500, seed=0).flattened())
+    paths = simulate(rule, "process", 100, seed=0, paths=10, burn_in=100)
+    k, _, where = (table[::17] for table in paths.flattened())
     errors = np.abs(rule.residuals(k, where, *rule.process._successors(where)))
     largest = float(np.nanmax([*errors, report.between_nodes or 0.0]))
     return dataclasses.replace(report, between_nodes=largest)
@@ -232,10 +262,13 @@ def _vet(rule: Rule, report: Convergence) -> None:
             f"{report.tolerance:.0e}. The problem is ill-conditioned; try another method."
         )
     if report.between_nodes is not None and not report.between_nodes < _ALARMING_ERROR:
-        warn(
-            f"The Euler error between nodes is {report.between_nodes:.1e}, so the rule is rough. "
-            "Use more nodes, a narrower domain or another method."
+        message = (
+            f"The Euler error between nodes is {report.between_nodes:.1e}. Use more nodes, a "
+            "narrower domain or grid of shocks, or another method."
         )
+        if not report.between_nodes < _USELESS_ERROR:
+            raise ConvergenceError(message)
+        warn(message)
     if isinstance(rule, ChoiceRule) and rule.problem.domain is not None and rule.touches_edge():
         path = simulate(rule, "process", 2000, seed=0).flattened()
         share = rule.at_edge(path.k, path.k_next, path.where).mean()

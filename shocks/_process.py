@@ -92,6 +92,10 @@ class ShockProcess(ABC):
     def _node_positions(self) -> Array:
         """The position of every node."""
 
+    def _sturdier(self) -> "ShockProcess | None":
+        """A less exact version to try if a solver fails with this one."""
+        return None
+
     def _fold(self, following: Array, weights: Array) -> Array:
         """The matrix that takes f at the nodes to the weighted sum of f at their successors."""
         matrix = np.zeros((len(weights), len(self.states)))

@@ -1,6 +1,6 @@
 """The value of following a fixed policy for ever.
 
-Values are kept relative to the middle of the grid in each shock state. The choice depends on
+In each shock state, values are kept relative to one end of the grid. The choice depends on
 nothing else, and the constant that is left out is what makes plain iteration slow when beta is
 near 1 or shocks are persistent.
 """
@@ -10,23 +10,73 @@ from collections.abc import Callable
 import numpy as np
 
 from dsolve._numerics.krylov import solve_linear
-from dsolve.shocks import ShockProcess
+from dsolve.shocks import MarkovChain, ShockProcess
 from dsolve.shocks._support.arrays import Array
 from dsolve.shocks._support.errors import ConvergenceError
 from dsolve.shocks._support.kernels import kernel
 
+Operator = Callable[[Array], Array]
+
+# With negative weights policy iteration can cycle. It is given up after this many steps that
+# set no new low.
+PATIENCE = 25
 # Plain steps go on while each cuts the residual by this factor. Slower ones hand over to GMRES.
 _FAST_RATE = 0.55
 
 
+def flatter_end(values: Array) -> int:
+    """The column to measure from. At the steep end, high risk aversion would swamp the rest."""
+    step = max(values.shape[1] // 8, 1)
+    low, high = values[:, step] - values[:, 0], values[:, -1] - values[:, -1 - step]
+    return 0 if np.abs(low).sum() < np.abs(high).sum() else values.shape[1] - 1
+
+
+def expected_relative(process: ShockProcess, relative: Array, end: int) -> tuple[Array, Operator]:
+    """E[relative values], and its derivative.
+
+    Where a process interpolates, it does so on the logs of the steps between grid points, which
+    keeps the result monotone and accurate over many orders of magnitude.
+    """
+    if not isinstance(process, MarkovChain):
+        steps = np.diff(relative, axis=1)
+        sign = np.sign(steps[0, 0])
+        if (sign * steps > 0).all():
+            expected, derivative = process._expect_positive(sign * steps)
+            return (
+                from_steps(sign * expected, end),
+                lambda change: from_steps(derivative(np.diff(change, axis=1)), end),
+            )
+    return process.expect(relative), process.expect
+
+
+def kept_monotone(process: ShockProcess, relative: Array, updated: Array, end: int) -> Array:
+    """Values whose steps keep the sign of the Bellman update's, so that their logs exist."""
+    if isinstance(process, MarkovChain):
+        return relative
+    safe, steps = np.diff(updated, axis=1), np.diff(relative, axis=1)
+    if not (safe * safe[0, 0] > 0).all() or (steps / safe > 0.2).all():
+        return relative
+    return from_steps(safe * np.maximum(steps / safe, 0.2), end)
+
+
+def from_steps(steps: Array, end: int) -> Array:
+    """Values from the steps between them, summed from the end where they are zero."""
+    values = np.zeros((len(steps), steps.shape[1] + 1))
+    if end == 0:
+        np.cumsum(steps, axis=1, out=values[:, 1:])
+    else:
+        np.cumsum(-steps[:, ::-1], axis=1, out=values[:, -2::-1])
+    return values
+
+
 @kernel
-def bellman_gap(updated: Array, relative: Array, gap: Array, scale: Array) -> float:
+def bellman_gap(updated: Array, relative: Array, end: int, gap: Array, scale: Array) -> float:
     """Fill the change in relative values, in units of `scale`, and return its largest size."""
     count, largest, total = relative.shape[1], 0.0, 0.0
     for row in range(len(relative)):
-        level = updated[row, count // 2]
-        # A value's own size, and never less than the size of the differences near the middle.
-        floor = abs(updated[row, count // 4] - level) + 1e-3 * abs(level) + 1e-300
+        level = updated[row, end]
+        # A value's own size, and never less than the differences near the end, or rounding.
+        floor = abs(updated[row, abs(end - count // 8)] - level) + 0.05 * abs(level) + 1e-300
         for i in range(count):
             new = updated[row, i] - level
             scale[row, i] = abs(new) + floor
@@ -37,15 +87,11 @@ def bellman_gap(updated: Array, relative: Array, gap: Array, scale: Array) -> fl
 
 
 def follow_policy(
-    discounted_future: Callable[[Array], Array],
-    relative: Array,
-    gap: Array,
-    scale: Array,
-    reduction: float,
+    discounted_future: Operator, relative: Array, gap: Array, scale: Array, reduction: float
 ) -> Array:
     """Relative values whose `gap` is smaller by `reduction`.
 
-    `discounted_future` takes values to beta E[value at the choice], less its middle column.
+    `discounted_future` takes values to beta E[value at the choice], relative to the same end.
     """
     change = gap * scale
     relative, size = relative + change, _norm(gap)
@@ -65,10 +111,10 @@ def follow_policy(
     return relative + scaled * scale
 
 
-def expected_levels(process: ShockProcess, beta: float, middle: Array) -> Array:
-    """The expectation of the constants left out, from the middle column of the Bellman update."""
+def expected_levels(process: ShockProcess, beta: float, at_end: Array) -> Array:
+    """The expectation of the constants left out, from that end's column of the Bellman update."""
     levels, converged = solve_linear(
-        lambda v: beta * process.expect(v), middle, 1e-13, most_steps=5000
+        lambda v: beta * process.expect(v), np.array(at_end), 1e-13, most_steps=5000
     )
     if not converged:
         raise ConvergenceError("The level of the value function did not converge. Lower beta.")

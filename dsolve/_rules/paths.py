@@ -11,8 +11,6 @@ from dsolve.shocks._support.arrays import Array, Seed, generator
 from dsolve.shocks._support.errors import InputError, ModelError, unknown_name
 from dsolve.shocks._support.memory import require_memory
 
-_BURN_IN = 2000
-
 
 class Paths(NamedTuple):
     """Tables (paths, periods), and positions (paths, periods, ...)."""
@@ -49,10 +47,11 @@ def simulate(
     seed: Seed,
     paths: int = 1,
     start: tuple[float, Array] | None = None,
+    burn_in: int = 2000,
 ) -> Paths:
     """Paths from `start`, a state and a position, or else after a burn-in."""
     source = source_of(rule, under)
-    skipped = _BURN_IN if start is None and rule.axis is not None else 0
+    skipped = burn_in if start is None and rule.axis is not None else 0
     require_memory(
         (100.0 + 40 * source._draws) * paths * (skipped + periods),
         f"A simulation of {paths * periods:,} periods",

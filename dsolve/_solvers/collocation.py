@@ -6,6 +6,8 @@ from dsolve._rules.base import Rule
 from dsolve._rules.continuation import ContinuationRule
 from dsolve._rules.price import PriceRule
 from dsolve._solvers import euler_newton
+from dsolve._solvers.accuracy import NodeCheck
+from dsolve._solvers.pilot import pilot
 from dsolve._solvers.problem import ChoiceProblem, Convergence, PricingProblem, Solver
 from dsolve._solvers.warm_start import from_start_or_cold
 
@@ -25,10 +27,11 @@ def solve_choice(
 
     def refine(rule: ContinuationRule, least: int) -> tuple[ContinuationRule, Convergence]:
         problem.require_concave(rule.axis)
+        check = NodeCheck(rule)
         for count in [nodes] if nodes else [size for size in _SIZES if size >= min(least, 80)]:
             fitted = euler_newton.fit(problem, rule.axis, count, rule, tolerance, max_iterations)
             rule = fitted.rule
-            error = euler_newton.error_between_nodes(rule)
+            error = check(rule)
             if error < max(_ERROR_SOUGHT, 10 * tolerance):
                 break
         return rule, Convergence(
@@ -39,7 +42,7 @@ def solve_choice(
             between_nodes=error,
         )
 
-    return from_start_or_cold(problem, start, lambda: euler_newton.pilot(problem), refine)
+    return from_start_or_cold(problem, start, lambda: pilot(problem, needs_concavity=True), refine)
 
 
 def solve_pricing(problem: PricingProblem, start: Rule | None) -> tuple[Rule, Convergence]:

@@ -7,15 +7,17 @@ import numpy as np
 
 from dsolve._numerics.axis import Axis
 from dsolve._rules.base import ChoiceRule
-from dsolve._solvers.problem import ChoiceProblem
+from dsolve._rules.paths import simulate
+from dsolve._solvers.problem import ChoiceProblem, NotConcave
 from dsolve.shocks._support.arrays import Array
 from dsolve.shocks._support.errors import ConvergenceError, ModelError
 
 AnyRule = TypeVar("AnyRule", bound=ChoiceRule)
 
 # The rule must stay inside while any shock this many sds out lasts for ever. Where no interval
-# can hold it, the next radius is tried.
-RADII = (6.5, 5.0, 4.0, 3.0)
+# can hold it so, the domain covers many simulated paths with a wide margin.
+_RADIUS = 6.5
+_PATHS, _PERIODS, _SIMULATED_MARGIN = 100, 500, 0.2
 _ROUNDS = 8
 _MARGIN = 0.08
 _TRIAL = np.linspace(-2.5, 2.5, 81)
@@ -60,27 +62,34 @@ def search_domain(
     if problem.domain is not None:
         return first
     failure: Exception | None = None
-    for radius in RADII:
+    for measure in (reach_of, _simulated_reach):
         rule = first
         try:
             for _ in range(_ROUNDS):
-                reach = reach_of(rule, radius)
+                reach = measure(rule)
                 wanted = _axis_around(rule, reach, smallest)
-                width = np.ptp(rule.axis.coordinate(np.array([wanted.lower, wanted.upper])))
-                if holds(rule.axis, reach) and 1.25 * width > np.ptp(rule.axis.ends):
-                    return rule
+                if holds(rule.axis, reach):
+                    width = np.ptp(rule.axis.coordinate(np.array([wanted.lower, wanted.upper])))
+                    if 1.25 * width > np.ptp(rule.axis.ends):
+                        return rule
                 rule = solve_on(wanted, rule)
+        except NotConcave:
+            raise
         except (ConvergenceError, ModelError) as error:
-            if isinstance(error, ModelError) and "Euler equation" in str(error):
-                raise
             failure = error
-    state = problem.equations.state
-    direction = "fall" if reach_of(first, RADII[-1]).lower < first.axis.lower else "grow"
     raise ModelError(
-        f"No range of {state} holds this economy: under lasting shocks within {RADII[-1]:g} sds "
-        f"it can {direction} without limit, or reach a state where nothing is affordable. Check "
-        "the parameters, or give domain=(lowest, highest)."
+        f"No range of {problem.equations.state} holds this economy: it drifts without limit, or "
+        "bad shocks take it where nothing is affordable. Check the parameters, use a narrower "
+        "grid of shocks, or give domain=(lowest, highest)."
     ) from failure
+
+
+def _simulated_reach(rule: ChoiceRule) -> Reach:
+    k, axis = simulate(rule, "process", _PERIODS, seed=0, paths=_PATHS, burn_in=500).k, rule.axis
+    low, high = np.clip(k.min(), *axis.at(_TRIAL[[0, -1]])), min(k.max(), axis.at(_TRIAL[-1]))
+    wide = Axis(low, high, axis.origin).at(np.array([-1, 1]) * (1 + 2 * _SIMULATED_MARGIN))
+    lower, upper = np.clip(wide, *_choice_range(rule))
+    return Reach(float(lower), float(upper), True)
 
 
 def holds(axis: Axis, reach: Reach) -> bool:
@@ -88,7 +97,7 @@ def holds(axis: Axis, reach: Reach) -> bool:
     return reach.closed and bool(axis.covers(np.array(reach[:2])).all())
 
 
-def reach_of(rule: ChoiceRule, radius: float) -> Reach:
+def reach_of(rule: ChoiceRule, radius: float = _RADIUS) -> Reach:
     """The smallest range around the steady state that the rule maps into itself."""
     nodes = rule.problem.nodes_within(radius)
     # The nodes that push hardest stand for all.

@@ -16,15 +16,10 @@ from dsolve._numerics.best_choice import INFEASIBLE
 from dsolve._numerics.krylov import solve_linear
 from dsolve._numerics.positions import every_node
 from dsolve._rules.continuation import Choices, ContinuationRule, choose, series_basis
-from dsolve._solvers.domain import search_domain
 from dsolve._solvers.problem import ChoiceProblem
 from dsolve.shocks._support.arrays import Array
 from dsolve.shocks._support.errors import ConvergenceError
 from dsolve.shocks._support.memory import require_memory
-
-_PILOT_NODES = 8
-_PILOT_TOLERANCE = 1e-4
-_PILOT_STEPS = 150
 
 
 class Fitted(NamedTuple):
@@ -42,16 +37,6 @@ class _Iterate(NamedTuple):
     choices: Choices
     expected: Array
     expect_change: Callable[[Array], Array]
-
-
-def pilot(problem: ChoiceProblem) -> ContinuationRule:
-    """A rough rule on the default domain. Every solver of a concave problem starts from it."""
-
-    def solve_on(axis: Axis, previous: ContinuationRule | None) -> ContinuationRule:
-        problem.require_concave(axis)
-        return fit(problem, axis, _PILOT_NODES, previous, _PILOT_TOLERANCE, _PILOT_STEPS).rule
-
-    return search_domain(problem, solve_on)
 
 
 def fit(
@@ -80,24 +65,6 @@ def fit(
         except _SignChanged:
             pass
     return _System(problem, axis, grid, 0.0).solve(guess, tolerance, most_steps)
-
-
-def error_between_nodes(rule: ContinuationRule, radius: float = 4.5) -> float:
-    """The largest relative gap between W and its definition, half-way between nodes.
-
-    It looks at shocks within `radius` sds, and leaves out the margins of the domain.
-    """
-    between = rule.axis.state(np.convolve(rule.axis.coordinate(rule.grid), [0.5, 0.5], "valid"))
-    inner = np.abs(rule.axis.unit(between)) < 0.85
-    between = between[inner] if inner.any() else between
-    envelope = rule.choices(*every_node(rule.process, between)).envelope.reshape(-1, len(between))
-    marginal, nodes = rule.marginal_values(between), rule.problem.nodes_within(radius)
-    sign = np.sign(marginal[0, 0])
-    if (sign * envelope > 0).all() and (sign * marginal > 0).all():
-        expected = sign * rule.process._expect_positive(sign * envelope)[0]
-        return float(np.abs(expected / marginal - 1)[nodes].max())
-    gap = np.abs(rule.process.expect(envelope) - marginal)[nodes].max()
-    return float(gap / (np.abs(marginal[nodes]).max() or 1.0))
 
 
 def _linearised(problem: ChoiceProblem, axis: Axis, grid: Array) -> Array:
@@ -130,8 +97,7 @@ class _System:
         current = self._evaluate(np.log(np.abs(guess)) if self.sign else guess, self.k)
         for point in np.flatnonzero(current.choices.status == INFEASIBLE)[:1]:
             raise self.problem.infeasible(self.k[point], self.node_of[point])
-        horizon = 0.5 / current.size**2 if current.size > 0 else np.inf
-        horizon, steps = max(horizon, 2.0), 0
+        horizon, steps = max(0.5 / (min(current.size, 1.0) + 1e-8) ** 2, 2.0), 0
         while not current.size < tolerance and steps < most_steps and horizon > 1e-3:
             if not np.isfinite(current.size):
                 break
@@ -142,11 +108,8 @@ class _System:
             )
             trial = self._evaluate(current.stored + step, current.choices.k_next)
             if trial.size < 1.5 * current.size:
-                horizon *= (
-                    4 * max(1.0, current.size / max(trial.size, 1e-300)) ** 2
-                    if trial.size < current.size
-                    else 1.0
-                )
+                if trial.size < current.size:
+                    horizon = min(4 * horizon * (current.size / (trial.size + 1e-16)) ** 2, 1e16)
                 current = trial
             else:
                 horizon = min(horizon, 400.0) / 4

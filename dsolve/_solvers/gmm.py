@@ -17,6 +17,7 @@ from dsolve._rules.continuation import Choices, ContinuationRule, choose
 from dsolve._rules.paths import Paths, simulate
 from dsolve._rules.price import PriceRule
 from dsolve._solvers import euler_newton
+from dsolve._solvers.pilot import pilot
 from dsolve._solvers.polynomials import identified, shock_polynomials
 from dsolve._solvers.problem import ChoiceProblem, Convergence, PricingProblem, Solver
 from dsolve.shocks._support.arrays import Array, whole_number
@@ -47,7 +48,9 @@ def solve_choice(
     max_iterations: int = 50,
 ) -> tuple[Rule, Convergence]:
     """Simulate a rough rule, and fit the exact one on the states that it visits."""
-    rough = euler_newton.pilot(problem)
+    rough = pilot(problem, needs_concavity=True)
+    if rough.basis.kind != MARGINAL_SERIES:
+        rough = euler_newton.fit(problem, rough.axis, _DEGREES[-1], rough, 1e-4, 100).rule
 
     def fit(sample: Paths, degree: int, error: float) -> _Fit:
         conditions = _Conditions(rough, sample, degree, float(np.clip(3 * error, 1e-6, 1e-2)))

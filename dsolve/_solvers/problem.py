@@ -63,6 +63,10 @@ class Solver:
     pricing: Callable[..., Any]
 
 
+class NotConcave(ModelError):
+    """A problem whose Euler equation may miss the optimum."""
+
+
 class ChoiceProblem:
     """A dynamic program under one shock process."""
 
@@ -92,7 +96,7 @@ class ChoiceProblem:
     def require_concave(self, axis: Axis) -> None:
         """Refuse a problem whose Euler equation may miss the optimum."""
         if not self.shape(axis).concave:
-            raise ModelError(
+            raise NotConcave(
                 f"{type(self.equations.model).__name__} cannot be solved from its Euler equation, "
                 f"since {self.shape(axis).flaw}. Use method='vfi', which finds the global optimum."
             )

@@ -7,18 +7,20 @@ from dsolve._numerics.howard import expected_levels
 from dsolve._rules.base import ChoiceRule, Rule
 from dsolve._rules.continuation import ContinuationRule
 from dsolve._rules.price import PriceRule
-from dsolve._solvers import euler_newton
-from dsolve._solvers.domain import first_axis, search_domain
+from dsolve._solvers.accuracy import NodeCheck
+from dsolve._solvers.domain import first_axis
+from dsolve._solvers.pilot import pilot
 from dsolve._solvers.problem import ChoiceProblem, Convergence, PricingProblem, Solver
 from dsolve._solvers.vfi_continuous import Bellman
 from dsolve._solvers.vfi_discrete import solve_on_grid
 from dsolve._solvers.warm_start import from_start_or_cold
 from dsolve.shocks._support.arrays import Array
-from dsolve.shocks._support.errors import ConvergenceError, InputError, ModelError, unknown_name
+from dsolve.shocks._support.errors import ConvergenceError, InputError, unknown_name
 
 _FIRST_NODES, _MOST_NODES = 48, 1200
-_NON_CONCAVE_NODES, _DISCRETE_NODES, _PILOT_NODES = 400, 500, 100
-_ERROR_SOUGHT = 2e-7
+_NON_CONCAVE_NODES, _DISCRETE_NODES = 400, 500
+_STATES_WITH_KINKS = 5000
+_ERROR_SOUGHT = 3e-7
 
 
 def solve_choice(
@@ -53,7 +55,9 @@ def _continuous(
 ) -> tuple[Rule, Convergence]:
     def refine(rule: ContinuationRule, least: int) -> tuple[ContinuationRule, Convergence]:
         concave = problem.shape(rule.axis).concave
-        count = nodes or (max(least, _FIRST_NODES) if concave else _NON_CONCAVE_NODES)
+        check, error = NodeCheck(rule) if concave else None, None
+        count = nodes or (max(least, _nodes_for_curvature(rule)) if concave else _NON_CONCAVE_NODES)
+        growth = 1.0
         while True:
             bellman = Bellman(problem, rule.axis, rule.axis.even(count) if grid is None else grid)
             result = bellman.iterate(*bellman.start_from(rule), tolerance, most_steps)
@@ -64,10 +68,13 @@ def _continuous(
                     "max_iterations, change nodes, or try choice='discrete'."
                 )
             rule = result.rule
-            error = euler_newton.error_between_nodes(rule) if concave else None
-            if error is None or grid is not None or nodes or count >= _MOST_NODES:
+            coarser_error, error = error, check(rule) if check else None
+            if error is None or error < _ERROR_SOUGHT:
                 break
-            if error < _ERROR_SOUGHT:
+            # Kinks slow the gain from more nodes, and then a moderate size has to do.
+            is_slow = coarser_error is not None and error > coarser_error / growth**2.5
+            is_large = count * len(problem.nodes) >= _STATES_WITH_KINKS
+            if grid is not None or nodes or count >= _MOST_NODES or (is_slow and is_large):
                 break
             # The error of a spline's slope falls at least with the cube of the spacing.
             growth = np.clip(1.1 * (error / _ERROR_SOUGHT) ** (1 / 3.5), 1.3, 5)
@@ -80,21 +87,16 @@ def _continuous(
             between_nodes=error,
         )
 
-    return from_start_or_cold(problem, start, lambda: _pilot(problem), refine)
+    return from_start_or_cold(problem, start, lambda: pilot(problem, needs_concavity=False), refine)
 
 
-def _pilot(problem: ChoiceProblem) -> ContinuationRule:
-    """A rough rule on the default domain: from the Euler equation where that can be trusted."""
-    try:
-        return euler_newton.pilot(problem)
-    except (ConvergenceError, ModelError):
-        pass
-
-    def solve_on(axis: Axis, _: ContinuationRule | None) -> ContinuationRule:
-        bellman = Bellman(problem, axis, axis.even(_PILOT_NODES))
-        return bellman.iterate(*bellman.start_from(None), 1e-6, 12).rule
-
-    return search_domain(problem, solve_on)
+def _nodes_for_curvature(rule: ContinuationRule) -> int:
+    """A spline rings unless the marginal value changes little from one knot to the next."""
+    marginal = np.abs(rule.marginal_values(rule.axis.even(9)))
+    if rule.basis.sign == 0 or not (marginal > 0).all():
+        return _FIRST_NODES
+    steepest = 8 * np.abs(np.diff(np.log(marginal), axis=1)).max()
+    return int(np.clip(steepest / 0.2, _FIRST_NODES, _MOST_NODES))
 
 
 def _discrete(
@@ -110,16 +112,15 @@ def _discrete(
     if grid is not None:
         axis = Axis(float(grid[0]), float(grid[-1]), 0.0 if grid[0] > 0 else -np.inf)
     else:
-        axis = first_axis(problem) if problem.domain else _pilot(problem).axis
+        axis = first_axis(problem) if problem.domain else pilot(problem, needs_concavity=False).axis
         grid = axis.even(nodes or _DISCRETE_NODES)
     relative = None
     if isinstance(start, GridRule) and len(start.values) == len(problem.nodes):
         relative = np.array([np.interp(grid, start.grid, row) for row in start.values])
-        relative -= relative[:, [len(grid) // 2]]
     monotone = problem.shape(axis).monotone
     result = solve_on_grid(problem, grid, monotone, tolerance, most_steps, relative)
     beta = problem.equations.model.beta
-    levels = expected_levels(problem.process, beta, result.updated[:, len(grid) // 2].copy())
+    levels = expected_levels(problem.process, beta, result.updated[:, result.end])
     rule: ChoiceRule = GridRule(
         problem, axis, grid, result.policy, result.updated + beta * levels[:, None]
     )

@@ -7,8 +7,16 @@ import numpy as np
 from dsolve._equations import program as layout
 from dsolve._equations.choice import Compiled, set_shock
 from dsolve._equations.program import call
-from dsolve._numerics.howard import bellman_gap, follow_policy
+from dsolve._numerics.howard import (
+    PATIENCE,
+    bellman_gap,
+    expected_relative,
+    flatter_end,
+    follow_policy,
+    kept_monotone,
+)
 from dsolve._solvers.problem import ChoiceProblem
+from dsolve.shocks import MarkovChain
 from dsolve.shocks._support.arrays import Array
 from dsolve.shocks._support.errors import ConvergenceError, ModelError
 from dsolve.shocks._support.kernels import kernel
@@ -25,6 +33,7 @@ class Discrete(NamedTuple):
     policy: Array
     relative: Array
     updated: Array  # reward + beta E[relative value]
+    end: int  # The column that values are relative to.
     steps: int
     residual: float
 
@@ -85,21 +94,26 @@ def _iterate(
         _improve(model, grid, problem.nodes, future, monotone, policy, updated, first, last)
 
     def discounted_future(values: Array) -> Array:
-        return _at_choices(process.expect(values), policy, model.beta)
+        return _at_choices(expect(values), policy, model.beta, end)
 
+    smallest, give_up_at, end = np.inf, most_steps, flatter_end(relative)
+    relative = relative - relative[:, [end]]
     for step in range(1, most_steps + 1):
-        future = process.expect(relative)
+        future, expect = expected_relative(process, relative, end)
         run_in_parts(improve, len(policy), cost_ns=len(grid) * (20 + 8 * candidates))
         if policy.min() < 0:
             node, point = np.argwhere(policy < 0)[0]
             raise problem.infeasible(grid[point], node, among=" on the grid")
-        residual = bellman_gap(updated, relative, gap, scale)
-        if residual < tolerance or residual == np.inf or step == most_steps:
+        residual = bellman_gap(updated, relative, end, gap, scale)
+        if residual < smallest and not isinstance(process, MarkovChain):
+            smallest, give_up_at = residual, min(step + PATIENCE, most_steps)
+        if residual < tolerance or residual == np.inf or step == give_up_at:
             break
         # Values need only be as exact as the policy that they belong to.
         reduction = max(min(0.03, residual**0.5), 0.03 * tolerance / residual)
         relative = follow_policy(discounted_future, relative, gap, scale, reduction)
-    return Discrete(policy, relative, updated, step, residual)
+        relative = kept_monotone(process, relative, updated, end)
+    return Discrete(policy, relative, updated, end, step, residual)
 
 
 @kernel
@@ -162,10 +176,10 @@ def _improve(
 
 
 @kernel
-def _at_choices(future: Array, policy: Array, beta: float) -> Array:
-    out, middle = np.empty(future.shape), future.shape[1] // 2
+def _at_choices(future: Array, policy: Array, beta: float, end: int) -> Array:
+    out = np.empty(future.shape)
     for row in range(len(future)):
-        level = future[row, policy[row, middle]]
+        level = future[row, policy[row, end]]
         for point in range(future.shape[1]):
             out[row, point] = beta * (future[row, np.uint32(policy[row, point])] - level)
     return out

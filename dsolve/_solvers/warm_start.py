@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from dsolve._rules.base import Rule
 from dsolve._rules.continuation import ContinuationRule
-from dsolve._solvers.domain import RADII, holds, reach_of
+from dsolve._solvers.domain import holds, reach_of
 from dsolve._solvers.problem import ChoiceProblem, Convergence
 from dsolve.shocks._support.errors import ConvergenceError, ModelError
 
@@ -23,7 +23,7 @@ def from_start_or_cold(
         if problem.domain in (None, (axis.lower, axis.upper)):
             try:
                 rule, report = refine(start, len(start.grid))
-                if problem.domain is not None or holds(axis, reach_of(rule, RADII[1])):
+                if problem.domain is not None or holds(axis, reach_of(rule, radius=5.0)):
                     return rule, report
             except (ConvergenceError, ModelError):
                 pass

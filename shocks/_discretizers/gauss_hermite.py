@@ -23,6 +23,8 @@ _DEFAULT_FOR_MORE = (5, 3, 5)
 # Beyond the box, a Chebyshev mode is followed until it is this large, and then held. Nonlinear
 # iterations diverge for large shocks near 1,000, while a linear equation can afford more.
 _LARGEST_MODE, _LARGEST_LINEAR_MODE = 20.0, 300.0
+# What is tried when a solver fails all the same: next to no extrapolation, then a smaller box.
+_STURDY_MODE, _NARROW_WIDTH = 1.5, 4.0
 _POINTS_AT_ONCE = 4096
 
 
@@ -52,6 +54,7 @@ class GaussHermite(ShockProcess):
 
     def __init__(self, law: Law, n: Any, order: int | None, width: float) -> None:
         self.law, self.label = law, "gauss-hermite"
+        self._n, self._width, self._largest_mode = n, width, _LARGEST_MODE
         self._center = law.stationary_mean
         self._from_box, self._to_box = _principal_axes(law.stationary_cov, width)
         axes = self._from_box.shape[0]
@@ -118,6 +121,18 @@ class GaussHermite(ShockProcess):
     def _node_positions(self) -> Array:
         return self.states
 
+    def _sturdier(self) -> "GaussHermite | None":
+        if self._largest_mode > _STURDY_MODE:
+            sturdier = GaussHermite(self.law, self._n, self._order, self._width)
+            sturdier.label = self.label
+        elif self._width > _NARROW_WIDTH:
+            sturdier = GaussHermite(self.law, self._n, self._order, _NARROW_WIDTH)
+            sturdier.label = f"gauss-hermite(order={self._order}, width={_NARROW_WIDTH:g})"
+        else:
+            return None
+        sturdier._largest_mode = _STURDY_MODE
+        return sturdier
+
     def _fold(self, following: Array, weights: Array) -> Array:
         flat = self._weights(following.reshape(-1, self.law.dimension), _LARGEST_LINEAR_MODE)
         return (weights[:, None, :] @ flat.reshape(*weights.shape, -1))[:, 0, :]
@@ -156,12 +171,14 @@ class GaussHermite(ShockProcess):
         to_successors, weights = self._next_period
         return (weights[:, None, :] @ to_successors)[:, 0, :]
 
-    def _weights(self, points: Array, largest_mode: float = _LARGEST_MODE) -> Array:
+    def _weights(self, points: Array, largest_mode: float | None = None) -> Array:
         """The interpolation weights (points, states)."""
         box = (points - self._center) @ self._to_box
         weights = np.ones((len(points), 1))
         for x, to_modes in zip(box.T, self._to_modes, strict=True):
-            along_axis = _tamed_modes(x, len(to_modes), largest_mode) @ to_modes
+            along_axis = (
+                _tamed_modes(x, len(to_modes), largest_mode or self._largest_mode) @ to_modes
+            )
             weights = (weights[:, :, None] * along_axis[:, None, :]).reshape(len(points), -1)
         return weights
 

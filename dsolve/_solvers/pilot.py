@@ -1,0 +1,56 @@
+"""A rough rule on the default domain, from which every solver starts."""
+
+import numpy as np
+
+from dsolve._numerics.axis import Axis
+from dsolve._rules.continuation import ContinuationRule
+from dsolve._solvers import euler_newton
+from dsolve._solvers.domain import first_axis, search_domain
+from dsolve._solvers.problem import ChoiceProblem, NotConcave
+from dsolve._solvers.vfi_continuous import Bellman
+from dsolve.shocks._support.errors import ConvergenceError, ModelError
+
+_CHEBYSHEV_NODES, _SPLINE_NODES = 8, 100
+
+
+def pilot(problem: ChoiceProblem, needs_concavity: bool) -> ContinuationRule:
+    """From the Euler equation, which is quick, or else by value iteration, which is sturdy."""
+
+    def by_euler(axis: Axis, previous: ContinuationRule | None) -> ContinuationRule:
+        problem.require_concave(axis)
+        return euler_newton.fit(problem, axis, _CHEBYSHEV_NODES, previous, 1e-4, 80).rule
+
+    def by_value(axis: Axis, _: ContinuationRule | None) -> ContinuationRule:
+        bellman = Bellman(problem, axis, axis.even(_SPLINE_NODES))
+        return bellman.iterate(*bellman.start_from(None), 1e-6, 12).rule
+
+    first_axis(problem)  # Its errors are about the model, and no second attempt mends them.
+    try:
+        return search_domain(problem, by_euler)
+    except NotConcave:
+        if needs_concavity:
+            raise
+    except (ConvergenceError, ModelError):
+        pass
+    try:
+        rule = search_domain(problem, by_value)
+    except (ConvergenceError, ModelError):
+        _require_affordable(problem)
+        raise
+    if needs_concavity:
+        problem.require_concave(rule.axis)
+    return rule
+
+
+def _require_affordable(problem: ChoiceProblem) -> None:
+    """Name the usual cause of failure: a shock under which the state must keep falling."""
+    if problem.domain is not None:
+        return
+    k = first_axis(problem).lower
+    at = problem.equations.local(k, k, problem.nodes)
+    for node in np.flatnonzero(at.upper < k)[np.argsort(at.upper[at.upper < k])][:1]:
+        raise ModelError(
+            f"At {problem.equations.describe(k, problem.nodes[node])} even keeping "
+            f"{problem.equations.state} constant is unaffordable, so a run of such shocks leaves "
+            "no feasible choice. Lower the outlays, or use a narrower grid of shocks."
+        ) from None
