@@ -56,7 +56,7 @@ class MarkovChain(ShockProcess):
     chosen : str or None
         On a chain from ``"auto"``, the method that it chose, as `discretize` takes it.
     matched_moments : ndarray or None, (states, drawn axes)
-        On a maximum-entropy chain, how many conditional moments each row matches on each axis.
+        How many conditional moments each row matches on each axis, if the method records it.
 
     Examples
     --------
@@ -321,9 +321,8 @@ class MarkovChain(ShockProcess):
             return np.full(count, 1 / count)
         sd = np.sqrt(self.law.stationary_cov.diagonal())
         sd[sd == 0] = 1
-        precision = np.linalg.pinv(self.law.stationary_cov / np.outer(sd, sd), hermitian=True)
-        scaled = self._deviations / sd
-        distance = ((scaled @ precision) * scaled).sum(axis=1)
+        variances, directions = np.linalg.eigh(self.law.stationary_cov / sd / sd[:, None])
+        distance = (self._deviations / sd @ directions) ** 2 @ (1 / np.maximum(variances, 1e-12))
         cells = tensor_points(tuple(map(cell_sizes, self._axes.axes))).prod(axis=1)
         weights = cells * np.exp(np.maximum((distance.min() - distance) / 2, -600))
         return weights / weights.sum()
@@ -394,8 +393,10 @@ class MarkovChain(ShockProcess):
 
 
 def _row_moments(rows: Array, values: Array) -> tuple[Array, Array]:
-    mean = rows @ values
-    variance = rows @ values**2 - mean**2
+    # Not a BLAS product: waking its threads can take longer than these sums.
+    powers = np.array([values.T, values.T**2], order="C")
+    mean, square = np.einsum("sn,pvn->psv", rows, powers)
+    variance = square - mean**2
     # That difference cancels in rows that are all but certain.
     for row, column in np.argwhere(variance < 1e-7 * mean**2):
         variance[row, column] = rows[row] @ (values[:, column] - mean[row, column]) ** 2

@@ -3,6 +3,7 @@
 import numpy as np
 
 from dsolve.shocks._chain import MarkovChain
+from dsolve.shocks._laws.gaussian import GaussianLaw
 from dsolve.shocks._stationary import eliminate
 from dsolve.shocks._support.arrays import Array
 
@@ -15,6 +16,9 @@ _EXACT_PLAIN_STATES = 1500
 
 def quick_fault(chain: MarkovChain) -> str | None:
     """`fault`, with the stationary distribution only where it is cheap."""
+    is_matched = chain.matched_moments is not None and chain.matched_moments.min() >= 2
+    if is_matched and isinstance(chain.law, GaussianLaw):
+        return None  # Its first and second moments are all exact (Farmer and Toda, Theorem 3.1).
     most = _EXACT_PLAIN_STATES if chain._axes is None else _EXACT_STATES
     if len(chain.states) <= most:
         return fault(chain, eliminate(chain.P, chain._rough_weights))

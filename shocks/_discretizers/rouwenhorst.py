@@ -39,13 +39,16 @@ def gospodinov_lkhagvasuren(
     form = standard_form(law, n)
     axes = list(map(even_axis, form.sd * np.sqrt(np.array(form.counts) - 1), form.counts))
 
-    def rule(axis: int, means: Array) -> Array:
-        return mixed_rows(means / form.sd[axis], form.counts[axis], form.persistence[axis], refine)
+    def rule(axis: int, means: Array) -> Array | tuple[Array, Array]:
+        if len(form.A) == 1:  # No mixing is needed, and every row has its mean and variance.
+            rows = _upper_rows(form.counts[0], abs(form.A.item()))
+            return rows[:, :: 1 if form.A.item() >= 0 else -1], np.full(len(rows), 2)
+        return _mixed_rows(means / form.sd[axis], form.counts[axis], form.persistence[axis], refine)
 
     return form.chain(axes, rule)
 
 
-def mixed_rows(means: Array, count: int, rho: float, refine: bool) -> Array:
+def _mixed_rows(means: Array, count: int, rho: float, refine: bool) -> Array:
     """Rows with the given means, in unconditional sds, and a variance near 1 - rho^2."""
     switches = count - 1
     # The row, maybe fractional, whose mean this is. Out of range it is the end row.
@@ -54,39 +57,39 @@ def mixed_rows(means: Array, count: int, rho: float, refine: bool) -> Array:
     place = np.where(np.abs(place - place.round()) < _ON_A_ROW, place.round(), place)
     lower = np.minimum(place.astype(np.int64), switches - 1)
     share = (place - lower)[:, None]
-    matrix = rouwenhorst_matrix(count, rho)
+    upper = _upper_rows(count, rho)
+    matrix = np.concatenate([upper, upper[: count // 2][::-1, ::-1]])
     is_between = (place != place.round()) & (rho > _TINY)
-    if not is_between.any():
-        return matrix[place.round().astype(np.int64)]
     rows = (1 - share) * matrix[lower] + share * matrix[lower + 1]
     if refine and count > 2:
         rows[is_between] = _refined_rows(means[is_between], lower[is_between], count, rho)
     return rows
 
 
-def rouwenhorst_matrix(count: int, rho: float) -> Array:
-    matrix = np.zeros((count, count))
-    _convolve_binomials((1 + rho) / 2, (1 - rho) / 2, np.zeros((count, count)), matrix)
-    half = (count + 1) // 2
-    matrix[:half] /= matrix[:half].sum(axis=1, keepdims=True)
-    matrix[half:] = matrix[: count // 2][::-1, ::-1]
-    return matrix
+def _upper_rows(count: int, rho: float) -> Array:
+    """The first half of Rouwenhorst's matrix. The second half mirrors it."""
+    rows = np.zeros(((count + 1) // 2, count))
+    _convolve_binomials((1 + rho) / 2, (1 - rho) / 2, np.empty((count, count)), rows)
+    rows /= rows.sum(axis=1, keepdims=True)
+    return rows
 
 
 @kernel
-def _convolve_binomials(keep: float, flip: float, binomial: Array, matrix: Array) -> None:
-    """Fill the upper half of the rows. binomial[m, k] is the chance of k flips in m switches."""
-    count = len(matrix)
+def _convolve_binomials(keep: float, flip: float, binomial: Array, rows: Array) -> None:
+    """binomial[m, k] becomes the chance of k flips in m switches, for k up to m."""
+    count = len(binomial)
     binomial[0, 0] = 1.0
     for m in range(1, count):
-        for k in range(m + 1):
-            chance = keep * binomial[m - 1, k] + (flip * binomial[m - 1, k - 1] if k else 0.0)
-            binomial[m, k] = chance if chance > _TINY else 0.0
-    for ones in range((count + 1) // 2):
+        before, now = binomial[m - 1], binomial[m]
+        for k in range(m - 1):
+            chance = flip * before[k] + keep * before[k + 1]
+            now[k + 1] = chance if chance > _TINY else 0.0
+        now[0], now[m] = keep * before[0], flip * before[m - 1] * (before[m - 1] > _TINY)
+    for ones in range(len(rows)):
         gains = binomial[count - 1 - ones]
         for losses in range(ones + 1):
-            chance, row = binomial[ones, losses], matrix[ones, ones - losses :]
-            if chance > 0:
+            chance, row = binomial[ones, losses], rows[ones, ones - losses :]
+            if chance > _TINY:
                 for k in range(count - ones):
                     row[k] += chance * gains[k]
 

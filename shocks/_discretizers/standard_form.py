@@ -114,7 +114,7 @@ def standard_form(law: GaussianLaw, n: Counts) -> StandardForm:
         lag_of = tuple(range(law.dimension - drawn))
         basis = np.kron(np.eye(law.dimension // drawn), impact[:drawn]) if lag_of else impact
         units = np.abs(basis).max(axis=1, keepdims=True)
-        A = np.linalg.solve(basis / units, law.A @ basis / units)
+        A = law.A if len(basis) == 1 else np.linalg.solve(basis / units, law.A @ basis / units)
     else:
         A, basis, lag_of, variables = _controller_form(law, impact)
     sizes = [counts[variable] for variable in variables]

@@ -11,6 +11,8 @@ from dsolve.shocks._support.arrays import Array
 from dsolve.shocks._support.errors import ConvergenceError, unknown_name
 
 _VARIANCE_TOLERANCE = 1e-9
+# A move of this many innovation sds has a probability below 1e-190.
+_FROZEN_SDS = 30
 
 
 def tauchen(law: GaussianLaw, n: Counts = None, *, width: Widths | str = 3) -> MarkovChain:
@@ -27,9 +29,22 @@ def tauchen(law: GaussianLaw, n: Counts = None, *, width: Widths | str = 3) -> M
 
 def _chain(form: StandardForm, widths: Array) -> MarkovChain:
     axes = list(map(even_axis, widths * form.sd, form.counts))
-    return form.chain(
-        axes, lambda axis, means: cell_probabilities((axes[axis][1:] + axes[axis][:-1]) / 2, means)
-    )
+    edges = [(axis[1:] + axis[:-1]) / 2 for axis in axes]
+    chain = form.chain(axes, lambda axis, means: cell_probabilities(edges[axis], means))
+    if len(form.A) == 1 and len(edges[0]):
+        means = abs(form.A.item()) * axes[0]
+        up, down = edges[0] - means[:-1], means[1:] - edges[0]
+        if min(up.min(), down.min()) > _FROZEN_SDS:
+            chain._stationary_laws = _balanced_law(up, down)[None]
+    return chain
+
+
+def _balanced_law(up: Array, down: Array) -> Array:
+    """The stationary law when moves are too rare for floats: flows between neighbours balance."""
+    from scipy.special import log_ndtr
+
+    log_mass = np.cumsum([0, *(log_ndtr(-up) - log_ndtr(-down))])
+    return np.exp(log_mass - np.logaddexp.reduce(log_mass))
 
 
 def _matching_widths(form: StandardForm) -> Array:

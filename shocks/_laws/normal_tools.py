@@ -36,6 +36,8 @@ def product_rule(order: int, dimension: int) -> tuple[Array, Array]:
 
 def cholesky_factor(cov: Array) -> Array:
     """C with C C' = `cov`, in Cholesky order, with no column for a redundant variable."""
+    if len(cov) == 1 and cov[0, 0] > 0:
+        return np.sqrt(cov)
     left, columns = cov.copy(), []
     for variable in range(len(cov)):
         if left[variable, variable] > ROUNDING * cov[variable, variable]:
@@ -52,14 +54,12 @@ def lyapunov(A: Array, cov: Array) -> Array:
         return cov / ((1 - A) * (1 + A))
     total = cov
     with np.errstate(over="ignore", invalid="ignore"):
-        for _ in range(64):
-            term = A @ total @ A.T
-            total = total + term
-            if not np.isfinite(total).all():
-                break
-            if (term.diagonal() <= 1e-17 * total.diagonal()).all():
+        for _ in range(16):
+            for _ in range(4):
+                term = A.dot(total).dot(A.T)
+                total, A = total + term, A.dot(A)
+            if (term.diagonal() <= 1e-17 * total.diagonal()).all() and np.isfinite(total).all():
                 return (total + total.T) / 2
-            A = A @ A
     raise ConvergenceError(
         "The law's variance cannot be computed: a root is too near the unit circle."
     )

@@ -158,5 +158,5 @@ def unconditional_mean(mean: object, intercept: object, persistence: Array) -> A
     values = finite_array(name, 0.0 if given is None else given)
     if values.ndim > 0 and values.size != size:
         raise InputError(f"{name} must have one number a variable ({size}), not {values.size}.")
-    values = np.broadcast_to(values.ravel(), size).copy()
+    values = np.full(size, values.ravel())
     return values if intercept is None else np.linalg.solve(np.eye(size) - persistence, values)
