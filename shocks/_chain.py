@@ -11,6 +11,7 @@ from dsolve.shocks._grid import ScatteredGrid, TensorGrid, cell_sizes, detect_gr
 from dsolve.shocks._laws.base import Law
 from dsolve.shocks._laws.parameters import finite_array, read_only
 from dsolve.shocks._process import ShockProcess
+from dsolve.shocks._rows import row_moments, stochastic_matrix
 from dsolve.shocks._sampler import Sampler, cumulative_rows
 from dsolve.shocks._stationary import stationary_laws
 from dsolve.shocks._support.arrays import Array, Seed, generator, whole_number
@@ -25,8 +26,6 @@ if TYPE_CHECKING:
 
     from dsolve.shocks._support.tables import Table
 
-_ROUNDED_ROW = 1e-10
-_WRONG_ROW = 1e-2
 _SIMULATION_BLOCK = 2**15
 # Past this size the stationary distribution costs far more than a burn-in.
 _BURN_IN_STATES = 10_000
@@ -82,7 +81,7 @@ class MarkovChain(ShockProcess):
                 f"states must have shape (states,) or (states, variables), not {points.shape}."
             )
         self.states = read_only(points.reshape(len(points), -1))
-        self._transition = Transition([_stochastic_matrix(P, len(points))])
+        self._transition = Transition([stochastic_matrix(P, len(points))])
         if law is not None and not isinstance(law, Law):
             raise InputError(f"law must be a law such as shocks.AR1(...), not {law!r:.60}.")
         if law is not None and law.dimension != self.states.shape[1]:
@@ -180,9 +179,9 @@ class MarkovChain(ShockProcess):
         Examples
         --------
         >>> from dsolve import shocks
-        >>> report = shocks.discretize(shocks.AR1(rho=0.9, sigma=0.1), "tauchen").report()
-        >>> round(float(report.loc["variance", "z"]["error"]), 3)
-        0.178
+        >>> report = shocks.discretize(shocks.AR1(rho=0.9, sigma=0.1), "rouwenhorst").report()
+        >>> report.loc["kurtosis", "z"].round(3).tolist()
+        [2.75, 3.0, -0.083]
         """
         from dsolve.shocks._report import accuracy_report
 
@@ -303,12 +302,12 @@ class MarkovChain(ShockProcess):
     def _conditional_moments(self) -> tuple[Array, Array]:
         """The mean and the variance of next period's `_deviations`, each (states, variables)."""
         if self._axes is None:
-            return _row_moments(self.P, self._deviations)
+            return row_moments(self.P, self._deviations)
         # Lags are known. Their values are those of any successor, such as that of outcome 0.
         mean = self._axes.coordinates[self._transition.carried]
         variance = np.zeros_like(mean)
         for position, factor in enumerate(self._transition.factors):
-            moments = _row_moments(factor, self._axes.axes[position][:, None])
+            moments = row_moments(factor, self._axes.axes[position][:, None])
             mean[:, position], variance[:, position] = (moment[:, 0] for moment in moments)
         shift = self._deviations[0] - self._axes.deviations[0]
         return mean @ self._axes.basis.T + shift, variance @ self._axes.basis.T**2
@@ -390,41 +389,3 @@ class MarkovChain(ShockProcess):
         if array.ndim != 2 or array.shape[1] != variables:
             raise InputError(f"points must have shape (points, {variables}), not {array.shape}.")
         return array
-
-
-def _row_moments(rows: Array, values: Array) -> tuple[Array, Array]:
-    # Not a BLAS product: waking its threads can take longer than these sums.
-    powers = np.array([values.T, values.T**2], order="C")
-    mean, square = np.einsum("sn,pvn->psv", rows, powers)
-    variance = square - mean**2
-    # That difference cancels in rows that are all but certain.
-    for row, column in np.argwhere(variance < 1e-7 * mean**2):
-        variance[row, column] = rows[row] @ (values[:, column] - mean[row, column]) ** 2
-    return mean, variance
-
-
-def _stochastic_matrix(P: ArrayLike, size: int) -> Array:
-    matrix = finite_array("P", P.toarray() if hasattr(P, "toarray") else P)
-    if matrix.shape != (size, size):
-        raise InputError(
-            f"P must be {size} by {size}, as there are {size} states (the rows of states), "
-            f"not of shape {matrix.shape}."
-        )
-    if matrix.min() < -1e-14:
-        row, column = divmod(int(matrix.argmin()), size)
-        raise InputError(f"P[{row}, {column}] is {matrix.min():.6g}, a negative probability.")
-    np.maximum(matrix, 0, out=matrix)
-    sums = matrix.sum(axis=1)
-    misses = np.abs(sums - 1)
-    row = int(misses.argmax())
-    fault = f"Row {row} of P (counting from 0) sums to {sums[row]:.12g}, not 1."
-    if misses[row] > _ROUNDED_ROW:
-        is_transposed = np.abs(matrix.sum(axis=0) - 1).max() < min(misses[row] / 10, _WRONG_ROW)
-        hint = " Its columns sum to 1: give its transpose." if is_transposed else ""
-        if misses[row] > _WRONG_ROW + _ROUNDED_ROW:
-            raise InputError(fault + (hint or " P[i, j] is the probability of going from i to j."))
-        others = int(np.count_nonzero(misses > _ROUNDED_ROW)) - 1
-        warn(f"{fault} It was rescaled{f', like {others} more' if others else ''}.{hint}")
-    # Rows that are right to rounding keep their exact bits.
-    matrix[misses > 1e-14] /= sums[misses > 1e-14, None]
-    return matrix

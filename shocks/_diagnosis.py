@@ -9,6 +9,7 @@ from dsolve.shocks._support.arrays import Array
 
 _BADLY_OFF = 0.2
 _BARELY_MOVES = 0.1
+_WILD_TAILS = 2.0
 # Up to this size the stationary distribution takes less time than building the chain.
 _EXACT_STATES = 128
 _EXACT_PLAIN_STATES = 1500
@@ -33,46 +34,61 @@ def fault(chain: MarkovChain, stationary: Array | None) -> str | None:
     weights = chain._rough_weights if stationary is None else stationary
     mean, variance = chain._conditional_moments()
     true_mean, true_variance = law._conditional_moments(chain._deviations)
-    noise, spread = weights @ true_variance, law.stationary_cov.diagonal()
     # A variable that was given one point is meant to stand still.
-    is_drawn = (noise > 0) & (chain._deviations != chain._deviations[0]).any(axis=0)
-    if not is_drawn.any():
+    is_moving = (chain._deviations != chain._deviations[0]).any(axis=0)
+    drawn = np.flatnonzero((weights @ true_variance > 0) & is_moving)
+    if not drawn.size:
         return None
-    noise, spread = np.where(is_drawn, noise, 1), np.where(is_drawn, spread, 1)
 
-    noise_ratio = weights @ variance / noise
-    errors = {"conditional variance": noise_ratio - 1}
-    if stationary is None:
-        # An error that each step adds to E[x^2] builds up just as the innovations do.
-        added = weights @ (mean**2 + variance - true_mean**2 - true_variance)
-        errors = {"variance, roughly,": added / noise, **errors}
-    else:
-        centre = weights @ chain._deviations
-        offset = np.where(is_drawn, np.abs(centre) / np.sqrt(spread), 0)
-        if offset.max() > _BADLY_OFF:
-            found = f"is far from its law: its mean is off by {offset.max():.2g} sds"
-            return _advice(chain, found)
-        centred = chain._deviations - centre
-        errors = {"variance": weights @ centred**2 / spread - 1, **errors}
-        decay = weights @ (centred * (chain._deviations - mean))
-        true_decay = weights @ (centred * (chain._deviations - true_mean))
-        if is_drawn.sum() == 1 == len(is_drawn) and true_decay > 0:
-            errors["1 - autocorrelation"] = decay / true_decay - 1
-
-    if noise_ratio[is_drawn].min() < _BARELY_MOVES:
+    noise_ratio = (weights @ variance)[drawn] / (weights @ true_variance)[drawn]
+    if noise_ratio.min() < _BARELY_MOVES:
         found = (
             f"barely moves: it changes state with probability "
             f"{weights @ chain._transition.leaving():.2g}, and a conditional variance is "
-            f"{noise_ratio[is_drawn].min():.2g} times the law's"
+            f"{noise_ratio.min():.2g} times the law's"
         )
         return _advice(chain, found)
+
+    errors = {"conditional variance": noise_ratio - 1}
+    if stationary is None:
+        errors = {"variance, roughly,": rough_variance_errors(chain)[drawn], **errors}
+    else:
+        x, spread = chain._deviations[:, drawn], law.stationary_cov.diagonal()[drawn]
+        centred = x - weights @ x
+        if (offset := np.max(np.abs(weights @ x) / np.sqrt(spread))) > _BADLY_OFF:
+            return _advice(chain, f"is far from its law: a mean is off by {offset:.2g} sds")
+        with np.errstate(invalid="ignore", divide="ignore"):
+            own_spread = weights @ centred**2
+            decay, true_decay = (weights @ (centred * (x - m[:, drawn])) for m in (mean, true_mean))
+            kurtosis = weights @ (centred**2 / own_spread) ** 2 / law._shape_moments()[1][drawn]
+            errors = {
+                "variance": own_spread / spread - 1,
+                **errors,
+                "1 - autocorrelation": np.where(true_decay > 0, decay / true_decay - 1, 0),
+                # Any small chain has thin tails. Only rare, large jumps are a fault.
+                "kurtosis": np.where(kurtosis > _WILD_TAILS, kurtosis - 1, 0),
+            }
+
     for statistic, error in errors.items():
-        variable = int(np.argmax(np.abs(error) * is_drawn))
-        if abs(error[variable]) > _BADLY_OFF:
-            owner = "its" if law.observed == 1 else f"variable {variable + 1}'s"
-            found = f"is far from its law: {owner} {statistic} is off by {error[variable]:+.0%}"
+        worst = int(np.argmax(np.abs(error)))
+        if abs(error[worst]) > _BADLY_OFF:
+            owner = "its" if law.dimension == 1 else f"variable {drawn[worst] + 1}'s"
+            found = f"is far from its law: {owner} {statistic} is off by {error[worst]:+.0%}"
             return _advice(chain, found)
     return None
+
+
+def rough_variance_errors(chain: MarkovChain) -> Array:
+    """Relative errors of the variances, with no need for the stationary distribution.
+
+    An error that each step adds to E[x^2] builds up just as the innovations' variance does.
+    """
+    assert chain.law is not None
+    mean, variance = chain._conditional_moments()
+    true_mean, true_variance = chain.law._conditional_moments(chain._deviations)
+    added = chain._rough_weights @ (mean**2 + variance - true_mean**2 - true_variance)
+    noise = chain._rough_weights @ true_variance
+    return added / np.where(noise > 0, noise, np.inf)
 
 
 def _advice(chain: MarkovChain, found: str) -> str:

@@ -2,7 +2,8 @@
 
 The measure compares E[exp(d'x') | x] on the chain and under the law, for d along each variable
 and each pair's sum and difference. That weighs every conditional moment, each less than the one
-before, as smooth payoffs do. It is averaged over the chain's own stationary distribution.
+before, as smooth payoffs do. It is averaged over the chain's own stationary distribution, and the
+errors of the unconditional variances are added.
 """
 
 import math
@@ -14,10 +15,12 @@ from typing import Any
 import numpy as np
 
 from dsolve.shocks._chain import MarkovChain
+from dsolve.shocks._diagnosis import rough_variance_errors
 from dsolve.shocks._discretizers.axes import unit_axis
 from dsolve.shocks._discretizers.farmer_toda import farmer_toda
 from dsolve.shocks._discretizers.rouwenhorst import gospodinov_lkhagvasuren
 from dsolve.shocks._discretizers.sizes import Counts, point_counts
+from dsolve.shocks._discretizers.standard_form import standard_form
 from dsolve.shocks._laws.base import Law
 from dsolve.shocks._laws.density import ConditionalDensity
 from dsolve.shocks._laws.gaussian import GaussianLaw
@@ -31,6 +34,8 @@ _TILT = 0.3
 _WIDEST = 7.5
 # A change must gain this much, so that rounding never decides between two chains.
 _GAIN, _ROUNDING = 0.98, 2e-13
+# Small misses of one sign add up to a wrong variance, which is the first thing that users read.
+_VARIANCE_WEIGHT = 5
 _EXACT_WEIGHTS_STATES = 256
 _CACHED_PROBABILITIES = 2**17
 _PROBABILITIES_BUDGET = 5e6
@@ -54,8 +59,12 @@ class _Search:
 
     def __init__(self, law: Any, counts: tuple[int, ...]) -> None:
         self.law, self.counts = law, counts
-        self.chain = farmer_toda(law, counts)
-        self.chain.chosen = "farmer-toda"
+        first: _Recipe = {}
+        if max(counts) - 1 > self.widest**2:
+            drawn = standard_form(law, counts).counts if isinstance(law, GaussianLaw) else counts
+            first["width"] = _plain(np.sqrt(np.array(drawn) - 1).clip(1, self.widest))
+        self.chain = farmer_toda(law, counts, **first)
+        self.chain.chosen = spell_method("farmer-toda", first)
         self.directions, self.scales = _directions(self.chain)
         self.error = self.measure(self.chain) if len(self.scales) else 0.0
         self.noise = _ROUNDING * max(np.max(_TILT**2 / self.scales, initial=0), 1)
@@ -85,9 +94,8 @@ class _Search:
         for step in steps:
             for factor in (step, 1 / step):
                 while True:
-                    widths = np.clip(recipe["width"] * factor**axes, 0.5, self.widest).round(2)
-                    width = widths[0].item() if np.ptp(widths) == 0 else widths.tolist()
-                    trial = {**recipe, "width": width}
+                    widths = np.clip(recipe["width"] * factor**axes, 0.5, self.widest)
+                    trial = {**recipe, "width": _plain(widths)}
                     if not self.is_better(*map(self.maximum_entropy, (trial, recipe))):
                         break
                     recipe = trial
@@ -108,10 +116,12 @@ class _Search:
             )
             error = np.mean(weights @ np.abs(misses) / self.scales)
         if is_small:
-            # Small misses of one sign add up in a persistent law.
             along = self.directions[:, : len(self.scales) // 2]
             true = ((self.law.stationary_cov @ along) * along).sum(axis=0)
-            error += np.mean(np.abs(weights @ (deviations @ along) ** 2 / true - 1))
+            variance_errors = weights @ (deviations @ along) ** 2 / true - 1
+        else:
+            variance_errors = rough_variance_errors(chain)
+        error += _VARIANCE_WEIGHT * np.abs(variance_errors).mean()
         return float(error) if np.isfinite(error) else np.inf
 
 
@@ -125,7 +135,10 @@ def _search(law: Law, counts: tuple[int, ...]) -> MarkovChain:
     recipes.sort(
         key=lambda recipe: round(math.log(search.maximum_entropy(recipe) + search.noise), 1)
     )
-    if isinstance(law, GaussianLaw):
+    if isinstance(law, GaussianLaw) and max(counts) - 1 <= _WIDEST**2:
+        if law.dimension > 1:  # Given no width, the method sizes each axis itself.
+            search.maximum_entropy({"moments": 4})
+            search.maximum_entropy({"grid": "quadrature", "moments": 4})
         search.attempt("mm", gospodinov_lkhagvasuren, {})
     recipes = [search.tune_width(recipe, np.ones(drawn), (1.15, 1.07)) for recipe in recipes]
     recipe = recipes[search.is_better(*map(search.maximum_entropy, reversed(recipes)))]
@@ -139,6 +152,12 @@ def _search(law: Law, counts: tuple[int, ...]) -> MarkovChain:
 
 
 _remembered = lru_cache(maxsize=32)(_search)
+
+
+def _plain(widths: Array) -> float | list[float]:
+    """Widths that are short to write down."""
+    rounded = widths.round(2).tolist()
+    return rounded[0] if len(set(rounded)) == 1 else rounded
 
 
 def _first_width(chain: MarkovChain, grid: str) -> float:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsolve.shocks._chain import MarkovChain
+from dsolve.shocks._diagnosis import rough_variance_errors
 from dsolve.shocks._discretizers.standard_form import StandardForm
 from dsolve.shocks._grid import cell_sizes, tensor_points
 from dsolve.shocks._stationary import eliminate
@@ -87,18 +88,14 @@ def second_moment_error(chain: MarkovChain) -> float:
         return np.inf
     mean, variance = chain._conditional_moments()
     true_mean, noise = law._conditional_moments(deviations)
-    # Without the exact weights, use the error that one step adds to E[x^2].
-    level = weights @ (mean**2 + variance - true_mean**2 - noise), noise[0]
-    if is_small:
-        spread = law.stationary_cov.diagonal()
-        level = weights @ deviations**2 - spread, spread
-    drift = weights @ np.abs(mean - true_mean), np.sqrt(noise[0])
-    risk = weights @ np.abs(variance - noise), 2 * noise[0]
     is_drawn = noise[0] > 0
-    total = sum(
-        np.abs(miss[is_drawn] / unit[is_drawn]).sum() for miss, unit in (level, drift, risk)
-    )
-    return float(f"{total:.4g}")
+    if is_small:
+        level = weights @ deviations[:, is_drawn] ** 2 / law.stationary_cov.diagonal()[is_drawn] - 1
+    else:
+        level = rough_variance_errors(chain)[is_drawn]
+    drift = (weights @ np.abs(mean - true_mean))[is_drawn] / np.sqrt(noise[0, is_drawn])
+    risk = (weights @ np.abs(variance - noise))[is_drawn] / noise[0, is_drawn]
+    return float(f"{np.sum(np.abs(level) + drift + risk / 2):.4g}")
 
 
 def _best(short: Array, errors: Array) -> int:

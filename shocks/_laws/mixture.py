@@ -33,7 +33,7 @@ class MixtureAR1(ScalarLaw):
     >>> law = shocks.MixtureAR1(rho=0.5, weights=[0.9, 0.1], means=[0.1, -0.9], sigmas=[0.5, 1])
     >>> report = shocks.discretize(law, "farmer-toda", n=21, moments=4).report()
     >>> report.loc["skewness", "z"][["chain", "law"]].round(2).tolist()
-    [-0.78, -0.78]
+    [-0.76, -0.76]
     """
 
     rho: float

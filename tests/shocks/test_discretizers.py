@@ -247,6 +247,12 @@ def test_auto_names_a_method_that_builds_the_same_chain():
         assert (shocks.discretize(law, chain.chosen).P == chain.P).all()
 
 
+@pytest.mark.parametrize("n", [(201, 1), (80, 3)])
+def test_auto_keeps_clear_of_states_that_are_never_visited(n):
+    law = shocks.VAR(A=np.diag([0.5, 0.9]), cov=np.diag([0.75, 0.19]))
+    assert np.abs(shocks.discretize(law, n=n).states).max() < 7.51
+
+
 def test_a_remembered_chain_cannot_be_spoilt():
     law = shocks.AR1(rho=0.7, sigma=1)
     chain = shocks.discretize(law)

@@ -42,9 +42,11 @@ def test_a_large_chain_is_saved_by_its_factors(tmp_path):
 
 def test_csv_and_mat_hold_every_digit(tmp_path):
     CHAIN.save(tmp_path / "chain.csv", names=["=1+1", "g"])
-    frame = pd.read_csv(tmp_path / "chain.csv", float_precision="round_trip")
+    frame = pd.read_csv(tmp_path / "chain.csv", dtype=str)
     assert list(frame)[:6] == ["format_version", "state", "'=1+1", "g", "stationary", "to_0"]
-    assert (frame.to_numpy()[:, 2:] == np.c_[CHAIN.states, CHAIN.stationary, CHAIN.P]).all()
+    assert (
+        frame.to_numpy()[:, 2:].astype(float) == np.c_[CHAIN.states, CHAIN.stationary, CHAIN.P]
+    ).all()
     CHAIN.save(tmp_path / "chain.mat", names=["z", "gov"])
     saved = loadmat(tmp_path / "chain.mat", squeeze_me=True)
     assert (saved["P"] == CHAIN.P).all() and (saved["states"] == CHAIN.states).all()

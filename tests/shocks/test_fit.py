@@ -49,7 +49,7 @@ def frames():
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("frame", frames())
+@pytest.mark.parametrize("frame", list(frames()))
 def test_a_frames_dates_set_the_order_and_reveal_gaps(frame):
     expected = shocks.fit(DATA).A
     assert np.abs(shocks.fit(frame).A - expected).max() < 1e-13

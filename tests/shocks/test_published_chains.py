@@ -72,7 +72,7 @@ def test_gl14_table_1(method, n, published):
 def test_gl11_tables_2_and_3(power, n, method, table_2, table_3):
     found = errors(gl11(power), method, n, BIASES + CONDITIONAL)
     assert found[:5] == pytest.approx(table_2, abs=0.002)
-    # Table 3 weights states by one sample's frequencies, which are noisy at the highest persistence.
+    # Table 3 weights states by one sample's frequencies, which are noisy near a unit root.
     assert found[5:] == pytest.approx(table_3, abs=0.002 if power == 1 else 0.0005)
 
 

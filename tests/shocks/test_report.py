@@ -75,6 +75,12 @@ def test_a_bad_chain_warns_and_names_a_better_method(law, method, n, fault):
         chain.report()
 
 
+def test_auto_says_when_no_chain_of_that_size_is_good():
+    law = shocks.VAR(A=np.diag([0.99, 0.2]), cov=[[1, 0.8], [0.8, 1]])
+    with pytest.warns(DsolveWarning, match="Use more points"):
+        shocks.discretize(law)
+
+
 def test_a_chain_centred_on_the_intercept_warns():
     chain = shocks.discretize(shocks.AR1(rho=0.9, sigma=0.1, mean=1), "rouwenhorst")
     law = shocks.AR1(rho=0.9, sigma=0.1, intercept=1)
