@@ -40,6 +40,7 @@ class Estimation:
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self.problem, self.settings = problem, settings
         samples, conditions = problem.samples, len(problem.conditions)
+        self.is_exact, self.natural = conditions == len(settings.names), problem.first_covariance()
         self.theta = np.tile(settings.start, (samples, 1))
         self.status = np.full(samples, int(Status.OK))
         self.root = np.zeros((samples, conditions, conditions))
@@ -54,21 +55,14 @@ class Estimation:
 
     def run(self) -> "Estimation":
         """Estimate, and compute the covariances and the J statistics."""
-        settings, rows = self.settings, np.arange(self.problem.samples)
-        is_exact = len(self.problem.conditions) == len(settings.names)
+        rows = np.arange(self.problem.samples)
         with np.errstate(all="ignore"):
-            self._measure(rows, _UNCENTRED)
-            is_natural = self._first_step(self._alive(rows), is_exact)
-            # With as many conditions as parameters the weights matter only at a bound.
-            weighted = self._alive(rows[self.at_bound.any(axis=1)] if is_exact else rows)
-            if settings.weight is not None:
-                self._use_given_weight(weighted)
-            elif not is_natural and settings.estimator in ("one-step", "two-step"):
-                self._iterate(weighted, self._weigh_by_size, _UNCENTRED)
-            if settings.covariance != _UNCENTRED:
-                self._measure(self._alive(rows), settings.covariance)
-            self._efficient_steps(self._alive(weighted))
-            self._infer(self._alive(rows), np.isin(rows, weighted))
+            for first_weights in self._first_weights():
+                self.theta[rows], self.status[rows] = self.settings.start, Status.OK
+                self._attempt(rows, first_weights)
+                rows = rows[self.status[rows] != Status.OK]
+                if not rows.size:
+                    break
         return self
 
     @property
@@ -92,22 +86,33 @@ class Estimation:
         corrected = stacks.apply(flat, 1 - covariance.centred(smoothed)) / observations
         return residuals, stacks.cross(corrected.reshape(slopes.shape[:3]), root)
 
-    def _first_step(self, rows: Array, is_exact: bool) -> bool:
-        """Estimate with well-scaled weights, and return whether those are free of the start."""
-        natural = self.problem.first_covariance()
-        if self.settings.weight is not None and not is_exact:
-            return True
-        if natural is None:
-            self._until_scale_settles(rows, self._weigh_as_possible)
-            return False
-        self._set_root(rows, *stacks.whitener(natural[rows]))
-        self._until_scale_settles(self._alive(rows), lambda _: None)
-        return True
+    def _first_weights(self) -> list[Callable[[Array], None]]:
+        """Ways to weigh the conditions on the way from the start, each tried if the last failed."""
+        if self.settings.weight is not None and not self.is_exact:
+            return [self._weigh_as_given]
+        if self.natural is not None:
+            return [self._weigh_naturally]
+        # Far from the estimate, efficient weights all but ignore the largest errors. They suit
+        # the search for a root, which they lead along straighter valleys.
+        ways: list[Callable[[Array], None]] = [self._weigh_by_size, self._weigh_as_possible]
+        return ways[::-1] if self.is_exact else ways
 
-    def _use_given_weight(self, rows: Array) -> None:
-        assert self.settings.weight is not None
-        self.root[rows] = np.linalg.cholesky(self.settings.weight).T
-        self._until_scale_settles(rows, lambda _: None)
+    def _attempt(self, rows: Array, first_weights: Callable[[Array], None]) -> None:
+        settings = self.settings
+        self._measure(rows, _UNCENTRED)
+        self._until_scale_settles(self._alive(rows), first_weights)
+        # With as many conditions as parameters the weights matter only at a bound.
+        weighted = self._alive(rows[self.at_bound[rows].any(axis=1)] if self.is_exact else rows)
+        if settings.weight is not None and self.is_exact:
+            self._until_scale_settles(weighted, self._weigh_as_given)
+        depends_on_start = settings.weight is None and self.natural is None
+        if depends_on_start and settings.estimator in ("one-step", "two-step"):
+            self._iterate(weighted, self._weigh_by_size, _UNCENTRED)
+        if settings.covariance != _UNCENTRED:
+            self._measure(self._alive(rows), settings.covariance)
+        self._efficient_steps(self._alive(weighted))
+        rows = self._alive(rows)
+        self._infer(rows, np.isin(rows, weighted))
 
     def _efficient_steps(self, rows: Array) -> None:
         estimator, covariance = self.settings.estimator, self.settings.covariance
@@ -129,10 +134,12 @@ class Estimation:
     def _until_scale_settles(self, rows: Array, weigh: Callable[[Array], None]) -> None:
         """Descend, and again if the conditions shrank so much that the tolerance was too loose."""
         for _ in range(30):
+            if rows.size:
+                weigh(rows)
+            rows = self._alive(rows)
             if not rows.size:
                 return
             before = stacks.diagonal(self.spread[rows])
-            weigh(rows)
             self._descend(rows)
             stuck = self.status[rows] == Status.NOT_CONVERGED
             self._measure(rows, _UNCENTRED)
@@ -201,6 +208,14 @@ class Estimation:
         self.root[rows], self.dependent[rows] = root, dependent
         self.status[rows[dependent >= 0]] = Status.SINGULAR_WEIGHT
 
+    def _weigh_as_given(self, rows: Array) -> None:
+        assert self.settings.weight is not None
+        self.root[rows] = np.linalg.cholesky(self.settings.weight).T
+
+    def _weigh_naturally(self, rows: Array) -> None:
+        assert self.natural is not None
+        self._set_root(rows, *stacks.whitener(self.natural[rows]))
+
     def _weigh_by_size(self, rows: Array) -> None:
         sizes = np.sqrt(stacks.diagonal(self.spread[rows]))
         self.root[rows] = np.eye(sizes.shape[1]) / np.where(sizes > 0, sizes, 1)[..., None]
@@ -221,7 +236,7 @@ class Estimation:
         means, slopes = self.problem.means_and_slopes(self.theta[rows], rows)
         filling = stacks.sandwich(root, self.spread[rows])
         j_stat = np.zeros(len(rows))
-        some = np.flatnonzero(is_weighted[rows])
+        some = np.flatnonzero(is_weighted)
         if some.size:
             efficient, dependent = self._efficient_root(rows[some])
             if self.settings.estimator == "one-step":

@@ -199,6 +199,17 @@ def test_nearly_collinear_instruments_lose_no_digits(linear, estimator):
     assert fit.j_stat == pytest.approx(plain.j_stat, rel=1e-6)
 
 
+@pytest.mark.parametrize("start", [(1, 1), (0.5, 0.3), (10, 5)])
+def test_a_distant_start_reaches_the_same_gamma_law(start):
+    def moments(theta, x):
+        a, s = theta
+        return np.c_[x - a * s, x**2 - a * (a + 1) * s**2, x**0.5 * (x - (a + 0.5) * s)]
+
+    x = np.random.default_rng(0).gamma(3, 2, 500)
+    far, near = (dsolve.estimate(moments, x, first) for first in (start, (3, 2)))
+    np.testing.assert_allclose(far.params, near.params, rtol=1e-7)
+
+
 def test_wald_tests(linear):
     fit = dsolve.estimate(iv, linear, {"a": 0, "b": 0})
     (a, b), cov = fit.params, fit.cov.to_numpy()
