@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from dsolve._solution import Solution
 
 # A batch this large hides Python's overhead, and its arrays still fit in the cache.
-_VALUES_IN_A_BATCH = 120_000
+_VALUES_IN_A_BATCH = 240_000
 _MOST_SAMPLES_FOR_A_FUNCTION = 50
 _MOST_SERIES_CORRELATED = 4
 
