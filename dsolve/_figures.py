@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 from dsolve._analysis.rule_curves import along_shock, rule_name
 from dsolve._numerics.positions import center_of
 from dsolve.shocks._support.errors import unknown_name
-from dsolve.shocks._support.plotting import literal, method_style, method_styles, new_figure
+from dsolve.shocks._support.plotting import literal, new_figure
+from dsolve.shocks._support.styles import plot_style, plot_styles
 
 if TYPE_CHECKING:
     from dsolve._solution import Solution
@@ -19,14 +20,14 @@ _SMALLEST_ERROR = 1e-16
 
 
 def plot_rule(solution: "Solution", variable: str | None) -> Figure:
-    """One variable against the state, at three levels of the first shock, and against each shock."""
+    """One variable against the state, at three levels of one shock, and against each shock."""
     rule, law = solution._rule, solution.model.law
     variable, shocks = variable or rule_name(rule), solution.model.shock_names
     known = along_shock(rule, 0, rule.anchor)
     if variable not in known:
         raise unknown_name("variable", variable, known)
     figure, axes = new_figure(1, len(solution.domain) + len(shocks))
-    style = {**method_style(solution.process.label), "marker": ""}
+    style = {**plot_style(solution.process.label), "marker": ""}
     for state in solution.domain:
         k = np.linspace(*_usual_range(solution, state), 200)
         for sds, dash in ((2, "--"), (0, "-"), (-2, ":")):
@@ -75,7 +76,7 @@ def plot_comparison(
     legend_rows = -(-len(cases) // 3)
     size = (max(4.4 * columns, 7.2), 6.2 + 0.22 * legend_rows)
     figure, axes = new_figure(2, columns, size=size)
-    styles = method_styles(case for case in cases if case != reference)
+    styles = plot_styles(case for case in cases if case != reference)
     styles[reference] = {"color": "black", "marker": "", "linestyle": "-"}
     for (rules, errors), shock in zip(axes.T, shocks, strict=False):
         for order, case in enumerate(cases):
@@ -107,7 +108,7 @@ def _trim_troughs(panel: Any, policies: pd.DataFrame) -> None:
 
 def _plot_volatility(panels: Any, by_measure: Mapping[str, Any]) -> None:
     for panel, (measure, table) in zip(panels, by_measure.items(), strict=True):
-        styles = method_styles(table.columns)
+        styles = plot_styles(table.columns)
         for label in table.columns:
             panel.plot(table.index, 100 * table[label], **styles[label], markerfacecolor="white")
         panel.axhline(0, color="black", linewidth=1)

@@ -89,14 +89,15 @@ def solve(
     --------
     >>> import dsolve
     >>> solution = dsolve.solve(dsolve.models.BrockMirman(), "rouwenhorst", n=9, method="vfi")
-    >>> print(solution.evaluate(k=0.2, z=0.0)["k_next"].round(6), round(0.33 * 0.984 * 0.2**0.33, 6))
-    0.190919 0.190919
+    >>> print(solution.evaluate(k=0.2, z=0.0)["k_next"].round(6))
+    0.190919
     """
     began = time.perf_counter()
     require_model(model)
     if start is not None and not isinstance(start, Solution):
         raise InputError("start must be an earlier Solution.")
-    with using_workers(workers):
+    # Trial steps may overflow. Whatever is returned has been checked to be finite.
+    with using_workers(workers), np.errstate(all="ignore"):
         model, process = _with_process(model, discretizer, n)
         run = solver_function(model, method)
         options = _checked_options(run, method, options)
@@ -269,8 +270,8 @@ def _vet(rule: Rule, report: Convergence) -> None:
         if not report.between_nodes < _USELESS_ERROR:
             raise ConvergenceError(message)
         warn(message)
-    if isinstance(rule, ChoiceRule) and rule.problem.domain is not None and rule.touches_edge():
-        path = simulate(rule, "process", 2000, seed=0).flattened()
+    if isinstance(rule, ChoiceRule) and rule.touches_edge():
+        path = simulate(rule, "process", 100, seed=0, paths=10, burn_in=200).flattened()
         share = rule.at_edge(path.k, path.k_next, path.where).mean()
         if share > 0:
             warn(

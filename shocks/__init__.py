@@ -10,6 +10,7 @@ from dsolve.shocks._laws.volatility import StochasticVolatility
 from dsolve.shocks._process import ShockProcess
 from dsolve.shocks._registry import discretize, register
 from dsolve.shocks._sampling import sampling_study
+from dsolve.shocks._support.styles import plot_style
 
 __all__ = [
     "AR",
@@ -25,6 +26,7 @@ __all__ = [
     "discretize",
     "fit",
     "fit_density",
+    "plot_style",
     "register",
     "sampling_study",
 ]

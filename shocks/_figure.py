@@ -11,7 +11,8 @@ from dsolve.shocks._laws.base import Law
 from dsolve.shocks._laws.gaussian import GaussianLaw
 from dsolve.shocks._statistics import shown_variables, variable_names
 from dsolve.shocks._support.arrays import Array, generator
-from dsolve.shocks._support.plotting import literal, method_style, new_figure
+from dsolve.shocks._support.plotting import literal, new_figure
+from dsolve.shocks._support.styles import plot_style
 
 _LEVELS = np.linspace(0.0005, 0.9995, 400)
 _MOST_MARKERS = 1500
@@ -23,7 +24,7 @@ def chain_figure(chain: MarkovChain, names: Sequence[str] | None) -> Figure:
     law, weights, dimension = chain.law, chain.stationary, chain.states.shape[1]
     names, shown = variable_names(law, dimension, names), shown_variables(law, dimension)
     figure, axes = new_figure(shown, 3, size=(11, 2.9 * shown + 0.9))
-    style = method_style(chain.label)
+    style = plot_style(chain.label)
     likeliest = np.argsort(-weights, kind="stable")[:_MOST_MARKERS]
     areas = 6 + 70 * weights[likeliest] / weights.max()
     deviations = chain._deviations[likeliest]

@@ -42,7 +42,7 @@ def welfare_cost(rule: ChoiceRule, best: ContinuationRule, periods: int, seed: S
     Discounted and summed, these one-period losses are exactly the difference of the two value
     functions. Taking them one at a time avoids subtracting two nearly equal values.
     """
-    equations = rule.equations
+    equations = best.equations
     k, k_next, where = simulate(rule, "law", periods, seed).flattened()
     optimal = best.next_state(k, where)
     gained = np.concatenate(

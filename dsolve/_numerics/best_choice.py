@@ -54,7 +54,9 @@ def marginal_value(basis: Basis, row: Array, k: float) -> tuple[float, float]:
         return marginal, marginal * slope * scale * stretch
     inside = min(max(x, low), high)
     _, slope, bend = evaluate(basis.knots, row, inside)
-    if x != inside:  # Past the knots, keep the elasticity on a log axis and the bend otherwise.
+    if x != inside and basis.kind == GENERAL_SPLINE:  # The tangent, as in `expected_value`.
+        bend = 0.0
+    elif x != inside:  # Past the knots, keep the elasticity on a log axis and the bend otherwise.
         if basis.origin > -math.inf and slope != 0.0:
             growth = math.exp(min(bend / slope, 1.0) * (x - inside))
             slope, bend = slope * growth, bend * growth
@@ -95,7 +97,9 @@ def _first_order(
     """Newton's method inside a shrinking bracket, with complementarity at `low` and `high`."""
     left, right, left_tried, right_tried = low, high, False, False
     x, defined_at, failures = min(max(guess, low), high), math.nan, 0
-    last_step = math.inf
+    last_step, stride = math.inf, 0.25 * (basis.grid[-1] - basis.grid[0])
+    if x > basis.origin:
+        stride = min(stride, 0.25 * (x - basis.origin))
     for _ in range(400):
         cost = call(model.address, layout.SLOPE, work, x)
         marginal, marginal_slope = marginal_value(basis, row, x)
@@ -131,7 +135,9 @@ def _first_order(
             if abs(gain) <= 1e-7 * abs(cost) and abs(target - x) * work[layout.R_22] > -abs(cost):
                 return min(max(target, low), high), INTERIOR
         else:
-            target = x + math.copysign(max(basis.grid[-1] - basis.grid[0], abs(x)), gain)
+            target = math.copysign(math.inf, gain)
+        if abs(target - x) > stride:  # Far from the data, W may have roots that mean nothing.
+            target, stride = x + math.copysign(stride, gain), 2.0 * stride
         if gain == 0.0 or target == x:
             return x, INTERIOR
         if target >= right and not right_tried:

@@ -31,32 +31,39 @@ def flatter_end(values: Array) -> int:
     return 0 if np.abs(low).sum() < np.abs(high).sum() else values.shape[1] - 1
 
 
-def expected_relative(process: ShockProcess, relative: Array, end: int) -> tuple[Array, Operator]:
-    """E[relative values], and its derivative.
+class Expectation:
+    """E[relative values] under one process.
 
-    Where a process interpolates, it does so on the logs of the steps between grid points, which
-    keeps the result monotone and accurate over many orders of magnitude.
+    Where a process interpolates and the problem is concave, it does so on the logs of the steps
+    between grid points. That keeps the result monotone, and accurate over many magnitudes.
     """
-    if not isinstance(process, MarkovChain):
-        steps = np.diff(relative, axis=1)
-        sign = np.sign(steps[0, 0])
-        if (sign * steps > 0).all():
-            expected, derivative = process._expect_positive(sign * steps)
-            return (
-                from_steps(sign * expected, end),
-                lambda change: from_steps(derivative(np.diff(change, axis=1)), end),
-            )
-    return process.expect(relative), process.expect
 
+    def __init__(self, process: ShockProcess, concave: bool, end: int) -> None:
+        self.process, self.end = process, end
+        self.in_logs = concave and not isinstance(process, MarkovChain)
 
-def kept_monotone(process: ShockProcess, relative: Array, updated: Array, end: int) -> Array:
-    """Values whose steps keep the sign of the Bellman update's, so that their logs exist."""
-    if isinstance(process, MarkovChain):
-        return relative
-    safe, steps = np.diff(updated, axis=1), np.diff(relative, axis=1)
-    if not (safe * safe[0, 0] > 0).all() or (steps / safe > 0.2).all():
-        return relative
-    return from_steps(safe * np.maximum(steps / safe, 0.2), end)
+    def __call__(self, relative: Array) -> tuple[Array, Operator]:
+        """The expectation, and its derivative."""
+        if self.in_logs:
+            steps = np.diff(relative, axis=1)
+            sign = np.sign(steps[0, 0])
+            if (sign * steps > 0).all():
+                expected, derivative = self.process._expect_positive(sign * steps)
+                return (
+                    from_steps(sign * expected, self.end),
+                    lambda change: from_steps(derivative(np.diff(change, axis=1)), self.end),
+                )
+        return self.process.expect(relative), self.process.expect
+
+    def admissible(self, relative: Array, updated: Array) -> Array:
+        """Values whose steps stay near those of the Bellman update, so that their logs exist."""
+        if not self.in_logs:
+            return relative
+        safe = np.diff(updated, axis=1)
+        ratios = np.diff(relative, axis=1) / safe
+        if not (safe * np.sign(safe[0, 0]) > 0).all() or ((ratios > 0.2) & (ratios < 5)).all():
+            return relative
+        return from_steps(safe * np.clip(ratios, 0.2, 5), self.end)
 
 
 def from_steps(steps: Array, end: int) -> Array:

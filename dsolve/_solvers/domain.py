@@ -54,10 +54,9 @@ def first_axis(problem: ChoiceProblem) -> Axis:
 
 
 def search_domain(
-    problem: ChoiceProblem, solve_on: Callable[[Axis, AnyRule | None], AnyRule]
+    problem: ChoiceProblem, solve_on: Callable[[Axis, AnyRule | None], AnyRule], smallest: Axis
 ) -> AnyRule:
-    """Solve roughly on an interval, see where the rule leads, and move the interval there."""
-    smallest = first_axis(problem)
+    """Solve roughly on an interval, see where the rule leads, and widen the interval to match."""
     first = solve_on(smallest, None)
     if problem.domain is not None:
         return first

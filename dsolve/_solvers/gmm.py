@@ -17,6 +17,7 @@ from dsolve._rules.continuation import Choices, ContinuationRule, choose
 from dsolve._rules.paths import Paths, simulate
 from dsolve._rules.price import PriceRule
 from dsolve._solvers import euler_newton
+from dsolve._solvers.accuracy import NodeCheck
 from dsolve._solvers.pilot import pilot
 from dsolve._solvers.polynomials import identified, shock_polynomials
 from dsolve._solvers.problem import ChoiceProblem, Convergence, PricingProblem, Solver
@@ -49,7 +50,7 @@ def solve_choice(
 ) -> tuple[Rule, Convergence]:
     """Simulate a rough rule, and fit the exact one on the states that it visits."""
     rough = pilot(problem, needs_concavity=True)
-    if rough.basis.kind != MARGINAL_SERIES:
+    if rough.basis.kind != MARGINAL_SERIES or NodeCheck(rough)(rough) > 1e-3:
         rough = euler_newton.fit(problem, rough.axis, _DEGREES[-1], rough, 1e-4, 100).rule
 
     def fit(sample: Paths, degree: int, error: float) -> _Fit:
@@ -60,7 +61,7 @@ def solve_choice(
         assert isinstance(rule, ContinuationRule)
         return _mean_gap(rule, sample)
 
-    return _raise_degree(rough, fit, mean_error, degree, periods, seed, tolerance)
+    return _raise_degree(rough, _simulate(rough, periods, seed), fit, mean_error, degree, tolerance)
 
 
 def solve_pricing(
@@ -75,6 +76,8 @@ def solve_pricing(
     equations, process = problem.equations, problem.process
 
     def fit(sample: Paths, degree: int, error: float) -> _Fit:
+        if on_nodes(sample.where):  # Residuals are exact, so once is enough for each state.
+            sample = sample._replace(where=visited)
         polynomials = shock_polynomials(process.states, degree).at_nodes
         now = values_at(process, polynomials, sample.where)
         instruments, directions = identified(now, 1e-8)
@@ -98,38 +101,40 @@ def solve_pricing(
         )
 
     blank = PriceRule(equations, process, np.ones(len(process.states)))
-    return _raise_degree(blank, fit, mean_error, degree, periods, seed, 1e-10)
+    path = _simulate(blank, periods, seed)
+    visited = np.unique(path.where)
+    return _raise_degree(blank, path, fit, mean_error, degree, 1e-10)
 
 
 def _raise_degree(
     rough: Rule,
+    path: Paths,
     fit: Callable[[Paths, int, float], _Fit],
     mean_error: Callable[[Rule, Paths], float],
     degree: int | None,
-    periods: int,
-    seed: int,
     tolerance: float,
 ) -> tuple[Rule, Convergence]:
     """Fit rising degrees, up to `degree` or else while the error on held-out states falls."""
-    sample, held_out = _simulate(rough, whole_number("periods", periods, least=100), seed)
+    sample, held_out = _split(path)
     degrees = list(_DEGREES)
     if degree is not None:
         degree = whole_number("degree", degree)
         degrees = [lower for lower in degrees if lower < degree] + [degree]
+    setbacks = 0
     best, best_error = None, mean_error(rough, held_out)
     for trying in degrees:
         try:
             fitted = fit(sample, trying, best_error)
         except ConvergenceError:
-            if best is None or trying == degree:
+            if trying == degree or (best is None and trying == degrees[-1]):
                 raise
             continue
         error = mean_error(fitted.rule, held_out)
-        improved = best is None or error < 0.7 * best_error
+        setbacks = 0 if best is None or error < 0.7 * best_error else setbacks + 1
         if best is None or error < best_error or trying == degree:
             best, best_error = fitted, error
         large = 2.5 * fitted.size > _MOST_COEFFICIENTS
-        if degree is None and (best_error < _ERROR_SOUGHT or large or not improved):
+        if degree is None and (best_error < _ERROR_SOUGHT or large or setbacks == 2):
             break
     assert best is not None
     best.rule.fit_region(sample.k, sample.where)
@@ -142,13 +147,23 @@ def _raise_degree(
     )
 
 
-def _simulate(rule: Rule, periods: int, seed: int) -> tuple[Paths, Paths]:
-    """States spread evenly through one long path: those to fit, and those to check."""
-    path = simulate(rule, "process", periods, seed).flattened()
+def _simulate(rule: Rule, periods: int, seed: int) -> Paths:
+    return simulate(rule, "process", whole_number("periods", periods, least=100), seed).flattened()
+
+
+def _split(path: Paths) -> tuple[Paths, Paths]:
+    """States spread evenly through the path: those to fit, and those to check."""
+    periods = len(path.k)
     count = min(periods, _POINTS + _POINTS // 4)
     times = np.arange(count) * periods // count
     fitted, checked = times[np.arange(count) % 5 != 4], times[4::5]
     return Paths(*(table[fitted] for table in path)), Paths(*(table[checked] for table in path))
+
+
+def _stored(rule: ContinuationRule, sample: Paths) -> Array:
+    """log |W|, or W, on a sample."""
+    modes = chebyshev.modes(rule.axis.unit(sample.k_next), rule.rows.shape[1])
+    return (modes * values_at(rule.process, rule.rows, sample.where)).sum(axis=1)
 
 
 def _mean_gap(rule: ContinuationRule, sample: Paths) -> float:
@@ -156,8 +171,7 @@ def _mean_gap(rule: ContinuationRule, sample: Paths) -> float:
     following, weights = rule.process._successors(sample.where)
     envelope = rule.choices(np.repeat(sample.k_next, weights.shape[1]), flat(following)).envelope
     expected = (weights * np.where(weights > 0, envelope.reshape(weights.shape), 0.0)).sum(axis=1)
-    modes = chebyshev.modes(rule.axis.unit(sample.k_next), rule.rows.shape[1])
-    stored = (modes * values_at(rule.process, rule.rows, sample.where)).sum(axis=1)
+    stored = _stored(rule, sample)
     if rule.basis.sign:
         return float(np.abs(rule.basis.sign * expected * np.exp(-stored) - 1).mean())
     return float(np.abs(expected - stored).mean() / (np.abs(stored).mean() or 1.0))
@@ -182,6 +196,7 @@ class _Conditions:
         self.following = flat(following)
         now = values_at(process, self.polynomials, sample.where)
         modes = chebyshev.modes(rough.axis.unit(sample.k_next), self.count)
+        self.guess = _stored(rough, sample)
         self.regressors = (now[:, :, None] * modes[:, None, :])[:, self.used]
         self.instruments, self.directions = identified(self.regressors, cutoff)
 
@@ -190,13 +205,15 @@ class _Conditions:
         start, table = self.rough.rows[:, : self.count], np.zeros(self.used.shape)
         table[:, : start.shape[1]] = self.polynomials.T @ start / len(start)
         vector = table[self.used]
+        vector += self.directions @ (self.instruments.T @ (self.guess - self.regressors @ vector))
         moments, state = self._moments(vector, self.k)
         steps, size = 0, np.abs(moments).max()
         while not size < tolerance:
-            if steps == most_steps or not np.isfinite(size):
+            jacobian = self._jacobian(*state)
+            if steps == most_steps or not np.isfinite(size + jacobian.sum()):
                 raise self._failure(size, steps)
             steps += 1
-            step = self.directions @ np.linalg.lstsq(self._jacobian(*state), -moments)[0]
+            step = self.directions @ np.linalg.lstsq(jacobian, -moments, rcond=None)[0]
             for length in 0.5 ** np.arange(12):
                 trial, trial_state = self._moments(vector + length * step, state[0].k_next)
                 if np.linalg.norm(trial) < np.linalg.norm(moments):

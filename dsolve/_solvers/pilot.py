@@ -10,7 +10,7 @@ from dsolve._solvers.problem import ChoiceProblem, NotConcave
 from dsolve._solvers.vfi_continuous import Bellman
 from dsolve.shocks._support.errors import ConvergenceError, ModelError
 
-_CHEBYSHEV_NODES, _SPLINE_NODES = 8, 100
+_CHEBYSHEV_NODES, _SPLINE_NODES = 8, 150
 
 
 def pilot(problem: ChoiceProblem, needs_concavity: bool) -> ContinuationRule:
@@ -24,22 +24,34 @@ def pilot(problem: ChoiceProblem, needs_concavity: bool) -> ContinuationRule:
         bellman = Bellman(problem, axis, axis.even(_SPLINE_NODES))
         return bellman.iterate(*bellman.start_from(None), 1e-6, 12).rule
 
-    first_axis(problem)  # Its errors are about the model, and no second attempt mends them.
+    modest = first_axis(problem)
     try:
-        return search_domain(problem, by_euler)
+        return search_domain(problem, by_euler, modest)
     except NotConcave:
         if needs_concavity:
             raise
     except (ConvergenceError, ModelError):
         pass
     try:
-        rule = search_domain(problem, by_value)
+        rule = search_domain(problem, by_value, _room_for_jumps(problem, modest))
     except (ConvergenceError, ModelError):
         _require_affordable(problem)
         raise
     if needs_concavity:
         problem.require_concave(rule.axis)
     return rule
+
+
+def _room_for_jumps(problem: ChoiceProblem, axis: Axis) -> Axis:
+    """With no concavity, a better choice may lie far off and leave no trace nearby."""
+    if problem.domain is not None or problem.shape(axis).concave or problem.anchor.on_bound:
+        return axis
+    for stretch in (6.0, 3.0):
+        ends = axis.at(np.array([-stretch, stretch]))
+        at = problem.equations.local(ends, ends, problem.nodes[:, None])
+        if ((at.lower < ends[1]) & (at.upper > ends[0]) & (at.lower < at.upper)).all():
+            return Axis(float(ends[0]), float(ends[1]), axis.origin)
+    return axis
 
 
 def _require_affordable(problem: ChoiceProblem) -> None:

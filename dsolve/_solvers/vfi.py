@@ -1,12 +1,16 @@
 """Value-function iteration: the choice of grid, of start and of kind of choice."""
 
+import contextlib
+
 import numpy as np
 
 from dsolve._numerics.axis import Axis
+from dsolve._numerics.best_choice import MARGINAL_SERIES
 from dsolve._numerics.howard import expected_levels
 from dsolve._rules.base import ChoiceRule, Rule
 from dsolve._rules.continuation import ContinuationRule
 from dsolve._rules.price import PriceRule
+from dsolve._solvers import euler_newton
 from dsolve._solvers.accuracy import NodeCheck
 from dsolve._solvers.domain import first_axis
 from dsolve._solvers.pilot import pilot
@@ -16,11 +20,12 @@ from dsolve._solvers.vfi_discrete import solve_on_grid
 from dsolve._solvers.warm_start import from_start_or_cold
 from dsolve.shocks._support.arrays import Array
 from dsolve.shocks._support.errors import ConvergenceError, InputError, unknown_name
+from dsolve.shocks._support.memory import require_memory
 
 _FIRST_NODES, _MOST_NODES = 48, 1200
 _NON_CONCAVE_NODES, _DISCRETE_NODES = 400, 500
 _STATES_WITH_KINKS = 5000
-_ERROR_SOUGHT = 3e-7
+_ERROR_SOUGHT, _ROUGHEST_START = 3e-7, 0.01
 
 
 def solve_choice(
@@ -38,6 +43,12 @@ def solve_choice(
         raise unknown_name("choice", choice, ["continuous", "discrete"])
     if grid is not None and nodes is not None:
         raise InputError("Give either grid or nodes, not both.")
+    states = len(problem.nodes) * (len(grid) if grid is not None else nodes or _DISCRETE_NODES)
+    require_memory(
+        (250.0 if choice == "discrete" else 500.0) * states,
+        f"Value iteration on {states:,} states",
+        "Use fewer nodes or fewer points a shock.",
+    )
     if choice == "discrete":
         return _discrete(problem, start, grid, nodes, tolerance or 1e-13, max_iterations)
     if (len(grid) if grid is not None else nodes or 4) < 4:
@@ -56,6 +67,9 @@ def _continuous(
     def refine(rule: ContinuationRule, least: int) -> tuple[ContinuationRule, Convergence]:
         concave = problem.shape(rule.axis).concave
         check, error = NodeCheck(rule) if concave else None, None
+        if check and rule.basis.kind == MARGINAL_SERIES and check(rule) > _ROUGHEST_START:
+            with contextlib.suppress(ConvergenceError):  # Howard steps need a fair start.
+                rule = euler_newton.fit(problem, rule.axis, 40, rule, 1e-6, 60).rule
         count = nodes or (max(least, _nodes_for_curvature(rule)) if concave else _NON_CONCAVE_NODES)
         growth = 1.0
         while True:
@@ -117,8 +131,7 @@ def _discrete(
     relative = None
     if isinstance(start, GridRule) and len(start.values) == len(problem.nodes):
         relative = np.array([np.interp(grid, start.grid, row) for row in start.values])
-    monotone = problem.shape(axis).monotone
-    result = solve_on_grid(problem, grid, monotone, tolerance, most_steps, relative)
+    result = solve_on_grid(problem, grid, problem.shape(axis), tolerance, most_steps, relative)
     beta = problem.equations.model.beta
     levels = expected_levels(problem.process, beta, result.updated[:, result.end])
     rule: ChoiceRule = GridRule(

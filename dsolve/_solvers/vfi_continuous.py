@@ -8,14 +8,13 @@ from dsolve._numerics.axis import Axis
 from dsolve._numerics.best_choice import CONCAVE_SPLINE, GENERAL_SPLINE, INFEASIBLE, Basis
 from dsolve._numerics.howard import (
     PATIENCE,
+    Expectation,
     Operator,
     bellman_gap,
     expected_levels,
-    expected_relative,
     flatter_end,
     follow_policy,
     from_steps,
-    kept_monotone,
 )
 from dsolve._numerics.positions import every_node
 from dsolve._numerics.spline import factorize, fill_slopes, stencils
@@ -24,7 +23,6 @@ from dsolve._solvers.problem import ChoiceProblem
 from dsolve._solvers.vfi_discrete import solve_on_grid
 from dsolve.shocks._support.arrays import Array
 from dsolve.shocks._support.kernels import kernel
-from dsolve.shocks._support.memory import require_memory
 
 
 class Continuous(NamedTuple):
@@ -39,8 +37,6 @@ class Bellman:
     """The Bellman equation on one grid."""
 
     def __init__(self, problem: ChoiceProblem, axis: Axis, grid: Array) -> None:
-        size = len(grid) * len(problem.nodes)
-        require_memory(500.0 * size, f"Value iteration on {size:,} states", "Use fewer nodes.")
         self.problem, self.axis, self.grid = problem, axis, grid
         self.knots = np.array(axis.coordinate(grid))
         self.factors = factorize(self.knots)
@@ -53,8 +49,7 @@ class Bellman:
     def start_from(self, start: ContinuationRule | None) -> tuple[Array, Array]:
         """Values and choices to begin with: those of `start`, or of a discrete choice."""
         if start is None:
-            monotone = self.problem.shape(self.axis).monotone
-            rough = solve_on_grid(self.problem, self.grid, monotone, 1e-6, 500)
+            rough = solve_on_grid(self.problem, self.grid, self.problem.shape(self.axis), 1e-6, 500)
             return rough.relative, self.grid[rough.policy].ravel()
         best = start.choices(self.k, self.node_of)
         # Integrate the marginal value by Simpson's rule, which keeps values smooth and monotone.
@@ -76,8 +71,9 @@ class Bellman:
         problem, model = self.problem, self.problem.equations.compiled
         smallest, give_up_at, end = np.inf, most_steps, flatter_end(relative)
         relative = relative - relative[:, [end]]
+        expectation = Expectation(problem.process, self.basis.kind == CONCAVE_SPLINE, end)
         for step in range(1, most_steps + 1):
-            expected, expect = expected_relative(problem.process, relative, end)
+            expected, expect = expectation(relative)
             rows = _with_slopes(self.factors, expected)
             best = choose(model, self.basis, rows, problem.nodes, self.node_of, self.k, k_next)
             for point in np.flatnonzero(best.status == INFEASIBLE)[: int(step == 1)]:
@@ -96,7 +92,7 @@ class Bellman:
             reduction = min(0.03, max(value_change**0.5, floor))
             future = self._discounted_future(k_next, expect, end)
             relative = follow_policy(future, relative, self.gap, self.scale, reduction)
-            relative = kept_monotone(problem.process, relative, updated, end)
+            relative = expectation.admissible(relative, updated)
         levels = np.full(len(rows), np.nan)
         if np.isfinite(residual):
             levels = expected_levels(problem.process, model.beta, updated[:, end])

@@ -9,18 +9,17 @@ from dsolve._equations.choice import Compiled, set_shock
 from dsolve._equations.program import call
 from dsolve._numerics.howard import (
     PATIENCE,
+    Expectation,
     bellman_gap,
-    expected_relative,
     flatter_end,
     follow_policy,
-    kept_monotone,
 )
 from dsolve._solvers.problem import ChoiceProblem
+from dsolve._solvers.shape import Shape
 from dsolve.shocks import MarkovChain
 from dsolve.shocks._support.arrays import Array
 from dsolve.shocks._support.errors import ConvergenceError, ModelError
 from dsolve.shocks._support.kernels import kernel
-from dsolve.shocks._support.memory import require_memory
 from dsolve.shocks._support.threads import run_in_parts
 
 _COARSENING = 4
@@ -41,17 +40,15 @@ class Discrete(NamedTuple):
 def solve_on_grid(
     problem: ChoiceProblem,
     grid: Array,
-    monotone: bool,
+    shape: Shape,
     tolerance: float,
     most_steps: int,
     relative: Array | None = None,
 ) -> Discrete:
     """The optimal policy. With no start, coarser grids supply one."""
-    size = len(grid) * len(problem.nodes)
-    require_memory(250.0 * size, f"Value iteration on {size:,} states", "Use a smaller grid.")
     if relative is None:
-        relative = _coarse_start(problem, grid, monotone)
-    result = _iterate(problem, grid, monotone, relative, tolerance, most_steps)
+        relative = _coarse_start(problem, grid, shape)
+    result = _iterate(problem, grid, shape, relative, tolerance, most_steps)
     if not result.residual < tolerance:
         raise ConvergenceError(
             f"Value iteration did not converge: the residual is {result.residual:.1e} after "
@@ -61,13 +58,13 @@ def solve_on_grid(
     return result
 
 
-def _coarse_start(problem: ChoiceProblem, grid: Array, monotone: bool) -> Array:
+def _coarse_start(problem: ChoiceProblem, grid: Array, shape: Shape) -> Array:
     count = len(grid) // _COARSENING
     if count >= _COARSEST:
         coarse = grid[np.linspace(0, len(grid) - 1, count).round().astype(int)]
-        start = _coarse_start(problem, coarse, monotone)
+        start = _coarse_start(problem, coarse, shape)
         try:
-            rough = _iterate(problem, coarse, monotone, start, 0.1 / count**2, 30)
+            rough = _iterate(problem, coarse, shape, start, 0.1 / count**2, 30)
         except ModelError:  # The coarse grid misses some state's feasible choices.
             pass
         else:
@@ -79,7 +76,7 @@ def _coarse_start(problem: ChoiceProblem, grid: Array, monotone: bool) -> Array:
 def _iterate(
     problem: ChoiceProblem,
     grid: Array,
-    monotone: bool,
+    shape: Shape,
     relative: Array,
     tolerance: float,
     most_steps: int,
@@ -88,18 +85,19 @@ def _iterate(
     model, process = problem.equations.compiled, problem.process
     policy = np.zeros(relative.shape, np.int32)
     updated, gap, scale = (np.empty(relative.shape) for _ in range(3))
-    candidates = np.log2(len(grid)) if monotone else len(grid)
+    candidates = np.log2(len(grid)) if shape.monotone else len(grid)
 
     def improve(first: int, last: int) -> None:
-        _improve(model, grid, problem.nodes, future, monotone, policy, updated, first, last)
+        _improve(model, grid, problem.nodes, future, shape.monotone, policy, updated, first, last)
 
     def discounted_future(values: Array) -> Array:
         return _at_choices(expect(values), policy, model.beta, end)
 
     smallest, give_up_at, end = np.inf, most_steps, flatter_end(relative)
     relative = relative - relative[:, [end]]
+    expectation = Expectation(process, shape.concave, end)
     for step in range(1, most_steps + 1):
-        future, expect = expected_relative(process, relative, end)
+        future, expect = expectation(relative)
         run_in_parts(improve, len(policy), cost_ns=len(grid) * (20 + 8 * candidates))
         if policy.min() < 0:
             node, point = np.argwhere(policy < 0)[0]
@@ -112,7 +110,7 @@ def _iterate(
         # Values need only be as exact as the policy that they belong to.
         reduction = max(min(0.03, residual**0.5), 0.03 * tolerance / residual)
         relative = follow_policy(discounted_future, relative, gap, scale, reduction)
-        relative = kept_monotone(process, relative, updated, end)
+        relative = expectation.admissible(relative, updated)
     return Discrete(policy, relative, updated, end, step, residual)
 
 

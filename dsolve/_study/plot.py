@@ -7,7 +7,8 @@ from scipy.ndimage import gaussian_filter1d
 
 from dsolve._study.plan import Plan
 from dsolve.shocks._support.arrays import Array
-from dsolve.shocks._support.plotting import literal, method_styles, new_figure
+from dsolve.shocks._support.plotting import literal, new_figure
+from dsolve.shocks._support.styles import plot_styles
 
 _POINTS = 400
 # Estimates have heavy tails, so the axes span this many interquartile ranges past the quartiles.
@@ -20,7 +21,7 @@ def sampling_distributions(plan: Plan, table: Array) -> Figure:
     rows, columns = len(sizes) * len(plan.estimators), len(plan.parameters)
     size = (max(4.2 * columns, 6.0), 2.7 * rows + 0.9)
     figure, axes = new_figure(rows, columns, size, sharey="col")
-    styles = method_styles(cell.process for cell in plan.experiments)
+    styles = plot_styles(cell.process for cell in plan.experiments)
     for column, name in enumerate(plan.parameters):
         span = _span(table[..., column])
         for cell, tables in zip(plan.experiments, table, strict=True):

@@ -134,8 +134,18 @@ class GaussHermite(ShockProcess):
         return sturdier
 
     def _fold(self, following: Array, weights: Array) -> Array:
-        flat = self._weights(following.reshape(-1, self.law.dimension), _LARGEST_LINEAR_MODE)
-        return (weights[:, None, :] @ flat.reshape(*weights.shape, -1))[:, 0, :]
+        def folded(weights: Array, largest_mode: float) -> Array:
+            flat = self._weights(following.reshape(-1, self.law.dimension), largest_mode)
+            return (weights[:, None, :] @ flat.reshape(*weights.shape, -1))[:, 0, :]
+
+        # Fat tails reach far beyond the box, where bold extrapolation makes expectations explode.
+        probabilities = self._successors(self.states)[1]
+        for largest_mode in (_LARGEST_LINEAR_MODE, _LARGEST_MODE):
+            with np.errstate(all="ignore"):
+                far_ahead = np.linalg.matrix_power(folded(probabilities, largest_mode), 64)
+            if np.abs(far_ahead).sum(axis=1).max() < largest_mode:
+                return folded(weights, largest_mode)
+        return folded(weights, _STURDY_MODE)
 
     def _expect_positive(self, values: Array) -> tuple[Array, Callable[[Array], Array]]:
         to_successors, weights = self._next_period

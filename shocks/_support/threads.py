@@ -82,25 +82,34 @@ def _blas() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
+def _set_blas_threads(counts: list[int]) -> None:
+    for library, count in zip(_blas().lib_controllers, counts, strict=True):
+        library.set_num_threads(count)
+    # threadpoolctl reserves OpenBLAS for the thread that set it until that thread leaves a block.
+    with _blas().limit(limits=None):
+        pass
+
+
 class _SingleBlas:
     """The BLAS limit is process-wide: the first thread in sets it and the last one out lifts it."""
 
     def __init__(self) -> None:
         self.lock = threading.Lock()
         self.users = 0
-        self.limit: Any = None
+        self.before: list[int] = []
 
     def __enter__(self) -> None:
         with self.lock:
             if self.users == 0:
-                self.limit = _blas().limit(limits=1)
+                self.before = [library.num_threads for library in _blas().lib_controllers]
+                _set_blas_threads([1] * len(self.before))
             self.users += 1
 
     def __exit__(self, *_: object) -> None:
         with self.lock:
             self.users -= 1
             if self.users == 0:
-                self.limit.restore_original_limits()
+                _set_blas_threads(self.before)
 
 
 _single_blas = _SingleBlas()
