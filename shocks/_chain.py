@@ -12,8 +12,8 @@ from dsolve.shocks._laws.base import Law
 from dsolve.shocks._laws.parameters import finite_array, read_only
 from dsolve.shocks._process import ShockProcess
 from dsolve.shocks._rows import row_moments, stochastic_matrix
-from dsolve.shocks._sampler import Sampler, cumulative_rows
-from dsolve.shocks._stationary import stationary_laws
+from dsolve.shocks._sampler import Sampler, cumulative_rows, visit_shares
+from dsolve.shocks._stationary import eliminate, stationary_laws
 from dsolve.shocks._support.arrays import Array, Seed, generator, whole_number
 from dsolve.shocks._support.errors import InputError, warn
 from dsolve.shocks._support.files import PathLike
@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from dsolve.shocks._support.tables import Table
 
 _SIMULATION_BLOCK = 2**15
+# On one fine axis, rough weights are as good as exact ones.
+_CHEAP_STATES, _CHEAP_SCALAR_STATES = 512, 128
 # Past this size the stationary distribution costs far more than a burn-in.
 _BURN_IN_STATES = 10_000
 _LONGEST_BURN_IN = 10**6
@@ -318,9 +320,13 @@ class MarkovChain(ShockProcess):
         count = len(self.states)
         if self.law is None or self._axes is None:
             return np.full(count, 1 / count)
-        sd = np.sqrt(self.law.stationary_cov.diagonal())
+        # A cell's own spread is added, or a ridge thinner than the cells would fall between them.
+        gaps = [(axis[-1] - axis[0]) / max(len(axis) - 1, 1) for axis in self._axes.axes]
+        steps = self._axes.basis * gaps
+        cov = self.law.stationary_cov + steps @ steps.T / 6
+        sd = np.sqrt(cov.diagonal())
         sd[sd == 0] = 1
-        variances, directions = np.linalg.eigh(self.law.stationary_cov / sd / sd[:, None])
+        variances, directions = np.linalg.eigh(cov / sd / sd[:, None])
         distance = (self._deviations / sd @ directions) ** 2 @ (1 / np.maximum(variances, 1e-12))
         cells = tensor_points(tuple(map(cell_sizes, self._axes.axes))).prod(axis=1)
         weights = cells * np.exp(np.maximum((distance.min() - distance) / 2, -600))
@@ -328,7 +334,29 @@ class MarkovChain(ShockProcess):
 
     @cached_property
     def _stationary_laws(self) -> Array:
+        if self._cheap_stationary is not None:
+            return self._cheap_stationary[None]
         return stationary_laws(self._transition, self._rough_weights)
+
+    @cached_property
+    def _cheap_stationary(self) -> Array | None:
+        """The stationary distribution, if it is plainly unique and takes only milliseconds."""
+        is_scalar = self._axes is not None and len(self._axes.axes) == 1
+        if len(self.states) > (_CHEAP_SCALAR_STATES if is_scalar else _CHEAP_STATES):
+            return None
+        return eliminate(self.P, self._rough_weights)
+
+    @cached_property
+    def _cheap_weights(self) -> Array:
+        """The best stand-in for the stationary distribution that takes only milliseconds."""
+        if self._cheap_stationary is not None:
+            return self._cheap_stationary
+        if self._axes is None or len(self._axes.axes) == 1:
+            return self._rough_weights
+        # On several axes a chain can stray far from its law. The law still supplies the tails.
+        return (
+            0.95 * visit_shares(self._transition, self._rough_weights) + 0.05 * self._rough_weights
+        )
 
     @property
     def _long_run_weights(self) -> Array:

@@ -4,15 +4,11 @@ import numpy as np
 
 from dsolve.shocks._chain import MarkovChain
 from dsolve.shocks._laws.gaussian import GaussianLaw
-from dsolve.shocks._stationary import eliminate
 from dsolve.shocks._support.arrays import Array
 
 _BADLY_OFF = 0.2
 _BARELY_MOVES = 0.1
 _WILD_TAILS = 2.0
-# Up to this size the stationary distribution takes less time than building the chain.
-_EXACT_STATES = 128
-_EXACT_PLAIN_STATES = 1500
 
 
 def quick_fault(chain: MarkovChain) -> str | None:
@@ -20,10 +16,9 @@ def quick_fault(chain: MarkovChain) -> str | None:
     is_matched = chain.matched_moments is not None and chain.matched_moments.min() >= 2
     if is_matched and isinstance(chain.law, GaussianLaw):
         return None  # Its first and second moments are all exact (Farmer and Toda, Theorem 3.1).
-    most = _EXACT_PLAIN_STATES if chain._axes is None else _EXACT_STATES
-    if len(chain.states) <= most:
-        return fault(chain, eliminate(chain.P, chain._rough_weights))
-    return None if chain._axes is None else fault(chain, None)
+    if chain._axes is None and chain._cheap_stationary is None:
+        return None  # Its states may lie anywhere, so there are no rough weights. See its report.
+    return fault(chain, chain._cheap_stationary)
 
 
 def fault(chain: MarkovChain, stationary: Array | None) -> str | None:
@@ -31,7 +26,7 @@ def fault(chain: MarkovChain, stationary: Array | None) -> str | None:
     law = chain.law
     if law is None:
         return None
-    weights = chain._rough_weights if stationary is None else stationary
+    weights = chain._cheap_weights if stationary is None else stationary
     mean, variance = chain._conditional_moments()
     true_mean, true_variance = law._conditional_moments(chain._deviations)
     # A variable that was given one point is meant to stand still.
@@ -49,9 +44,15 @@ def fault(chain: MarkovChain, stationary: Array | None) -> str | None:
         )
         return _advice(chain, found)
 
-    errors = {"conditional variance": noise_ratio - 1}
+    # Rows that err on opposite sides must not cancel.
+    misses = (weights @ np.abs(variance - true_variance))[drawn] / (weights @ true_variance)[drawn]
+    errors = {"conditional variance": np.copysign(misses, noise_ratio - 1)}
     if stationary is None:
         errors = {"variance, roughly,": rough_variance_errors(chain)[drawn], **errors}
+        # A sample's kurtosis is too noisy to judge any but the wildest.
+        squares = chain._deviations[:, drawn] ** 2
+        kurtosis = weights @ (squares / (weights @ squares)) ** 2 / law._shape_moments()[1][drawn]
+        errors["kurtosis, roughly,"] = np.where(kurtosis > 2 * _WILD_TAILS, kurtosis - 1, 0)
     else:
         x, spread = chain._deviations[:, drawn], law.stationary_cov.diagonal()[drawn]
         centred = x - weights @ x
@@ -86,8 +87,8 @@ def rough_variance_errors(chain: MarkovChain) -> Array:
     assert chain.law is not None
     mean, variance = chain._conditional_moments()
     true_mean, true_variance = chain.law._conditional_moments(chain._deviations)
-    added = chain._rough_weights @ (mean**2 + variance - true_mean**2 - true_variance)
-    noise = chain._rough_weights @ true_variance
+    added = chain._cheap_weights @ (mean**2 + variance - true_mean**2 - true_variance)
+    noise = chain._cheap_weights @ true_variance
     return added / np.where(noise > 0, noise, np.inf)
 
 

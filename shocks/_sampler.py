@@ -8,16 +8,17 @@ from dsolve.shocks._support.threads import run_in_parts
 from dsolve.shocks._transition import Transition, row_products
 
 _TABLE_STATES = 2048
+_SHORT_PATHS, _HALF_PATH = 128, 256
 _BELOW_ONE = 1 - 2.0**-53
 
 
 class Sampler:
     """A small chain looks its next state up in a table. A large one draws axis by axis."""
 
-    def __init__(self, transition: Transition) -> None:
+    def __init__(self, transition: Transition, tabulate: bool = True) -> None:
         self.carried, self.stride = transition.carried, transition.stride
         self.guide = None
-        if transition.size <= _TABLE_STATES:
+        if tabulate and transition.size <= _TABLE_STATES:
             self.cumulative = cumulative_rows(row_products(transition.factors))
             self.guide = np.empty(
                 (transition.size, 256 if transition.size < 32 else 1024), np.int16
@@ -42,6 +43,14 @@ class Sampler:
 
         run_in_parts(walk_part, len(paths), 4.0 * paths.shape[1])
         return paths
+
+
+def visit_shares(transition: Transition, start: Array) -> Array:
+    """Where some short paths from the distribution `start` spend their second halves."""
+    uniforms = np.random.default_rng(0).random((_SHORT_PATHS, 2 * _HALF_PATH))
+    first = np.searchsorted(cumulative_rows(start), uniforms[:, 0], side="right")
+    visited = Sampler(transition, tabulate=False).walk(uniforms, first)[:, _HALF_PATH:]
+    return np.bincount(visited.ravel(), minlength=transition.size) / visited.size
 
 
 def cumulative_rows(rows: Array) -> Array:

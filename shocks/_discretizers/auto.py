@@ -25,7 +25,6 @@ from dsolve.shocks._laws.base import Law
 from dsolve.shocks._laws.density import ConditionalDensity
 from dsolve.shocks._laws.gaussian import GaussianLaw
 from dsolve.shocks._spelling import spell_method
-from dsolve.shocks._stationary import eliminate
 from dsolve.shocks._support.arrays import Array
 
 # The length of d, in inverse unconditional sds.
@@ -36,7 +35,6 @@ _WIDEST = 7.5
 _GAIN, _ROUNDING = 0.98, 2e-13
 # Small misses of one sign add up to a wrong variance, which is the first thing that users read.
 _VARIANCE_WEIGHT = 5
-_EXACT_WEIGHTS_STATES = 256
 _CACHED_PROBABILITIES = 2**17
 _PROBABILITIES_BUDGET = 5e6
 _FEWEST_TRIALS = 4
@@ -69,6 +67,8 @@ class _Search:
         self.error = self.measure(self.chain) if len(self.scales) else 0.0
         self.noise = _ROUNDING * max(np.max(_TILT**2 / self.scales, initial=0), 1)
         size = sum(factor.size for factor in self.chain._transition.factors)
+        if self.chain._cheap_stationary is not None:
+            size += len(self.chain.states) ** 3 // 500
         self.trials = max(int(_PROBABILITIES_BUDGET / size), _FEWEST_TRIALS)
         self.errors: dict[str, float] = {}
 
@@ -106,16 +106,13 @@ class _Search:
         return _WIDEST if isinstance(self.law, GaussianLaw) else 4 * _WIDEST
 
     def measure(self, chain: MarkovChain) -> float:
-        deviations, is_small = chain._deviations, len(chain.states) <= _EXACT_WEIGHTS_STATES
-        weights = eliminate(chain.P, chain._rough_weights) if is_small else chain._rough_weights
-        if weights is None:
-            return np.inf
+        deviations, weights = chain._deviations, chain._cheap_weights
         with np.errstate(all="ignore"):
             misses = _log_mgf(chain, self.directions) - self.law._log_mgf(
                 deviations, self.directions
             )
             error = np.mean(weights @ np.abs(misses) / self.scales)
-        if is_small:
+        if chain._cheap_stationary is not None:
             along = self.directions[:, : len(self.scales) // 2]
             true = ((self.law.stationary_cov @ along) * along).sum(axis=0)
             variance_errors = weights @ (deviations @ along) ** 2 / true - 1

@@ -80,6 +80,8 @@ def _newton(count: int, order: int, most: int, work: Array) -> bool:
             for j in range(count):
                 miss += p[j] * work[5 + k, j]
                 scale += p[j] * abs(work[5 + k, j])
+            if not scale < np.inf:  # A power overflowed, and max would hide the NaN.
+                return False
             misses[k] = miss
             worst = max(worst, abs(miss) / scale)
         if worst < _SOLVED or (worst < _ACCEPTED and worst > before / 2):

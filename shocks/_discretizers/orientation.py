@@ -13,14 +13,12 @@ from dsolve.shocks._chain import MarkovChain
 from dsolve.shocks._diagnosis import rough_variance_errors
 from dsolve.shocks._discretizers.standard_form import StandardForm
 from dsolve.shocks._grid import cell_sizes, tensor_points
-from dsolve.shocks._stationary import eliminate
 from dsolve.shocks._support.arrays import Array
 
 _ANGLES = np.arange(1, 12) * np.pi / 24
 _SCALES = np.array([1, 0.88, 0.77, 0.67, 0.58, 0.5])
 _AXIS_SCALES = np.array([1, 0.94, 1.06, 0.88, 1.13, 0.8, 1.25])
 _MOST_ROWS_SCORED = 1000
-_EXACT_STATES = 500
 # An error in the second moments, in innovation variances, that is not worth more short rows.
 _NEGLIGIBLE = 1e-4
 _DOUBTFUL = 3e-3
@@ -82,14 +80,11 @@ def second_moment_error(chain: MarkovChain) -> float:
     """The scaled errors of the variances and the conditional means and variances, added up."""
     law, deviations = chain.law, chain._deviations
     assert law is not None
-    is_small = len(deviations) <= _EXACT_STATES
-    weights = eliminate(chain.P, chain._rough_weights) if is_small else chain._rough_weights
-    if weights is None:
-        return np.inf
+    weights = chain._cheap_weights
     mean, variance = chain._conditional_moments()
     true_mean, noise = law._conditional_moments(deviations)
     is_drawn = noise[0] > 0
-    if is_small:
+    if chain._cheap_stationary is not None:
         level = weights @ deviations[:, is_drawn] ** 2 / law.stationary_cov.diagonal()[is_drawn] - 1
     else:
         level = rough_variance_errors(chain)[is_drawn]

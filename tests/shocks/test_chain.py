@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.interpolate import CubicSpline
 
 from dsolve import DsolveWarning, InputError, shocks
-from dsolve.shocks import _sampler, _stationary, _transition
+from dsolve.shocks import _chain, _sampler, _stationary, _transition
 
 pytestmark = pytest.mark.filterwarnings("ignore::dsolve.DsolveWarning")
 
@@ -35,6 +35,7 @@ def test_the_factored_form_agrees_with_the_dense_one(name, monkeypatch):
     monkeypatch.setattr(_transition, "_DENSE_ENTRIES", 0)
     monkeypatch.setattr(_transition, "_DENSE_LAGGED_STATES", 0)
     monkeypatch.setattr(_transition, "_BLOCK_ENTRIES", 0)
+    monkeypatch.setattr(_chain, "_CHEAP_STATES", 0)
     monkeypatch.setattr(_sampler, "_TABLE_STATES", 0)
     monkeypatch.setattr(_stationary, "_ELIMINATION_STATES", 0)
     chain = shocks.discretize(LAWS[name], "mm", 4)

@@ -211,6 +211,12 @@ def test_a_row_matches_as_many_moments_as_linear_programming_can(n, order, step,
         assert not program.success or program.x[-1] < 1e-7
 
 
+def test_powers_that_overflow_are_not_taken_as_matched():
+    z = np.r_[-1e80, np.linspace(-5, 5, 11), 1e80][None]
+    rows, matched = tilt(z, -np.minimum(z**2, 1e3) / 2, normal_moments(6))
+    assert np.isfinite(rows).all() and matched[0] < 4
+
+
 def test_a_row_is_the_prior_tilted_by_a_polynomial():
     chain = shocks.discretize(shocks.AR1(rho=0.5, sigma=1), "farmer-toda", 9, moments=4)
     z = chain.states[:, 0]

@@ -64,6 +64,8 @@ def test_complex_roots_and_lags_are_reported():
         (shocks.AR1(rho=0.99, sigma=1), "tauchen-hussey", 9, "variance is off by -84%"),
         (shocks.AR1(rho=0.9, sigma=1), "tauchen(width=1)", 301, "variance"),
         (shocks.AR1(rho=0.999, sigma=1), "tauchen", 9, "barely moves"),
+        (shocks.AR(coefficients=[1.7, -0.72], sigma=1), "mm", 21, "variance"),
+        (shocks.AR(coefficients=[1.7, -0.72], sigma=1), "mm", 31, "variance"),
         (VOLATILITY._replace(rho=0.95), "tauchen-rouwenhorst", 9, "variance"),
     ],
 )
@@ -75,10 +77,11 @@ def test_a_bad_chain_warns_and_names_a_better_method(law, method, n, fault):
         chain.report()
 
 
-def test_auto_says_when_no_chain_of_that_size_is_good():
+@pytest.mark.parametrize("n", [9, (51, 9), (91, 9)])
+def test_auto_says_when_no_chain_of_that_size_is_good(n):
     law = shocks.VAR(A=np.diag([0.99, 0.2]), cov=[[1, 0.8], [0.8, 1]])
     with pytest.warns(DsolveWarning, match="Use more points"):
-        shocks.discretize(law)
+        shocks.discretize(law, n=n)
 
 
 def test_a_chain_centred_on_the_intercept_warns():
