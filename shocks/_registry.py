@@ -120,9 +120,9 @@ def discretize(law: Law, method: str = "auto", n: Counts = None, **options: Any)
                 f"{name} returned states with {process.states.shape[1]} columns, and the law has "
                 f"{law.dimension} state variables. Give states one column for each."
             )
-        if process.law != law:
+        if process.law is not law:
             process.law = law
-            vars(process).pop("_deviations", None)
+            vars(process).pop("_deviations", None)  # They were measured from another mean.
         if found := quick_fault(process):
             warn(found)
     return process

@@ -58,10 +58,10 @@ def sampling_study(
     Returns
     -------
     Table
-        Rows (statistic, variable), as in `MarkovChain.report`. The columns are the ``law``'s value,
-        the ``average`` estimate, then ``bias``, ``sd`` and ``rmse`` of estimate / law - 1 (of the
-        difference for a mean or a zero), and the number of ``samples`` in which the
-        estimate exists.
+        Rows (statistic, variable), as in `MarkovChain.report`. The columns are the ``law``'s
+        value, the ``average`` estimate, and then ``bias``, ``sd`` and ``rmse`` of
+        estimate / law - 1 (of the difference, for a mean or a zero). If an estimate does not
+        exist in every sample, there is a warning and a column ``samples`` counts where it does.
 
     Examples
     --------
@@ -167,6 +167,8 @@ def _summary(
             f"In {len(estimates) - fewest:,} of {len(estimates):,} samples a variable never moved, "
             f"so some estimates do not exist there. The column 'samples' counts those that do."
         )
+    else:
+        frame = frame.drop(columns="samples")
     notes = "Bias, sd and rmse are relative to the law's value, unless that is zero or a mean."
     formats = {"law": ".4g", "average": ".4g", "bias": ".4f", "sd": ".4f", "rmse": ".4f"}
     return Table(frame, title=title, notes=notes, formats=formats)

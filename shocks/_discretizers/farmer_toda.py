@@ -1,4 +1,4 @@
-"""Farmer and Toda (2017): each row is the maximum-entropy law with the true conditional moments."""
+"""Farmer and Toda: each row is the maximum-entropy law with the true conditional moments."""
 
 import numpy as np
 

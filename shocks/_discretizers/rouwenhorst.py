@@ -68,30 +68,35 @@ def _mixed_rows(means: Array, count: int, rho: float, refine: bool) -> Array:
 
 def _upper_rows(count: int, rho: float) -> Array:
     """The first half of Rouwenhorst's matrix. The second half mirrors it."""
-    rows = np.zeros(((count + 1) // 2, count))
-    _convolve_binomials((1 + rho) / 2, (1 - rho) / 2, np.empty((count, count)), rows)
-    rows /= rows.sum(axis=1, keepdims=True)
+    rows = np.empty(((count + 1) // 2, count))
+    _convolve_binomials((1 + rho) / 2, (1 - rho) / 2, np.zeros((count + 1, count + 6)), rows)
     return rows
 
 
 @kernel
-def _convolve_binomials(keep: float, flip: float, binomial: Array, rows: Array) -> None:
-    """binomial[m, k] becomes the chance of k flips in m switches, for k up to m."""
-    count = len(binomial)
-    binomial[0, 0] = 1.0
+def _convolve_binomials(keep: float, flip: float, table: Array, rows: Array) -> None:
+    """table[m, 3 + k] becomes the chance of k flips in m switches. Its last row is scratch."""
+    count = rows.shape[1]
+    table[0, 3], row = 1.0, table[count]
     for m in range(1, count):
-        before, now = binomial[m - 1], binomial[m]
-        for k in range(m - 1):
+        before, now = table[m - 1, 2:], table[m, 3:]
+        for k in range(m + 1):
             chance = flip * before[k] + keep * before[k + 1]
-            now[k + 1] = chance if chance > _TINY else 0.0
-        now[0], now[m] = keep * before[0], flip * before[m - 1] * (before[m - 1] > _TINY)
+            now[k] = chance if chance > _TINY else 0.0
     for ones in range(len(rows)):
-        gains = binomial[count - 1 - ones]
-        for losses in range(ones + 1):
-            chance, row = binomial[ones, losses], rows[ones, ones - losses :]
-            if chance > _TINY:
-                for k in range(count - ones):
-                    row[k] += chance * gains[k]
+        gains = table[count - 1 - ones]
+        # Four terms a pass, which the table's margins of zeros allow, halve the time.
+        for kept in range(0, ones + 1, 4):
+            losses, part = table[ones, ones - kept :], row[kept:]
+            a, b, c, d = losses[0], losses[1], losses[2], losses[3]
+            if a + b + c + d > 0:
+                for k in range(count - ones + 3):
+                    part[k] += a * gains[k] + b * gains[k + 1] + c * gains[k + 2] + d * gains[k + 3]
+        total = 0.0
+        for k in range(count):
+            total += row[k]
+        for k in range(count):
+            rows[ones, k], row[k] = row[k] * (1 / total), 0.0
 
 
 def _refined_rows(means: Array, lower: Array, count: int, rho: float) -> Array:

@@ -1,4 +1,4 @@
-"""Chains for stochastic volatility (Farmer and Toda 2017, section 4)."""
+"""Chains for stochastic volatility (Farmer and Toda, section 4)."""
 
 from collections.abc import Callable
 

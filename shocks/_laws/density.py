@@ -109,6 +109,9 @@ class ConditionalDensity(ScalarLaw):
         visited = self._centred[self._mass > _UNVISITED]
         return visited[0], visited[-1]
 
+    def _impact(self) -> Array:
+        return np.sqrt(self.stationary_cov * (1 - self._linear_projection() ** 2))
+
     def _conditional_moments(self, deviations: Array) -> tuple[Array, Array]:
         rows, _ = self._cell_probabilities(self._mean + deviations[:, 0])
         mean = rows @ self._centred[:, None]

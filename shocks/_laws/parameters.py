@@ -1,6 +1,7 @@
 """Checks of a law's parameters, and the value semantics that the built-in laws share."""
 
 import inspect
+import math
 from abc import abstractmethod
 from dataclasses import FrozenInstanceError
 from functools import cached_property
@@ -97,6 +98,8 @@ def finite_array(name: str, values: object) -> Array:
 
 def number(name: str, value: object) -> float:
     """`value` as one finite float."""
+    if isinstance(value, float) and math.isfinite(value):
+        return float(value)
     array = finite_array(name, value)
     if array.size != 1:
         raise InputError(f"{name} must be one number, not {value!r:.60}.")

@@ -23,7 +23,7 @@ from dsolve.shocks._support.errors import InputError
 class StochasticVolatility(FrozenLaw):
     """z' = (1 - rho) mean + rho z + exp(v' / 2) e, where the log variance v is a normal AR(1).
 
-    The state is (z, v), and a model sees z (Farmer and Toda 2017, section 4).
+    The state is (z, v), and a model sees z (Farmer and Toda, section 4).
 
     Parameters
     ----------

@@ -150,6 +150,7 @@ def test_a_density_has_the_moments_of_its_closed_form(density):
     assert density.stationary_mean == pytest.approx(5)
     assert density.stationary_cov.item() == pytest.approx(0.25)
     assert density._linear_projection().item() == pytest.approx(0.8)
+    assert density._impact().item() == pytest.approx(0.3)
     assert np.ravel(density._shape_moments()) == pytest.approx([0, 3], abs=1e-9)
     paths = density._paths(np.random.default_rng(0).random((100, 1000, 1)))
     assert paths.var() == pytest.approx(0.25, rel=0.03)
