@@ -34,10 +34,13 @@ def tilt(scores: Array, log_prior: Array, targets: Array) -> tuple[Array, Array]
     matched = np.zeros(len(rows), np.int64)
 
     def solve(first: int, last: int) -> None:
-        part, work = slice(first, last), np.empty((2 * order + 5, max(rows.shape[1], order)))
+        part, work = slice(first, last), np.empty((2 * order + 4, max(rows.shape[1], order)))
         _tilt_rows(scores[part], targets[part], rows[part], matched[part], work)
 
     run_in_parts(solve, len(rows), 25.0 * rows.shape[1] * order)
+    rows -= rows.max(axis=1, keepdims=True)
+    np.exp(rows, out=rows)
+    rows /= rows.sum(axis=1, keepdims=True)
     return rows, matched
 
 
@@ -45,7 +48,7 @@ def tilt(scores: Array, log_prior: Array, targets: Array) -> tuple[Array, Array]
 def _newton(count: int, order: int, most: int, work: Array) -> bool:
     """Tilt the log probabilities in `work[0]` until the first `order` powers have mean zero.
 
-    `work` goes on with probabilities, a step, misses and a spare row. Then come `most` powers less
+    `work` goes on with probabilities, a step and the misses. Then come `most` powers less
     their targets, and as many rows to orthogonalise them in.
     """
     log_p, p, step, misses = work[0], work[1], work[2], work[3]
@@ -78,8 +81,8 @@ def _newton(count: int, order: int, most: int, work: Array) -> bool:
         for k in range(order):
             miss, scale = 0.0, 1.0
             for j in range(count):
-                miss += p[j] * work[5 + k, j]
-                scale += p[j] * abs(work[5 + k, j])
+                miss += p[j] * work[4 + k, j]
+                scale += p[j] * abs(work[4 + k, j])
             if not scale < np.inf:  # A power overflowed, and max would hide the NaN.
                 return False
             misses[k] = miss
@@ -91,11 +94,11 @@ def _newton(count: int, order: int, most: int, work: Array) -> bool:
         for j in range(count):
             step[j] = 0.0
         for k in range(order):
-            power = work[5 + most + k]
+            power = work[4 + most + k]
             for j in range(count):
-                power[j] = work[5 + k, j] - misses[k]
+                power[j] = work[4 + k, j] - misses[k]
             for lower in range(k):
-                basis, overlap = work[5 + most + lower], 0.0
+                basis, overlap = work[4 + most + lower], 0.0
                 for j in range(count):
                     overlap += p[j] * power[j] * basis[j]
                 for j in range(count):
@@ -126,65 +129,42 @@ def _newton(count: int, order: int, most: int, work: Array) -> bool:
 
 @kernel
 def _tilt_rows(scores: Array, targets: Array, rows: Array, matched: Array, work: Array) -> None:
-    """Turn log priors into probabilities, in place."""
+    """Turn log priors into log probabilities, in place."""
     count, most = rows.shape[1], targets.shape[1]
-    log_p, solved = work[0], work[4]
     for row in range(len(rows)):
-        z, prior = scores[row], rows[row]
         first, second, third, below, above = -np.inf, -np.inf, -np.inf, np.inf, np.inf
         for j in range(count):
-            power = 1.0
+            z, prior, power = scores[row, j], rows[row, j], 1.0
             for k in range(most):
-                power *= z[j]
-                work[5 + k, j] = power - targets[row, k]
-            solved[j] = prior[j]
-            third = max(third, min(second, prior[j]))
-            second = max(second, min(first, prior[j]))
-            first = max(first, prior[j])
-            below = -z[j] if z[j] <= 0 else below
-            above = min(above, z[j]) if z[j] >= 0 else above
-        # With mean zero, the variance lies between those of the nearest and the farthest pair.
-        order = 0
-        if z[0] < 0 < z[count - 1]:
-            fits = below * above < 1 + _ACCEPTED and -z[0] * z[count - 1] > 1 - _ACCEPTED
-            order = 2 if fits and most > 1 else 1
+                power *= z
+                work[4 + k, j] = power - targets[row, k]
+            third = max(third, min(second, prior))
+            second = max(second, min(first, prior))
+            first = max(first, prior)
+            below = -z if z <= 0 else below
+            above = min(above, z) if z >= 0 else above
+        fall = first - (third if count > 2 else second)
+        flattenings = int(math.log2(fall / _STEEP)) + 1 if _STEEP < fall < np.inf else 0
 
-        while order > 0:
-            fall = first - (third if count > 2 else second)
-            doublings = int(math.log2(fall / _STEEP)) + 1 if _STEEP < fall < np.inf else 0
+        # With mean zero, the variance lies between those of the nearest and the farthest pair.
+        low, high = scores[row, 0], scores[row, count - 1]
+        fits = below * above < 1 + _ACCEPTED and -low * high > 1 - _ACCEPTED
+        order, ceiling = 0, (most if fits else 1) if low < 0 < high else 0
+        while order < ceiling:
+            # Go up two moments at a time: an odd top power piles mass on a far end, a poor start.
+            trial, passes = min(order + 2, ceiling), 1 if order else 1 + flattenings
+            is_solved, shrink = True, 0.5**passes
             for j in range(count):
-                log_p[j] = prior[j] * 0.5 ** (doublings + 1)
-            is_solved = True
-            for _ in range(doublings + 1):
+                work[0, j] = rows[row, j] * shrink
+            while is_solved and passes:
                 # Twice a solution's logs are a tilt of twice its log prior.
                 for j in range(count):
-                    log_p[j] *= 2
-                is_solved = is_solved and _newton(count, order, most, work)
-            if is_solved:
-                break
-            order -= 1
-
-        # Go up two moments at a time: an odd top power piles mass on a far end, a poor start.
-        trial, ceiling = order, most if order == 2 else order
-        is_solved = order > 0
-        while True:
+                    work[0, j] *= 2
+                is_solved, passes = _newton(count, trial, most, work), passes - 1
             if is_solved:
                 order = trial
                 for j in range(count):
-                    solved[j] = log_p[j]
+                    rows[row, j] = work[0, j]
             else:
                 ceiling = trial - 1
-            trial = min(order + 2, ceiling)
-            if trial <= order:
-                break
-            for j in range(count):
-                log_p[j] = solved[j]
-            is_solved = _newton(count, trial, most, work)
-
         matched[row] = order
-        top, total = (0.0 if order else first), 0.0
-        for j in range(count):
-            prior[j] = math.exp(solved[j] - top)
-            total += prior[j]
-        for j in range(count):
-            prior[j] /= total
