@@ -37,7 +37,7 @@ def gospodinov_lkhagvasuren(
     if isinstance(law, MixtureAR1):
         return shifted_binomials(law, n, refine)
     form = standard_form(law, n)
-    axes = list(map(even_axis, form.sd * np.sqrt(np.array(form.counts) - 1), form.counts))
+    axes = [even_axis(sd * math.sqrt(n - 1), n) for sd, n in zip(form.sd, form.counts, strict=True)]
 
     def rule(axis: int, means: Array) -> Array | tuple[Array, Array]:
         if len(form.A) == 1:  # No mixing is needed, and every row has its mean and variance.

@@ -55,7 +55,8 @@ class StandardForm:
 
     @cached_property
     def cov(self) -> Array:
-        return lyapunov(self.A, np.diag(1.0 * (np.arange(len(self.A)) < self.drawn)))
+        impact = np.eye(len(self.A), self.drawn)
+        return lyapunov(self.A, impact.dot(impact.T))
 
     @cached_property
     def sd(self) -> Array:
@@ -100,7 +101,7 @@ class StandardForm:
 
 def even_axis(half_width: float, count: int) -> Array:
     """Evenly spaced points that are symmetric about zero to the last bit."""
-    return (2.0 * np.arange(count) - (count - 1)) * (half_width / max(count - 1, 1))
+    return np.arange(1.0 - count, count, 2) * (half_width / max(count - 1, 1))
 
 
 def standard_form(law: GaussianLaw, n: Counts) -> StandardForm:
@@ -109,12 +110,15 @@ def standard_form(law: GaussianLaw, n: Counts) -> StandardForm:
     drawn = impact.shape[1]
     if drawn == 0:
         return StandardForm(law, np.zeros((1, 1)), np.zeros((law.dimension, 1)), (1,))
+    if law.dimension == 1:
+        require_chain_memory(counts, 1)
+        return StandardForm(law, law.A, impact, counts)
     if drawn == law.observed:
         variables: Sequence[int] = range(law.dimension)
         lag_of = tuple(range(law.dimension - drawn))
         basis = np.kron(np.eye(law.dimension // drawn), impact[:drawn]) if lag_of else impact
         units = np.abs(basis).max(axis=1, keepdims=True)
-        A = law.A if len(basis) == 1 else np.linalg.solve(basis / units, law.A @ basis / units)
+        A = np.linalg.solve(basis / units, law.A @ basis / units)
     else:
         A, basis, lag_of, variables = _controller_form(law, impact)
     sizes = [counts[variable] for variable in variables]

@@ -31,16 +31,16 @@ class GaussianLaw(FrozenLaw):
     def _define(self, lags: Array, cov: Array, mean: object, intercept: object) -> None:
         """Set the companion form from the lag matrices (lags, observed, observed)."""
         order, observed, _ = lags.shape
-        A = np.eye(order * observed, k=-observed)
-        A[:observed] = np.hstack(list(lags))
+        A, padded = lags[0], cov
+        if order > 1:
+            A = np.vstack([np.hstack(list(lags)), np.eye((order - 1) * observed, order * observed)])
+            padded = np.pad(cov, (0, len(A) - observed))
         # Rounding can put a unit root just inside the circle.
         if len(A) > 1 and (root := np.abs(np.linalg.eigvals(A)).max()) >= 1 - 1e-12:
             raise InputError(
                 f"The law is explosive or has a unit root: its largest root has modulus "
                 f"{root:.6g}. Every eigenvalue of A must lie inside the unit circle."
             )
-        padded = np.zeros_like(A)
-        padded[:observed, :observed] = cov
         centre = parameters.unconditional_mean(mean, intercept, lags.sum(axis=0))
         self._set(
             A=read_only(A), cov=read_only(padded), _lags=read_only(lags), _mean=read_only(centre)
@@ -56,7 +56,7 @@ class GaussianLaw(FrozenLaw):
 
     @cached_property
     def stationary_mean(self) -> Array:
-        return read_only(np.tile(self._mean, len(self._lags)))
+        return read_only(np.concatenate([self._mean] * len(self._lags)))
 
     @cached_property
     def stationary_cov(self) -> Array:
@@ -142,8 +142,9 @@ class AR1(GaussianLaw):
     ) -> None:
         rho = parameters.stationary_root("rho", rho)
         sigma = parameters.standard_deviation("sigma", sigma)
-        self._define(np.full((1, 1, 1), rho), np.array([[sigma**2]]), mean, intercept)
-        self._set(rho=rho, sigma=sigma, mean=self._mean.item(), intercept=self._intercept.item())
+        self._define(np.array([[[rho]]]), np.array([[sigma**2]]), mean, intercept)
+        mean = self._mean.item()
+        self._set(rho=rho, sigma=sigma, mean=mean, intercept=(1 - rho) * mean)
 
     @property
     def _arguments(self) -> dict[str, Any]:

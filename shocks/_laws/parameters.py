@@ -157,8 +157,10 @@ def unconditional_mean(mean: object, intercept: object, persistence: Array) -> A
     if mean is not None and intercept is not None:
         raise InputError("Give mean or intercept, not both: intercept = (1 - rho) * mean.")
     size = len(persistence)
+    if mean is None and intercept is None:
+        return np.zeros(size)
     name, given = ("mean", mean) if intercept is None else ("intercept", intercept)
-    values = finite_array(name, 0.0 if given is None else given)
+    values = finite_array(name, given)
     if values.ndim > 0 and values.size != size:
         raise InputError(f"{name} must have one number a variable ({size}), not {values.size}.")
     values = np.full(size, values.ravel())
