@@ -54,9 +54,15 @@ class Solution:
     """
 
     def __init__(
-        self, rule: Rule, method: str, options: Mapping[str, Any], convergence: Convergence
+        self,
+        rule: Rule,
+        method: str,
+        options: Mapping[str, Any],
+        convergence: Convergence,
+        request: tuple[Any, ...],
     ) -> None:
         self._rule, self._options = rule, dict(options)
+        self._request = request  # What the process was made from.
         self.model: Model = rule.equations.model
         self.process: ShockProcess = rule.process
         self.method, self.convergence = method, convergence

@@ -62,7 +62,7 @@ def solve(
     domain : (float, float), optional
         The range of the endogenous state. By default it is one that the economy does not leave.
     start : Solution, optional
-        A solution at nearby parameters, which makes the solve faster.
+        A solution at nearby parameters, which makes collocation and value iteration faster.
     workers : int, optional
         Threads, by default one a core. The result does not depend on it.
     **options
@@ -98,14 +98,17 @@ def solve(
         raise InputError("start must be an earlier Solution.")
     # Trial steps may overflow. Whatever is returned has been checked to be finite.
     with using_workers(workers), np.errstate(all="ignore"):
-        model, process = _with_process(model, discretizer, n)
+        request = (discretizer, repr(n), model.law)
+        if start is not None and isinstance(discretizer, str) and start._request == request:
+            process = start.process
+        else:
+            model, process = _with_process(model, discretizer, n)
         run = solver_function(model, method)
         options = _checked_options(run, method, options)
         rule, report = _run(run, model, process, _domain(domain, options), start, options)
     report = dataclasses.replace(report, seconds=time.perf_counter() - began)
-    return Solution(
-        rule, method, options if domain is None else {**options, "domain": domain}, report
-    )
+    settings = options if domain is None else {**options, "domain": tuple(map(float, domain))}
+    return Solution(rule, method, settings, report, request)
 
 
 def solve_benchmark(
@@ -270,7 +273,7 @@ def _vet(rule: Rule, report: Convergence) -> None:
         if not report.between_nodes < _USELESS_ERROR:
             raise ConvergenceError(message)
         warn(message)
-    if isinstance(rule, ChoiceRule) and rule.touches_edge():
+    if isinstance(rule, ChoiceRule) and rule.touches_edge:
         path = simulate(rule, "process", 100, seed=0, paths=10, burn_in=200).flattened()
         share = rule.at_edge(path.k, path.k_next, path.where).mean()
         if share > 0:

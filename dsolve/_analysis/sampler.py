@@ -5,7 +5,8 @@ import numpy as np
 from dsolve._analysis.transition import lottery
 from dsolve._numerics.positions import on_nodes
 from dsolve._rules.base import Rule
-from dsolve._rules.paths import Paths, follow
+from dsolve._rules.explicit import ExplicitRule
+from dsolve._rules.paths import Paths, checked
 
 # A start drawn on a stand-in chain needs a few periods of the true law to lose its lattice.
 _BLUR = 40
@@ -19,7 +20,7 @@ class Sampler:
     """
 
     def __init__(self, rule: Rule) -> None:
-        self.rule = rule
+        self.rule, self.quickest = rule, ExplicitRule.of(rule) or rule
         if rule.axis is not None:
             transition = lottery(rule, 12_000)
             held = np.flatnonzero(transition.stationary)
@@ -35,7 +36,8 @@ class Sampler:
         stream.advance(first * shape[0] * shape[1])
         uniforms = np.random.Generator(stream).random((count, *shape))
         if rule.axis is None:
-            return follow(rule, np.zeros(count), process._paths(uniforms), 0)
-        # Given a start, period 0 leaves its uniform free to choose that start.
-        drawn = np.searchsorted(self.cumulative, uniforms[:, 0, 0] * self.cumulative[-1])
-        return follow(rule, self.k[drawn], process._paths(uniforms, self.where[drawn]), skipped)
+            start, where = np.zeros(count), process._paths(uniforms)
+        else:  # Given a start, period 0 leaves its uniform free to choose that start.
+            drawn = np.searchsorted(self.cumulative, uniforms[:, 0, 0] * self.cumulative[-1])
+            start, where = self.k[drawn], process._paths(uniforms, self.where[drawn])
+        return checked(rule, self.quickest.paths(start, where), where, skipped)

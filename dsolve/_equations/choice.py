@@ -13,7 +13,7 @@ from dsolve._equations.symbols import Recorder, Unsupported
 from dsolve._equations.tracing import penalties_as_infeasible, trace
 from dsolve.models import ChoiceModel
 from dsolve.shocks._support.arrays import Array
-from dsolve.shocks._support.kernels import kernel
+from dsolve.shocks._support.kernels import kernel, lean_kernel
 
 
 class Compiled(NamedTuple):
@@ -116,7 +116,7 @@ def _pair(bounds: Any) -> Mapping[str, Any]:
     return {"lower": bounds[0], "upper": bounds[1]}
 
 
-@kernel
+@lean_kernel
 def set_shock(model: Compiled, work: Array, shocks: Array) -> None:
     """Load the shocks that the model sees into `work`."""
     for index in range(model.shock_count):

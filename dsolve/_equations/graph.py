@@ -4,7 +4,7 @@ The graph holds the structure and a separate list holds every float, so one comp
 serves all parameter values.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -104,11 +104,11 @@ class Graph:
         node = self.nodes[index]
         return () if node[0] in LEAVES else node[1:]
 
-    def needed_by(self, outputs: Iterable[int]) -> list[int]:
-        """`outputs` and all that they are computed from, in order."""
+    def needed_by(self, outputs: Iterable[int], known: Container[int] = ()) -> list[int]:
+        """`outputs` and all that they are computed from, in order, as far as what is `known`."""
         needed = set(outputs)
         for index in range(max(needed, default=-1), -1, -1):
-            if index in needed:
+            if index in needed and index not in known:
                 needed.update(self.arguments(index))
         return sorted(needed)
 
@@ -117,12 +117,18 @@ class Graph:
         return {self.nodes[i][1] for i in self.needed_by([index]) if self.nodes[i][0] == "input"}
 
     def evaluate(
-        self, outputs: Sequence[int], inputs: Mapping[str, Any], constants: Sequence[float]
+        self,
+        outputs: Sequence[int],
+        inputs: Mapping[str, Any],
+        constants: Sequence[float],
+        known: Mapping[int, Any] | None = None,
     ) -> list[Any]:
-        """The values of `outputs` on arrays."""
-        values: dict[int, Any] = {}
+        """The values of `outputs` on arrays. Nodes in `known` are not computed again."""
+        values = dict(known or {})
+        order = [index for index in self.needed_by(outputs, values) if index not in values]
+        last_use = {argument: index for index in order for argument in self.arguments(index)}
         with np.errstate(all="ignore"):
-            for index in self.needed_by(outputs):
+            for index in order:
                 kind, *rest = self.nodes[index]
                 if kind == "input":
                     values[index] = inputs[rest[0]]
@@ -132,6 +138,9 @@ class Graph:
                     values[index] = float(rest[0])
                 else:
                     values[index] = OPERATIONS[kind].on_arrays(*(values[i] for i in rest))
+                    for argument in set(rest) - set(outputs):
+                        if last_use[argument] == index:
+                            del values[argument]
         return [values[index] for index in outputs]
 
     def substitute(self, index: int, name: str, replacement: int) -> int:

@@ -32,7 +32,7 @@ BRANCHES = 5  # x is the choice; returns a number that changes across every kink
 
 # Places in `work`. Subscript 1 is the state and 2 the choice.
 LOWER, UPPER, LOWER_SLOPE, UPPER_SLOPE, R_1, R_11, R_12, R_22 = range(8)
-FIRST_BREAK, BREAK_COUNT, FIRST_SHOCK = range(8, 11)
+FIRST_BREAK, BREAK_COUNT, SCRATCH, FIRST_SHOCK = range(8, 12)
 
 _SIGNATURE = "float64(int64, CPointer(float64), float64)"
 

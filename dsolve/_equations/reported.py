@@ -31,6 +31,21 @@ class Reported:
         """Every outcome at arrays of one shape."""
         return dict(zip(self.nodes, self._evaluate([*self.nodes.values()], variables), strict=True))
 
+    def on_nodes(
+        self, variables: Mapping[str, Array], nodes: Mapping[str, Array], where: Array
+    ) -> dict[str, Array]:
+        """The same, for shocks that are `nodes[where]`: terms in them alone are looked up."""
+        graph, outputs = self.graph, [*self.nodes.values()]
+        of_shocks = {i for i in graph.needed_by(outputs) if graph.inputs_of(i) <= nodes.keys()}
+        outermost = [
+            index
+            for index in graph.needed_by(outputs, of_shocks)
+            if index in of_shocks and graph.arguments(index) and graph.inputs_of(index)
+        ]
+        tables = graph.evaluate(outermost, nodes, self.constants)
+        known = {index: table.take(where) for index, table in zip(outermost, tables, strict=True)}
+        return dict(zip(self.nodes, self._evaluate(outputs, variables, known), strict=True))
+
     def slope(self, name: str, by: str, variables: Mapping[str, Array]) -> Array:
         """The derivative of one outcome with respect to one variable."""
         return self._evaluate([self.graph.derivative(self.nodes[name], by)], variables)[0]
@@ -40,9 +55,14 @@ class Reported:
         used = [self.graph.nodes[index] for index in self.graph.needed_by(self.nodes.values())]
         return repr((self.nodes, used, self.constants))
 
-    def _evaluate(self, nodes: list[int], variables: Mapping[str, Array]) -> list[Array]:
+    def _evaluate(
+        self,
+        nodes: list[int],
+        variables: Mapping[str, Array],
+        known: dict[int, Array] | None = None,
+    ) -> list[Array]:
         shape = np.shape(next(iter(variables.values())))
-        values = self.graph.evaluate(nodes, variables, self.constants)
+        values = self.graph.evaluate(nodes, variables, self.constants, known)
         return [value if np.shape(value) == shape else np.full(shape, value) for value in values]
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dsolve.shocks._support.arrays import Array
-from dsolve.shocks._support.kernels import kernel
+from dsolve.shocks._support.kernels import lean_kernel
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,9 @@ class Axis:
 
     def state(self, x: Any) -> Any:
         """The states at coordinates `x`."""
-        return x if self.origin == -np.inf else np.exp(x) + self.origin
+        if self.origin == -np.inf:
+            return x
+        return np.exp(x) + self.origin if self.origin else np.exp(x)
 
     @property
     def ends(self) -> Array:
@@ -53,7 +55,7 @@ class Axis:
         return (k >= self.lower - slack) & (k <= self.upper + slack)
 
 
-@kernel
+@lean_kernel
 def coordinate(origin: float, k: float) -> tuple[float, float]:
     """x and dx/dk."""
     if origin == -math.inf:

@@ -17,7 +17,7 @@ from dsolve._numerics.axis import coordinate
 from dsolve._numerics.chebyshev import series
 from dsolve._numerics.spline import cell_of, evaluate
 from dsolve.shocks._support.arrays import Array
-from dsolve.shocks._support.kernels import kernel
+from dsolve.shocks._support.kernels import kernel, lean_kernel
 
 # What a row of numbers holds.
 MARGINAL_SERIES = 0  # Chebyshev coefficients of log |W|, or of W itself
@@ -40,7 +40,7 @@ class Basis(NamedTuple):
     ceiling: float
 
 
-@kernel
+@lean_kernel
 def marginal_value(basis: Basis, row: Array, k: float) -> tuple[float, float]:
     """W and dW/dk."""
     x, stretch = coordinate(basis.origin, k)
@@ -67,7 +67,7 @@ def marginal_value(basis: Basis, row: Array, k: float) -> tuple[float, float]:
     return slope * stretch, bend * stretch * stretch
 
 
-@kernel
+@lean_kernel
 def expected_value(basis: Basis, row: Array, k: float) -> float:
     """The spline, continued along its tangent."""
     x, _ = coordinate(basis.origin, k)
@@ -76,7 +76,7 @@ def expected_value(basis: Basis, row: Array, k: float) -> float:
     return value + slope * (x - inside)
 
 
-@kernel
+@lean_kernel
 def _probe(basis: Basis, low: float, high: float, attempt: int) -> float:
     """Ever finer points of [low, high], to find one where the reward is defined."""
     span = basis.grid[-1] - basis.grid[0]
@@ -90,7 +90,7 @@ def _probe(basis: Basis, low: float, high: float, attempt: int) -> float:
     return low + near if attempt % 4 == 1 else high - near
 
 
-@kernel
+@lean_kernel
 def _first_order(
     model: Compiled, work: Array, basis: Basis, row: Array, low: float, high: float, guess: float
 ) -> tuple[float, int]:
@@ -105,6 +105,7 @@ def _first_order(
         marginal, marginal_slope = marginal_value(basis, row, x)
         gain, gain_slope = cost + model.beta * marginal, work[layout.R_22]
         gain_slope += model.beta * marginal_slope
+        work[layout.SCRATCH] = marginal_slope
         if not (math.isfinite(gain) and math.isfinite(gain_slope)):
             if math.isnan(defined_at):
                 if failures == 120:
@@ -156,13 +157,13 @@ def _first_order(
     return math.nan, INFEASIBLE
 
 
-@kernel
+@lean_kernel
 def _objective(model: Compiled, work: Array, basis: Basis, row: Array, x: float) -> float:
     total = call(model.address, layout.REWARD, work, x) + model.beta * expected_value(basis, row, x)
     return total if math.isfinite(total) else -math.inf
 
 
-@kernel
+@lean_kernel
 def _global(
     model: Compiled, work: Array, basis: Basis, row: Array, low: float, high: float
 ) -> tuple[float, int]:
@@ -210,7 +211,7 @@ def _global(
     return best_x, best_status
 
 
-@kernel
+@lean_kernel
 def _best(
     model: Compiled, work: Array, basis: Basis, row: Array, k: float, guess: float
 ) -> tuple[float, int]:
@@ -230,9 +231,10 @@ def _best(
     return _first_order(model, work, basis, row, low, high, guess)
 
 
-@kernel
+@lean_kernel
 def choose(
     model: Compiled,
+    work: Array,
     basis: Basis,
     rows: Array,
     shocks: Array,
@@ -243,7 +245,7 @@ def choose(
     last: int,
 ) -> None:
     """Fill `out` (the fields of `Choices`, points). Its first row holds guesses on entry."""
-    work, loaded = model.work.copy(), -1
+    loaded = -1
     for point in range(first, last):
         row, guess = rows[row_of[point]], out[0, point]
         if row_of[point] != loaded:
@@ -251,7 +253,10 @@ def choose(
             set_shock(model, work, shocks[loaded])
         x, status = _best(model, work, basis, row, k[point], guess)
         cost = call(model.address, layout.CURVATURE, work, x)
-        marginal, marginal_slope = marginal_value(basis, row, x)
+        if status == INTERIOR and basis.kind != GENERAL_SPLINE:
+            marginal, marginal_slope = -cost / model.beta, work[layout.SCRATCH]
+        else:
+            marginal, marginal_slope = marginal_value(basis, row, x)
         envelope, response = work[layout.R_1], 0.0
         if status == INTERIOR:
             bend = work[layout.R_22] + model.beta * marginal_slope
@@ -269,12 +274,17 @@ def choose(
             out[7, point] = expected_value(basis, row, x)
 
 
-@kernel
+@lean_kernel
 def follow(
-    model: Compiled, basis: Basis, rows: Array, shocks: Array, row_of: Array, paths: Array
+    model: Compiled,
+    work: Array,
+    basis: Basis,
+    rows: Array,
+    shocks: Array,
+    row_of: Array,
+    paths: Array,
 ) -> None:
     """Fill `paths` (paths, periods + 1) from its first column."""
-    work = model.work.copy()
     for path in range(len(paths)):
         for period in range(row_of.shape[1]):
             index, k = row_of[path, period], paths[path, period]

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from dsolve.shocks._support.arrays import Array
-from dsolve.shocks._support.kernels import kernel
+from dsolve.shocks._support.kernels import kernel, lean_kernel
 
 # The series is followed until its highest mode has grown by about exp(_GROWTH) / 2.
 _GROWTH = 3.0
@@ -21,13 +21,13 @@ def nodes_and_transform(count: int) -> tuple[Array, Array]:
     return np.cos(angles), transform
 
 
-@kernel
+@lean_kernel
 def _within_reach(t: float, count: int) -> float:
     reach = 1.0 + 0.5 * (_GROWTH / count) ** 2
     return min(max(t, -reach), reach)
 
 
-@kernel
+@lean_kernel
 def series(coefficients: Array, t: float) -> tuple[float, float]:
     """The value and the derivative at `t`, by Clenshaw's recurrence."""
     inside = _within_reach(t, len(coefficients))

@@ -1,27 +1,157 @@
-"""The value of following a fixed policy for ever.
+"""Howard steps: the value of following a fixed policy for ever.
 
 In each shock state, values are kept relative to one end of the grid. The choice depends on
 nothing else, and the constant that is left out is what makes plain iteration slow when beta is
 near 1 or shocks are persistent.
 """
 
+import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
+from dsolve._numerics.grid_search import at_choices
 from dsolve._numerics.krylov import solve_linear
 from dsolve.shocks import MarkovChain, ShockProcess
 from dsolve.shocks._support.arrays import Array
 from dsolve.shocks._support.errors import ConvergenceError
-from dsolve.shocks._support.kernels import kernel
+from dsolve.shocks._support.kernels import kernel, lean_kernel
+from dsolve.shocks._support.threads import run_in_parts
 
-Operator = Callable[[Array], Array]
+# Fills rows `first` to `last` of `out` with beta `future` at the policy's choices.
+Gather = Callable[[Array, Array, int, int], None]
 
 # With negative weights policy iteration can cycle. It is given up after this many steps that
 # set no new low.
 PATIENCE = 25
-# Plain steps go on while each cuts the residual by this factor. Slower ones hand over to GMRES.
-_FAST_RATE = 0.55
+_SHRINKING = 0.8
+_COLUMNS_AT_ONCE, _LARGE = 256, 200_000
+
+
+class Values:
+    """A table (shock nodes, grid) of relative values, and the steps that improve it.
+
+    Where a process interpolates and the problem is concave, the expectation is taken in logs of
+    the steps between grid points. That keeps it monotone, and accurate over many magnitudes.
+    """
+
+    def __init__(self, process: ShockProcess, concave: bool, start: Array) -> None:
+        self.process, self.end = process, flatter_end(start)
+        self.relative = start - start[:, [self.end]]
+        self._in_logs = concave and not isinstance(process, MarkovChain)
+        self._gap, self._scale = np.empty(start.shape), np.empty(start.shape)
+        self._by_row = np.empty(len(start))
+        self._expect_change = self._expect
+
+    def expected(self) -> Array:
+        """E[relative values]. Later Howard steps use its derivative here."""
+        self._expect_change = self._expect
+        if self._in_logs:
+            steps = np.diff(self.relative, axis=1)
+            sign = np.sign(steps[0, 0])
+            if (sign * steps > 0).all():
+                expected, slope = self.process._expect_positive(sign * steps)
+                self._expect_change = lambda v: from_steps(slope(np.diff(v, axis=1)), self.end)
+                return from_steps(sign * expected, self.end)
+        return self._expect(self.relative)
+
+    def residual(self, updated: Array) -> float:
+        """The largest relative change that the Bellman update `updated` makes."""
+        tables = (updated, self.relative, self._gap, self._scale)
+        _on_rows(partial(_measure_gap, *tables, self.end, self._by_row), updated, 2.0)
+        return float(self._by_row.max())
+
+    def follow(self, gather: Gather, updated: Array, reduction: float) -> None:
+        """Cut the last residual by `reduction`, under the policy that `gather` applies."""
+        self.relative += self._change(gather, self._gap, self._scale, self.end, reduction)
+        if self._in_logs:
+            self._stay_near(updated)
+
+    def follow_on_grid(self, policy: Array, beta: float, updated: Array, reduction: float) -> None:
+        """`follow` for a policy of indices.
+
+        A policy maps the grid into ever smaller ranges. Only the innermost needs a linear solve,
+        and one step then gives each range from the one inside it.
+        """
+        ranges = [(0, policy.shape[1])]
+        while not self._in_logs:
+            low, high = ranges[-1]
+            inner = int(policy[:, low:high].min()), int(policy[:, low:high].max()) + 1
+            if inner[1] - inner[0] > _SHRINKING * (high - low):
+                break
+            ranges.append(inner)
+        if len(ranges) == 1:
+            self.follow(partial(at_choices, policy, beta), updated, reduction)
+            return
+        low, high = ranges.pop()
+        gap, scale = self._gap * self._scale, self._scale[:, low:high].copy()
+        core = (gap[:, low:high] - gap[:, [low]]) / scale
+        gather = partial(at_choices, policy[:, low:high] - np.int32(low), beta)
+        change = self._change(gather, core, scale, 0, reduction)
+        for outer_low, outer_high in reversed(ranges):
+            future, change = self._expect(change), np.empty((len(gap), outer_high - outer_low))
+            choices = policy[:, outer_low:outer_high] - np.int32(low)
+            _on_rows(partial(at_choices, choices, beta, future, change), change, 2.0)
+            change += gap[:, outer_low:outer_high]
+            low = outer_low
+        change -= change[:, [self.end]]
+        self.relative += change
+
+    def _change(
+        self, gather: Gather, gap: Array, scale: Array, end: int, reduction: float
+    ) -> Array:
+        """Solve change = gap + beta E[change at the choice], where `gap` is in units of `scale`."""
+        image, unscaled = np.empty(gap.shape), np.empty(gap.shape)
+
+        def rows_of_step(future: Array, first: int, last: int) -> None:
+            gather(future, image, first, last)
+            _relative_to_scale(image, scale, end, first, last)
+
+        def step(change: Array) -> Array:
+            _on_rows(partial(_multiply, change, scale, unscaled), gap, 1.0)
+            _on_rows(partial(rows_of_step, self._expect_change(unscaled)), gap, 3.0)
+            return image
+
+        return solve_linear(step, gap, reduction)[0] * scale
+
+    def _stay_near(self, updated: Array) -> None:
+        """Keep each step within a factor of the Bellman update's, so that its log exists."""
+        safe = np.diff(updated, axis=1)
+        ratios = np.diff(self.relative, axis=1) / safe
+        if (safe * np.sign(safe[0, 0]) > 0).all() and not ((ratios > 0.2) & (ratios < 5)).all():
+            self.relative = from_steps(safe * np.clip(ratios, 0.2, 5), self.end)
+
+    def _expect(self, values: Array) -> Array:
+        if values.size < _LARGE:
+            return self.process.expect(values)
+        expected = np.empty(values.shape)
+
+        def columns(first: int, last: int) -> None:
+            for block in range(first, last):
+                part = slice(block * _COLUMNS_AT_ONCE, (block + 1) * _COLUMNS_AT_ONCE)
+                expected[:, part] = self.process.expect(values[:, part])
+
+        blocks = -(-values.shape[1] // _COLUMNS_AT_ONCE)
+        run_in_parts(columns, blocks, 2.0 * _COLUMNS_AT_ONCE * len(values))
+        return expected
+
+
+def _on_rows(work: Callable[[int, int], None], table: Array, cost_ns: float) -> None:
+    if table.size < _LARGE:
+        work(0, len(table))
+    else:
+        run_in_parts(work, len(table), cost_ns * table.shape[1])
+
+
+def expected_levels(process: ShockProcess, beta: float, at_end: Array) -> Array:
+    """The expectation of the constants left out, from the Bellman update at the end of the grid."""
+    levels, converged = solve_linear(
+        lambda v: beta * process.expect(v), at_end, 1e-13, 5000, 1, 500
+    )
+    if not converged:
+        raise ConvergenceError("The level of the value function did not converge. Lower beta.")
+    return process.expect(levels)
 
 
 def flatter_end(values: Array) -> int:
@@ -29,41 +159,6 @@ def flatter_end(values: Array) -> int:
     step = max(values.shape[1] // 8, 1)
     low, high = values[:, step] - values[:, 0], values[:, -1] - values[:, -1 - step]
     return 0 if np.abs(low).sum() < np.abs(high).sum() else values.shape[1] - 1
-
-
-class Expectation:
-    """E[relative values] under one process.
-
-    Where a process interpolates and the problem is concave, it does so on the logs of the steps
-    between grid points. That keeps the result monotone, and accurate over many magnitudes.
-    """
-
-    def __init__(self, process: ShockProcess, concave: bool, end: int) -> None:
-        self.process, self.end = process, end
-        self.in_logs = concave and not isinstance(process, MarkovChain)
-
-    def __call__(self, relative: Array) -> tuple[Array, Operator]:
-        """The expectation, and its derivative."""
-        if self.in_logs:
-            steps = np.diff(relative, axis=1)
-            sign = np.sign(steps[0, 0])
-            if (sign * steps > 0).all():
-                expected, derivative = self.process._expect_positive(sign * steps)
-                return (
-                    from_steps(sign * expected, self.end),
-                    lambda change: from_steps(derivative(np.diff(change, axis=1)), self.end),
-                )
-        return self.process.expect(relative), self.process.expect
-
-    def admissible(self, relative: Array, updated: Array) -> Array:
-        """Values whose steps stay near those of the Bellman update, so that their logs exist."""
-        if not self.in_logs:
-            return relative
-        safe = np.diff(updated, axis=1)
-        ratios = np.diff(relative, axis=1) / safe
-        if not (safe * np.sign(safe[0, 0]) > 0).all() or ((ratios > 0.2) & (ratios < 5)).all():
-            return relative
-        return from_steps(safe * np.clip(ratios, 0.2, 5), self.end)
 
 
 def from_steps(steps: Array, end: int) -> Array:
@@ -77,57 +172,42 @@ def from_steps(steps: Array, end: int) -> Array:
 
 
 @kernel
-def bellman_gap(updated: Array, relative: Array, end: int, gap: Array, scale: Array) -> float:
-    """Fill the change in relative values, in units of `scale`, and return its largest size."""
-    count, largest, total = relative.shape[1], 0.0, 0.0
-    for row in range(len(relative)):
+def _measure_gap(
+    updated: Array,
+    relative: Array,
+    gap: Array,
+    scale: Array,
+    end: int,
+    largest: Array,
+    first: int,
+    last: int,
+) -> None:
+    count = relative.shape[1]
+    for row in range(first, last):
         level = updated[row, end]
         # A value's own size, and never less than the differences near the end, or rounding.
         floor = abs(updated[row, abs(end - count // 8)] - level) + 0.05 * abs(level) + 1e-300
         for i in range(count):
             new = updated[row, i] - level
             scale[row, i] = abs(new) + floor
-            gap[row, i] = (new - relative[row, i]) / scale[row, i]
-            largest = max(largest, abs(gap[row, i]))
-            total += gap[row, i]
-    return largest if np.isfinite(total) else np.inf
+            gap[row, i] = (new - relative[row, i]) / (abs(new) + floor)
+        most = 0.0
+        for i in range(count):
+            if not abs(gap[row, i]) <= most:
+                most = abs(gap[row, i]) if math.isfinite(gap[row, i]) else math.inf
+        largest[row] = most
 
 
-def follow_policy(
-    discounted_future: Operator, relative: Array, gap: Array, scale: Array, reduction: float
-) -> Array:
-    """Relative values whose `gap` is smaller by `reduction`.
-
-    `discounted_future` takes values to beta E[value at the choice], relative to the same end.
-    """
-    change = gap * scale
-    relative, size = relative + change, _norm(gap)
-    target, rate = reduction * size, 0.0
-    while True:
-        change = discounted_future(change)
-        previous, size = size, _norm(change / scale)
-        rate = size / previous if previous > 0 else 0.0
-        if not size > target or rate > _FAST_RATE:
-            break
-        relative += change
-    if not size > target:
-        return relative + change
-    scaled, _ = solve_linear(
-        lambda v: discounted_future(v * scale) / scale, change / scale, target / size
-    )
-    return relative + scaled * scale
+@lean_kernel
+def _multiply(a: Array, b: Array, out: Array, first: int, last: int) -> None:
+    for row in range(first, last):
+        for i in range(a.shape[1]):
+            out[row, i] = a[row, i] * b[row, i]
 
 
-def expected_levels(process: ShockProcess, beta: float, at_end: Array) -> Array:
-    """The expectation of the constants left out, from that end's column of the Bellman update."""
-    levels, converged = solve_linear(
-        lambda v: beta * process.expect(v), np.array(at_end), 1e-13, most_steps=5000
-    )
-    if not converged:
-        raise ConvergenceError("The level of the value function did not converge. Lower beta.")
-    return process.expect(levels)
-
-
-def _norm(values: Array) -> float:
-    flat = values.ravel()
-    return float(np.sqrt(flat @ flat))
+@lean_kernel
+def _relative_to_scale(values: Array, scale: Array, end: int, first: int, last: int) -> None:
+    for row in range(first, last):
+        level = values[row, end]
+        for i in range(values.shape[1]):
+            values[row, i] = (values[row, i] - level) / scale[row, i]

@@ -1,18 +1,25 @@
-"""GMRES with a compiled inner step.
+"""GMRES with compiled steps, on all cores when the vectors are long.
 
-The operators here take tens of microseconds, and scipy's `gmres` spends several times that on
-each step in Python.
+The operators here often take tens of microseconds, and scipy's `gmres` spends several times that
+on each step in Python. Sums run over fixed chunks, so no result depends on the number of threads.
 """
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from dsolve.shocks._support.arrays import Array
 from dsolve.shocks._support.kernels import kernel
+from dsolve.shocks._support.threads import run_in_parts
 
-_BASIS_BYTES = 400e6
+_CHUNK = 4096
+_LONG = 50_000
+_BASIS_BYTES = 3e7
+_SHORTEST_RESTART = 16
+# The residual that the recurrence reports can be trusted this far, and is recomputed past it.
+_TRUSTED_REDUCTION = 1e-7
 
 
 def solve_linear(
@@ -21,59 +28,142 @@ def solve_linear(
     reduction: float,
     most_steps: int = 300,
     shift: float = 1.0,
-    restart: int = 300,
+    restart: int = 100,
 ) -> tuple[Array, bool]:
     """Solve shift x - apply(x) = right_side. Say whether the residual fell by `reduction`."""
     shape, size = right_side.shape, right_side.size
-    length = min(most_steps, restart, size, max(20, int(_BASIS_BYTES / 8 / size)))
+    length = min(most_steps, restart, size, max(_SHORTEST_RESTART, int(_BASIS_BYTES / 8 / size)))
     basis, triangle = np.empty((length + 1, size)), np.empty((length, length + 1))
-    rotations = np.empty((3, length + 1))
+    rotations, sums = np.empty((3, length + 1)), np.empty((-(-size // _CHUNK), length + 2))
+    extend = _extend if size < _LONG else _extend_on_threads
     solution, residual = np.zeros(size), right_side.ravel()
-    target = reduction * math.sqrt(residual @ residual)
-    while True:
-        left = rotations[2, 0] = math.sqrt(residual @ residual)
-        if not left > target or most_steps <= 0:
-            return solution.reshape(shape), left <= target
+    left = math.sqrt(residual @ residual)
+    target, earlier = reduction * left, math.inf
+    while left > target and most_steps > 0 and left < earlier:
+        earlier = rotations[2, 0] = left
         np.divide(residual, left, out=basis[0])
-        steps = 0
-        while left > target and steps < min(length, most_steps):
+        steps, goal = 0, max(target, _TRUSTED_REDUCTION * left)
+        while left > goal and steps < min(length, most_steps):
             image = apply(basis[steps].reshape(shape)).ravel()
-            left = _arnoldi_step(basis, triangle, rotations, image, shift, steps)
+            left = extend(basis, triangle, rotations, sums, image, shift, steps)
             steps += 1
-        solution += _back_substitute(triangle, rotations[2], steps) @ basis[:steps]
+        weights = _back_substitute(triangle, rotations[2], steps)
+        run_in_parts(partial(_add, solution, weights, basis), len(sums), _CHUNK * steps * 0.4)
         most_steps -= steps
-        if not left > target:
-            return solution.reshape(shape), left <= target
-        residual = right_side.ravel() - shift * solution + apply(solution.reshape(shape)).ravel()
+        if left > target or goal > target:
+            residual = (
+                right_side.ravel() - shift * solution + apply(solution.reshape(shape)).ravel()
+            )
+            left = math.sqrt(residual @ residual)
+    # Past some point a restart gains nothing, since rounding sets a floor.
+    floor = 1e-14 * math.sqrt(solution @ solution) if left > target else 0.0
+    return solution.reshape(shape), left <= max(target, floor)
 
 
 @kernel
-def _arnoldi_step(
-    basis: Array, triangle: Array, rotations: Array, image: Array, shift: float, step: int
-) -> float:
-    """Extend the basis and its QR factors by one vector, and return the residual's norm."""
-    new, column = basis[step + 1], triangle[step]
-    for i in range(len(new)):
-        new[i] = shift * basis[step, i] - image[i]
-    for earlier in range(step + 1):  # Modified Gram-Schmidt
-        vector = basis[earlier]
-        overlap = column[earlier] = np.dot(vector, new)
+def _add(target: Array, weights: Array, basis: Array, first: int, last: int) -> None:
+    for chunk in range(first, last):
+        part = target[chunk * _CHUNK : (chunk + 1) * _CHUNK]
+        for index in range(len(weights)):
+            vector, weight = basis[index, chunk * _CHUNK : (chunk + 1) * _CHUNK], weights[index]
+            for i in range(len(part)):
+                part[i] += weight * vector[i]
+
+
+@kernel
+def _project(
+    basis: Array, sums: Array, image: Array, shift: float, step: int, first: int, last: int
+) -> None:
+    """Form the new vector, and its overlaps with the basis."""
+    for chunk in range(first, last):
+        begin, end = chunk * _CHUNK, (chunk + 1) * _CHUNK
+        new, old, mapped = basis[step + 1, begin:end], basis[step, begin:end], image[begin:end]
         for i in range(len(new)):
-            new[i] -= overlap * vector[i]
-    norm = math.sqrt(np.dot(new, new))
-    scale = 1.0 / norm if norm > 0.0 else 0.0
-    for i in range(len(new)):
-        new[i] *= scale
+            new[i] = shift * old[i] - mapped[i]
+        for index in range(step + 1):
+            sums[chunk, index] = np.dot(basis[index, begin:end], new)
+
+
+@kernel
+def _subtract(basis: Array, sums: Array, weights: Array, first: int, last: int) -> None:
+    new = basis[len(weights)]
+    for chunk in range(first, last):
+        _add(new, weights, basis, chunk, chunk + 1)
+        part = new[chunk * _CHUNK : (chunk + 1) * _CHUNK]
+        sums[chunk, len(weights)] = np.dot(part, part)
+
+
+@kernel
+def _totals(sums: Array, column: Array, count: int) -> Array:
+    """Add up the chunks into `column`, and return its negative."""
+    negative = np.empty(count)
+    for index in range(count):
+        total = 0.0
+        for chunk in range(len(sums)):
+            total += sums[chunk, index]
+        column[index], negative[index] = total, -total
+    return negative
+
+
+@kernel
+def _rotate(column: Array, rotations: Array, step: int) -> float:
+    """Update the QR factors, and return 1 over the new vector's norm."""
     cosines, sines, residual = rotations[0], rotations[1], rotations[2]
+    norm = math.sqrt(column[step + 1])
     for i in range(step):
-        first, second = column[i], column[i + 1]
-        column[i] = cosines[i] * first + sines[i] * second
-        column[i + 1] = cosines[i] * second - sines[i] * first
+        upper, lower = column[i], column[i + 1]
+        column[i] = cosines[i] * upper + sines[i] * lower
+        column[i + 1] = cosines[i] * lower - sines[i] * upper
     diagonal = math.hypot(column[step], norm)
     cosines[step], sines[step], column[step] = column[step] / diagonal, norm / diagonal, diagonal
     residual[step + 1] = -sines[step] * residual[step]
     residual[step] *= cosines[step]
-    return abs(residual[step + 1])
+    return 1.0 / norm if norm > 0.0 else 0.0
+
+
+@kernel
+def _rescale(vector: Array, factor: float, first: int, last: int) -> None:
+    part = vector[first * _CHUNK : last * _CHUNK]
+    for i in range(len(part)):
+        part[i] *= factor
+
+
+@kernel
+def _extend(
+    basis: Array,
+    triangle: Array,
+    rotations: Array,
+    sums: Array,
+    image: Array,
+    shift: float,
+    step: int,
+) -> float:
+    """Add one vector by classical Gram-Schmidt, and return the residual's norm."""
+    first, last = np.int64(0), len(sums)
+    _project(basis, sums, image, shift, step, first, last)
+    _subtract(basis, sums, _totals(sums, triangle[step], step + 1), first, last)
+    _totals(sums, triangle[step], step + 2)
+    _rescale(basis[step + 1], _rotate(triangle[step], rotations, step), first, last)
+    return abs(rotations[2, step + 1])
+
+
+def _extend_on_threads(
+    basis: Array,
+    triangle: Array,
+    rotations: Array,
+    sums: Array,
+    image: Array,
+    shift: float,
+    step: int,
+) -> float:
+    chunks, cost = len(sums), _CHUNK * (step + 3) * 0.4
+    run_in_parts(partial(_project, basis, sums, image, shift, step), chunks, cost)
+    weights = _totals(sums, triangle[step], step + 1)
+    run_in_parts(partial(_subtract, basis, sums, weights), chunks, cost)
+    _totals(sums, triangle[step], step + 2)
+    factor = _rotate(triangle[step], rotations, step)
+    run_in_parts(partial(_rescale, basis[step + 1], factor), chunks, _CHUNK * 0.5)
+    return abs(rotations[2, step + 1])
 
 
 @kernel

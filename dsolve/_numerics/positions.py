@@ -13,7 +13,7 @@ def on_nodes(where: Array) -> bool:
 
 def points_of(process: ShockProcess, where: Array) -> Array:
     """The shocks at positions, (..., variables)."""
-    return process.states[where] if on_nodes(where) else where
+    return process.states.take(where, axis=0) if on_nodes(where) else where
 
 
 def flat(where: Array) -> Array:

@@ -7,7 +7,7 @@ users may space as they like, which the `interpolation` package does not offer.
 import numpy as np
 
 from dsolve.shocks._support.arrays import Array
-from dsolve.shocks._support.kernels import kernel
+from dsolve.shocks._support.kernels import kernel, lean_kernel
 
 
 @kernel
@@ -37,7 +37,7 @@ def factorize(knots: Array) -> Array:
     return factors
 
 
-@kernel
+@lean_kernel
 def fill_slopes(factors: Array, values: Array, slopes: Array) -> None:
     """The slopes of the spline through `values`."""
     count = len(values)
@@ -53,7 +53,7 @@ def fill_slopes(factors: Array, values: Array, slopes: Array) -> None:
         slopes[i] = running
 
 
-@kernel
+@lean_kernel
 def cell_of(knots: Array, x: float) -> int:
     """The cell that holds `x`, or the end cell. Even knots need no search."""
     last = len(knots) - 2
@@ -68,10 +68,10 @@ def cell_of(knots: Array, x: float) -> int:
     return low
 
 
-@kernel
-def evaluate(knots: Array, row: Array, x: float) -> tuple[float, float, float]:
-    """The value and two derivatives at `x` within the knots. `row` is values, then slopes."""
-    cell, count = cell_of(knots, x), len(knots)
+@lean_kernel
+def evaluate_in(knots: Array, row: Array, cell: int, x: float) -> tuple[float, float, float]:
+    """The value and two derivatives at `x` in `cell`. `row` is values, then slopes."""
+    count = len(knots)
     per_width, offset = 1.0 / (knots[cell + 1] - knots[cell]), x - knots[cell]
     left, right = row[count + cell], row[count + cell + 1]
     secant = (row[cell + 1] - row[cell]) * per_width
@@ -82,6 +82,12 @@ def evaluate(knots: Array, row: Array, x: float) -> tuple[float, float, float]:
         left + offset * (2.0 * square + 3.0 * offset * cube),
         2.0 * square + 6.0 * offset * cube,
     )
+
+
+@lean_kernel
+def evaluate(knots: Array, row: Array, x: float) -> tuple[float, float, float]:
+    """`evaluate_in` at any `x` within the knots."""
+    return evaluate_in(knots, row, cell_of(knots, x), x)
 
 
 @kernel

@@ -2,12 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from dsolve._numerics.axis import Axis
-from dsolve._numerics.positions import every_node, flat, on_nodes, points_of
+from dsolve._numerics.positions import flat, on_nodes, points_of
 from dsolve._numerics.whitening import mahalanobis, whitening
 from dsolve.shocks import ShockProcess
 from dsolve.shocks._support.arrays import Array
@@ -80,8 +81,11 @@ class Rule(ABC):
         return np.column_stack([x, points_of(self.process, where)])
 
     def _shock_columns(self, where: Array) -> dict[str, Array]:
-        points = points_of(self.process, where)
-        return {name: points[..., i] for i, name in enumerate(self.equations.shocks)}
+        if on_nodes(where):
+            columns = [column.take(where) for column in self.process.states.T]
+        else:
+            columns = [np.array(where[..., index]) for index in range(where.shape[-1])]
+        return dict(zip(self.equations.shocks, columns, strict=True))
 
 
 class ChoiceRule(Rule):
@@ -116,15 +120,20 @@ class ChoiceRule(Rule):
         low = (k_next <= axis.lower) & (at.lower < axis.lower - slack)
         return low | ((k_next >= axis.upper) & (at.upper > axis.upper + slack))
 
+    @cached_property
     def touches_edge(self) -> bool:
-        """Whether any shock leads to an end of the domain, from the ends or from the middle."""
-        k, where = every_node(self.process, self.axis.even(3))
+        """Whether a likely shock leads to an end of the domain, from its ends or its middle."""
+        nodes = self.problem.nodes_within(5.0)
+        k, where = np.tile(self.axis.even(3), len(nodes)), np.repeat(nodes, 3)
         return bool(self.at_edge(k, self.next_state(k, where), where).any())
 
     def variables(self, k: Array, k_next: Array, where: Array) -> dict[str, Array]:
         equations = self.equations
         known = {equations.state: k, **self._shock_columns(where), equations.choice: k_next}
-        return {**known, **equations.outcomes(known)}
+        if not on_nodes(where):
+            return known | equations.outcomes(known)
+        nodes = dict(zip(equations.shocks, self.process.states.T, strict=True))
+        return known | equations.outcomes.on_nodes(known, nodes, where)
 
     def residuals(self, k: Array, where: Array, following: Array, weights: Array) -> Array:
         if not self.has_euler_equation:

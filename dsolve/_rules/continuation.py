@@ -11,13 +11,16 @@ from dsolve._equations.choice import Compiled
 from dsolve._numerics import best_choice
 from dsolve._numerics.axis import Axis
 from dsolve._numerics.best_choice import Basis
+from dsolve._numerics.howard import expected_levels
 from dsolve._numerics.positions import flat, on_nodes, rows_at, values_at
 from dsolve._rules.base import ChoiceRule, batches
 from dsolve.shocks._support.arrays import Array
 from dsolve.shocks._support.threads import run_in_parts
 
 if TYPE_CHECKING:
+    from dsolve._solvers.accuracy import NodeCheck
     from dsolve._solvers.problem import ChoiceProblem
+    from dsolve._solvers.trail import Stop
 
 
 class Choices(NamedTuple):
@@ -42,7 +45,9 @@ def choose(
     searched = len(basis.grid) if basis.kind == best_choice.GENERAL_SPLINE else 0
 
     def part(first: int, last: int) -> None:
-        best_choice.choose(model, basis, rows, shocks, row_of, k, out, first, last)
+        best_choice.choose(
+            model, model.work.copy(), basis, rows, shocks, row_of, k, out, first, last
+        )
 
     run_in_parts(part, len(k), cost_ns=150 + 10 * searched)
     return Choices(*out)
@@ -57,6 +62,10 @@ def series_basis(axis: Axis, sign: float) -> Basis:
 class ContinuationRule(ChoiceRule):
     """`rows` holds one row for each shock node, to be read as `basis` says."""
 
+    # What a later solve that starts from this rule can reuse.
+    trail: "tuple[Stop, ...]" = ()
+    check: "NodeCheck | None" = None
+
     def __init__(
         self,
         problem: "ChoiceProblem",
@@ -64,12 +73,12 @@ class ContinuationRule(ChoiceRule):
         grid: Array,
         basis: Basis,
         rows: Array,
-        levels: Array | None = None,
+        at_end: Array | None = None,
     ) -> None:
         super().__init__(problem, axis, grid)
         self.basis, self.rows = basis, np.ascontiguousarray(rows)
-        # A spline holds the expected value less this constant for each shock node.
-        self.levels = levels
+        # A spline holds relative values. Their level follows from the Bellman update at one end.
+        self.at_end = at_end
 
     def choices(self, k: Array, where: Array) -> Choices:
         """All that is known of the choice at each state."""
@@ -91,11 +100,12 @@ class ContinuationRule(ChoiceRule):
         return best.k_next, best.status == best_choice.INTERIOR, best.cost, best.envelope
 
     def value(self, k: Array, where: Array) -> Array | None:
-        if self.levels is None:
+        if self.at_end is None:
             return None
         best = self.choices(k, where)
-        future = best.future + values_at(self.process, self.levels, where)
-        return best.reward + self.equations.model.beta * future
+        beta = self.equations.model.beta
+        levels = values_at(self.process, expected_levels(self.process, beta, self.at_end), where)
+        return best.reward + beta * (best.future + levels)
 
     def paths(self, start: Array, where: Array) -> Array:
         paths = np.empty((len(start), where.shape[1] + 1))
@@ -119,4 +129,5 @@ class ContinuationRule(ChoiceRule):
     def _follow(self, where: Array, paths: Array) -> None:
         rows, shocks, row_of = rows_at(self.process, self.rows, flat(where))
         row_of = row_of.reshape(len(paths), -1)
-        best_choice.follow(self.equations.compiled, self.basis, rows, shocks, row_of, paths)
+        model = self.equations.compiled
+        best_choice.follow(model, model.work.copy(), self.basis, rows, shocks, row_of, paths)

@@ -59,11 +59,12 @@ def simulate(
     )
     uniforms = generator(seed).random((paths, skipped + periods, source._draws))
     where = source._paths(uniforms, None if start is None else start[1])
-    return follow(rule, np.full(paths, rule.anchor if start is None else start[0]), where, skipped)
+    first = np.full(paths, rule.anchor if start is None else start[0])
+    return checked(rule, rule.paths(first, where), where, skipped)
 
 
-def follow(rule: Rule, start: Array, where: Array, skipped: int) -> Paths:
-    states = rule.paths(start, where)
+def checked(rule: Rule, states: Array, where: Array, skipped: int) -> Paths:
+    """The paths after `skipped` periods, unless one ran into a state with no feasible choice."""
     if np.isnan(states[:, -1]).any():
         path, period = np.argwhere(np.isnan(states[:, 1:]))[0]
         shocks = points_of(rule.process, where[path, period : period + 1])[0]

@@ -27,10 +27,11 @@ def solve_choice(
 
     def refine(rule: ContinuationRule, least: int) -> tuple[ContinuationRule, Convergence]:
         problem.require_concave(rule.axis)
-        check = NodeCheck(rule)
+        check = rule.check or NodeCheck(rule)
         for count in [nodes] if nodes else [size for size in _SIZES if size >= min(least, 80)]:
             fitted = euler_newton.fit(problem, rule.axis, count, rule, tolerance, max_iterations)
             rule = fitted.rule
+            rule.check = check
             error = check(rule)
             if error < max(_ERROR_SOUGHT, 10 * tolerance):
                 break

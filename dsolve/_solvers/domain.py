@@ -61,13 +61,13 @@ def search_domain(
     if problem.domain is not None:
         return first
     failure: Exception | None = None
-    for measure in (reach_of, _simulated_reach):
+    for measure in (_reach_of, _simulated_reach):
         rule = first
         try:
             for _ in range(_ROUNDS):
                 reach = measure(rule)
                 wanted = _axis_around(rule, reach, smallest)
-                if holds(rule.axis, reach):
+                if _holds(rule.axis, reach):
                     width = np.ptp(rule.axis.coordinate(np.array([wanted.lower, wanted.upper])))
                     if 1.25 * width > np.ptp(rule.axis.ends):
                         return rule
@@ -91,14 +91,14 @@ def _simulated_reach(rule: ChoiceRule) -> Reach:
     return Reach(float(lower), float(upper), True)
 
 
-def holds(axis: Axis, reach: Reach) -> bool:
+def _holds(axis: Axis, reach: Reach) -> bool:
     """Whether the state stays on the axis."""
     return reach.closed and bool(axis.covers(np.array(reach[:2])).all())
 
 
-def reach_of(rule: ChoiceRule, radius: float = _RADIUS) -> Reach:
+def _reach_of(rule: ChoiceRule) -> Reach:
     """The smallest range around the steady state that the rule maps into itself."""
-    nodes = rule.problem.nodes_within(radius)
+    nodes = rule.problem.nodes_within(_RADIUS)
     # The nodes that push hardest stand for all.
     probed = _table(rule, rule.axis.even(3), nodes)
     hardest = np.concatenate([probed.argmin(axis=0), probed.argmax(axis=0)])

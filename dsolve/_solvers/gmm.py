@@ -49,6 +49,7 @@ def solve_choice(
     max_iterations: int = 50,
 ) -> tuple[Rule, Convergence]:
     """Simulate a rough rule, and fit the exact one on the states that it visits."""
+    # The sample comes from the rough rule, so using `start` would change the answer.
     rough = pilot(problem, needs_concavity=True)
     if rough.basis.kind != MARGINAL_SERIES or NodeCheck(rough)(rough) > 1e-3:
         rough = euler_newton.fit(problem, rough.axis, _DEGREES[-1], rough, 1e-4, 100).rule

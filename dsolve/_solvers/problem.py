@@ -93,6 +93,13 @@ class ChoiceProblem:
             self._shapes[axis] = find_shape(self.equations, axis, self.nodes)
         return self._shapes[axis]
 
+    def for_rough_functions(self) -> "ChoiceProblem":
+        """The same problem, with a process that does not amplify kinks as it extrapolates."""
+        sturdier = self.process._sturdier()
+        if sturdier is None or sturdier.label != self.process.label:
+            return self
+        return ChoiceProblem(self.equations, sturdier, self.domain)
+
     def require_concave(self, axis: Axis) -> None:
         """Refuse a problem whose Euler equation may miss the optimum."""
         if not self.shape(axis).concave:

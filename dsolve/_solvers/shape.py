@@ -9,7 +9,7 @@ from dsolve._numerics.axis import Axis
 from dsolve.shocks._support.arrays import Array
 
 # A low-discrepancy sequence: every point has its own state, choice and shock.
-_SAMPLE = (0.5 + np.arange(1536)[:, None] * [0.8191725134, 0.6710436067, 0.5497004779]) % 1
+_SAMPLE = (0.5 + np.arange(1024)[:, None] * [0.8191725134, 0.6710436067, 0.5497004779]) % 1
 _ROUNDING = 1e-9
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from dsolve._numerics.axis import Axis
 from dsolve._numerics.best_choice import MARGINAL_SERIES
 from dsolve._numerics.howard import expected_levels
-from dsolve._rules.base import ChoiceRule, Rule
+from dsolve._rules.base import Rule
 from dsolve._rules.continuation import ContinuationRule
 from dsolve._rules.price import PriceRule
 from dsolve._solvers import euler_newton
@@ -16,8 +16,9 @@ from dsolve._solvers.domain import first_axis
 from dsolve._solvers.pilot import pilot
 from dsolve._solvers.problem import ChoiceProblem, Convergence, PricingProblem, Solver
 from dsolve._solvers.vfi_continuous import Bellman
-from dsolve._solvers.vfi_discrete import solve_on_grid
+from dsolve._solvers.vfi_discrete import Start, solve_on_grid
 from dsolve._solvers.warm_start import from_start_or_cold
+from dsolve.shocks import MarkovChain
 from dsolve.shocks._support.arrays import Array
 from dsolve.shocks._support.errors import ConvergenceError, InputError, unknown_name
 from dsolve.shocks._support.memory import require_memory
@@ -49,11 +50,15 @@ def solve_choice(
         f"Value iteration on {states:,} states",
         "Use fewer nodes or fewer points a shock.",
     )
+    if not isinstance(problem.process, MarkovChain) and (
+        choice == "discrete" or not problem.shape(first_axis(problem)).concave
+    ):
+        problem = problem.for_rough_functions()
     if choice == "discrete":
         return _discrete(problem, start, grid, nodes, tolerance or 1e-13, max_iterations)
     if (len(grid) if grid is not None else nodes or 4) < 4:
         raise InputError("A cubic spline needs at least 4 nodes. Use more, or choice='discrete'.")
-    return _continuous(problem, start, grid, nodes, tolerance or 1e-11, max_iterations)
+    return _continuous(problem, start, grid, nodes, tolerance or 1e-9, max_iterations)
 
 
 def _continuous(
@@ -66,7 +71,7 @@ def _continuous(
 ) -> tuple[Rule, Convergence]:
     def refine(rule: ContinuationRule, least: int) -> tuple[ContinuationRule, Convergence]:
         concave = problem.shape(rule.axis).concave
-        check, error = NodeCheck(rule) if concave else None, None
+        check, error = (rule.check or NodeCheck(rule)) if concave else None, None
         if check and rule.basis.kind == MARGINAL_SERIES and check(rule) > _ROUGHEST_START:
             with contextlib.suppress(ConvergenceError):  # Howard steps need a fair start.
                 rule = euler_newton.fit(problem, rule.axis, 40, rule, 1e-6, 60).rule
@@ -82,6 +87,7 @@ def _continuous(
                     "max_iterations, change nodes, or try choice='discrete'."
                 )
             rule = result.rule
+            rule.check = check
             coarser_error, error = error, check(rule) if check else None
             if error is None or error < _ERROR_SOUGHT:
                 break
@@ -128,15 +134,14 @@ def _discrete(
     else:
         axis = first_axis(problem) if problem.domain else pilot(problem, needs_concavity=False).axis
         grid = axis.even(nodes or _DISCRETE_NODES)
-    relative = None
+    earlier = None
     if isinstance(start, GridRule) and len(start.values) == len(problem.nodes):
-        relative = np.array([np.interp(grid, start.grid, row) for row in start.values])
-    result = solve_on_grid(problem, grid, problem.shape(axis), tolerance, most_steps, relative)
+        earlier = Start(start.grid, start.values, start.policy) if len(start.grid) > 3 else None
+    result = solve_on_grid(problem, grid, problem.shape(axis), tolerance, most_steps, earlier)
     beta = problem.equations.model.beta
-    levels = expected_levels(problem.process, beta, result.updated[:, result.end])
-    rule: ChoiceRule = GridRule(
-        problem, axis, grid, result.policy, result.updated + beta * levels[:, None]
-    )
+    levels = expected_levels(problem.process, beta, result.updated[:, result.values.end].copy())
+    values = result.updated + beta * levels[:, None]
+    rule = GridRule(problem, axis, grid, result.policy, values)
     return rule, Convergence(
         iterations=result.steps, residual=result.residual, tolerance=tolerance, size=len(grid)
     )

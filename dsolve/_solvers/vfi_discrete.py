@@ -1,19 +1,13 @@
 """Value iteration with the choice confined to the grid."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from dsolve._equations import program as layout
-from dsolve._equations.choice import Compiled, set_shock
-from dsolve._equations.program import call
-from dsolve._numerics.howard import (
-    PATIENCE,
-    Expectation,
-    bellman_gap,
-    flatter_end,
-    follow_policy,
-)
+from dsolve._numerics import grid_search
+from dsolve._numerics.howard import PATIENCE, Values
+from dsolve._numerics.spline import evaluate_in, factorize, fill_slopes
 from dsolve._solvers.problem import ChoiceProblem
 from dsolve._solvers.shape import Shape
 from dsolve.shocks import MarkovChain
@@ -22,17 +16,24 @@ from dsolve.shocks._support.errors import ConvergenceError, ModelError
 from dsolve.shocks._support.kernels import kernel
 from dsolve.shocks._support.threads import run_in_parts
 
-_COARSENING = 4
-_COARSEST = 24
+_COARSENING, _COARSEST, _SMALL = 5, 40, 25_000
+_ROUGH, _FEW = 0.15, 2e-4
+
+
+class Start(NamedTuple):
+    """Values and a policy (shock nodes, grid), on any grid."""
+
+    grid: Array
+    values: Array
+    policy: Array
 
 
 class Discrete(NamedTuple):
     """Tables (shock nodes, grid), and how the iteration ended."""
 
     policy: Array
-    relative: Array
+    values: Values
     updated: Array  # reward + beta E[relative value]
-    end: int  # The column that values are relative to.
     steps: int
     residual: float
 
@@ -43,12 +44,11 @@ def solve_on_grid(
     shape: Shape,
     tolerance: float,
     most_steps: int,
-    relative: Array | None = None,
+    start: Start | None = None,
 ) -> Discrete:
     """The optimal policy. With no start, coarser grids supply one."""
-    if relative is None:
-        relative = _coarse_start(problem, grid, shape)
-    result = _iterate(problem, grid, shape, relative, tolerance, most_steps)
+    start = start or _coarse_start(problem, grid, shape)
+    result = _iterate(problem, grid, shape, start, tolerance, most_steps)
     if not result.residual < tolerance:
         raise ConvergenceError(
             f"Value iteration did not converge: the residual is {result.residual:.1e} after "
@@ -58,126 +58,104 @@ def solve_on_grid(
     return result
 
 
-def _coarse_start(problem: ChoiceProblem, grid: Array, shape: Shape) -> Array:
+def _coarse_start(problem: ChoiceProblem, grid: Array, shape: Shape) -> Start | None:
     count = len(grid) // _COARSENING
-    if count >= _COARSEST:
-        coarse = grid[np.linspace(0, len(grid) - 1, count).round().astype(int)]
-        start = _coarse_start(problem, coarse, shape)
-        try:
-            rough = _iterate(problem, coarse, shape, start, 0.1 / count**2, 30)
-        except ModelError:  # The coarse grid misses some state's feasible choices.
-            pass
-        else:
-            if np.isfinite(rough.residual):
-                return np.array([np.interp(grid, coarse, row) for row in rough.relative])
-    return np.zeros((len(problem.nodes), len(grid)))
+    if count < _COARSEST:
+        return None
+    coarse = grid[np.linspace(0, len(grid) - 1, count).round().astype(int)]
+    start = _coarse_start(problem, coarse, shape)
+    most_steps = 30 if start is None else 3 if count * len(problem.nodes) < _SMALL else 10
+    try:  # A grid's own error is of the order 1 / count**2, so more accuracy would be lost on it.
+        rough = _iterate(problem, coarse, shape, start, 10 / count**2, most_steps)
+    except ModelError:  # The coarse grid misses some state's feasible choices.
+        return None
+    return Start(coarse, rough.values.relative, rough.policy) if rough.residual < np.inf else None
 
 
 def _iterate(
     problem: ChoiceProblem,
     grid: Array,
     shape: Shape,
-    relative: Array,
+    start: Start | None,
     tolerance: float,
     most_steps: int,
 ) -> Discrete:
     """Policy iteration. It ends when no choice beats the policy at the policy's own value."""
-    model, process = problem.equations.compiled, problem.process
-    policy = np.zeros(relative.shape, np.int32)
-    updated, gap, scale = (np.empty(relative.shape) for _ in range(3))
-    candidates = np.log2(len(grid)) if shape.monotone else len(grid)
+    model, size = problem.equations.compiled, (len(problem.nodes), len(grid))
+    policy, updated = np.zeros(size, np.int32), np.zeros(size)
+    if start is not None:
+        run_in_parts(partial(_carry_over, *start, grid, updated, policy), size[0], 20 * size[1])
+    else:  # The value of staying put has the right slope at the steady state.
+        staying = problem.equations.local(grid, grid, problem.nodes[:, None])
+        if np.isfinite(staying.reward).all():
+            updated = staying.reward / (1 - model.beta)
+    values = Values(problem.process, shape.concave, updated)
+    nearby = shape.concave and shape.monotone
+    rewards = np.full((*size, 3), np.nan) if nearby else None
 
-    def improve(first: int, last: int) -> None:
-        _improve(model, grid, problem.nodes, future, shape.monotone, policy, updated, first, last)
+    def improve(future: Array, from_nothing: bool, thorough: bool, first: int, last: int) -> None:
+        given = (model, model.work.copy(), grid, problem.nodes, future, policy, updated)
+        if from_nothing or rewards is None:
+            grid_search.search_all(*given, shape.monotone, first, last)
+        else:
+            grid_search.search_nearby(*given, rewards, thorough, first, last)
 
-    def discounted_future(values: Array) -> Array:
-        return _at_choices(expect(values), policy, model.beta, end)
-
-    smallest, give_up_at, end = np.inf, most_steps, flatter_end(relative)
-    relative = relative - relative[:, [end]]
-    expectation = Expectation(process, shape.concave, end)
+    smallest, give_up_at, thorough, previous = np.inf, most_steps, False, np.full_like(policy, -1)
     for step in range(1, most_steps + 1):
-        future, expect = expectation(relative)
-        run_in_parts(improve, len(policy), cost_ns=len(grid) * (20 + 8 * candidates))
+        from_nothing = not nearby or (step == 1 and start is None)
+        cost = 5 if step > 2 and not from_nothing else 100 if shape.monotone else 10 * len(grid)
+        search = partial(improve, values.expected(), from_nothing, thorough)
+        run_in_parts(search, size[0], cost * len(grid))
         if policy.min() < 0:
             node, point = np.argwhere(policy < 0)[0]
             raise problem.infeasible(grid[point], node, among=" on the grid")
-        residual = bellman_gap(updated, relative, end, gap, scale)
-        if residual < smallest and not isinstance(process, MarkovChain):
+        residual = values.residual(updated)
+        if residual < tolerance and (thorough or from_nothing):
+            break
+        if residual < smallest and not isinstance(problem.process, MarkovChain):
             smallest, give_up_at = residual, min(step + PATIENCE, most_steps)
-        if residual < tolerance or residual == np.inf or step == give_up_at:
+        if residual == np.inf or step == give_up_at:
+            residual = max(residual, tolerance)
             break
-        # Values need only be as exact as the policy that they belong to.
-        reduction = max(min(0.03, residual**0.5), 0.03 * tolerance / residual)
-        relative = follow_policy(discounted_future, relative, gap, scale, reduction)
-        relative = expectation.admissible(relative, updated)
-    return Discrete(policy, relative, updated, end, step, residual)
+        # While the policy moves, a rough value will do. Once it rests, finish it.
+        settled = np.count_nonzero(policy != previous) < 1 + _FEW * policy.size
+        reduction = max(
+            0.1 * tolerance / max(residual, tolerance), residual**0.5 if settled else _ROUGH
+        )
+        np.copyto(previous, policy)
+        values.follow_on_grid(policy, model.beta, updated, reduction)
+        thorough = thorough or residual * reduction < tolerance
+    return Discrete(policy, values, updated, step, residual)
 
 
 @kernel
-def _search(
-    model: Compiled, work: Array, grid: Array, future: Array, point: int, first: int, last: int
-) -> tuple[int, float]:
-    """The best feasible index in [first, last] and its value, or -1."""
-    call(model.address, layout.SET_STATE, work, grid[point])
-    # A grid point that is on a bound but for rounding is feasible.
-    low, high = work[layout.LOWER], work[layout.UPPER]
-    low, high = low - 1e-15 * abs(low), high + 1e-15 * abs(high)
-    best, best_value = -1, -np.inf
-    for index in range(first, last + 1):
-        if grid[index] > high:
-            break
-        if grid[index] >= low:
-            value = call(model.address, layout.REWARD, work, grid[index])
-            value += model.beta * future[index]
-            if best_value < value < np.inf:
-                best, best_value = index, value
-    return best, best_value
-
-
-@kernel
-def _improve(
-    model: Compiled,
+def _carry_over(
+    old: Array,
+    old_values: Array,
+    old_policy: Array,
     grid: Array,
-    shocks: Array,
-    future: Array,
-    monotone: bool,
+    values: Array,
     policy: Array,
-    updated: Array,
     first: int,
     last: int,
 ) -> None:
-    """The best choice in rows `first` to `last`.
-
-    If it rises with the state, the choices at two states bracket those between them, so
-    bisecting the states finds the exact optimum in n log n steps with no need for concavity.
-    """
-    work, top = model.work.copy(), len(grid) - 1
+    """Values by a spline, since the corners of a line would attract the choice."""
+    count, cell = len(old), 0
+    factors, row_with_slopes, places = factorize(old), np.empty(2 * count), np.empty(count)
+    for point in range(count):  # Where the old points fall on the new grid.
+        while cell < len(grid) - 1 and grid[cell] < old[point]:
+            cell += 1
+        places[point] = cell
     for row in range(first, last):
-        set_shock(model, work, shocks[row])
-        choice, value, worth = policy[row], updated[row], future[row]
-        stride = 1
-        while 2 * stride < top:
-            stride *= 2
-        for point in (0, top):
-            choice[point], value[point] = _search(model, work, grid, worth, point, 0, top)
-        while stride >= 1:
-            for point in range(stride, top, 2 * stride):
-                low, high = choice[point - stride], choice[min(point + stride, top)]
-                best, best_value = -1, 0.0
-                if monotone and 0 <= low <= high:
-                    best, best_value = _search(model, work, grid, worth, point, low, high)
-                if best < 0:
-                    best, best_value = _search(model, work, grid, worth, point, 0, top)
-                choice[point], value[point] = best, best_value
-            stride //= 2
-
-
-@kernel
-def _at_choices(future: Array, policy: Array, beta: float, end: int) -> Array:
-    out = np.empty(future.shape)
-    for row in range(len(future)):
-        level = future[row, policy[row, end]]
-        for point in range(future.shape[1]):
-            out[row, point] = beta * (future[row, np.uint32(policy[row, point])] - level)
-    return out
+        for point in range(count):
+            row_with_slopes[point] = old_values[row, point]
+        fill_slopes(factors, old_values[row], row_with_slopes[count:])
+        cell = 0
+        for point in range(len(grid)):
+            k = min(max(grid[point], old[0]), old[-1])
+            while old[cell + 1] < k:
+                cell += 1
+            values[row, point] = evaluate_in(old, row_with_slopes, cell, k)[0]
+            left, right = places[old_policy[row, cell]], places[old_policy[row, cell + 1]]
+            share = (k - old[cell]) / (old[cell + 1] - old[cell])
+            policy[row, point] = int(left + share * (right - left) + 0.5)

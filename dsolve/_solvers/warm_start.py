@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 from dsolve._rules.base import Rule
 from dsolve._rules.continuation import ContinuationRule
-from dsolve._solvers.domain import holds, reach_of
 from dsolve._solvers.problem import ChoiceProblem, Convergence
 from dsolve.shocks._support.errors import ConvergenceError, ModelError
 
@@ -16,14 +15,16 @@ def from_start_or_cold(
 ) -> tuple[ContinuationRule, Convergence]:
     """Refine `start` on its own domain. If that fails or no longer fits, start cold.
 
-    `refine` takes a rule and the fewest nodes worth trying.
+    `refine` takes a rule and the fewest nodes worth trying. A start with another number of shock
+    nodes is of no use, and neither is one of a problem that is not concave, whose domain could
+    hide a better choice.
     """
     if isinstance(start, ContinuationRule) and len(start.rows) == len(problem.nodes):
         axis = start.axis
-        if problem.domain in (None, (axis.lower, axis.upper)):
+        if problem.domain in (None, (axis.lower, axis.upper)) and problem.shape(axis).concave:
             try:
                 rule, report = refine(start, len(start.grid))
-                if problem.domain is not None or holds(axis, reach_of(rule, radius=5.0)):
+                if problem.domain is not None or not rule.touches_edge:
                     return rule, report
             except (ConvergenceError, ModelError):
                 pass

@@ -4,6 +4,8 @@ import os
 from functools import cache
 from pathlib import Path
 
+import numpy as np
+
 from dsolve.shocks._support.errors import InputError
 
 _USABLE_SHARE = 0.6
@@ -18,6 +20,15 @@ def require_memory(size_bytes: float, what: str, remedy: str) -> None:
             f"{what} needs {size_bytes / 1e9:,.1f} GB, and about {available / 1e9:,.1f} GB "
             f"are usable here. {remedy}"
         )
+
+
+@cache
+def recycle_temporaries() -> None:
+    """Have the allocator reuse freed arrays, since fresh pages cost more than arithmetic on them.
+
+    glibc keeps freed blocks only up to the size of the largest that it has seen, at most 32 MB.
+    """
+    np.empty(31 * 2**20, np.uint8)
 
 
 @cache

@@ -15,6 +15,7 @@ from typing import Any
 import numba
 
 from dsolve.shocks._support.errors import InputError
+from dsolve.shocks._support.memory import recycle_temporaries
 
 # Waking a thread costs tens of microseconds, so smaller parts are not worth one.
 _SMALLEST_PART_NS = 100_000
@@ -51,6 +52,7 @@ def using_workers(workers: int | None) -> Iterator[None]:
     """
     if workers is not None and (int(workers) != workers or workers < 1):
         raise InputError(f"workers must be a whole number of at least 1, not {workers!r}.")
+    recycle_temporaries()
     before = getattr(_local, "workers", None)
     _local.workers = before if workers is None else int(workers)
     try:

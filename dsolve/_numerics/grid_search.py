@@ -1,0 +1,154 @@
+"""The best choice on a grid, for every state, in rows `first` to `last` of the shock nodes."""
+
+import math
+
+import numpy as np
+
+from dsolve._equations import program as layout
+from dsolve._equations.choice import Compiled, set_shock
+from dsolve._equations.program import call
+from dsolve.shocks._support.arrays import Array
+from dsolve.shocks._support.kernels import lean_kernel
+
+
+@lean_kernel
+def _reward(model: Compiled, work: Array, grid: Array, index: int) -> float:
+    """The reward of a choice at the state in `work`, or -inf if it is infeasible."""
+    if 0 <= index < len(grid):
+        # A grid point that is on a bound but for rounding is feasible.
+        choice, slack = grid[index], 1e-15 * abs(grid[index])
+        if work[layout.LOWER] - slack <= choice <= work[layout.UPPER] + slack:
+            reward = call(model.address, layout.REWARD, work, choice)
+            if reward < math.inf:
+                return reward
+    return -math.inf
+
+
+@lean_kernel
+def _search(
+    model: Compiled, work: Array, grid: Array, future: Array, first: int, last: int
+) -> tuple[int, float]:
+    """The best feasible index in [first, last] and its value, or -1."""
+    best, best_value = -1, -math.inf
+    for index in range(first, last + 1):
+        value = _reward(model, work, grid, index) + model.beta * future[index]
+        if value > best_value:
+            best, best_value = index, value
+    return best, best_value
+
+
+@lean_kernel
+def search_all(
+    model: Compiled,
+    work: Array,
+    grid: Array,
+    shocks: Array,
+    future: Array,
+    policy: Array,
+    updated: Array,
+    monotone: bool,
+    first: int,
+    last: int,
+) -> None:
+    """Search from nothing.
+
+    If the choice rises with the state, the choices at two states bracket those between them, so
+    bisecting the states finds the exact optimum in n log n steps with no need for concavity.
+    """
+    top = len(grid) - 1
+    for row in range(first, last):
+        set_shock(model, work, shocks[row])
+        choice, value, worth = policy[row], updated[row], future[row]
+        stride = 1
+        while 2 * stride < top:
+            stride *= 2
+        for point in (0, top):
+            call(model.address, layout.SET_STATE, work, grid[point])
+            choice[point], value[point] = _search(model, work, grid, worth, 0, top)
+        while stride >= 1:
+            for point in range(stride, top, 2 * stride):
+                call(model.address, layout.SET_STATE, work, grid[point])
+                low, high = choice[point - stride], choice[min(point + stride, top)]
+                best, best_value = -1, 0.0
+                if monotone and 0 <= low <= high:
+                    best, best_value = _search(model, work, grid, worth, low, high)
+                if best < 0:
+                    best, best_value = _search(model, work, grid, worth, 0, top)
+                choice[point], value[point] = best, best_value
+            stride //= 2
+
+
+@lean_kernel
+def search_nearby(
+    model: Compiled,
+    work: Array,
+    grid: Array,
+    shocks: Array,
+    future: Array,
+    policy: Array,
+    updated: Array,
+    rewards: Array,
+    thorough: bool,
+    first: int,
+    last: int,
+) -> None:
+    """Improve a policy that rises with the state, mostly with no call of the model.
+
+    `rewards` keeps the reward of each state's choice and of the two beside it, or NaN at first.
+
+    A `thorough` pass tries every choice from that of the state below to that of the state above,
+    and out to the ends of the grid. If none is better, the policy is the global optimum: with
+    increasing differences, what the next state up rejects above its choice, this state rejects
+    too, and likewise downwards.
+    """
+    top, beta = len(grid) - 1, model.beta
+    for row in range(first, last):
+        set_shock(model, work, shocks[row])
+        choice, worth, kept = policy[row], future[row], rewards[row]
+        for point in range(top + 1):
+            here = low = high = np.int64(choice[point])
+            if thorough:
+                below = choice[point - 1] if point > 0 else 0
+                above = choice[point + 1] if point < top else top
+                low, high = max(min(below, here), 0), max(above, here)
+            value = kept[point, 1] + beta * worth[np.uint64(here)]
+            down = kept[point, 0] + beta * worth[np.uint64(max(here - 1, 0))]
+            up = kept[point, 2] + beta * worth[np.uint64(min(here + 1, top))]
+            if value >= down and value >= up and low >= here - 1 and high <= here + 1:
+                updated[row, point] = value
+                continue
+            call(model.address, layout.SET_STATE, work, grid[point])
+            lower, middle, upper = kept[point, 0], kept[point, 1], kept[point, 2]
+            if low < here - 1 or high > here + 1:
+                best, best_value = _search(model, work, grid, worth, low, high)
+                if best >= 0 and not best_value <= value:
+                    here, middle = best, math.nan
+            if math.isnan(middle):
+                middle = _reward(model, work, grid, here)
+                if middle == -math.inf:
+                    here = _search(model, work, grid, worth, 0, top)[0]
+                    middle = _reward(model, work, grid, here)
+                lower = _reward(model, work, grid, here - 1)
+                upper = _reward(model, work, grid, here + 1)
+            while here >= 0:  # Climb.
+                value = middle + beta * worth[here]
+                if here < top and upper + beta * worth[here + 1] > value:
+                    here, lower, middle = here + 1, middle, upper
+                    upper = _reward(model, work, grid, here + 1)
+                elif here > 0 and lower + beta * worth[here - 1] > value:
+                    here, middle, upper = here - 1, lower, middle
+                    lower = _reward(model, work, grid, here - 1)
+                else:
+                    break
+            choice[point], updated[row, point] = here, value
+            kept[point, 0], kept[point, 1], kept[point, 2] = lower, middle, upper
+
+
+@lean_kernel
+def at_choices(
+    policy: Array, beta: float, future: Array, out: Array, first: int, last: int
+) -> None:
+    """beta times the future at each state's choice."""
+    for row in range(first, last):
+        for point in range(out.shape[1]):
+            out[row, point] = beta * future[row, np.uint32(policy[row, point])]

@@ -1,0 +1,61 @@
+"""Time dsolve beside its peers, after checking that both give the same answer.
+
+python scripts/benchmark.py [--only NAME ...] [--dolo PYTHON] [--out DIR]
+"""
+
+import argparse
+import dataclasses
+import os
+import platform
+import sys
+import warnings
+from importlib.metadata import version
+from pathlib import Path
+
+import pandas as pd
+from benchmarks import chains, discrete, frontier, growth, scaling, startup, study
+from benchmarks.timing import Disagreement
+
+import dsolve
+
+GROUPS = {
+    "discrete": discrete.rows,
+    "growth": growth.rows,
+    "chains": chains.rows,
+    "study": study.rows,
+    "scaling": scaling.rows,
+    "startup": startup.rows,
+}
+
+
+def main() -> int:
+    """Print the ratios. A missed target is reported; only a wrong answer fails the run."""
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--only", nargs="+", choices=[*GROUPS, "frontier"], metavar="NAME")
+    parser.add_argument("--dolo", metavar="PYTHON", help="an interpreter that has dolo installed")
+    parser.add_argument("--out", type=Path, metavar="DIR", help="for the CSV files and the figure")
+    arguments = parser.parse_args()
+    chosen = arguments.only or [*GROUPS, "frontier"]
+    warnings.simplefilter("ignore", dsolve.DsolveWarning)
+    packages = ", ".join(f"{name} {version(name)}" for name in ("numpy", "numba", "quantecon"))
+    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    print(packages, end="\n\n")
+    print(f"{'':40}{'dsolve':>9}{'other':>10}{'ratio':>8}{'target':>8}")
+    rows = []
+    try:
+        for name in (name for name in chosen if name in GROUPS):
+            for row in GROUPS[name](arguments):
+                print(row, flush=True)
+                rows.append({**dataclasses.asdict(row), "ratio": row.ratio})
+    except Disagreement as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 1
+    if arguments.out:
+        dsolve.Table(pd.DataFrame(rows)).to_csv(arguments.out / "ratios.csv")
+        if "frontier" in chosen:
+            frontier.draw(arguments.out)
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
