@@ -1,0 +1,1 @@
+"""The published tables and figures, recomputed through dsolve's public functions."""
