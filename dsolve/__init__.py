@@ -43,5 +43,24 @@ def __dir__() -> list[str]:
     return __all__
 
 
-if TYPE_CHECKING:
-    pass
+if TYPE_CHECKING:  # The same names again, for editors and type checkers.
+    from dsolve import models as models
+    from dsolve import shocks as shocks
+    from dsolve._analysis.euler_errors import EulerErrors as EulerErrors
+    from dsolve._compare import compare as compare
+    from dsolve._comparison import Comparison as Comparison
+    from dsolve._estimation import Fit as Fit
+    from dsolve._estimation import estimate as estimate
+    from dsolve._estimation import euler_moments as euler_moments
+    from dsolve._solution import Solution as Solution
+    from dsolve._solve import solve as solve
+    from dsolve._solvers.problem import Convergence as Convergence
+    from dsolve._study import Study as Study
+    from dsolve._study import load_study as load_study
+    from dsolve._study import monte_carlo as monte_carlo
+    from dsolve.shocks._support.errors import ConvergenceError as ConvergenceError
+    from dsolve.shocks._support.errors import DsolveError as DsolveError
+    from dsolve.shocks._support.errors import DsolveWarning as DsolveWarning
+    from dsolve.shocks._support.errors import InputError as InputError
+    from dsolve.shocks._support.errors import ModelError as ModelError
+    from dsolve.shocks._support.tables import Table as Table

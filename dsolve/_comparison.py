@@ -74,9 +74,10 @@ class Comparison:
             )
         return Table(shown.rename_axis(""), self._title, "\n".join(notes), dict(_HEADINGS.values()))
 
-    def plot(self) -> "Figure":
-        """The rules against each shock, and their errors."""
+    def plot(self, path: PathLike | None = None) -> "Figure":
+        """The rules against each shock, and their errors, saved to any `path`."""
         from dsolve._figures import plot_comparison
+        from dsolve.shocks._support.plotting import finished
 
         words, frame, by_size = self._wording, self.frame, None
         sized = frame[[isinstance(n, int | float) and n == n for n in frame["n"].tolist()]]
@@ -90,7 +91,10 @@ class Comparison:
                 for label, column in measures.items()
             }
         rule, error = words["rule"] + words["held"], f"absolute {words['error']}"
-        return plot_comparison(self.policies, rule, words["reference"], error, self._title, by_size)
+        figure = plot_comparison(
+            self.policies, rule, words["reference"], error, self._title, by_size
+        )
+        return finished(figure, path)
 
     def save(self, folder: PathLike) -> None:
         """Write comparison.csv, moments.csv, policies.csv, policies.png and settings.json."""

@@ -40,7 +40,11 @@ def save_results(
     if not (path / _SETTINGS).exists():
         for name in (name for name in names if (path / name).exists()):
             raise InputError(f"{path / name} was not written by dsolve. Choose another folder.")
-    header = {"format": f"dsolve-{kind}", "version": FORMAT_VERSION, "dsolve": __version__}
+    header = {
+        "format": f"dsolve-{kind}",
+        "format_version": FORMAT_VERSION,
+        "dsolve_version": __version__,
+    }
 
     def write_settings(complete: bool) -> None:
         content = {**header, "complete": complete, "files": names, **settings}

@@ -34,9 +34,9 @@ def plot_rule(solution: "Solution", variable: str | None) -> Figure:
             point = center_of(solution.process).copy()
             point[0] += sds * np.sqrt(law.stationary_cov[0, 0])
             where = np.tile(point, (len(k), 1))
-            curve = rule.variables(k, rule.next_state(k, where), where)[variable]
+            values = rule.variables(k, rule.next_state(k, where), where)[variable]
             label = literal(f"{shocks[0]} = {point[0]:.3g}")
-            axes[0, 0].plot(k, curve, **{**style, "linestyle": dash}, label=label)
+            axes[0, 0].plot(k, values, **{**style, "linestyle": dash}, label=label)
         axes[0, 0].set_xlabel(literal(state))
         axes[0, 0].legend(frameon=False, fontsize=9)
     for index, (panel, shock) in enumerate(

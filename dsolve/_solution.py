@@ -1,7 +1,5 @@
 """The result of every solver."""
 
-import dataclasses
-import hashlib
 import html
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -13,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from dsolve._analysis import euler_errors, moments, transition, welfare
 from dsolve._analysis.sampler import Sampler
-from dsolve._numerics.positions import at_nodes_if_possible, center_of, points_of
+from dsolve._fingerprint import fingerprint
+from dsolve._named_states import NamedStates
 from dsolve._rules import paths
 from dsolve._rules.base import ChoiceRule, Rule
 from dsolve._rules.continuation import ContinuationRule
@@ -22,6 +21,7 @@ from dsolve.models import Model
 from dsolve.shocks import ShockProcess
 from dsolve.shocks._support.arrays import Array, Seed, whole_number
 from dsolve.shocks._support.errors import InputError, ModelError, unknown_name, warn
+from dsolve.shocks._support.files import PathLike
 from dsolve.shocks._support.tables import Table
 from dsolve.shocks._support.threads import using_workers
 
@@ -62,6 +62,7 @@ class Solution:
         request: tuple[Any, ...],
     ) -> None:
         self._rule, self._options = rule, dict(options)
+        self._states = NamedStates(rule)
         self._request = request  # What the process was made from.
         self.model: Model = rule.equations.model
         self.process: ShockProcess = rule.process
@@ -70,8 +71,7 @@ class Solution:
     @property
     def domain(self) -> dict[str, tuple[float, float]]:
         """The range of each endogenous state."""
-        axis = self._rule.axis
-        return {} if axis is None else {self._rule.equations.state: (axis.lower, axis.upper)}
+        return dict(self._states.domain)
 
     @property
     def grid(self) -> dict[str, Array]:
@@ -101,10 +101,10 @@ class Solution:
             The states, the choice (such as ``"k_next"``) and the model's outcomes. Outside the
             domain the rule is extended smoothly, with a warning.
         """
-        k, where, shape = self._located(state)
+        k, where, shape = self._states.located(state)
         with using_workers(None):
             k_next = self._rule.next_state(k, where)
-            self._require_feasible(k, k_next, where)
+            self._states.require_feasible(k, k_next, where)
             variables = self._rule.variables(k, k_next, where)
         _warn_if_not_finite(variables)
         return {name: np.array(values).reshape(shape)[()] for name, values in variables.items()}
@@ -112,12 +112,12 @@ class Solution:
     def value(self, **state: ArrayLike) -> Array:
         """The value function at any states, which are given as in `evaluate`."""
         rule = self._choice_rule("value function")
-        k, where, shape = self._located(state)
+        k, where, shape = self._states.located(state)
         with using_workers(None):
             values = rule.value(k, where)
             if values is None:
                 values = self._policy_value(k, where)
-        self._require_feasible(k, values, where)
+        self._states.require_feasible(k, values, where)
         return values.reshape(shape)[()]
 
     def simulate(
@@ -142,13 +142,13 @@ class Solution:
         """
         periods, rule, first = whole_number("periods", periods), self._rule, None
         if start is not None:
-            k, point = self._completed(start)
+            k, point = self._states.completed(start)
             given = np.array([name in start for name in rule.equations.shocks])
             first = k, paths.start_position(rule, under, point, given)
         with using_workers(None):
             path = paths.simulate(rule, under, periods, seed, start=first).flattened()
             variables = rule.variables(*path)
-            self._warn_if_outside(path.k, path.where, "periods")
+            self._states.warn_if_outside(path.k, path.where, "periods")
         _warn_if_not_finite(variables)
         return pd.DataFrame(variables, pd.RangeIndex(periods, name="period"))
 
@@ -259,10 +259,10 @@ class Solution:
             raise unknown_name("shock", shock, moved)
         if not np.isfinite(size):
             raise InputError(f"size must be a finite number of sds, not {size!r}.")
-        k, before = self._completed(start or {})
+        k, before = self._states.completed(start or {})
         # A shock's own innovation is the last one that moves it.
         after = before + size * impact[:, np.flatnonzero(impact[names.index(shock)])[-1]]
-        self._warn_if_outside(np.full(2, k), np.array([before, after]), "starting states")
+        self._states.warn_if_outside(np.full(2, k), np.array([before, after]), "starting states")
         with using_workers(None):
             periods = whole_number("periods", periods)
             return moments.impulse_response(self._transition, k, before, after, periods, relative)
@@ -293,11 +293,12 @@ class Solution:
         with using_workers(None):
             return welfare.welfare_cost(rule, best, whole_number("periods", periods, least=2), seed)
 
-    def plot(self, variable: str | None = None) -> "Figure":
-        """The choice or the price, or any `variable`, against each state variable."""
+    def plot(self, path: PathLike | None = None, *, variable: str | None = None) -> "Figure":
+        """The choice or the price, or any `variable`, against each state, saved to any `path`."""
         from dsolve._figures import plot_rule
+        from dsolve.shocks._support.plotting import finished
 
-        return plot_rule(self, variable)
+        return finished(plot_rule(self, variable), path)
 
     def __repr__(self) -> str:
         report, count = self.convergence, len(self.process.states)
@@ -348,97 +349,12 @@ class Solution:
 
     def _fingerprint(self) -> dict[str, Any]:
         """What identifies the solved economy, ready for JSON."""
-
-        def digest(text: object) -> str:
-            return hashlib.sha256(repr(text).encode()).hexdigest()[:16]
-
-        def rounded(values: Array) -> list[str]:  # Other hardware differs in the last bits.
-            return [f"{value:.7e}" for value in np.ravel(values)]
-
-        model, states = self.model, self.process.states
-        fields = dataclasses.fields(model) if dataclasses.is_dataclass(model) else ()
-        probe = self.process.expect(np.column_stack([states, states**2]))
-        return {
-            "model": type(model).__name__,
-            "parameters": {field.name: repr(getattr(model, field.name)) for field in fields},
-            "equations": digest(self._rule.equations.identity()),
-            "process": self.process.label,
-            "states": len(states),
-            "shocks": digest(rounded(np.abs(np.column_stack([states, probe])).mean(axis=0))),
-            "method": self.method,
-            "options": {
-                name: digest(rounded(value)) if isinstance(value, np.ndarray) else repr(value)
-                for name, value in sorted(self._options.items())
-            },
-        }
+        return fingerprint(self._rule, self.method, self._options)
 
     def _choice_rule(self, wanted: str) -> ChoiceRule:
         if not isinstance(self._rule, ChoiceRule):
             raise ModelError(f"{type(self.model).__name__} has no choice, and so no {wanted}.")
         return self._rule
-
-    @property
-    def _state_names(self) -> list[str]:
-        return [*self.domain, *self._rule.equations.shocks]
-
-    def _checked(self, state: Mapping[str, Any]) -> dict[str, Array]:
-        arrays = {}
-        for name, value in state.items():
-            if name not in self._state_names:
-                raise unknown_name("state variable", name, self._state_names)
-            try:
-                arrays[name] = np.asarray(value, dtype=float)
-            except (TypeError, ValueError):
-                raise InputError(f"{name} must be a number or an array of numbers.") from None
-            if not np.isfinite(arrays[name]).all():
-                raise InputError(f"{name} must be finite.")
-        return arrays
-
-    def _located(self, state: Mapping[str, Any]) -> tuple[Array, Array, tuple[int, ...]]:
-        """The user's states as a list of `k` and of positions, and their common shape."""
-        arrays, names = self._checked(state), self._state_names
-        if len(arrays) < len(names):
-            missing = ", ".join(name for name in names if name not in arrays)
-            raise InputError(
-                f"Give every state variable ({', '.join(names)}); {missing} is missing."
-            )
-        try:
-            shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
-        except ValueError:
-            shapes = ", ".join(f"{name} {array.shape}" for name, array in arrays.items())
-            raise InputError(f"The shapes do not broadcast: {shapes}.") from None
-        shocks = np.broadcast_arrays(*(arrays[name] for name in self._rule.equations.shocks))
-        where = at_nodes_if_possible(self.process, np.stack(shocks, axis=-1))
-        trailing = where.shape[shocks[0].ndim :]
-        where = np.broadcast_to(where, shape + trailing).reshape(-1, *trailing)
-        k = np.broadcast_to(arrays[names[0]] if self.domain else 0.0, shape).flatten()
-        self._warn_if_outside(k, where, "states")
-        return k, where, shape
-
-    def _completed(self, start: Mapping[str, float]) -> tuple[float, Array]:
-        given, rule = self._checked(start), self._rule
-        if any(value.ndim for value in given.values()):
-            raise InputError("start must give one number for each variable.")
-        means = zip(rule.equations.shocks, center_of(self.process), strict=True)
-        point = np.array([given.get(name, mean) for name, mean in means], dtype=float)
-        return float(given.get(rule.equations.state, rule.anchor)), point
-
-    def _warn_if_outside(self, k: Array, where: Array, unit: str) -> None:
-        outside = int((~self._rule.covers(k, where)).sum())
-        if outside:
-            ranges = "".join(
-                f"{n} from {a:.6g} to {b:.6g}, and " for n, (a, b) in self.domain.items()
-            )
-            warn(
-                f"{outside:,} of {len(k):,} {unit} lie outside the region that was solved "
-                f"({ranges}the shocks within their nodes), where the rule is extrapolated. "
-                "Widen the domain or the shock grid if they matter."
-            )
-
-    def _require_feasible(self, k: Array, result: Array, where: Array) -> None:
-        for point in np.flatnonzero(~np.isfinite(result))[:1]:
-            state = self._rule.equations.describe(k[point], points_of(self.process, where)[point])
-            raise ModelError(f"No choice is feasible at {state}.")
 
 
 def _as_list(variables: Sequence[str] | None) -> list[str] | None:

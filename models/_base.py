@@ -41,6 +41,7 @@ class Model:
     law: Law
 
     _equations: ClassVar[tuple[str, ...]] = ()
+    _reserved: ClassVar[tuple[str, ...]] = ()
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):  # type: ignore[arg-type]
@@ -68,7 +69,7 @@ class Model:
         They are read from the methods' arguments. Set ``shock_names = ("z", "g")`` on the class
         if no single method lists them all.
         """
-        not_shocks = {"price", *self.state_names}
+        not_shocks = {*self._reserved, *self.state_names}
         listed = []
         for method in self._equations:
             stems = (name.removesuffix(_NEXT) for name in self._arguments(method))
@@ -215,6 +216,7 @@ class PricingModel(Model):
     price_name: ClassVar[str] = "price"
 
     _equations = ("kernel", "payoff")
+    _reserved = ("price",)
 
 
 @cache

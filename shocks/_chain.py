@@ -199,12 +199,9 @@ class MarkovChain(ShockProcess):
         3
         """
         from dsolve.shocks._figure import chain_figure
-        from dsolve.shocks._support.plotting import save_figure
+        from dsolve.shocks._support.plotting import finished
 
-        figure = chain_figure(self, names)
-        if path is not None:
-            save_figure(figure, path)
-        return figure
+        return finished(chain_figure(self, names), path)
 
     def save(self, path: PathLike, *, names: Sequence[str] | None = None) -> None:
         """Write the chain as CSV, NPZ or MAT, by the suffix of `path`. See `load`."""

@@ -12,6 +12,7 @@ from dsolve._rules.base import Rule
 from dsolve._rules.paths import Paths, simulate, standard_error, successors
 from dsolve.shocks._support.arrays import Array, Seed
 from dsolve.shocks._support.errors import ModelError
+from dsolve.shocks._support.files import PathLike
 from dsolve.shocks._support.tables import Table
 
 if TYPE_CHECKING:
@@ -68,9 +69,9 @@ class EulerErrors:
             text += f"\n{self.share_outside:.2%} of states are outside the domain"
         return text
 
-    def plot(self) -> "Figure":
-        """The size of the residual against each state variable."""
-        from dsolve.shocks._support.plotting import literal, new_figure
+    def plot(self, path: PathLike | None = None) -> "Figure":
+        """The size of the residual against each state variable, saved to any `path`."""
+        from dsolve.shocks._support.plotting import finished, literal, new_figure
 
         names = list(self.frame.columns[:-1])
         figure, axes = new_figure(1, len(names), sharey=True)
@@ -80,7 +81,7 @@ class EulerErrors:
             panel.set_xlabel(literal(name))
         axes[0, 0].set_ylabel("absolute Euler error")
         figure.suptitle(repr(self).split(":")[0], fontsize=11)
-        return figure
+        return finished(figure, path)
 
 
 def euler_errors(rule: Rule, under: str, periods: int, seed: Seed) -> EulerErrors:

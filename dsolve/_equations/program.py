@@ -11,6 +11,7 @@ import os
 import sys
 import threading
 import types
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,7 @@ from llvmlite import ir
 from numba.extending import intrinsic
 
 from dsolve._equations.graph import OPERATIONS, Graph, Node
+from dsolve.shocks._support.arrays import Array
 from dsolve.shocks._support.files import atomic_write
 
 # Stages, and what `x` is in each.
@@ -61,7 +63,7 @@ class Program:
 
 
 @intrinsic
-def call(_: Any, address: Any, stage: Any, work: Any, x: Any) -> Any:
+def _call(_: Any, address: Any, stage: Any, work: Any, x: Any) -> Any:
     """Call a program from a kernel. An address is plain data, so the kernel stays cached."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -72,6 +74,8 @@ def call(_: Any, address: Any, stage: Any, work: Any, x: Any) -> Any:
 
     return numba.float64(numba.int64, numba.int64, work, numba.float64), emit
 
+
+call: Callable[[int, int, Array, float], float] = _call  # type: ignore[assignment]
 
 # Never evicted: running kernels hold the addresses.
 _programs: dict[Structure, Program] = {}
@@ -126,7 +130,9 @@ class _Writer:
         }
         returned = {REWARD: [reward], SLOPE: [r_2], CURVATURE: [r_2], BRANCHES: switches}
         source, work_size = self._source(stored, returned, self.first_break + len(breaks))
-        return Program(_compile(source), work_size, self.first_break, len(breaks), bool(switches))
+        return Program(
+            compile_source(source), work_size, self.first_break, len(breaks), bool(switches)
+        )
 
     def _stage(self, index: int) -> int:
         inputs = self.graph.inputs_of(index)
@@ -203,7 +209,8 @@ class _Writer:
         return source, first_free + len(place_of) - len(given)
 
 
-def _compile(source: str) -> Any:
+def compile_source(source: str) -> Any:
+    """Compile the text of a function `model_equations`, through the cache on disk."""
     name = f"dsolve_model_{hashlib.sha256(source.encode()).hexdigest()[:24]}"
     module = sys.modules[name] = types.ModuleType(name)  # numba's cache looks it up by name.
     module.math = math  # type: ignore[attr-defined]

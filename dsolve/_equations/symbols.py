@@ -24,7 +24,7 @@ class Recorder:
 
     def __init__(self) -> None:
         self.graph = Graph()
-        self.constants: list[float] = []
+        self.constants: list[Any] = []
         self._slot_of: dict[Any, int] = {}
         self._calls = 0
         self._floats_seen = 0
@@ -48,7 +48,7 @@ class Recorder:
         if not isinstance(value, Real | np.bool_):
             raise Unsupported(f"expected a single number, and got {type(value).__name__}")
         if isinstance(value, Integral | np.bool_) or not math.isfinite(value):
-            return self.graph.literal(value)
+            return self.graph.literal(float(value))
         # One object is one constant, and so is the float at one place in a repeated call.
         self._floats_seen += 1
         place = (self._calls, len(self.taken), self._floats_seen, *self.taken.values(), value)

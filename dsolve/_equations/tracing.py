@@ -76,7 +76,7 @@ def arguments_taken(model: Model, method: str, offered: list[str]) -> list[str]:
     return [name for name in offered if name in named or name in listed]
 
 
-def mistake(error: Exception, fallback: str) -> ModelError:
+def mistake(error: BaseException, fallback: str) -> ModelError:
     """A one-line error that points at the innermost line of the user's own code."""
     frames = [
         frame

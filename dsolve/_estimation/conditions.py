@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from dsolve._equations.graph import LEAVES, OPERATIONS, Graph
-from dsolve._equations.program import _compile
+from dsolve._equations.program import compile_source
 from dsolve._equations.symbols import Recorder, Unsupported
 from dsolve._equations.tracing import trace
 from dsolve.models import Model
@@ -79,7 +79,7 @@ class Residuals:
         """
         with _lock:
             if self.source not in _compiled:
-                _compiled[self.source] = _compile(self.source)
+                _compiled[self.source] = compile_source(self.source)
         return _compiled[self.source].address
 
     def fix(self, variables: Mapping[str, Array], shape: tuple[int, ...]) -> tuple[Array, Array]:

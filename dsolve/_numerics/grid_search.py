@@ -106,7 +106,7 @@ def search_nearby(
         set_shock(model, work, shocks[row])
         choice, worth, kept = policy[row], future[row], rewards[row]
         for point in range(top + 1):
-            here = low = high = np.int64(choice[point])
+            here = low = high = int(choice[point])
             if thorough:
                 below = choice[point - 1] if point > 0 else 0
                 above = choice[point + 1] if point < top else top

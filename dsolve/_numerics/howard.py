@@ -42,7 +42,7 @@ class Values:
         self._in_logs = concave and not isinstance(process, MarkovChain)
         self._gap, self._scale = np.empty(start.shape), np.empty(start.shape)
         self._by_row = np.empty(len(start))
-        self._expect_change = self._expect
+        self._expect_change: Callable[[Array], Array] = self._expect
 
     def expected(self) -> Array:
         """E[relative values]. Later Howard steps use its derivative here."""

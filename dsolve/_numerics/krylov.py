@@ -139,7 +139,8 @@ def _extend(
     step: int,
 ) -> float:
     """Add one vector by classical Gram-Schmidt, and return the residual's norm."""
-    first, last = np.int64(0), len(sums)
+    last = len(sums)
+    first = last - last  # A literal 0 would compile every callee a second time.
     _project(basis, sums, image, shift, step, first, last)
     _subtract(basis, sums, _totals(sums, triangle[step], step + 1), first, last)
     _totals(sums, triangle[step], step + 2)

@@ -7,6 +7,7 @@ from interpolation.splines import eval_linear, extrap_options
 
 from dsolve._numerics.axis import Axis
 from dsolve._numerics.positions import on_nodes, points_of
+from dsolve._numerics.spline import cell_of
 from dsolve._rules.base import ChoiceRule, batches
 from dsolve.shocks._support.arrays import Array
 from dsolve.shocks._support.kernels import kernel
@@ -32,6 +33,10 @@ class GridRule(ChoiceRule):
         outside = ~np.isin(k_next, self.grid)  # The search has vetted choices on the grid.
         k_next = np.where(outside, np.clip(k_next, at.lower, at.upper), k_next)
         return np.where(at.lower <= at.upper, k_next, np.nan)
+
+    @property
+    def touches_edge(self) -> bool:
+        return bool(self.policy.min() == 0 or self.policy.max() == len(self.grid) - 1)
 
     def value(self, k: Array, where: Array) -> Array:
         return self._read(self.values, k, where)
@@ -74,7 +79,7 @@ class GridRule(ChoiceRule):
 @kernel
 def _along(grid: Array, row: Array, k: float) -> float:
     """A grid point gives its own entry, with no rounding."""
-    index = min(np.searchsorted(grid, k), len(grid) - 1)
+    index = min(int(np.searchsorted(grid, k)), len(grid) - 1)
     if grid[index] == k:
         return row[index]
     return eval_linear((grid,), row, np.array([k]), _LINEAR)
@@ -96,7 +101,8 @@ def _read_nodes(grid: Array, table: Array, nodes: Array, k: Array, out: Array) -
 def _follow_nodes(grid: Array, policy: Array, nodes: Array, paths: Array) -> None:
     """A path that starts off the grid joins it at the nearest point after one period."""
     for path in range(len(paths)):
-        index = np.argmin(np.abs(grid - paths[path, 0]))
+        index = cell_of(grid, paths[path, 0])
+        index += int(grid[index + 1] - paths[path, 0] < paths[path, 0] - grid[index])
         for period in range(nodes.shape[1]):
             index = policy[nodes[path, period], index]
             paths[path, period + 1] = grid[index]

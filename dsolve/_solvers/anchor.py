@@ -35,7 +35,9 @@ def find_anchor(
         _refine(equations, _SCAN[i], _SCAN[i + 1], shocks)
         for i in np.flatnonzero(_turns(direction))[-8:]
     ]
-    rests = [rest for rest in rests if np.isfinite(equations.local(*rest[:1] * 2, shocks).reward)]
+    rests = [
+        rest for rest in rests if np.isfinite(equations.local(rest[0], rest[0], shocks).reward)
+    ]
     if domain is not None:
         rests = [rest for rest in rests if domain[0] <= rest[0] <= domain[1]]
     if rests:
@@ -84,7 +86,7 @@ def _refine(
                 return float(low + (high - low) * gain[0] / (gain[0] - gain[1])), False
     at = equations.local(low, low, shocks)
     if below == 2:
-        return float(min(max(at.lower, low), high) if at.lower_slope == 0 else high), True
+        return float(np.clip(at.lower, low, high) if at.lower_slope == 0 else high), True
     return float(low), above == -2
 
 

@@ -34,7 +34,8 @@ class Reach(NamedTuple):
 def first_axis(problem: ChoiceProblem) -> Axis:
     """The user's domain, or else a modest interval around the steady state."""
     anchor = problem.anchor
-    at = problem.equations.local(*[np.array([anchor.k, -anchor.k])] * 2, problem.center)
+    mirrored = np.array([anchor.k, -anchor.k])
+    at = problem.equations.local(mirrored, mirrored, problem.center)
     with np.errstate(all="ignore"):  # The distance over which the marginal value changes.
         length = abs(np.divide(anchor.marginal, anchor.marginal_slope))
     length = float(length) if 0 < length < np.inf else max(abs(anchor.k), 1.0)

@@ -25,7 +25,7 @@ def shock_polynomials(nodes: Array, degree: int) -> ShockPolynomials:
     for total in range(1, degree + 1):
         for axes in itertools.combinations_with_replacement(range(len(modes)), total):
             column = np.prod([mode[:, axes.count(i)] for i, mode in enumerate(modes)], axis=0)
-            size = np.linalg.norm(column)
+            size = float(np.linalg.norm(column))
             for _ in range(2):  # Twice makes Gram-Schmidt exact to rounding.
                 column = column - columns @ (columns.T @ column) / len(nodes)
             if np.linalg.norm(column) > 1e-8 * max(size, 1.0):

@@ -84,7 +84,9 @@ class Bellman:
             if residual < tolerance or not np.isfinite(residual) or step == give_up_at:
                 break
             # Policy iteration is Newton's method, so the next residual is about this one squared.
-            reduction = min(0.03, max(value_change, 0.2 * tolerance / max(value_change, tolerance)))
+            reduction = min(
+                0.03, max(value_change, 0.03 * tolerance / max(value_change, tolerance))
+            )
             cells, weights = stencils(self.knots, self.axis.coordinate(k_next))
             gather = partial(_at_choices, self.factors, cells, weights, model.beta)
             values.follow(gather, updated, reduction)

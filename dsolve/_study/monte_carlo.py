@@ -26,7 +26,7 @@ from dsolve.shocks._support.arrays import Array, whole_number
 from dsolve.shocks._support.errors import InputError, unknown_name, warn
 from dsolve.shocks._support.files import PathLike
 from dsolve.shocks._support.memory import require_memory
-from dsolve.shocks._support.progress import report
+from dsolve.shocks._support.progress import report, showing_progress
 
 _SECONDS_BETWEEN_REPORTS = 2
 _BYTES_A_PERIOD = 1000
@@ -51,6 +51,7 @@ def monte_carlo(
     client: Any = None,
     block_size: int | None = None,
     out: PathLike | None = None,
+    progress: bool = False,
 ) -> Study:
     """Estimate by GMM on many samples from a solved model, each from its stationary distribution.
 
@@ -80,6 +81,8 @@ def monte_carlo(
         Replications in each unit of work and each stored file.
     out : path, optional
         A folder for finished blocks. A rerun resumes, and more replications extend the study.
+    progress : bool
+        Report the count of finished replications on standard error.
 
     Returns
     -------
@@ -123,7 +126,10 @@ def monte_carlo(
     shape = plan.table_shape(replications)
     require_memory(8 * math.prod(shape), "The table of results", "Ask for fewer replications.")
 
-    with nullcontext() if client is None else connected(client) as cluster:
+    with (
+        showing_progress(progress),
+        nullcontext() if client is None else connected(client) as cluster,
+    ):
         probes = [experiment.probe for experiment in experiments]
         store = None
         if out is not None:

@@ -118,12 +118,9 @@ class Study:
     def plot(self, path: PathLike | None = None) -> "Figure":
         """Draw the sampling distributions, and save the figure to `path` if one is given."""
         from dsolve._study.plot import sampling_distributions
-        from dsolve.shocks._support.plotting import save_figure
+        from dsolve.shocks._support.plotting import finished
 
-        figure = sampling_distributions(self._plan, self._table)
-        if path is not None:
-            save_figure(figure, path)
-        return figure
+        return finished(sampling_distributions(self._plan, self._table), path)
 
     def __repr__(self) -> str:
         return "\n\n".join(map(str, printed_tables(self)))

@@ -1,6 +1,7 @@
 """`dsolve compare`."""
 
 import argparse
+from typing import Any
 
 from dsolve.cli._options import (
     add_model_arguments,
@@ -13,7 +14,7 @@ from dsolve.cli._options import (
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """The flags of the command. Every combination of the listed values is solved."""
     add_model_arguments(parser)
-    several = {"nargs": "+", "action": "extend"}
+    several: dict[str, Any] = {"nargs": "+", "action": "extend"}
     parser.add_argument(
         "--discretizer",
         metavar="NAME",

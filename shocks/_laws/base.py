@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dsolve.shocks._support.arrays import Array
+from dsolve.shocks._support.errors import InputError
 
 _MOMENT_ORDER = 9
 
@@ -15,6 +16,13 @@ class Law(ABC):
 
     Its state holds the observed variables first, and then whatever else makes it Markov: lags,
     or a log variance. A model's shocks are the observed variables, in order.
+
+    Examples
+    --------
+    >>> from dsolve import shocks
+    >>> law = shocks.AR1(rho=0.6, sigma=0.8)
+    >>> isinstance(law, shocks.Law), law.stationary_cov.round(12)
+    (True, array([[1.]]))
     """
 
     @property
@@ -58,6 +66,10 @@ class Law(ABC):
     def _next_deviations(self, deviations: Array) -> tuple[Array, Array]:
         following, weights = self._quadrature(self.stationary_mean + deviations, _MOMENT_ORDER)
         return following - self.stationary_mean, weights
+
+    def _impact(self) -> Array:
+        """The effect on the state of each one-sd innovation, (dimension, innovations)."""
+        raise InputError(f"{type(self).__name__} has no innovations to respond to.")
 
     def _shape_moments(self) -> tuple[Array, Array]:
         """Unconditional skewness and kurtosis of each variable, NaN where unknown."""

@@ -48,6 +48,13 @@ def literal(text: object) -> str:
     return f" {escaped}" if escaped.startswith("_") else escaped
 
 
+def finished(figure: Figure, path: PathLike | None) -> Figure:
+    """The figure, saved first if there is a `path`."""
+    if path is not None:
+        save_figure(figure, path)
+    return figure
+
+
 def save_figure(figure: Figure, path: PathLike) -> None:
     """Write `figure` atomically, in the format of the path's suffix."""
     suffix = Path(path).suffix.lstrip(".").lower() or "png"

@@ -39,7 +39,7 @@ def test_files_hold_the_full_numbers(main_job, tmp_path):
     assert set(pd.read_csv(tmp_path / "policies.csv")["shock"]) == {"z", "g"}
     assert (tmp_path / "policies.png").read_bytes().startswith(b"\x89PNG")
     settings = json.loads((tmp_path / "settings.json").read_text())
-    assert (settings["version"], settings["complete"]) == (1, True)
+    assert (settings["format_version"], settings["complete"]) == (1, True)
 
 
 @pytest.mark.parametrize("name", ["moments.csv", "settings.json"])
