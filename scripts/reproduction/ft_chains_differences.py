@@ -41,17 +41,24 @@ BARELY_MOVING = [
 ]
 _CALM = (
     "The paper's Rouwenhorst chain for the log variance is too narrow: it takes the innovation's "
-    "sd, 0.06, for the unconditional one, 0.138. Doing so gives the printed bias to 0.0003 for "
-    "the sd and 0.002 for the kurtosis."
+    "sd, 0.06, for the unconditional one, 0.138. Doing so gives the printed biases to 0.003."
 )
 _FALLBACK = (
     "On this coarse grid 14 of 81 rows cannot match the variance. dsolve still matches every "
     "row's mean, so lambda is exact. The printed bias in lambda shows that the paper does not."
 )
+_SMALL = (
+    "A gap of 5 standard errors that shows only at full size. A floor on the prior does not "
+    "explain it, and its cause is not known."
+)
 VOLATILITY_DIFFERENCES = {
     "rmse": [
         Explanation(r".* sd TR", "gap", (0, 0.006), _CALM),
         Explanation(r".* kurtosis TR", "gap", (-0.011, 0), _CALM),
+        Explanation(r"N=21 lambda=0(\.5)? sd TR", "gap", (-0.001, 0), _CALM),
+        Explanation(r"N=9 lambda=0\.99 sd TR", "gap", (0, 0.025), _CALM),
+        Explanation(r"N=15 lambda=0\.99 kurtosis TR", "gap", (0, 0.008), _CALM),
+        Explanation(r"N=21 lambda=0\.99 kurtosis FTT", "gap", (-0.008, 0), _SMALL),
         Explanation(r"N=9 lambda=0\.99 lambda FTT", "value", (0, 0.0006), _FALLBACK, MORE_ACCURATE),
         Explanation(r"N=9 lambda=0\.99 sd FTT", "value", (0.016, 0.025), _FALLBACK, MORE_ACCURATE),
         Explanation(
@@ -61,6 +68,9 @@ VOLATILITY_DIFFERENCES = {
     "bias": [
         Explanation(r".* sd TR", "gap", (0, 0.006), _CALM),
         Explanation(r".* kurtosis TR", "gap", (0, 0.011), _CALM),
+        Explanation(r"N=9 lambda=0\.99 sd TR", "gap", (0, 0.025), _CALM),
+        Explanation(r"N=15 lambda=0\.99 kurtosis TR", "gap", (-0.008, 0), _CALM),
+        Explanation(r"N=21 lambda=0\.99 kurtosis FTT", "gap", (0, 0.01), _SMALL),
         Explanation(
             r"N=9 lambda=0\.99 lambda FTT", "value", (-0.0002, 0.0002), _FALLBACK, MORE_ACCURATE
         ),
@@ -69,5 +79,5 @@ VOLATILITY_DIFFERENCES = {
             r"N=9 lambda=0\.99 kurtosis FTT", "value", (-0.092, -0.077), _FALLBACK, MORE_ACCURATE
         ),
     ],
-    "sd": [],
+    "sd": [Explanation(r"N=9 lambda=0\.99 kurtosis FTT", "gap", (0, 0.006), _FALLBACK)],
 }

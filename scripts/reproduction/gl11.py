@@ -68,6 +68,13 @@ STUCK_CHAIN = (
     Explanation(r"sd K=1 N=9 1-root2 Tauchen", "value", (10, 45), _NO_REGRESSION),
     Explanation(r"bias K=1 N=9 var\(y2\) Tauchen", "value", (-0.15, -0.02), _NO_MIXING),
     Explanation(r"(sd|rmse) K=1 N=9 var\(y2\) Tauchen", "value", (0.06, 0.19), _NO_MIXING),
+    Explanation(
+        r"sd K=1 N=9 var\(y1\) Tauchen",
+        "value",
+        (0.005, 0.06),
+        "This sd comes from the few samples in which y1 moves, so its Monte Carlo error is far "
+        "above that of the normal theory behind the tolerance.",
+    ),
 )
 
 JOBS = (
