@@ -74,7 +74,7 @@ def compare(
         Whose volatility and persistence the table shows: by default ``"y"``, or else the price
         or the state.
     seed : int
-        Of the path on which Euler errors are measured. Nothing else is simulated.
+        Of the paths on which Euler errors are measured. Nothing else is simulated.
     progress : bool
         Report each step on standard error.
     **options

@@ -14,11 +14,11 @@ if TYPE_CHECKING:
 
 _HEADINGS = {
     "policy_error": ("policy", ".1e"),
-    "volatility_error": ("sd", "+.2%"),
-    "persistence_error": ("1-corr", "+.2%"),
+    "volatility_error": ("sd", "+z.2%"),
+    "persistence_error": ("1-corr", "+z.2%"),
     "euler_process_max": ("Euler", ".0e"),
     "euler_law_max": ("total", ".0e"),
-    "seconds": ("seconds", ".3f"),
+    "seconds": ("secs", ".3f"),
 }
 
 
@@ -63,13 +63,13 @@ class Comparison:
         words = self._wording
         shown = self.frame[list(_HEADINGS)].set_axis([h for h, _ in _HEADINGS.values()], axis=1)
         notes = [
-            f"policy: mean {words['error']} of {words['rule']} against the {words['reference']}.",
+            f"policy: mean {words['error']} in {words['rule']}, against the {words['reference']}.",
             f"sd, 1-corr: relative errors in the sd of {words['variable']} and in 1 less its "
             "autocorrelation. These three come from stationary distributions, not simulation.",
         ]
         if self.frame["euler_law_max"].notna().any():
             notes.append(
-                "Euler, total: the largest Euler error on one seeded path, under the process used "
+                "Euler, total: the largest Euler error on seeded paths, under the process used "
                 f"and under the true law. The benchmark's total is {words['benchmark_euler']:.0e}."
             )
         return Table(shown.rename_axis(""), self._title, "\n".join(notes), dict(_HEADINGS.values()))

@@ -163,7 +163,7 @@ class Solution:
             Under the process that was used they are the solver's error. Under the true law they
             are the total error, that of the discretizer included.
         periods : int
-            The length of the path. 2,000 states spread through it are checked, and its 200
+            Shared among ten paths. 2,000 states spread through them are checked, and the 200
             outermost ones.
         seed : int
         """
@@ -255,8 +255,10 @@ class Solution:
         """
         names, impact = self._rule.equations.shocks, self.model.law._impact()
         moved = [name for name, row in zip(names, impact, strict=True) if row.any()]
+        if shock not in names:
+            raise unknown_name("shock", shock, moved or names)
         if shock not in moved:
-            raise unknown_name("shock", shock, moved)
+            raise InputError(f"{shock} has no innovation. Give the law a positive sd for it.")
         if not np.isfinite(size):
             raise InputError(f"size must be a finite number of sds, not {size!r}.")
         k, before = self._states.completed(start or {})

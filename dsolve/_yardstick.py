@@ -101,7 +101,7 @@ class Yardstick:
             "rule": self.name,
             "reference": self.reference,
             "held": "" if state is None else f" at {state} = {self.held_state:.4g}",
-            "error": "relative error" if self.unit is None else f"error over mean {self.name}",
+            "error": "relative error" if self.unit is None else "error (share of mean)",
             "variable": f"ln {self.variable}" if self.variable in self.logged else self.variable,
             "benchmark_euler": benchmark_euler,
         }

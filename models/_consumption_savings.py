@@ -65,7 +65,7 @@ class ConsumptionSavings(SavingsConditions, ChoiceModel):
         self._require(
             "r",
             -1 < self.r < 1 / self.beta - 1,
-            f"above -1 and below 1/beta - 1 = {1 / self.beta - 1:.4g}, or assets grow without limit",
+            f"above -1 and below 1/beta - 1 = {1 / self.beta - 1:.4g}, or assets grow forever",
         )
 
     def _cash(self, a: Any, z: Any) -> Any:

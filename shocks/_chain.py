@@ -361,6 +361,14 @@ class MarkovChain(ShockProcess):
         shares = (self._stationary_laws > 0) @ self._rough_weights
         return (shares / shares.sum()) @ self._stationary_laws
 
+    def _starts_in_every_class(self, paths: int) -> Array | None:
+        """Starts spread over the closed sets of states, if there are several."""
+        if self._burn_in or len(self._stationary_laws) == 1:
+            return None
+        likeliest = self._stationary_laws.argmax(axis=1)
+        spread = np.linspace(0, len(likeliest) - 1, paths).round().astype(int)
+        return likeliest[spread].astype(np.int64)
+
     def _first_states(self, uniforms: Array) -> Array:
         """Draws from the stationary law, each a function of its own uniform."""
         if not self._burn_in:

@@ -9,7 +9,7 @@ import pandas as pd
 from dsolve._numerics.positions import points_of
 from dsolve._numerics.whitening import mahalanobis, whitening
 from dsolve._rules.base import Rule
-from dsolve._rules.paths import Paths, simulate, standard_error, successors
+from dsolve._rules.paths import Paths, simulate, standard_error, successors, visited_states
 from dsolve.shocks._support.arrays import Array, Seed
 from dsolve.shocks._support.errors import ModelError
 from dsolve.shocks._support.files import PathLike
@@ -24,7 +24,7 @@ _SUCCESSORS_AT_ONCE = 500_000
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class EulerErrors:
-    """Unit-free Euler residuals along a simulated path.
+    """Unit-free Euler residuals along simulated paths.
 
     A residual is the expected discounted marginal benefit of the choice over its marginal cost,
     less 1. With CRRA utility it is about gamma times the relative error in consumption. For an
@@ -85,11 +85,11 @@ class EulerErrors:
 
 
 def euler_errors(rule: Rule, under: str, periods: int, seed: Seed) -> EulerErrors:
-    """Residuals at states spread evenly through a path, and at its outermost states."""
-    path = simulate(rule, under, periods, seed).flattened()
+    """Residuals at states spread evenly through some paths, and at their outermost states."""
+    path = visited_states(rule, under, periods, seed)
     states = _state_table(rule, path)
     distance = mahalanobis(states, states.mean(axis=0), whitening(np.atleast_2d(np.cov(states.T))))
-    spread = np.unique(np.arange(_EVENLY_SPREAD) * periods // _EVENLY_SPREAD)
+    spread = np.unique(np.arange(_EVENLY_SPREAD) * len(path.k) // _EVENLY_SPREAD)
     times = np.concatenate([spread, np.setdiff1d(np.argsort(distance)[-_OUTERMOST:], spread)])
     k, where = path.k[times], path.where[times]
     step = max(1, _SUCCESSORS_AT_ONCE // successors(rule, under, where[:1])[1].size)

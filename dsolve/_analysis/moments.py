@@ -23,18 +23,18 @@ def moments(transition: Transition, variables: Sequence[str] | None, log: bool) 
         tables = {name: _log(table) for name, table in positive.items()}
     mass, mean, centered = _centered(transition, tables)
     now, lagged = (np.diag(cov) for cov in _autocovariances(transition, centered, 1))
-    sd = _sd(now, mean)
+    sd = _sd(now, mean, centered)
     with np.errstate(all="ignore"):
         standard = np.where(sd > 0, centered / sd, np.nan)
         columns = {
-            "mean": mean,
+            "mean": np.where(np.abs(mean) > 1e-10 * sd, mean, 0.0),
             "sd": sd,
             "skewness": np.tensordot(mass, standard**3, 2),
             "kurtosis": np.tensordot(mass, standard**4, 2),
             "autocorrelation": np.where(sd > 0, lagged / now, np.nan),
         }
     frame = pd.DataFrame(columns, pd.Index(list(tables), name="variable"))
-    formats = {"skewness": ".4f", "kurtosis": ".4f", "autocorrelation": ".6f"}
+    formats = {"skewness": "z.4f", "kurtosis": ".4f", "autocorrelation": ".6f"}
     title = f"Stationary moments{' of logs' if log else ''}"
     return Table(frame, title, _method(transition), formats)
 
@@ -60,7 +60,7 @@ def business_cycle(
     raw = _autocovariances(transition, centered, reach + 1)
     two_sided = np.concatenate([raw[:0:-1].transpose(0, 2, 1), raw])
     now, ahead = (np.tensordot(weights, two_sided[1 + h :][: len(weights)], 1) for h in (0, 1))
-    sd = _sd(np.diag(now), mean)
+    sd = _sd(np.diag(now), mean, centered)
     with np.errstate(all="ignore"):
         unit = np.where(sd > 0, sd, np.nan)
         columns = {
@@ -78,7 +78,7 @@ def business_cycle(
         f"Business-cycle moments, {treatment[filter]}",
         f"The last three columns are correlations with {reference}. A variable that can be "
         f"negative is taken relative to its mean, or in levels. {_method(transition)}",
-        dict.fromkeys(list(columns)[1:], ".4f"),
+        dict.fromkeys(list(columns)[1:], "z.4f"),
     )
 
 
@@ -126,7 +126,7 @@ def proportional(transition: Transition, name: str, table: Array) -> tuple[str, 
     if is_positive(transition, table):
         return "log", _log(table)
     _, mean, centered = _centered(transition, {name: table})
-    sd = _sd(np.tensordot(transition.stationary, centered**2, 2), mean)
+    sd = _sd(np.tensordot(transition.stationary, centered**2, 2), mean, centered)
     return ("relative", table / abs(mean[0])) if abs(mean[0]) > 0.2 * sd[0] else ("level", table)
 
 
@@ -160,10 +160,11 @@ def _centered(transition: Transition, tables: dict[str, Array]) -> tuple[Array, 
     return mass, mean, stacked - mean
 
 
-def _sd(variance: Array, mean: Array) -> Array:
-    """A spread at the level of rounding is none."""
+def _sd(variance: Array, mean: Array, centered: Array) -> Array:
+    """A spread within the rounding of the values, or of the distribution, is none."""
     sd = np.sqrt(np.maximum(variance, 0.0))
-    return np.where(sd > 1e-11 * np.abs(mean), sd, 0.0)
+    noise = np.maximum(1e-11 * np.abs(mean), 2e-6 * np.median(np.abs(centered), axis=(0, 1)))
+    return np.where(sd > noise, sd, 0.0)
 
 
 def _autocovariances(transition: Transition, centered: Array, lags: int) -> Array:

@@ -86,7 +86,7 @@ class Transition:
     @cached_property
     def stationary(self) -> Array:
         """The long-run mass of an economy that starts at the steady state."""
-        if isinstance(self.process, MarkovChain) and not self.smooth:
+        if isinstance(self.process, MarkovChain):
             over_nodes = self.process.stationary
         else:
             over_nodes = np.full(self.shape[0], 1 / self.shape[0])
@@ -184,4 +184,4 @@ def most_exact(rule: Rule) -> Transition:
                 break
             if np.abs(moved[likely] @ transform)[:, -4:].max() < _SMOOTH_TAIL:
                 return smooth
-    return lottery(rule, 60_000)
+    return lottery(rule, 160_000)

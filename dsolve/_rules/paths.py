@@ -6,7 +6,7 @@ import numpy as np
 
 from dsolve._numerics.positions import flat, on_nodes, points_of
 from dsolve._rules.base import Rule
-from dsolve.shocks import Law, ShockProcess
+from dsolve.shocks import Law, MarkovChain, ShockProcess
 from dsolve.shocks._support.arrays import Array, Seed, generator
 from dsolve.shocks._support.errors import InputError, ModelError, unknown_name
 from dsolve.shocks._support.memory import require_memory
@@ -58,9 +58,17 @@ def simulate(
         "Simulate fewer periods.",
     )
     uniforms = generator(seed).random((paths, skipped + periods, source._draws))
-    where = source._paths(uniforms, None if start is None else start[1])
+    positions = None if start is None else start[1]
+    if start is None and paths > 1 and isinstance(source, MarkovChain):
+        positions = source._starts_in_every_class(paths)
+    where = source._paths(uniforms, positions)
     first = np.full(paths, rule.anchor if start is None else start[0])
     return checked(rule, rule.paths(first, where), where, skipped)
+
+
+def visited_states(rule: Rule, under: str, periods: int, seed: Seed) -> Paths:
+    """About `periods` states as one list. Several paths cover a persistent law better than one."""
+    return simulate(rule, under, -(-periods // 10), seed, paths=10, burn_in=1000).flattened()
 
 
 def checked(rule: Rule, states: Array, where: Array, skipped: int) -> Paths:

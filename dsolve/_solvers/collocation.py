@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from dsolve._numerics.best_choice import MARGINAL_SERIES
 from dsolve._rules.base import Rule
 from dsolve._rules.continuation import ContinuationRule
 from dsolve._rules.price import PriceRule
@@ -27,8 +28,11 @@ def solve_choice(
 
     def refine(rule: ContinuationRule, least: int) -> tuple[ContinuationRule, Convergence]:
         problem.require_concave(rule.axis)
+        least = least if rule.basis.kind == MARGINAL_SERIES else 0
         check = rule.check or NodeCheck(rule)
-        for count in [nodes] if nodes else [size for size in _SIZES if size >= min(least, 80)]:
+        for count in (
+            [nodes] if nodes else [size for size in _SIZES if size >= min(least, _SIZES[-1])]
+        ):
             fitted = euler_newton.fit(problem, rule.axis, count, rule, tolerance, max_iterations)
             rule = fitted.rule
             rule.check = check

@@ -14,7 +14,7 @@ from dsolve._numerics.best_choice import MARGINAL_SERIES
 from dsolve._numerics.positions import flat, on_nodes, points_of, values_at
 from dsolve._rules.base import Rule
 from dsolve._rules.continuation import Choices, ContinuationRule, choose
-from dsolve._rules.paths import Paths, simulate
+from dsolve._rules.paths import Paths, visited_states
 from dsolve._rules.price import PriceRule
 from dsolve._solvers import euler_newton
 from dsolve._solvers.accuracy import NodeCheck
@@ -149,7 +149,7 @@ def _raise_degree(
 
 
 def _simulate(rule: Rule, periods: int, seed: int) -> Paths:
-    return simulate(rule, "process", whole_number("periods", periods, least=100), seed).flattened()
+    return visited_states(rule, "process", whole_number("periods", periods, least=100), seed)
 
 
 def _split(path: Paths) -> tuple[Paths, Paths]:

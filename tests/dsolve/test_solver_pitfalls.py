@@ -228,3 +228,21 @@ def test_a_solution_survives_pickling(discretizer):
     solution = dsolve.solve(models.Growth(), discretizer)
     twin = pickle.loads(pickle.dumps(solution))
     assert twin.simulate(20, seed=0).equals(solution.simulate(20, seed=0))
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_permanent_types_are_solved_each_on_its_own(method):
+    types = shocks.MarkovChain(states=[-0.1, 0.1], P=np.eye(2))
+    solution = dsolve.solve(models.Growth(), types, method=method)
+    steady = (0.283 * np.exp(types.states[:, 0]) / (1 / 0.986 - 1 + 0.0183)) ** (1 / 0.717)
+    found = solution.evaluate(k=steady, z=types.states[:, 0])["k_next"]
+    np.testing.assert_allclose(found, steady, rtol=1e-6)
+    with pytest.raises(dsolve.InputError, match="no single stationary"):
+        solution.moments()
+
+
+def test_an_absorbing_state_leaves_no_variance():
+    chain = shocks.MarkovChain(states=[-0.02, 0.02], P=[[0.9, 0.1], [0, 1]])
+    row = dsolve.solve(models.Growth(), chain).moments().loc["k"]
+    assert row["sd"] == 0
+    assert np.isnan(row["skewness"])

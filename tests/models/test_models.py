@@ -27,7 +27,7 @@ def test_models_are_frozen_and_take_keywords_only():
         (models.Growth, {"law": DIVIDEND_VAR}, "1 shock.*law has 2"),
         (models.Growth, {"law": 0.9}, "law must be a law"),
         (models.ChristianoEichenbaum, {"g_bar": 2.0}, "unaffordable"),
-        (models.ConsumptionSavings, {"r": 0.05}, "grow without limit"),
+        (models.ConsumptionSavings, {"r": 0.05}, "grow forever"),
         (models.ConsumptionSavings, {"borrowing_limit": -1}, "most that may be owed"),
         (models.LucasTree, {"beta": 0.999, "gamma": 0.5}, "no finite price"),
     ],

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsolve._estimation.estimate import Start, full_start
 from dsolve._estimation.euler import euler_moments, model_parameters
+from dsolve._estimation.fitting import Start, full_start
 from dsolve._estimation.function_problem import MomentFunction
 from dsolve._estimation.settings import Bounds, checked_settings, named_numbers
 from dsolve._solution import Solution
