@@ -253,6 +253,9 @@ class MarkovChain(ShockProcess):
     def _title(self) -> str:
         return f"{self.label} -> {self.chosen}" if self.chosen else self.label
 
+    def _expect_table(self, values: Array) -> Array:
+        return self._transition.expect(values)
+
     def _push(self, mass: Array) -> Array:
         return self._transition.push(mass.reshape(len(mass), -1)).reshape(mass.shape)
 

@@ -92,6 +92,10 @@ class ShockProcess(ABC):
     def _node_positions(self) -> Array:
         """The position of every node."""
 
+    def _expect_table(self, values: Array) -> Array:
+        """`expect` for floats (states, columns), with no checks, for inner loops."""
+        return self.expect(values)
+
     def _sturdier(self) -> "ShockProcess | None":
         """A less exact version to try if a solver fails with this one."""
         return None
@@ -107,4 +111,4 @@ class ShockProcess(ABC):
 
         A process that interpolates does so in logs here, which keeps the result positive.
         """
-        return self.expect(values), self.expect
+        return self._expect_table(values), self._expect_table

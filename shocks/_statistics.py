@@ -54,6 +54,7 @@ class Moments:
         is_known = np.isfinite(slopes).all() and sd.any()
         roots = np.linalg.eigvals(slopes) if is_known else np.full(len(sd), np.nan)
         roots = roots[np.lexsort((-roots.imag, -np.abs(roots).round(12)))]
+        roots[np.count_nonzero(sd) :] = np.nan  # A variable that never moves has no root.
         moves = np.where(sd > 0, 1.0, np.nan)
         residual = (correlation - slopes @ standard_lagged.T).diagonal() * sd**2
 

@@ -1,4 +1,4 @@
-"""The best choice on a grid, for every state, in rows `first` to `last` of the shock nodes."""
+"""The best choice on a grid, at every state and shock node."""
 
 import math
 
@@ -50,7 +50,7 @@ def search_all(
     first: int,
     last: int,
 ) -> None:
-    """Search from nothing.
+    """Search rows `first` to `last` from nothing.
 
     If the choice rises with the state, the choices at two states bracket those between them, so
     bisecting the states finds the exact optimum in n log n steps with no need for concavity.
@@ -88,13 +88,18 @@ def search_nearby(
     policy: Array,
     updated: Array,
     rewards: Array,
+    previous: Array,
     thorough: bool,
+    from_below: bool,
+    columns: tuple[int, int],
     first: int,
     last: int,
 ) -> None:
     """Improve a policy that rises with the state, mostly with no call of the model.
 
     `rewards` keeps the reward of each state's choice and of the two beside it, or NaN at first.
+    `first` and `last` count the states within `columns`, and `previous` is the policy on entry.
+    With `from_below`, a state's first guess is the choice of the state below it.
 
     A `thorough` pass tries every choice from that of the state below to that of the state above,
     and out to the ends of the grid. If none is better, the policy is the global optimum: with
@@ -102,14 +107,21 @@ def search_nearby(
     too, and likewise downwards.
     """
     top, beta = len(grid) - 1, model.beta
-    for row in range(first, last):
+    width = columns[1] - columns[0]
+    for row in range(first // width, (last - 1) // width + 1):
         set_shock(model, work, shocks[row])
-        choice, worth, kept = policy[row], future[row], rewards[row]
-        for point in range(top + 1):
-            here = low = high = int(choice[point])
+        choice, worth, kept, offset = (
+            policy[row],
+            future[row],
+            rewards[row],
+            columns[0] - row * width,
+        )
+        for point in range(max(first + offset, columns[0]), min(last + offset, columns[1])):
+            is_fresh = from_below and point > columns[0] and math.isnan(kept[point, 1])
+            here = low = high = max(int(choice[point - is_fresh]), 0)
             if thorough:
-                below = choice[point - 1] if point > 0 else 0
-                above = choice[point + 1] if point < top else top
+                below = previous[row, point - 1] if point > 0 else 0
+                above = previous[row, point + 1] if point < top else top
                 low, high = max(min(below, here), 0), max(above, here)
             value = kept[point, 1] + beta * worth[np.uint64(here)]
             down = kept[point, 0] + beta * worth[np.uint64(max(here - 1, 0))]

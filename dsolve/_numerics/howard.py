@@ -71,32 +71,23 @@ class Values:
     def follow_on_grid(self, policy: Array, beta: float, updated: Array, reduction: float) -> None:
         """`follow` for a policy of indices.
 
-        A policy maps the grid into ever smaller ranges. Only the innermost needs a linear solve,
-        and one step then gives each range from the one inside it.
+        Only the innermost of its ranges needs a linear solve, and one step then gives each range
+        from the one inside it.
         """
-        ranges = [(0, policy.shape[1])]
-        while not self._in_logs:
-            low, high = ranges[-1]
-            inner = int(policy[:, low:high].min()), int(policy[:, low:high].max()) + 1
-            if inner[1] - inner[0] > _SHRINKING * (high - low):
-                break
-            ranges.append(inner)
+        ranges = [(0, policy.shape[1])] if self._in_logs else nested_ranges(policy)
         if len(ranges) == 1:
             self.follow(partial(at_choices, policy, beta), updated, reduction)
             return
         low, high = ranges.pop()
-        gap, scale = self._gap * self._scale, self._scale[:, low:high].copy()
-        core = (gap[:, low:high] - gap[:, [low]]) / scale
+        gap, scale = self._gap[:, low:high], self._scale[:, low:high].copy()
         gather = partial(at_choices, policy[:, low:high] - np.int32(low), beta)
-        change = self._change(gather, core, scale, 0, reduction)
+        change = self._change(gather, gap - gap[:, :1] * scale[:, :1] / scale, scale, 0, reduction)
         for outer_low, outer_high in reversed(ranges):
             future, change = self._expect(change), np.empty((len(gap), outer_high - outer_low))
-            choices = policy[:, outer_low:outer_high] - np.int32(low)
-            _on_rows(partial(at_choices, choices, beta, future, change), change, 2.0)
-            change += gap[:, outer_low:outer_high]
+            tables = (self._gap, self._scale, policy, future, change)
+            _on_rows(partial(_step_outward, *tables, beta, low, outer_low), change, 2.0)
             low = outer_low
-        change -= change[:, [self.end]]
-        self.relative += change
+        _on_rows(partial(_add_relative, self.relative, change, self.end), change, 1.0)
 
     def _change(
         self, gather: Gather, gap: Array, scale: Array, end: int, reduction: float
@@ -108,11 +99,16 @@ class Values:
             gather(future, image, first, last)
             _relative_to_scale(image, scale, end, first, last)
 
-        def step(change: Array) -> Array:
+        def step_on_threads(change: Array) -> Array:
             _on_rows(partial(_multiply, change, scale, unscaled), gap, 1.0)
             _on_rows(partial(rows_of_step, self._expect_change(unscaled)), gap, 3.0)
             return image
 
+        def step_here(change: Array) -> Array:
+            rows_of_step(self._expect_change(np.multiply(change, scale, unscaled)), 0, len(gap))
+            return image
+
+        step = step_here if gap.size < _LARGE else step_on_threads
         return solve_linear(step, gap, reduction)[0] * scale
 
     def _stay_near(self, updated: Array) -> None:
@@ -124,7 +120,7 @@ class Values:
 
     def _expect(self, values: Array) -> Array:
         if values.size < _LARGE:
-            return self.process.expect(values)
+            return self.process._expect_table(values)
         expected = np.empty(values.shape)
 
         def columns(first: int, last: int) -> None:
@@ -152,6 +148,18 @@ def expected_levels(process: ShockProcess, beta: float, at_end: Array) -> Array:
     if not converged:
         raise ConvergenceError("The level of the value function did not converge. Lower beta.")
     return process.expect(levels)
+
+
+def nested_ranges(policy: Array, margin: int = 0) -> list[tuple[int, int]]:
+    """The whole grid, the range of its choices, that of theirs, and so on while they shrink."""
+    ranges = [(0, policy.shape[1])]
+    while True:
+        low, high = ranges[-1]
+        choices = policy[:, low:high]
+        inner = max(int(choices.min()) - margin, low), min(int(choices.max()) + 1 + margin, high)
+        if inner[1] - inner[0] > _SHRINKING * (high - low) or inner[0] >= inner[1]:
+            return ranges
+        ranges.append(inner)
 
 
 def flatter_end(values: Array) -> int:
@@ -211,3 +219,32 @@ def _relative_to_scale(values: Array, scale: Array, end: int, first: int, last: 
         level = values[row, end]
         for i in range(values.shape[1]):
             values[row, i] = (values[row, i] - level) / scale[row, i]
+
+
+@lean_kernel
+def _step_outward(
+    gap: Array,
+    scale: Array,
+    policy: Array,
+    future: Array,
+    change: Array,
+    beta: float,
+    inner_low: int,
+    low: int,
+    first: int,
+    last: int,
+) -> None:
+    """The change on a range that starts at `low`, from the future on the range inside it."""
+    for row in range(first, last):
+        gaps, scales, choices = gap[row, low:], scale[row, low:], policy[row, low:]
+        for i in range(change.shape[1]):
+            ahead = future[row, np.uint32(choices[i] - inner_low)]
+            change[row, i] = gaps[i] * scales[i] + beta * ahead
+
+
+@lean_kernel
+def _add_relative(values: Array, change: Array, end: int, first: int, last: int) -> None:
+    for row in range(first, last):
+        level = change[row, end]
+        for i in range(values.shape[1]):
+            values[row, i] += change[row, i] - level

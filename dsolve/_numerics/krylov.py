@@ -17,7 +17,7 @@ from dsolve.shocks._support.threads import run_in_parts
 _CHUNK = 4096
 _LONG = 50_000
 _BASIS_BYTES = 3e7
-_SHORTEST_RESTART = 16
+_SHORTEST_RESTART = 8
 # The residual that the recurrence reports can be trusted this far, and is recomputed past it.
 _TRUSTED_REDUCTION = 1e-7
 

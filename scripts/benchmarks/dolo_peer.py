@@ -35,10 +35,9 @@ calibration:
   i: delta*k
 domain:
   k: [0.7*k, 1.3*k]
-exogenous:
-  z,g: !MarkovChain
-    values: {states}
-    transitions: {P}
+exogenous: !MarkovChain
+  values: {states}
+  transitions: {P}
 options:
   grid: !Cartesian
     orders: [50]

@@ -67,16 +67,18 @@ def rows(arguments: Namespace) -> Iterator[Row]:
     if arguments.dolo:
         seconds, theirs, error = _dolo(arguments.dolo, chain, k)
         require(np.allclose(theirs, consumption, 1e-5, 0), "dolo's rule")
-        for method, ours, target in zip(METHODS, times, (1000, 300), strict=False):
-            largest = _euler_error(lambda k, m=method: _consumption(_solve(m), k), chain, k)  # type: ignore[misc]
+        # Value iteration needs more than its default nodes to be as exact as dolo here.
+        for method, nodes, target in (("collocation", None, 1000), ("vfi", 72, 300)):
+            solve = partial(_solve, method, nodes=nodes)
+            largest = _euler_error(partial(_consumption, solve()), chain, k)
             require(largest <= error, f"dolo's Euler error, {error:.1e}, is below {largest:.1e}")
-            yield Row(f"81 states, {method}; dolo", ours, seconds, target)
-    for method, target in zip(METHODS, (None, 3), strict=True):  # type: ignore[assignment]
+            yield Row(f"81 states, {method}; dolo", medians(solve)[0], seconds, target)
+    for method, goal in (("collocation", None), ("vfi", 3)):
         require(np.isclose(_sweep(method, True), _sweep(method, False), 1e-7, 0), "the sweeps")
         warm, cold = medians(
             partial(_sweep, method, True), partial(_sweep, method, False), rounds=3
         )
-        yield Row(f"100 warm starts, {method}; cold", warm, cold, target)
+        yield Row(f"100 warm starts, {method}; cold", warm, cold, goal)
 
 
 def _sweep(method: str, warm: bool) -> float:

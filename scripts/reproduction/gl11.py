@@ -52,9 +52,8 @@ def table_3(full: bool) -> Outcome:
 
 
 _NO_REGRESSION = (
-    "In nine samples of ten, y1 never moves on this chain, so the regression is singular and its "
-    "roots are arbitrary. dsolve sets the missing root to 0 and lists it last, and the paper "
-    "lists its stray root first."
+    "In nine samples of ten, y1 never moves on this chain, so the regression is singular. dsolve "
+    "lists the one root that exists first and leaves the other out. The paper counts a stray root."
 )
 _NO_MIXING = (
     "This chain moves in 0.03% of periods, so a sample depends on its start, which the paper does "
@@ -64,8 +63,7 @@ STUCK_CHAIN = (
     Explanation(r"bias K=1 N=9 1-root1 Tauchen", "value", (-1, -0.9), _NO_REGRESSION),
     Explanation(r"rmse K=1 N=9 1-root1 Tauchen", "value", (0.9, 1), _NO_REGRESSION),
     Explanation(r"sd K=1 N=9 1-root1 Tauchen", "value", (0, 0.05), _NO_REGRESSION),
-    Explanation(r"(bias|rmse) K=1 N=9 1-root2 Tauchen", "value", (65, 92), _NO_REGRESSION),
-    Explanation(r"sd K=1 N=9 1-root2 Tauchen", "value", (10, 45), _NO_REGRESSION),
+    Explanation(r"\w+ K=1 N=9 1-root2 Tauchen", "missing", (1, 1), _NO_REGRESSION),
     Explanation(r"bias K=1 N=9 var\(y2\) Tauchen", "value", (-0.15, -0.02), _NO_MIXING),
     Explanation(r"(sd|rmse) K=1 N=9 var\(y2\) Tauchen", "value", (0.06, 0.19), _NO_MIXING),
     Explanation(

@@ -45,11 +45,12 @@ class Explanation:
     """A known difference: the entries whose whole name matches `entries`, within `bounds`.
 
     The bounds are on computed - published ("gap"), computed / published ("ratio") or the computed
-    "value". They are not widened, so they include our own sampling error.
+    "value". They are not widened, so they include our own sampling error. "missing" is 1 where
+    there is no computed value.
     """
 
     entries: str
-    measure: Literal["gap", "ratio", "value"]
+    measure: Literal["gap", "ratio", "value", "missing"]
     bounds: tuple[float, float]
     reason: str
     verdict: str = DIFFERS
@@ -61,6 +62,7 @@ class Explanation:
             "gap": computed - published,
             "ratio": computed / published if published else math.nan,
             "value": computed,
+            "missing": float(math.isnan(computed)),
         }
         return self.bounds[0] <= measured[self.measure] <= self.bounds[1]
 

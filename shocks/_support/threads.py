@@ -6,10 +6,12 @@ numba's own thread pools are unsafe either after `fork` or under several Python 
 
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from functools import cache
+from itertools import pairwise
 from typing import Any
 
 import numba
@@ -30,15 +32,18 @@ def worker_count() -> int:
 
 def run_in_parts(work: Callable[[int, int], Any], size: int, cost_ns: float) -> None:
     """Call `work(first, last)` on ranges that cover `size` items of about `cost_ns` each."""
-    parts = min(worker_count(), size, int(size * cost_ns / _SMALLEST_PART_NS))
-    if parts <= 1:
+    threads = min(worker_count(), size, int(size * cost_ns / _SMALLEST_PART_NS))
+    if threads <= 1:
         work(0, size)
         return
-    edges = [size * part // parts for part in range(parts + 1)]
-    others = [_pool().submit(_alone, work, *edges[part : part + 2]) for part in range(1, parts)]
+    # With more parts than threads, a thread that starts late or runs slowly takes fewer.
+    parts = max(threads, min(size, 6 * threads, int(size * cost_ns / (3 * _SMALLEST_PART_NS))))
+    waiting = deque(pairwise(size * part // parts for part in range(parts + 1)))
+    others = [_pool().submit(_take_parts, work, waiting) for _ in range(threads - 1)]
     try:
-        _alone(work, edges[0], edges[1])
+        _take_parts(work, waiting)
     finally:
+        others = [future for future in others if not future.cancel()]
         wait(others)
     for future in others:
         future.result()
@@ -62,12 +67,18 @@ def using_workers(workers: int | None) -> Iterator[None]:
         _local.workers = before
 
 
-def _alone(work: Callable[[int, int], Any], first: int, last: int) -> None:
+def _take_parts(work: Callable[[int, int], Any], waiting: deque[tuple[int, int]]) -> None:
     # A part that split itself again could wait on the pool that it occupies.
     before, _local.workers = getattr(_local, "workers", None), 1
     try:
-        work(first, last)
+        while True:
+            try:
+                first, last = waiting.popleft()
+            except IndexError:
+                return
+            work(first, last)
     finally:
+        waiting.clear()  # After an error, the other threads stop too.
         _local.workers = before
 
 

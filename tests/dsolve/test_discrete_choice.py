@@ -134,3 +134,18 @@ def test_discrete_rule_works_off_its_grid(discretizer):
     np.testing.assert_allclose(path["k_next"], found, rtol=2e-3)
     assert discrete.moments().loc["c", "sd"] == pytest.approx(smooth.moments().loc["c", "sd"], 0.01)
     assert discrete.euler_errors().mean < 5e-3
+
+
+@given(delta=st.floats(0.7, 1), gamma=st.floats(0.5, 3), sigma=st.floats(0.001, 0.03))
+def test_working_outward_from_the_core_gives_the_greedy_policy(delta, gamma, sigma):
+    """The Bellman equation has one solution, so a table that satisfies it is the optimum."""
+    model = models.Growth(beta=0.9, delta=delta, gamma=gamma, law=shocks.AR1(rho=0.8, sigma=sigma))
+    chain, grid = shocks.discretize(model.law, "rouwenhorst", n=3), np.linspace(0.03, 0.6, 1100)
+    solution = dsolve.solve(model, chain, method="vfi", choice="discrete", grid=grid)
+    values = solution.value(k=grid, z=chain.states)
+    total = model.reward(grid[:, None], grid, chain.states[:, :, None])
+    total += 0.9 * (chain.P @ values)[:, None, :]
+    np.testing.assert_allclose(total.max(axis=2), values, rtol=1e-11)
+    assert np.array_equal(
+        solution.evaluate(k=grid, z=chain.states)["k_next"], grid[total.argmax(2)]
+    )
