@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from dsolve._analysis.transition import Transition
-from dsolve._numerics.best_choice import worth_of_moves
+from dsolve._numerics.future import worth_of_moves
 from dsolve._numerics.positions import points_of, rows_at
 from dsolve._rules.base import ChoiceRule, batches
 from dsolve._rules.continuation import ContinuationRule

@@ -1,79 +1,29 @@
 """The best choice at one state, given what the future is worth.
 
-The future enters as W(k', z), the expected marginal value of next period's state. Where the
-problem is concave the choice solves r_2 + beta W = 0, or sits on a bound. Elsewhere it is found
-by a global search.
+Where the problem is concave the choice solves r_2 + beta W = 0, or sits on a bound. Elsewhere it
+is found by a global search.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from dsolve._equations import program as layout
 from dsolve._equations.choice import Compiled, set_shock
 from dsolve._equations.program import call
-from dsolve._numerics.axis import coordinate
-from dsolve._numerics.chebyshev import series
-from dsolve._numerics.spline import cell_of, evaluate
+from dsolve._numerics.future import (
+    GENERAL_SPLINE,
+    MARGINAL_SERIES,
+    Basis,
+    expected_value,
+    marginal_value,
+)
+from dsolve._numerics.spline import cell_of
 from dsolve.shocks._support.arrays import Array
-from dsolve.shocks._support.kernels import kernel, lean_kernel
-
-# What a row of numbers holds.
-MARGINAL_SERIES = 0  # Chebyshev coefficients of log |W|, or of W itself
-CONCAVE_SPLINE = 1  # a spline of the expected value, whose slope is W
-GENERAL_SPLINE = 2  # the same, in a problem that needs the global search
+from dsolve.shocks._support.kernels import lean_kernel
 
 # Where a choice sits.
 INTERIOR, AT_LOWER, AT_UPPER, AT_KINK, INFEASIBLE = range(5)
-
-
-class Basis(NamedTuple):
-    """How to read a row. `knots` are coordinates, and `grid` holds their states."""
-
-    kind: int
-    origin: float
-    sign: float  # The sign of W if its log is stored, and otherwise 0.
-    knots: Array
-    grid: Array
-    floor: float
-    ceiling: float
-
-
-@lean_kernel
-def marginal_value(basis: Basis, row: Array, k: float) -> tuple[float, float]:
-    """W and dW/dk."""
-    x, stretch = coordinate(basis.origin, k)
-    low, high = basis.knots[0], basis.knots[-1]
-    if basis.kind == MARGINAL_SERIES:
-        scale = 2.0 / (high - low)
-        stored, slope = series(row, (x - low) * scale - 1.0)
-        if basis.sign == 0.0:
-            return stored, slope * scale * stretch
-        marginal = basis.sign * math.exp(stored)
-        return marginal, marginal * slope * scale * stretch
-    inside = min(max(x, low), high)
-    _, slope, bend = evaluate(basis.knots, row, inside)
-    if x != inside and basis.kind == GENERAL_SPLINE:  # The tangent, as in `expected_value`.
-        bend = 0.0
-    elif x != inside:  # Past the knots, keep the elasticity on a log axis and the bend otherwise.
-        if basis.origin > -math.inf and slope != 0.0:
-            growth = math.exp(min(bend / slope, 1.0) * (x - inside))
-            slope, bend = slope * growth, bend * growth
-        else:
-            slope += bend * (x - inside)
-    if basis.origin > -math.inf:
-        bend -= slope
-    return slope * stretch, bend * stretch * stretch
-
-
-@lean_kernel
-def expected_value(basis: Basis, row: Array, k: float) -> float:
-    """The spline, continued along its tangent."""
-    x, _ = coordinate(basis.origin, k)
-    inside = min(max(x, basis.knots[0]), basis.knots[-1])
-    value, slope, _ = evaluate(basis.knots, row, inside)
-    return value + slope * (x - inside)
 
 
 @lean_kernel
@@ -213,7 +163,13 @@ def _global(
 
 @lean_kernel
 def _best(
-    model: Compiled, work: Array, basis: Basis, row: Array, k: float, guess: float
+    model: Compiled,
+    work: Array,
+    basis: Basis,
+    row: Array,
+    k: float,
+    guess: float,
+    globally: bool | None,
 ) -> tuple[float, int]:
     call(model.address, layout.SET_STATE, work, k)
     low, high = work[layout.LOWER], work[layout.UPPER]
@@ -221,7 +177,7 @@ def _best(
         return math.nan, INFEASIBLE
     if low < basis.ceiling and high > basis.floor:
         low, high = max(low, basis.floor), min(high, basis.ceiling)
-    if basis.kind == GENERAL_SPLINE:
+    if globally is not None:  # For None, numba does not even compile the global search.
         span = basis.grid[-1] - basis.grid[0]
         low, high = (
             max(low, min(high, basis.grid[0]) - span),
@@ -236,6 +192,7 @@ def choose(
     model: Compiled,
     work: Array,
     basis: Basis,
+    globally: bool | None,
     rows: Array,
     shocks: Array,
     row_of: Array,
@@ -251,7 +208,7 @@ def choose(
         if row_of[point] != loaded:
             loaded = row_of[point]
             set_shock(model, work, shocks[loaded])
-        x, status = _best(model, work, basis, row, k[point], guess)
+        x, status = _best(model, work, basis, row, k[point], guess, globally)
         cost = call(model.address, layout.CURVATURE, work, x)
         if status == INTERIOR and basis.kind != GENERAL_SPLINE:
             marginal, marginal_slope = -cost / model.beta, work[layout.SCRATCH]
@@ -279,6 +236,7 @@ def follow(
     model: Compiled,
     work: Array,
     basis: Basis,
+    globally: bool | None,
     rows: Array,
     shocks: Array,
     row_of: Array,
@@ -289,29 +247,4 @@ def follow(
         for period in range(row_of.shape[1]):
             index, k = row_of[path, period], paths[path, period]
             set_shock(model, work, shocks[index])
-            paths[path, period + 1] = _best(model, work, basis, rows[index], k, k)[0]
-
-
-@kernel
-def marginal_values(basis: Basis, rows: Array, k: Array) -> Array:
-    """W of every row at every `k`, (rows, points)."""
-    table = np.empty((len(rows), len(k)))
-    for index in range(len(rows)):
-        for point in range(len(k)):
-            table[index, point] = marginal_value(basis, rows[index], k[point])[0]
-    return table
-
-
-@kernel
-def worth_of_moves(basis: Basis, rows: Array, start: Array, end: Array) -> Array:
-    """For each row, the expected value at `end` less that at `start`."""
-    worth = np.empty(len(rows))
-    for point in range(len(rows)):
-        row, a, b = rows[point], start[point], end[point]
-        if basis.kind == MARGINAL_SERIES:  # Two-point Gauss-Legendre on W.
-            middle, offset = (a + b) / 2, (b - a) / math.sqrt(12.0)
-            left = marginal_value(basis, row, middle - offset)[0]
-            worth[point] = (b - a) * (left + marginal_value(basis, row, middle + offset)[0]) / 2
-        else:
-            worth[point] = expected_value(basis, row, b) - expected_value(basis, row, a)
-    return worth
+            paths[path, period + 1] = _best(model, work, basis, rows[index], k, k, globally)[0]

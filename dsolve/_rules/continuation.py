@@ -10,7 +10,7 @@ import numpy as np
 from dsolve._equations.choice import Compiled
 from dsolve._numerics import best_choice
 from dsolve._numerics.axis import Axis
-from dsolve._numerics.best_choice import Basis
+from dsolve._numerics.future import GENERAL_SPLINE, MARGINAL_SERIES, Basis, marginal_values
 from dsolve._numerics.howard import expected_levels
 from dsolve._numerics.positions import flat, on_nodes, rows_at, values_at
 from dsolve._rules.base import ChoiceRule, batches
@@ -42,21 +42,35 @@ def choose(
     """The best choice at each `k`, on all cores."""
     out = np.empty((len(Choices._fields), len(k)))
     out[0] = guess
-    searched = len(basis.grid) if basis.kind == best_choice.GENERAL_SPLINE else 0
+    searched = len(basis.grid) if basis.kind == GENERAL_SPLINE else 0
 
     def part(first: int, last: int) -> None:
         best_choice.choose(
-            model, model.work.copy(), basis, rows, shocks, row_of, k, out, first, last
+            model,
+            model.work.copy(),
+            basis,
+            _globally(basis),
+            rows,
+            shocks,
+            row_of,
+            k,
+            out,
+            first,
+            last,
         )
 
     run_in_parts(part, len(k), cost_ns=150 + 10 * searched)
     return Choices(*out)
 
 
+def _globally(basis: Basis) -> bool | None:
+    return True if basis.kind == GENERAL_SPLINE else None
+
+
 def series_basis(axis: Axis, sign: float) -> Basis:
     """The basis of rows that hold Chebyshev coefficients."""
     ends = np.array([axis.lower, axis.upper])
-    return Basis(best_choice.MARGINAL_SERIES, axis.origin, sign, axis.ends, ends, -np.inf, np.inf)
+    return Basis(MARGINAL_SERIES, axis.origin, sign, axis.ends, ends, -np.inf, np.inf)
 
 
 class ContinuationRule(ChoiceRule):
@@ -90,7 +104,7 @@ class ContinuationRule(ChoiceRule):
 
     def marginal_values(self, k: Array) -> Array:
         """W at every shock node and `k`."""
-        return best_choice.marginal_values(self.basis, self.rows, k)
+        return marginal_values(self.basis, self.rows, k)
 
     def next_state(self, k: Array, where: Array) -> Array:
         return self.choices(k, where).k_next
@@ -130,4 +144,6 @@ class ContinuationRule(ChoiceRule):
         rows, shocks, row_of = rows_at(self.process, self.rows, flat(where))
         row_of = row_of.reshape(len(paths), -1)
         model = self.equations.compiled
-        best_choice.follow(model, model.work.copy(), self.basis, rows, shocks, row_of, paths)
+        best_choice.follow(
+            model, model.work.copy(), self.basis, _globally(self.basis), rows, shocks, row_of, paths
+        )

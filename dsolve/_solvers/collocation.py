@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dsolve._numerics.best_choice import MARGINAL_SERIES
+from dsolve._numerics.future import MARGINAL_SERIES
 from dsolve._rules.base import Rule
 from dsolve._rules.continuation import ContinuationRule
 from dsolve._rules.price import PriceRule

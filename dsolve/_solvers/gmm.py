@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsolve._numerics import chebyshev
-from dsolve._numerics.best_choice import MARGINAL_SERIES
+from dsolve._numerics.future import MARGINAL_SERIES
 from dsolve._numerics.positions import flat, on_nodes, points_of, values_at
 from dsolve._rules.base import Rule
 from dsolve._rules.continuation import Choices, ContinuationRule, choose

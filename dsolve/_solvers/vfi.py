@@ -5,7 +5,7 @@ import contextlib
 import numpy as np
 
 from dsolve._numerics.axis import Axis
-from dsolve._numerics.best_choice import MARGINAL_SERIES
+from dsolve._numerics.future import MARGINAL_SERIES
 from dsolve._numerics.howard import expected_levels
 from dsolve._rules.base import Rule
 from dsolve._rules.continuation import ContinuationRule

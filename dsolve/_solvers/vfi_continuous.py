@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dsolve._numerics.axis import Axis
-from dsolve._numerics.best_choice import CONCAVE_SPLINE, GENERAL_SPLINE, INFEASIBLE, Basis
+from dsolve._numerics.best_choice import INFEASIBLE
+from dsolve._numerics.future import CONCAVE_SPLINE, GENERAL_SPLINE, Basis
 from dsolve._numerics.howard import PATIENCE, Values, from_steps
 from dsolve._numerics.positions import every_node
 from dsolve._numerics.spline import factorize, fill_slopes, stencils

@@ -3,6 +3,7 @@
 from argparse import Namespace
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -11,13 +12,30 @@ import numpy as np
 
 import dsolve
 from benchmarks.timing import Row, medians, peak_bytes, require
-from dsolve import models
+from dsolve import models, shocks
 
 # The options, and a large number of nodes.
 CASES: dict[str, tuple[dict[str, Any], int]] = {
     "discrete": ({"method": "vfi", "choice": "discrete"}, 10_000),
     "spline": ({"method": "vfi"}, 5_000),
 }
+
+
+@dataclass(frozen=True)
+class Lumpy(models.ChoiceModel):
+    """Investment with a fixed cost, which needs the global search."""
+
+    beta: float = 0.96
+    law: shocks.Law = shocks.AR1(rho=0.8, sigma=0.1)
+
+    def reward(self, k: Any, k_next: Any, z: Any) -> Any:  # type: ignore[override]
+        """Profit less investment and its fixed cost."""
+        investment = k_next - 0.9 * k
+        return np.exp(z) * k**0.7 - investment - 0.05 * k * (investment != 0)
+
+    def bounds(self, k: Any) -> Any:  # type: ignore[override]
+        """Investment is irreversible."""
+        return 0.9 * k, np.inf
 
 
 def _solve(nodes: int, workers: int | None, options: dict[str, Any]) -> dsolve.Solution:
@@ -40,9 +58,12 @@ def _arithmetic(threads: int) -> None:
 
 
 def rows(_: Namespace) -> Iterator[Row]:
-    """Value iteration on Christiano-Eichenbaum with 81 shock states, after a control."""
+    """A control, a fixed-cost model, and Christiano-Eichenbaum with 81 shock states."""
     times = medians(partial(_arithmetic, 2), partial(_arithmetic, 1))
     yield Row("bare arithmetic, 2 threads; 1", times[0], times[1])
+    lumpy = partial(dsolve.solve, Lumpy(), "rouwenhorst", n=9, method="vfi", nodes=1500)
+    times = medians(partial(lumpy, workers=2), partial(lumpy, workers=1), rounds=5)
+    yield Row("1,500 x 9 fixed cost, 2 threads; 1", times[0], times[1], 1.6)
     for name, (options, nodes) in CASES.items():
         two, one = (partial(_solve, nodes, workers, options) for workers in (2, 1))
         small = partial(_solve, nodes // 10, 1, options)

@@ -1,0 +1,93 @@
+"""What the future is worth, read from one row of stored numbers.
+
+W(k', z) is the expected marginal value of next period's state.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dsolve._numerics.axis import coordinate
+from dsolve._numerics.chebyshev import series
+from dsolve._numerics.spline import evaluate
+from dsolve.shocks._support.arrays import Array
+from dsolve.shocks._support.kernels import kernel, lean_kernel
+
+# What a row of numbers holds.
+MARGINAL_SERIES = 0  # Chebyshev coefficients of log |W|, or of W itself
+CONCAVE_SPLINE = 1  # a spline of the expected value, whose slope is W
+GENERAL_SPLINE = 2  # the same, in a problem that needs the global search
+
+
+class Basis(NamedTuple):
+    """How to read a row. `knots` are coordinates, and `grid` holds their states."""
+
+    kind: int
+    origin: float
+    sign: float  # The sign of W if its log is stored, and otherwise 0.
+    knots: Array
+    grid: Array
+    floor: float
+    ceiling: float
+
+
+@lean_kernel
+def marginal_value(basis: Basis, row: Array, k: float) -> tuple[float, float]:
+    """W and dW/dk."""
+    x, stretch = coordinate(basis.origin, k)
+    low, high = basis.knots[0], basis.knots[-1]
+    if basis.kind == MARGINAL_SERIES:
+        scale = 2.0 / (high - low)
+        stored, slope = series(row, (x - low) * scale - 1.0)
+        if basis.sign == 0.0:
+            return stored, slope * scale * stretch
+        marginal = basis.sign * math.exp(stored)
+        return marginal, marginal * slope * scale * stretch
+    inside = min(max(x, low), high)
+    _, slope, bend = evaluate(basis.knots, row, inside)
+    if x != inside and basis.kind == GENERAL_SPLINE:  # The tangent, as in `expected_value`.
+        bend = 0.0
+    elif x != inside:  # Past the knots, keep the elasticity on a log axis and the bend otherwise.
+        if basis.origin > -math.inf and slope != 0.0:
+            growth = math.exp(min(bend / slope, 1.0) * (x - inside))
+            slope, bend = slope * growth, bend * growth
+        else:
+            slope += bend * (x - inside)
+    if basis.origin > -math.inf:
+        bend -= slope
+    return slope * stretch, bend * stretch * stretch
+
+
+@lean_kernel
+def expected_value(basis: Basis, row: Array, k: float) -> float:
+    """The spline, continued along its tangent."""
+    x, _ = coordinate(basis.origin, k)
+    inside = min(max(x, basis.knots[0]), basis.knots[-1])
+    value, slope, _ = evaluate(basis.knots, row, inside)
+    return value + slope * (x - inside)
+
+
+@kernel
+def marginal_values(basis: Basis, rows: Array, k: Array) -> Array:
+    """W of every row at every `k`, (rows, points)."""
+    table = np.empty((len(rows), len(k)))
+    for index in range(len(rows)):
+        for point in range(len(k)):
+            table[index, point] = marginal_value(basis, rows[index], k[point])[0]
+    return table
+
+
+@kernel
+def worth_of_moves(basis: Basis, rows: Array, start: Array, end: Array) -> Array:
+    """For each row, the expected value at `end` less that at `start`."""
+    worth = np.empty(len(rows))
+    for point in range(len(rows)):
+        row, a, b = rows[point], start[point], end[point]
+        if basis.kind == MARGINAL_SERIES:  # Two-point Gauss-Legendre on W.
+            middle, offset = (a + b) / 2, (b - a) / math.sqrt(12.0)
+            left = marginal_value(basis, row, middle - offset)[0]
+            worth[point] = (b - a) * (left + marginal_value(basis, row, middle + offset)[0]) / 2
+        else:
+            worth[point] = expected_value(basis, row, b) - expected_value(basis, row, a)
+    return worth
