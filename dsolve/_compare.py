@@ -11,14 +11,8 @@ import pandas as pd
 
 from dsolve._comparison import Comparison
 from dsolve._solution import Solution
-from dsolve._solve import (
-    BENCHMARK,
-    option_names,
-    require_model,
-    solve,
-    solve_benchmark,
-    solver_function,
-)
+from dsolve._solve import BENCHMARK, require_model, solve, solve_benchmark, solver_function
+from dsolve._solvers.options import option_names
 from dsolve._yardstick import Yardstick
 from dsolve.models import Model
 from dsolve.shocks import ShockProcess, discretize

@@ -6,10 +6,12 @@ from dsolve._numerics.positions import every_node, points_of
 from dsolve._numerics.whitening import mahalanobis, whitening
 from dsolve._rules.continuation import ContinuationRule
 from dsolve._rules.paths import simulate
+from dsolve._solvers.trail import parameters_of
 
 # The slope of a spline is unusually exact half-way through a cell, and least exact here.
 _PLACE_IN_CELL = 0.21
 _PATHS, _PERIODS, _RADIUS = 10, 100, 4.5
+_LARGEST_DRIFT = 0.02
 
 
 class NodeCheck:
@@ -23,6 +25,13 @@ class NodeCheck:
         spread = np.cov(visited.T)
         spread[0, 0] += (np.ptp(rough.axis.ends) / 50) ** 2
         self.center, self.to_white = visited.mean(axis=0), whitening(spread)
+        self.parameters = parameters_of(rough.problem)
+
+    def renewed(self, rule: ContinuationRule) -> "NodeCheck":
+        """This check, or a new one if a sweep of parameters has moved the economy elsewhere."""
+        old, new = self.parameters, parameters_of(rule.problem)
+        is_near = old.shape == new.shape and (abs(new - old) <= _LARGEST_DRIFT * abs(old)).all()
+        return self if is_near else NodeCheck(rule)
 
     def __call__(self, rule: ContinuationRule) -> float:
         """The largest relative gap between W and its definition."""

@@ -35,7 +35,7 @@ def solve_choice(
         ):
             fitted = euler_newton.fit(problem, rule.axis, count, rule, tolerance, max_iterations)
             rule = fitted.rule
-            rule.check = check
+            rule.check = check = check.renewed(rule)
             error = check(rule)
             if error < max(_ERROR_SOUGHT, 10 * tolerance):
                 break

@@ -19,9 +19,10 @@ class Stop(NamedTuple):
 
 
 def parameters_of(problem: ChoiceProblem) -> Array:
-    """The model's numbers, and the reach of its shocks."""
+    """The model's numbers and the reach of its shocks, in forms whose relative change matters."""
     model, nodes = problem.equations.compiled, problem.nodes
-    return np.concatenate([[model.beta], problem.equations.constants, nodes.min(0), nodes.max(0)])
+    reach = [nodes.min(axis=0), nodes.max(axis=0)]
+    return np.concatenate([[1 - model.beta], problem.equations.constants, *reach])
 
 
 def predict(trail: tuple[Stop, ...], parameters: Array) -> tuple[Array, Array]:

@@ -87,7 +87,7 @@ def _continuous(
                     "max_iterations, change nodes, or try choice='discrete'."
                 )
             rule = result.rule
-            rule.check = check
+            rule.check = check = check.renewed(rule) if check else None
             coarser_error, error = error, check(rule) if check else None
             if error is None or error < _ERROR_SOUGHT:
                 break

@@ -178,3 +178,17 @@ def test_a_users_own_kernel_and_payoff(method):
 def test_a_payoff_must_be_linear_in_the_price(payoff):
     with pytest.raises(dsolve.ModelError, match="linear in price_next"):
         dsolve.solve(type("Option", (Consol,), {"payoff": payoff})(), "rouwenhorst")
+
+
+def test_a_shock_may_be_called_price():
+    model = model_with(lambda self, k, k_next, price: np.log(np.exp(price) * k**0.33 - k_next))
+    found = dsolve.solve(model, "rouwenhorst").evaluate(k=0.18, price=0.0)["k_next"]
+    assert found == pytest.approx(0.33 * 0.95 * 0.18**0.33, 1e-9)
+
+
+def test_a_model_compiles_with_nowhere_to_cache(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "file" / "cache"))
+    model = model_with(lambda self, k, k_next, z: np.log(np.exp(z) * np.sqrt(k) - k_next) * 7)
+    found = dsolve.solve(model, "rouwenhorst").evaluate(k=0.25, z=0.0)["k_next"]
+    assert found == pytest.approx(0.5 * 0.95 * 0.5, 1e-9)

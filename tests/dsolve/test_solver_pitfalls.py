@@ -205,6 +205,16 @@ def test_a_warm_start_gives_the_cold_answer(beta, options):
     np.testing.assert_allclose(warm.simulate(200, seed=0), cold.simulate(200, seed=0), atol=2e-5)
 
 
+@pytest.mark.parametrize(("method", "largest"), [("collocation", 1e-9), ("vfi", 1e-6)])
+def test_a_warm_start_checks_where_the_new_economy_lives(method, largest):
+    calm, wild = (models.Growth(gamma=5, law=shocks.AR1(rho=0.9, sigma=s)) for s in (1e-4, 0.08))
+    options = {"method": method, "domain": (2, 200)}
+    earlier = dsolve.solve(calm, "rouwenhorst", **options)
+    warm = dsolve.solve(wild, "rouwenhorst", start=earlier, **options)
+    assert warm.euler_errors().max < largest
+    assert warm._rule.check.to_white.tolist() != earlier._rule.check.to_white.tolist()
+
+
 def consumption_at(beta, workers=None):
     model = replace(models.ChristianoEichenbaum(), beta=beta)
     solution = dsolve.solve(model, "mm", method="vfi", nodes=150, workers=workers)
