@@ -84,7 +84,7 @@ def compare(
     >>> model = dsolve.models.ChristianoEichenbaum()
     >>> result = dsolve.compare(model, ["tauchen(width=floden)", "mm"], n=9)
     >>> result.frame["volatility_error"].round(2).tolist()
-    [0.22, -0.0]
+    [0.21, -0.0]
     """
     require_model(model)
     methods = _listed("method", method)

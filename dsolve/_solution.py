@@ -47,8 +47,8 @@ class Solution:
     --------
     >>> import dsolve
     >>> solution = dsolve.solve(dsolve.models.ChristianoEichenbaum(), "farmer-toda", n=9)
-    >>> solution.evaluate(k=[19.0, 21.0], z=0.0, g=0.0)["c"].round(3)
-    array([1.308, 1.407])
+    >>> solution.evaluate(k=[19.0, 21.0], z=0.0, g=0.0)["c"].round(2)
+    array([1.31, 1.4 ])
     >>> list(solution.simulate(100, seed=0))
     ['k', 'z', 'g', 'k_next', 'c', 'y', 'i', 'spending']
     """

@@ -27,7 +27,7 @@ class TaylorUhlig(GrowthEquations):
     --------
     >>> from dsolve import models
     >>> models.TaylorUhlig().capital_grid(90)[[0, -1]].round(2)
-    array([ 2.54, 96.  ])
+    array([ 2.54, 95.95])
     """
 
     alpha: float = 0.33

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from dsolve._solvers.problem import ChoiceProblem
 
 _REGION_MARGIN = 1.4
+# An ellipsoid of states: its centre, and the map that makes it the unit ball.
+Region = tuple[Array, Array]
 
 
 class Rule(ABC):
@@ -30,8 +32,8 @@ class Rule(ABC):
     process: ShockProcess
     axis: Axis | None
     grid: Array
-    # For a rule fitted on a sample: the ellipsoid of states around that sample.
-    _region: tuple[Array, Array] | None = None
+    # A rule that was fitted on a sample is trusted only around that sample.
+    region: Region | None = None
 
     @property
     @abstractmethod
@@ -64,16 +66,20 @@ class Rule(ABC):
         inside = np.ones(len(k), bool) if on_nodes(where) else self.process.covers(where)
         if self.axis is not None:
             inside &= self.axis.covers(k)
-        if self._region is not None:
-            inside &= mahalanobis(self._joint(k, where), *self._region) <= 1
+        if self.region is not None:
+            inside &= self.within(self.region, k, where)
         return inside
 
-    def fit_region(self, k: Array, where: Array) -> None:
-        """Trust the rule only near these states."""
+    def region_around(self, k: Array, where: Array) -> Region:
+        """An ellipsoid that holds these states with a margin."""
         joint = self._joint(k, where)
         center, to_white = joint.mean(axis=0), whitening(np.cov(joint.T))
         radius = _REGION_MARGIN * mahalanobis(joint, center, to_white).max()
-        self._region = center, to_white / (radius or 1.0)
+        return center, to_white / (radius or 1.0)
+
+    def within(self, region: Region, k: Array, where: Array) -> Array:
+        """Whether each state lies in `region`."""
+        return mahalanobis(self._joint(k, where), *region) <= 1
 
     def _joint(self, k: Array, where: Array) -> Array:
         with np.errstate(all="ignore"):

@@ -11,7 +11,7 @@ import numpy as np
 
 from dsolve._numerics import chebyshev
 from dsolve._numerics.future import MARGINAL_SERIES
-from dsolve._numerics.positions import flat, on_nodes, points_of, values_at
+from dsolve._numerics.positions import every_node, flat, on_nodes, points_of, values_at
 from dsolve._rules.base import Rule
 from dsolve._rules.continuation import Choices, ContinuationRule, choose
 from dsolve._rules.paths import Paths, visited_states
@@ -29,6 +29,7 @@ _DEGREES = (4, 7, 10, 14, 20)
 _MOST_COEFFICIENTS = 400
 _ERROR_SOUGHT = 1e-7
 _POINTS = 2000  # Kept from the simulation for fitting. A quarter as many check the fit.
+_WEIGHT_AROUND = 0.1
 
 
 class _Fit(NamedTuple):
@@ -60,7 +61,7 @@ def solve_choice(
 
     def mean_error(rule: Rule, sample: Paths) -> float:
         assert isinstance(rule, ContinuationRule)
-        return _mean_gap(rule, sample)
+        return _mean_gap(rule, sample._replace(k_next=rule.next_state(sample.k, sample.where)))
 
     return _raise_degree(rough, _simulate(rough, periods, seed), fit, mean_error, degree, tolerance)
 
@@ -138,7 +139,7 @@ def _raise_degree(
         if degree is None and (best_error < _ERROR_SOUGHT or large or setbacks == 2):
             break
     assert best is not None
-    best.rule.fit_region(sample.k, sample.where)
+    best.rule.region = rough.region_around(sample.k, sample.where)
     return best.rule, Convergence(
         iterations=best.steps,
         residual=best.moment,
@@ -159,6 +160,21 @@ def _split(path: Paths) -> tuple[Paths, Paths]:
     times = np.arange(count) * periods // count
     fitted, checked = times[np.arange(count) % 5 != 4], times[4::5]
     return Paths(*(table[fitted] for table in path)), Paths(*(table[checked] for table in path))
+
+
+def _with_surroundings(rule: ContinuationRule, sample: Paths) -> tuple[Paths, Array]:
+    """The sample and some points around it, with a column of their weights.
+
+    Choices can cluster, as when investment jumps to a target. W must be sound at the choices that
+    are passed over too, or the first-order condition gains false roots.
+    """
+    k, nodes = every_node(rule.process, rule.axis.even(41))
+    where, count = rule.process._node_positions[nodes], len(sample.k)
+    near = np.flatnonzero(rule.within(rule.region_around(sample.k, sample.where), k, where))
+    near = np.random.default_rng(0).permutation(near)[: count // 4]
+    around = Paths(k[near], k[near], where[near])
+    weights = np.repeat([1.0, _WEIGHT_AROUND], [count, len(near)])
+    return Paths(*map(np.concatenate, zip(sample, around, strict=True))), weights[:, None]
 
 
 def _stored(rule: ContinuationRule, sample: Paths) -> Array:
@@ -184,6 +200,7 @@ class _Conditions:
     def __init__(self, rough: ContinuationRule, sample: Paths, degree: int, cutoff: float):
         assert rough.basis.kind == MARGINAL_SERIES
         self.rough, self.count, process = rough, degree + 1, rough.process
+        sample, emphasis = _with_surroundings(rough, sample)
         self.polynomials, degrees = shock_polynomials(process.states, degree)
         self.used = degrees[:, None] + np.arange(self.count) <= degree
         following, self.weights = process._successors(sample.where)
@@ -199,7 +216,8 @@ class _Conditions:
         modes = chebyshev.modes(rough.axis.unit(sample.k_next), self.count)
         self.guess = _stored(rough, sample)
         self.regressors = (now[:, :, None] * modes[:, None, :])[:, self.used]
-        self.instruments, self.directions = identified(self.regressors, cutoff)
+        instruments, self.directions = identified(emphasis * self.regressors, cutoff)
+        self.instruments = emphasis * instruments
 
     def solve(self, tolerance: float, most_steps: int) -> _Fit:
         """Newton's method with a line search. What the sample cannot identify stays rough."""

@@ -34,7 +34,7 @@ def test_the_table_fits_a_terminal_in_one_block(main_job):
 def test_files_hold_the_full_numbers(main_job, tmp_path):
     main_job.save(tmp_path)
     main_job.save(tmp_path)
-    saved = pd.read_csv(tmp_path / "comparison.csv", index_col=0, float_precision="round_trip")
+    saved = pd.read_csv(tmp_path / "comparison.csv", converters={"policy_error": float})
     assert saved["policy_error"].tolist() == main_job.frame["policy_error"].tolist()
     assert set(pd.read_csv(tmp_path / "policies.csv")["shock"]) == {"z", "g"}
     assert (tmp_path / "policies.png").read_bytes().startswith(b"\x89PNG")

@@ -202,3 +202,13 @@ def test_a_bound_that_moves_with_the_state_enters_the_envelope_condition():
         solution = dsolve.solve(Irreversible(), by_value.process, method=method)
         found = solution.evaluate(k=path["k"], z=path["z"])["k_next"]
         np.testing.assert_allclose(found, path["k_next"], rtol=5e-3)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("discretizer", ["tauchen", "farmer-toda"])
+def test_gmm_finds_no_false_root_where_choices_cluster(discretizer, seed):
+    by_value = dsolve.solve(Irreversible(), discretizer, method="vfi", nodes=300)
+    path = by_value.simulate(3000, seed=0)
+    solution = dsolve.solve(Irreversible(), by_value.process, method="gmm", seed=seed)
+    found = solution.evaluate(k=path["k"], z=path["z"])["k_next"]
+    np.testing.assert_allclose(found, path["k_next"], rtol=1e-2)
