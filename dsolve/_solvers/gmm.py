@@ -29,7 +29,7 @@ _DEGREES = (4, 7, 10, 14, 20)
 _MOST_COEFFICIENTS = 400
 _ERROR_SOUGHT = 1e-7
 _POINTS = 2000  # Kept from the simulation for fitting. A quarter as many check the fit.
-_WEIGHT_AROUND = 0.1
+_WEIGHT_AROUND = 0.3
 
 
 class _Fit(NamedTuple):
