@@ -35,6 +35,8 @@ def main() -> int:
     parser.add_argument("--dolo", metavar="PYTHON", help="an interpreter that has dolo installed")
     parser.add_argument("--out", type=Path, metavar="DIR", help="for the CSV files and the figure")
     arguments = parser.parse_args()
+    if "frontier" in (arguments.only or ()) and not arguments.out:
+        parser.error("frontier draws a figure, so it needs --out DIR")
     chosen = arguments.only or [*GROUPS, "frontier"]
     warnings.simplefilter("ignore", dsolve.DsolveWarning)
     packages = ", ".join(f"{name} {version(name)}" for name in ("numpy", "numba", "quantecon"))
@@ -50,10 +52,10 @@ def main() -> int:
     except Disagreement as error:
         print(f"error: {error}", file=sys.stderr)
         return 1
-    if arguments.out:
+    if arguments.out and rows:
         dsolve.Table(pd.DataFrame(rows)).to_csv(arguments.out / "ratios.csv")
-        if "frontier" in chosen:
-            frontier.draw(arguments.out)
+    if arguments.out and "frontier" in chosen:
+        frontier.draw(arguments.out)
     return 0
 
 
