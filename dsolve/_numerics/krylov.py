@@ -1,7 +1,7 @@
 """GMRES with compiled steps, on all cores when the vectors are long.
 
-The operators here often take tens of microseconds, and scipy's `gmres` spends several times that
-on each step in Python. Sums run over fixed chunks, so no result depends on the number of threads.
+The operators here often take tens of microseconds, and scipy's `gmres` spends more than that on
+each step in Python. Sums run over fixed chunks, so no result depends on the number of threads.
 """
 
 import math
