@@ -32,8 +32,8 @@ class ShockProcess(ABC):
     --------
     >>> from dsolve import shocks
     >>> process = shocks.discretize(shocks.AR1(rho=0.5, sigma=1.0), "rouwenhorst", n=3)
-    >>> process.expect(process.states[:, 0]).round(3)[-1]
-    np.float64(0.816)
+    >>> print(process.expect(process.states[:, 0]).round(3)[-1])
+    0.816
     """
 
     states: Array

@@ -155,7 +155,7 @@ def _short_recurrence(apply: Operator, right_side: Array) -> Array | None:
         start = start - operator(start) + flat
     with np.errstate(all="ignore"):
         matrix = LinearOperator((flat.size,) * 2, operator, dtype=float)
-        solution, _ = bicgstab(matrix, flat, start, rtol=1e-11, maxiter=1500)
+        solution, _ = bicgstab(matrix, flat, x0=start, rtol=1e-11, maxiter=1500)
         solved = np.linalg.norm(operator(solution) - flat) < 1e-10 * np.linalg.norm(flat)
     return solution.reshape(shape) if solved else None
 

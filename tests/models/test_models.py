@@ -70,5 +70,5 @@ def test_burnside_series_solves_the_pricing_equation(rho, gamma, x):
 
 
 def test_crra_marks_negative_consumption_as_infeasible():
-    assert models.crra(np.array([-1.0, 1.0, np.e]), 1.0).tolist() == [-np.inf, 0.0, 1.0]
+    np.testing.assert_allclose(models.crra(np.array([-1.0, 1.0, np.e]), 1.0), [-np.inf, 0, 1])
     assert models.crra(-1.0, 2.0) == -np.inf
