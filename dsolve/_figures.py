@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from dsolve._analysis.rule_curves import along_shock, rule_name
+from dsolve._analysis.rule_curves import along_shock, rule_name, shown
 from dsolve._numerics.positions import center_of
 from dsolve.shocks._support.errors import unknown_name
 from dsolve.shocks._support.plotting import literal, new_figure
@@ -38,13 +38,20 @@ def plot_rule(solution: "Solution", variable: str | None) -> Figure:
             label = literal(f"{shocks[0]} = {point[0]:.3g}")
             axes[0, 0].plot(k, values, **{**style, "linestyle": dash}, label=label)
         axes[0, 0].set_xlabel(literal(state))
-        axes[0, 0].legend(frameon=False, fontsize=9)
+        axes[0, 0].legend(
+            loc="lower center",
+            bbox_to_anchor=(0.5, 1),
+            ncols=3,
+            frameon=False,
+            fontsize=8,
+            columnspacing=1,
+        )
     for index, (panel, shock) in enumerate(
         zip(axes[0, len(solution.domain) :], shocks, strict=True)
     ):
         curve = along_shock(rule, index, rule.anchor)
         panel.plot(curve[shock], curve[variable], **{**style, "linestyle": "-"})
-        held = "".join(f", at {state} = {rule.anchor:.4g}" for state in solution.domain)
+        held = "".join(f", at {state} = {shown(rule, rule.anchor)}" for state in solution.domain)
         panel.set_xlabel(literal(shock + held))
     for panel in axes[0]:
         panel.set_ylabel(literal(variable))

@@ -1,6 +1,8 @@
 """The result of every solver."""
 
+import dataclasses
 import html
+import textwrap
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -35,7 +37,7 @@ class Solution:
     Attributes
     ----------
     model : models.Model
-        The model. If the chain came from another law, this model has that law.
+        The model. If the chain came from another law, this model has that law, with a warning.
     process : shocks.ShockProcess
         The shock process that it was solved with.
     method : str
@@ -267,7 +269,9 @@ class Solution:
         self._states.warn_if_outside(np.full(2, k), np.array([before, after]), "starting states")
         with using_workers(None):
             periods = whole_number("periods", periods)
-            return moments.impulse_response(self._transition, k, before, after, periods, relative)
+            return moments.impulse_response(
+                self._whole_transition, k, before, after, periods, relative
+            )
 
     def welfare_cost(
         self, benchmark: "Solution | None" = None, *, periods: int = 20_000, seed: Seed = 0
@@ -306,6 +310,7 @@ class Solution:
         report, count = self.convergence, len(self.process.states)
         lines = [
             f"{type(self.model).__name__} solved by {self.method} in {report.seconds:.3g} s",
+            *_parameter_lines(self.model),
             f"  shocks     {self.process.label}, {count:,} states",
             *(
                 f"  domain     {name} from {low:.6g} to {high:.6g}, {len(self._rule.grid):,} nodes"
@@ -321,20 +326,27 @@ class Solution:
         return f"<pre>{html.escape(repr(self))}</pre>"
 
     def __getstate__(self) -> dict[str, Any]:
-        derived = ("_transition", "_lottery", "_policy_value")
+        derived = ("_transition", "_whole_transition", "_lottery", "_policy_value")
         return {name: value for name, value in vars(self).items() if name not in derived}
 
     @cached_property
     def _transition(self) -> transition.Transition:
-        return transition.most_exact(self._rule)
+        return transition.most_exact(self._rule, transition.long_run_axis(self._rule))
+
+    @cached_property
+    def _whole_transition(self) -> transition.Transition:
+        """For paths that may start anywhere in the domain."""
+        if self._transition.axis == self._rule.axis:
+            return self._transition
+        return transition.most_exact(self._rule, self._rule.axis)
 
     @cached_property
     def _lottery(self) -> transition.Transition:
-        return transition.lottery(self._rule, 40_000)
+        return transition.lottery(self._rule, transition.long_run_axis(self._rule), 40_000)
 
     @cached_property
     def _policy_value(self) -> welfare.PolicyValue:
-        return welfare.PolicyValue(self._choice_rule("value function"), self._transition)
+        return welfare.PolicyValue(self._choice_rule("value function"), self._whole_transition)
 
     @cached_property
     def _sampler(self) -> Sampler:
@@ -363,6 +375,13 @@ def _as_list(variables: Sequence[str] | None) -> list[str] | None:
     return (
         [variables] if isinstance(variables, str) else None if variables is None else [*variables]
     )
+
+
+def _parameter_lines(model: Any) -> list[str]:
+    fields = dataclasses.fields(model) if dataclasses.is_dataclass(model) else ()
+    values = {field.name: getattr(model, field.name) for field in fields}
+    text = ", ".join(f"{k}={v:.6g}" for k, v in values.items() if isinstance(v, int | float))
+    return textwrap.wrap(text, 80, initial_indent="  parameters ", subsequent_indent=" " * 13)
 
 
 def _warn_if_not_finite(variables: Mapping[str, Array]) -> None:

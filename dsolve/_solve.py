@@ -145,12 +145,13 @@ def _run(
     equations, first_failure = ChoiceEquations(model), None
     trying: ShockProcess | None = process
     while trying is not None:
+        problem = ChoiceProblem(equations, trying, domain)
         try:
-            result = attempt(ChoiceProblem(equations, trying, domain))
+            result = attempt(problem)
         except NotConcave:
             raise
         except (ConvergenceError, ModelError) as failure:
-            first_failure, trying = first_failure or failure, trying._sturdier()
+            first_failure, trying = first_failure or problem.explained(failure), trying._sturdier()
         else:
             if trying.label != process.label:
                 warn(f"The solver failed with {process.label}, and so used {trying.label}.")
@@ -172,6 +173,10 @@ def require_model(model: object) -> None:
 
 def _with_process(model: Model, discretizer: Any, n: Any) -> tuple[Model, ShockProcess]:
     if isinstance(discretizer, str):
+        if discretizer in SOLVERS:
+            raise InputError(
+                f"{discretizer!r} is a solver, not a discretizer. Use method={discretizer!r}."
+            )
         return model, discretize(model.law, discretizer, n=n)
     if not isinstance(discretizer, ShockProcess):
         raise InputError(
@@ -184,6 +189,10 @@ def _with_process(model: Model, discretizer: Any, n: Any) -> tuple[Model, ShockP
         model = copy.copy(model)
         object.__setattr__(model, "law", discretizer.law)
         model._validate()
+        warn(
+            "The chain comes from another law than the model's, so the chain's law is taken as "
+            "the true one. Give the model law=chain.law if that is meant."
+        )
     if discretizer.states.shape[1] != model.law.dimension:
         raise InputError(
             f"The chain has {discretizer.states.shape[1]} variable(s) and the model's law has "

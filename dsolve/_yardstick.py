@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from dsolve._analysis import moments
-from dsolve._analysis.rule_curves import along_shock, rule_name
+from dsolve._analysis.rule_curves import along_shock, rule_name, shown
 from dsolve._equations.tracing import arguments_taken
 from dsolve._numerics.positions import points_of
 from dsolve._solution import Solution
@@ -100,7 +100,7 @@ class Yardstick:
         return {
             "rule": self.name,
             "reference": self.reference,
-            "held": "" if state is None else f" at {state} = {self.held_state:.4g}",
+            "held": "" if state is None else f" at {state} = {shown(self.rule, self.held_state)}",
             "error": "relative error" if self.unit is None else "error (share of mean)",
             "variable": f"ln {self.variable}" if self.variable in self.logged else self.variable,
             "benchmark_euler": benchmark_euler,

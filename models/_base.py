@@ -8,6 +8,7 @@ from functools import cache
 from numbers import Real
 from typing import Any, ClassVar
 
+from dsolve.models._declarations import check_declarations
 from dsolve.shocks import Law
 from dsolve.shocks._support.errors import ModelError
 
@@ -91,6 +92,7 @@ class Model:
     def _validate(self) -> None:
         if not self._equations:
             self._refuse("subclass models.ChoiceModel or models.PricingModel")
+        check_declarations(type(self))  # type: ignore[arg-type]
         for method in self._equations:
             if not callable(getattr(self, method, None)):
                 self._refuse(f"the method {method} is missing")

@@ -35,7 +35,8 @@ class EulerErrors:
     max, mean, std_error : float
         The largest and the mean absolute residual, and the standard error of that mean.
     share_binding, share_outside : float
-        The shares of states where a bound binds, and that lie outside the solution's domain.
+        The shares of states where a bound binds, and that lie beyond the solution's domain or
+        its shock nodes.
     frame : DataFrame
         The states and their signed residuals, in the column ``error``.
     under : str
@@ -66,7 +67,7 @@ class EulerErrors:
         if self.share_binding:
             text += f"\n{self.share_binding:.1%} of states are at a bound, and are left out"
         if self.share_outside:
-            text += f"\n{self.share_outside:.2%} of states are outside the domain"
+            text += f"\n{self.share_outside:.2%} of states are beyond the domain or the shock nodes"
         return text
 
     def plot(self, path: PathLike | None = None) -> "Figure":

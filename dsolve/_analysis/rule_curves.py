@@ -15,6 +15,11 @@ def rule_name(rule: Rule) -> str:
     return equations.model.price_name if equations.state is None else equations.choice
 
 
+def shown(rule: Rule, k: float) -> str:
+    """A state for a label, where a zero found by search must read as 0."""
+    return f"{k if abs(k) > 1e-10 * np.ptp(rule.grid) else 0:.4g}"
+
+
 def along_shock(rule: Rule, index: int, k: float) -> dict[str, Array]:
     """Every variable as one shock runs over three sds each way and the others stay at the mean."""
     where = np.tile(center_of(rule.process), (len(_SDS), 1))

@@ -7,9 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from dsolve._numerics import chebyshev
+from dsolve._numerics.axis import Axis
 from dsolve._numerics.krylov import solve_linear
-from dsolve._numerics.positions import values_at
-from dsolve._rules.base import ChoiceRule, Rule
+from dsolve._numerics.positions import every_node, values_at
+from dsolve._rules.base import Rule
 from dsolve._rules.continuation import ContinuationRule
 from dsolve.shocks import MarkovChain, ShockProcess
 from dsolve.shocks._support.arrays import Array
@@ -20,6 +21,7 @@ Operator = Callable[[Array], Array]
 
 _SMOOTH_NODES = (32, 64)
 _SMOOTH_TAIL = 1e-7
+_PROBES = 17
 
 
 class Transition:
@@ -29,7 +31,10 @@ class Transition:
     exact to about 1e-9 but gives signed masses, and otherwise by a lottery between neighbours.
     """
 
-    def __init__(self, rule: Rule, process: ShockProcess, grid: Array, smooth: bool) -> None:
+    def __init__(
+        self, rule: Rule, process: ShockProcess, axis: Axis | None, grid: Array, smooth: bool
+    ) -> None:
+        self.axis = axis
         self.rule, self.process, self.grid, self.smooth = rule, process, grid, smooth
         self.shape = (len(process.states), len(grid))
         size = self.shape[0] * self.shape[1]
@@ -64,7 +69,7 @@ class Transition:
 
     def weights(self, k: Array) -> tuple[Array, Array]:
         """The grid points that stand in for each `k`, and their weights."""
-        count, axis = len(self.grid), self.rule.axis
+        count, axis = len(self.grid), self.axis
         if axis is None:
             return np.zeros((len(k), 1), int), np.ones((len(k), 1))
         if self.smooth:
@@ -107,7 +112,7 @@ class Transition:
     @property
     def share_leaving(self) -> float:
         """The stationary chance that next period's state is outside the domain."""
-        axis = self.rule.axis
+        axis = self.axis
         leaves = np.zeros(len(self.k), bool) if axis is None else ~axis.covers(self.k_next)
         return 0.0 if self.smooth else float(self.stationary.ravel()[leaves].sum())
 
@@ -160,28 +165,46 @@ def _short_recurrence(apply: Operator, right_side: Array) -> Array | None:
     return solution.reshape(shape) if solved else None
 
 
-def lottery(rule: Rule, points: int) -> Transition:
+def long_run_axis(rule: Rule) -> Axis | None:
+    """The domain, or a small part of it around the steady state that no shock leads out of.
+
+    Where the economy fills only a sliver of the domain, a grid over all of it is too blunt.
+    """
+    if not isinstance(rule, ContinuationRule):
+        return rule.axis
+    whole = rule.axis
+    center, narrowest = whole.unit(rule.anchor), whole
+    for half in 0.5 ** np.arange(2, 24):
+        ends = np.clip(whole.at(center + np.array([-half, half])), whole.lower, whole.upper)
+        part = Axis(float(ends[0]), float(ends[1]), whole.origin)
+        if not part.covers(rule.next_state(*every_node(rule.process, part.even(_PROBES)))).all():
+            break
+        narrowest = part
+    return narrowest
+
+
+def lottery(rule: Rule, axis: Axis | None, points: int) -> Transition:
     """True probabilities on a grid of about `points` states in all."""
     chain = rule.process._as_chain()
     grid = rule.grid
-    if isinstance(rule, ContinuationRule):
-        grid = rule.axis.even(int(np.clip(points // len(chain.states), 150, 4000)))
-    return Transition(rule, chain, grid, smooth=False)
+    if isinstance(rule, ContinuationRule) and axis is not None:
+        grid = axis.even(int(np.clip(points // len(chain.states), 150, 4000)))
+    return Transition(rule, chain, axis, grid, smooth=False)
 
 
-def most_exact(rule: Rule) -> Transition:
+def most_exact(rule: Rule, axis: Axis | None) -> Transition:
     """The smooth operator if the rule is smooth and stays on its domain, or else a fine lottery."""
-    if not isinstance(rule, ChoiceRule):
-        return Transition(rule, rule.process, rule.grid, smooth=True)
+    if axis is None:
+        return Transition(rule, rule.process, axis, rule.grid, smooth=True)
     if isinstance(rule, ContinuationRule) and rule.problem.shape(rule.axis).concave:
         likely = rule.problem.nodes_within(5.0)
         for count in _SMOOTH_NODES:
             nodes, transform = chebyshev.nodes_and_transform(count)
-            smooth = Transition(rule, rule.process, rule.axis.at(nodes), smooth=True)
+            smooth = Transition(rule, rule.process, axis, axis.at(nodes), smooth=True)
             with np.errstate(all="ignore"):
-                moved = rule.axis.unit(smooth.k_next).reshape(smooth.shape)
+                moved = axis.unit(smooth.k_next).reshape(smooth.shape)
             if not (np.isfinite(moved).all() and np.abs(moved[likely]).max() < 1.02):
                 break
             if np.abs(moved[likely] @ transform)[:, -4:].max() < _SMOOTH_TAIL:
                 return smooth
-    return lottery(rule, 160_000)
+    return lottery(rule, axis, 160_000)

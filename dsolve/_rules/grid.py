@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from dsolve._solvers.problem import ChoiceProblem
 
 _LINEAR = extrap_options.LINEAR
+_SETTLING_PERIODS = 100
 
 
 class GridRule(ChoiceRule):
@@ -26,6 +27,24 @@ class GridRule(ChoiceRule):
     ) -> None:
         super().__init__(problem, axis, grid)
         self.policy, self.values = policy, values
+
+    @property
+    def anchor(self) -> float:
+        return float(self.grid[self._anchor_index])
+
+    @property
+    def stuck_at(self) -> float | None:
+        """An inner grid point, if the economy ends up on one that no shock moves it from."""
+        index, usual = self._anchor_index, self.policy[len(self.policy) // 2]
+        for _ in range(_SETTLING_PERIODS):
+            index = usual[index]
+        has_risk, is_inner = np.ptp(self.problem.nodes, axis=0).any(), 0 < index < len(usual) - 1
+        stays = (self.policy[:, index] == index).all()
+        return float(self.grid[index]) if has_risk and is_inner and stays else None
+
+    @property
+    def _anchor_index(self) -> int:
+        return int(np.abs(self.grid - self.problem.anchor.k).argmin())
 
     def next_state(self, k: Array, where: Array) -> Array:
         k_next = self._read(self.grid[self.policy], k, where)

@@ -43,6 +43,7 @@ def find_anchor(
     if rests:
         k, on_bound = rests[-1]
         return _linearised(equations, k, on_bound, shocks, (rests[0][0], k))
+    _require_room(equations, shocks)
     if domain is None:
         raise ModelError(
             f"{type(equations.model).__name__} has no steady state at the mean of the shocks, so "
@@ -50,6 +51,21 @@ def find_anchor(
             "give domain=(lowest, highest)."
         )
     return _without_steady_state(equations, domain, shocks)
+
+
+def _require_room(equations: ChoiceEquations, shocks: Array) -> None:
+    """Refuse bounds that leave nothing to choose from at any state."""
+    bounds = equations.local(_SCAN, _SCAN, shocks)
+    open_ended = np.isinf(bounds.lower) | np.isinf(bounds.upper)
+    middle = equations.local(_SCAN, (bounds.lower + bounds.upper) / 2, shocks)
+    at = equations.local(1.0, 1.0, shocks)
+    has_room = (bounds.lower < bounds.upper) & (open_ended | np.isfinite(middle.reward))
+    if at.lower >= at.upper and not has_room.any():
+        raise ModelError(
+            f"The bounds leave no choice: at {equations.describe(1.0, shocks)} the lower one is "
+            f"{at.lower:.6g} and the upper one {at.upper:.6g}. bounds must return (lowest, "
+            "highest), and a shock with mean 0 may need to enter as exp(z)."
+        )
 
 
 def _direction(equations: ChoiceEquations, k: Array, shocks: Array) -> Array:

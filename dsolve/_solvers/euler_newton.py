@@ -119,11 +119,6 @@ class _System:
                 and not (self.sign * current.choices.envelope > 1e-3 * np.abs(guess).ravel()).all()
             ):
                 raise _SignChanged
-            if not self.problem.anchor.is_steady:
-                raise ConvergenceError(
-                    "Collocation did not converge on a domain that holds no steady state. "
-                    "Widen the domain, or try method='vfi'."
-                )
             raise ConvergenceError(
                 f"Collocation did not converge: the residual is {current.size:.1e} after {steps} "
                 f"steps, and the tolerance is {tolerance:.0e}. Raise max_iterations, change nodes "

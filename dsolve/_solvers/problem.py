@@ -16,7 +16,7 @@ from dsolve._solvers.anchor import Anchor, find_anchor
 from dsolve._solvers.shape import Shape, find_shape
 from dsolve.shocks import ShockProcess
 from dsolve.shocks._support.arrays import Array
-from dsolve.shocks._support.errors import ModelError
+from dsolve.shocks._support.errors import DsolveError, ModelError
 from dsolve.shocks._support.memory import require_memory
 
 
@@ -114,6 +114,18 @@ class ChoiceProblem:
             f"No choice{among} is feasible at {self.equations.describe(k, self.nodes[node])}. "
             "Check the bounds and the parameters, or keep the domain and the shocks away from "
             "that state."
+        )
+
+    def explained(self, failure: DsolveError) -> DsolveError:
+        """A solver's failure, with its likely cause if the domain holds no steady state."""
+        if self.domain is None or "anchor" not in vars(self) or self.anchor.is_steady:
+            return failure
+        symptom = str(failure).split(". ")[0].removesuffix(".")
+        return type(failure)(
+            f"{symptom}. The likely cause is that {self.equations.state} has no steady state from "
+            f"{self.domain[0]:.6g} to {self.domain[1]:.6g}, and so drifts out of that range. "
+            "Widen the domain, or try another method. If the state grows or shrinks for ever, "
+            "divide out its trend."
         )
 
     @cached_property

@@ -20,7 +20,7 @@ from dsolve._solvers.vfi_discrete import Start, solve_on_grid
 from dsolve._solvers.warm_start import from_start_or_cold
 from dsolve.shocks import MarkovChain
 from dsolve.shocks._support.arrays import Array
-from dsolve.shocks._support.errors import ConvergenceError, InputError, unknown_name
+from dsolve.shocks._support.errors import ConvergenceError, InputError, unknown_name, warn
 from dsolve.shocks._support.memory import require_memory
 
 _FIRST_NODES, _MOST_NODES = 48, 1200
@@ -142,6 +142,11 @@ def _discrete(
     levels = expected_levels(problem.process, beta, result.updated[:, result.values.end].copy())
     values = result.updated + beta * levels[:, None]
     rule = GridRule(problem, axis, grid, result.policy, values)
+    if (stuck := rule.stuck_at) is not None:
+        warn(
+            f"No shock moves {problem.equations.state} from the grid point {stuck:.6g}, so it "
+            "has no variance. If it should move, use a finer grid or choice='continuous'."
+        )
     return rule, Convergence(
         iterations=result.steps, residual=result.residual, tolerance=tolerance, size=len(grid)
     )

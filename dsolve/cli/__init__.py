@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -19,10 +20,18 @@ _COMMANDS = {
     "estimate": "estimate a model's parameters by GMM on a data file",
     "montecarlo": "study a GMM estimator on simulated samples",
 }
+_FLAG_SPELLINGS = {
+    "method": (r"\bmethod='(\w+)'", r"--method \1"),
+    "choice": (r"\bchoice='(\w+)'", r"--choice \1"),
+    "domain": (r"\bdomain=\(lowest, highest\)", "--domain LOW HIGH"),
+    "max_iterations": (r"\bRaise max_iterations\b", "Raise --max-iterations"),
+}
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
+        if "required: MODEL" in message or "required: FILE" in message:
+            message += ". Put these first, since a flag with a list takes every word after it"
         self.exit(2, f"error: {message}. See '{self.prog} --help'.\n")
 
 
@@ -49,17 +58,27 @@ def _run(arguments: argparse.Namespace) -> int:
 
     try:
         with warnings.catch_warnings(), showing_progress(not arguments.quiet):
-            warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
+            warnings.showwarning = lambda message, *_, **__: _say(
+                f"warning: {_in_flags(message, arguments)}"
+            )
             arguments.run(arguments)
     except BrokenPipeError:  # The reader, such as `head`, has had enough.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (DsolveError, OSError) as error:
-        _say(f"error: {error}")
+        _say(f"error: {_in_flags(error, arguments)}")
         return 1
     except KeyboardInterrupt:
         _say("interrupted")
         return 130
     return 0
+
+
+def _in_flags(message: object, arguments: argparse.Namespace) -> str:
+    """A message whose advice names this command's flags in place of Python's keywords."""
+    text = str(message)
+    for name, (keyword, flag) in _FLAG_SPELLINGS.items():
+        text = re.sub(keyword, flag, text) if name in arguments else text
+    return text
 
 
 def _say(message: str) -> None:

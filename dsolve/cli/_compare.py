@@ -3,6 +3,7 @@
 import argparse
 from typing import Any
 
+from dsolve.cli._name_lists import Names
 from dsolve.cli._options import (
     add_model_arguments,
     add_solver_arguments,
@@ -17,13 +18,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     several: dict[str, Any] = {"nargs": "+", "action": "extend"}
     parser.add_argument(
         "--discretizer",
-        metavar="NAME",
+        action=Names,
         help="such as rouwenhorst 'tauchen(width=2.5)' (default: tauchen at two widths, "
         "rouwenhorst, mm0, mm and farmer-toda)",
-        **several,
     )
     parser.add_argument("-n", "--n", type=int, help="points a shock (default: 9)", **several)
-    parser.add_argument("--method", help="collocation (default), vfi or gmm", **several)
+    parser.add_argument("--method", action=Names, help="collocation (default), vfi or gmm")
     parser.add_argument("--nodes", type=int, help="nodes of the state", **several)
     parser.add_argument("--benchmark", default="gauss-hermite", help="(default: %(default)s)")
     parser.add_argument("--variable", help="whose volatility and persistence to show")

@@ -60,6 +60,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _column(text: str) -> tuple[str, list[str]]:
     series, _, given = text.partition("=")
-    if not series.strip() or not _gmm_options.names(given):
+    names = [name.strip() for name in given.split(",") if name.strip()]
+    if not series.strip() or not names:
         raise argparse.ArgumentTypeError(f"expected a form like returns=stocks, not {text!r}")
-    return series.strip().replace("-", "_"), _gmm_options.names(given)
+    return series.strip().replace("-", "_"), names

@@ -3,6 +3,8 @@
 import argparse
 from typing import TYPE_CHECKING, Any
 
+from dsolve.cli._name_lists import Names
+
 if TYPE_CHECKING:
     from dsolve._estimation.euler import EulerMoments
     from dsolve.models import Model
@@ -13,8 +15,8 @@ ESTIMATORS = "iterated (default), two-step, one-step or cue"
 def add_gmm_arguments(parser: argparse.ArgumentParser) -> None:
     """The flags that `moments_from` and `estimator_options` read."""
     add = parser.add_argument_group("conditions and estimator").add_argument
-    add("--parameters", type=names, metavar="A,B", help="to estimate (default: the model's)")
-    add("--instruments", type=names, metavar="A,B", help="besides a constant, or none")
+    add("--parameters", action=Names, help="to estimate (default: the model's)")
+    add("--instruments", action=Names, help="besides a constant, or none")
     add("--lags", type=int, default=1, metavar="N", help="periods of each instrument (default: 1)")
     repeated: dict[str, Any] = {"action": "append", "default": []}
     add("--start", type=_start, metavar="NAME=VALUE", help="default: the model's", **repeated)
@@ -48,11 +50,6 @@ def estimator_options(arguments: argparse.Namespace) -> dict[str, Any]:
         "bandwidth": arguments.bandwidth,
         "center": arguments.center,
     }
-
-
-def names(text: str) -> list[str]:
-    """The names in a list with commas."""
-    return [name.strip() for name in text.split(",") if name.strip()]
 
 
 def _start(text: str) -> tuple[str, float]:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from dsolve.cli import _gmm_options, _options
+from dsolve.cli._name_lists import Names
 
 if TYPE_CHECKING:
     from dsolve import Study
@@ -17,15 +18,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     _options.add_model_arguments(parser)
     add = parser.add_argument
-
-    def add_list(*flags: str, metavar: str, help: str, type: type = str) -> None:
-        add(*flags, nargs="+", action="extend", type=type, metavar=metavar, help=help)
-
-    add_list("--discretizer", metavar="NAME", help="one or more (default: auto)")
+    add("--discretizer", action=Names, help="one or more (default: auto)")
     add("-n", "--n", type=int, help="points a shock, for the chains")
     add("--method", default="collocation", help="the solver: collocation (default), vfi or gmm")
-    add_list("--periods", type=int, metavar="T", help="sample sizes (default: 240)")
-    add_list("--estimator", metavar="NAME", help=f"one or more of {_gmm_options.ESTIMATORS}")
+    add(
+        "--periods",
+        nargs="+",
+        action="extend",
+        type=int,
+        metavar="T",
+        help="sample sizes (default: 240)",
+    )
+    add("--estimator", action=Names, help=f"one or more of {_gmm_options.ESTIMATORS}")
     add("--replications", type=int, default=1000, metavar="N", help="default: 1000")
     add("--seed", type=int, default=0, help="default: 0")
     add("--workers", type=int, metavar="N", help="threads (default: one a core)")

@@ -110,3 +110,23 @@ def test_a_second_run_compiles_nothing(tmp_path):
     )
     run_python(code.format(1), tmp_path)
     assert run_python(code.format(2.5), tmp_path).stdout.endswith("\n0\n")
+
+
+def test_lists_take_commas_or_spaces(capsys):
+    flags = ["--discretizer", "mm,farmer-toda(grid=even, moments=2)", "tauchen", "--quiet"]
+    assert main(["compare", "lucas-tree", *flags]) == 0
+    rows = [line.split()[0] for line in capsys.readouterr().out.splitlines() if line]
+    assert {"mm", "tauchen"} < set(rows)
+    tables = []
+    for names in (["beta", "alpha"], ["beta,alpha"]):
+        assert main(["montecarlo", "growth", "--replications", "20", "--parameters", *names]) == 0
+        tables.append(capsys.readouterr().out)
+    assert tables[0] == tables[1]
+
+
+def test_advice_is_given_in_flags(capsys):
+    assert main(["solve", f"{EXAMPLES}:Lumpy"]) == 1
+    assert "Use --method vfi" in capsys.readouterr().err
+    with pytest.raises(SystemExit):
+        main(["compare", "--discretizer", "tauchen", "mm", "growth"])
+    assert "Put these first" in capsys.readouterr().err

@@ -9,7 +9,9 @@ from hypothesis import strategies as st
 import dsolve
 from dsolve import models, shocks
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*edge of the domain:dsolve.DsolveWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:.*(edge of the domain|No shock moves):dsolve.DsolveWarning"
+)
 
 
 def by_quantecon(reward, chain, beta):
@@ -149,3 +151,14 @@ def test_working_outward_from_the_core_gives_the_greedy_policy(delta, gamma, sig
     assert np.array_equal(
         solution.evaluate(k=grid, z=chain.states)["k_next"], grid[total.argmax(2)]
     )
+
+
+def test_a_grid_too_coarse_to_move_on_is_flagged():
+    grid = np.linspace(10, 30, 10)
+    with pytest.warns(dsolve.DsolveWarning, match="No shock moves k"):
+        solution = dsolve.solve(
+            models.Growth(), "rouwenhorst", method="vfi", choice="discrete", grid=grid
+        )
+    (simulated,) = solution.simulate(500, seed=0)["k"].unique()
+    exact = solution.moments().frame.loc["k"]
+    assert (exact["mean"], exact["sd"]) == pytest.approx((simulated, 0.0))

@@ -192,3 +192,79 @@ def test_a_model_compiles_with_nowhere_to_cache(tmp_path, monkeypatch):
     model = model_with(lambda self, k, k_next, z: np.log(np.exp(z) * np.sqrt(k) - k_next) * 7)
     found = dsolve.solve(model, "rouwenhorst").evaluate(k=0.25, z=0.0)["k_next"]
     assert found == pytest.approx(0.5 * 0.95 * 0.5, 1e-9)
+
+
+@pytest.mark.parametrize("decorate", [dataclass(frozen=True), lambda cls: cls])
+@pytest.mark.parametrize("default", [{"gamma": 5.0}, {"law": shocks.AR1(rho=0.5, sigma=0.01)}])
+def test_a_default_with_no_type_is_refused(decorate, default):
+    with pytest.raises(dsolve.ModelError, match=f"Mine sets {next(iter(default))}, but"):
+        decorate(type("Mine", (models.Growth,), default))()
+
+
+def test_a_default_needs_the_decorator_too():
+    class Bare(models.Growth):
+        gamma: float = 5.0
+
+    @dataclass(frozen=True)
+    class Declared(models.Growth):
+        gamma: float = 5.0
+
+    class Heir(Declared):
+        pass
+
+    with pytest.raises(dsolve.ModelError, match="@dataclass"):
+        Bare()
+    assert "gamma=5" in repr(dsolve.solve(Heir(), "rouwenhorst"))
+
+
+def test_a_nearly_spelt_method_is_flagged():
+    model = model_with(
+        lambda self, k, k_next, z: np.log(np.exp(z) * k**SHARE - k_next),
+        outcome=lambda self, k: {"y": k},
+    )
+    with pytest.warns(dsolve.DsolveWarning, match="Did you mean outcomes"):
+        dsolve.solve(model, "rouwenhorst")
+
+
+@pytest.mark.parametrize(
+    "bounds",
+    [lambda self, k, z: (np.exp(z) * k**SHARE, 0), lambda self, k, z: (0, z * k**SHARE)],
+    ids=["swapped", "level for log"],
+)
+def test_bounds_with_no_room_are_named(bounds):
+    model = model_with(lambda self, k, k_next, z: np.log(np.exp(z) * k**SHARE - k_next), bounds)
+    with pytest.raises(dsolve.ModelError, match="bounds leave no choice"):
+        dsolve.solve(model, "rouwenhorst")
+
+
+def test_a_drifting_state_is_named():
+    cake = model_with(
+        lambda self, w, w_next, z: np.log(np.exp(z) * w - w_next),
+        lambda self, w, z: (0, np.exp(z) * w),
+    )
+    for method in ("collocation", "vfi", "gmm"):
+        with pytest.raises(dsolve.DsolveError, match="w has no steady state from 0.01 to 10"):
+            dsolve.solve(cake, "rouwenhorst", domain=(0.01, 10), method=method)
+
+
+@pytest.mark.parametrize("discretizer", ["rouwenhorst", "gauss-hermite"])
+def test_moments_do_not_depend_on_where_the_economy_is_centred(discretizer):
+    def centred_at(mean):
+        model = model_with(
+            lambda self, x, x_next, z: -((x - z) ** 2) - 3 * (x_next - x) ** 2,
+            lambda self: (-np.inf, np.inf),
+            law=shocks.AR1(rho=0.8, sigma=0.2, mean=mean),
+        )
+        return dsolve.solve(model, discretizer)
+
+    near, far = centred_at(0.0), centred_at(10_000.0)
+    shape = ["sd", "kurtosis", "autocorrelation"]
+    expected = near.moments().frame.loc["x", shape]
+    np.testing.assert_allclose(far.moments().frame.loc["x", shape], expected, rtol=1e-5)
+    table = far.stationary_distribution()
+    sd = np.sqrt(table["probability"] @ (table["x"] - 10_000) ** 2)
+    assert sd == pytest.approx(expected["sd"], rel=2e-3)
+    assert far._samples(3, 0, 0, 4000)["x"][:, 0].std() == pytest.approx(sd, rel=0.05)
+    assert far.value(x=10_050.0, z=10_000.0) == pytest.approx(
+        far.value(x=9_950.0, z=10_000.0), rel=1e-3
+    )

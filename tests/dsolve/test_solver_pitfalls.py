@@ -173,7 +173,8 @@ def test_bad_requests_name_their_cause(arguments, message):
 
 def test_a_chain_brings_its_own_law():
     law = shocks.AR1(rho=0.5, sigma=0.05)
-    solution = dsolve.solve(models.Growth(), shocks.discretize(law, "farmer-toda"))
+    with pytest.warns(dsolve.DsolveWarning, match="another law"):
+        solution = dsolve.solve(models.Growth(), shocks.discretize(law, "farmer-toda"))
     assert solution.model.law == law
     assert solution.euler_errors(under="law").mean < 1e-6
 
@@ -256,3 +257,8 @@ def test_an_absorbing_state_leaves_no_variance():
     row = dsolve.solve(models.Growth(), chain).moments().loc["k"]
     assert row["sd"] == 0
     assert np.isnan(row["skewness"])
+
+
+def test_a_solver_given_as_the_discretizer_is_named():
+    with pytest.raises(dsolve.InputError, match="Use method='vfi'"):
+        dsolve.solve(models.Growth(), "vfi")

@@ -1,0 +1,38 @@
+"""Slips in a model's class that Python accepts, and that would change the answer unseen."""
+
+import dataclasses
+import difflib
+from functools import cache
+
+from dsolve.shocks._support.errors import ModelError, warn
+
+_OPTIONAL_METHODS = ("outcomes", "closed_form")
+
+
+@cache
+def check_declarations(model: type) -> None:
+    """Refuse a default that has no effect, and flag an optional method that is nearly spelt."""
+    for field in dataclasses.fields(model) if dataclasses.is_dataclass(model) else ():
+        _require_default_in_force(model, field.name)
+    for method in _OPTIONAL_METHODS:
+        if not hasattr(model, method):
+            for near in difflib.get_close_matches(method, dir(model), n=1, cutoff=0.92):
+                warn(f"{model.__name__} has {near}, which is not used. Did you mean {method}?")
+
+
+def _require_default_in_force(model: type, name: str) -> None:
+    """A dataclass takes a default only from a decorated class that annotates it."""
+    for owner in model.__mro__:
+        field = vars(owner).get("__dataclass_fields__", {}).get(name)
+        inherited = (
+            getattr(base, "__dataclass_fields__", {}).get(name) for base in owner.__mro__[1:]
+        )
+        if field is not None and all(field is not other for other in inherited):
+            return
+        if name in vars(owner):
+            kind = "shocks.Law" if name == "law" else "float"
+            raise ModelError(
+                f"{owner.__name__} sets {name}, but the inherited value would be used. Write "
+                f"'{name}: {kind} = ...' with its type, and put @dataclass(frozen=True) above "
+                "the class."
+            )
