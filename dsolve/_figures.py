@@ -55,6 +55,7 @@ def plot_rule(solution: "Solution", variable: str | None) -> Figure:
         panel.set_xlabel(literal(shock + held))
     for panel in axes[0]:
         panel.set_ylabel(literal(variable))
+        panel.locator_params(axis="x", nbins=6)
     title = f"{type(solution.model).__name__}: {solution.process.label}, {solution.method}"
     figure.suptitle(literal(title), fontsize=11)
     return figure

@@ -1,5 +1,6 @@
-"""The last two solutions of a sweep, from which the next one is predicted along their secant."""
+"""The last solutions of a sweep, from which the next one is predicted."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from dsolve._solvers.problem import ChoiceProblem
 from dsolve.shocks._support.arrays import Array
 
+STOPS_KEPT = 3
 _LONGEST_STEP, _LEAST_COSINE = 3.0, 0.95
 
 
@@ -26,17 +28,25 @@ def parameters_of(problem: ChoiceProblem) -> Array:
 
 
 def predict(trail: tuple[Stop, ...], parameters: Array) -> tuple[Array, Array]:
-    """Values and choices at `parameters`: extrapolated if the sweep keeps its direction."""
-    last, before = trail[-1], trail[0]
-    if parameters.shape == last.parameters.shape == before.parameters.shape:
-        unit = np.abs(last.parameters) + np.abs(before.parameters) + 1e-300
-        old, new = (
-            (last.parameters - before.parameters) / unit,
-            (parameters - last.parameters) / unit,
-        )
-        if (old @ new) ** 2 > _LEAST_COSINE**2 * (old @ old) * (new @ new):
-            step = (old @ new) / (old @ old)
-            if abs(step) <= _LONGEST_STEP:
-                values = last.values + step * (last.values - before.values)
-                return values, last.k_next + step * (last.k_next - before.k_next)
-    return last.values, last.k_next
+    """Values and choices at `parameters`, by a polynomial through the stops that lead there."""
+    last = trail[-1]
+    stops, places = [last], [0.0]  # Along the line on which the new parameters are at 1.
+    for stop in reversed(trail[:-1]):
+        place = _place(stop.parameters, last.parameters, parameters)
+        if place is None or min(abs(place - other) for other in places) < 1 / _LONGEST_STEP:
+            break
+        stops.append(stop)
+        places.append(place)
+    weights = [math.prod((1 - b) / (a - b) for b in places if b != a) for a in places]
+    values = np.tensordot(weights, [stop.values for stop in stops], 1)
+    return values, np.tensordot(weights, [stop.k_next for stop in stops], 1)
+
+
+def _place(point: Array, origin: Array, target: Array) -> float | None:
+    """Where `point` lies on the line from `origin` at 0 to `target` at 1, if it is on it."""
+    if not point.shape == origin.shape == target.shape:
+        return None
+    unit = np.abs(origin) + np.abs(point) + 1e-300
+    old, new = (point - origin) / unit, (target - origin) / unit
+    is_in_line = (old @ new) ** 2 > _LEAST_COSINE**2 * (old @ old) * (new @ new)
+    return float(old @ new / (new @ new)) if is_in_line else None

@@ -13,7 +13,7 @@ from dsolve._numerics.positions import every_node
 from dsolve._numerics.spline import factorize, fill_slopes, stencils
 from dsolve._rules.continuation import ContinuationRule, choose
 from dsolve._solvers.problem import ChoiceProblem
-from dsolve._solvers.trail import Stop, parameters_of, predict
+from dsolve._solvers.trail import STOPS_KEPT, Stop, parameters_of, predict
 from dsolve._solvers.vfi_discrete import solve_on_grid
 from dsolve.shocks._support.arrays import Array
 from dsolve.shocks._support.kernels import kernel
@@ -47,7 +47,7 @@ class Bellman:
             rough = solve_on_grid(self.problem, self.grid, self.problem.shape(self.axis), 1e-6, 500)
             return rough.values.relative, self.grid[rough.policy].ravel()
         if start.trail and np.array_equal(start.grid, self.grid):
-            self.trail = start.trail[-1:]
+            self.trail = start.trail[1 - STOPS_KEPT :]
             return predict(start.trail, parameters_of(self.problem))
         best = start.choices(self.k, self.node_of)
         # Integrate the marginal value by Simpson's rule, which keeps values smooth and monotone.

@@ -262,3 +262,14 @@ def test_an_absorbing_state_leaves_no_variance():
 def test_a_solver_given_as_the_discretizer_is_named():
     with pytest.raises(dsolve.InputError, match="Use method='vfi'"):
         dsolve.solve(models.Growth(), "vfi")
+
+
+def test_a_sweep_that_repeats_turns_and_jumps_gives_the_cold_answers():
+    warm, k = None, np.array([18.0, 20.0, 23.0])
+    for gamma in (2.0, 2.1, 2.2, 2.3, 2.3, 2.25, 2.2, 2.2001, 3.5, 3.6, 3.7, 3.8):
+        model = models.Growth(gamma=gamma)
+        warm = dsolve.solve(model, "rouwenhorst", method="vfi", start=warm)
+        cold = dsolve.solve(model, "rouwenhorst")
+        np.testing.assert_allclose(
+            warm.evaluate(k=k, z=0.0)["c"], cold.evaluate(k=k, z=0.0)["c"], rtol=1e-6
+        )
