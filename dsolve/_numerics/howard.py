@@ -26,6 +26,7 @@ Gather = Callable[[Array, Array, int, int], None]
 # set no new low.
 PATIENCE = 25
 _SHRINKING = 0.8
+_FIRST_RESTART = 14
 _COLUMNS_AT_ONCE, _LARGE = 256, 200_000
 
 
@@ -109,7 +110,7 @@ class Values:
             return image
 
         step = step_here if gap.size < _LARGE else step_on_threads
-        return solve_linear(step, gap, reduction)[0] * scale
+        return solve_linear(step, gap, reduction, first_restart=_FIRST_RESTART)[0] * scale
 
     def _stay_near(self, updated: Array) -> None:
         """Keep each step within a factor of the Bellman update's, so that its log exists."""

@@ -18,6 +18,7 @@ _CHUNK = 4096
 _LONG = 50_000
 _BASIS_BYTES = 3e7
 _SHORTEST_RESTART = 8
+_STALLING = 0.6
 # The residual that the recurrence reports can be trusted this far, and is recomputed past it.
 _TRUSTED_REDUCTION = 1e-7
 
@@ -29,8 +30,12 @@ def solve_linear(
     most_steps: int = 300,
     shift: float = 1.0,
     restart: int = 100,
+    first_restart: int | None = None,
 ) -> tuple[Array, bool]:
-    """Solve shift x - apply(x) = right_side. Say whether the residual fell by `reduction`."""
+    """Solve shift x - apply(x) = right_side. Say whether the residual fell by `reduction`.
+
+    Short cycles make cheap steps but can stall, so they grow from `first_restart` when they do.
+    """
     shape, size = right_side.shape, right_side.size
     length = min(most_steps, restart, size, max(_SHORTEST_RESTART, int(_BASIS_BYTES / 8 / size)))
     basis, triangle = np.empty((length + 1, size)), np.empty((length, length + 1))
@@ -38,12 +43,12 @@ def solve_linear(
     extend = _extend if size < _LONG else _extend_on_threads
     solution, residual = np.zeros(size), right_side.ravel()
     left = math.sqrt(residual @ residual)
-    target, earlier = reduction * left, math.inf
+    target, earlier, cycle = reduction * left, math.inf, min(first_restart or length, length)
     while left > target and most_steps > 0 and left < earlier:
         earlier = rotations[2, 0] = left
         np.divide(residual, left, out=basis[0])
         steps, goal = 0, max(target, _TRUSTED_REDUCTION * left)
-        while left > goal and steps < min(length, most_steps):
+        while left > goal and steps < min(cycle, most_steps):
             image = apply(basis[steps].reshape(shape)).ravel()
             left = extend(basis, triangle, rotations, sums, image, shift, steps)
             steps += 1
@@ -55,6 +60,8 @@ def solve_linear(
                 right_side.ravel() - shift * solution + apply(solution.reshape(shape)).ravel()
             )
             left = math.sqrt(residual @ residual)
+        if left > _STALLING * earlier and cycle < length:
+            cycle, earlier = length, math.inf
     # Past some point a restart gains nothing, since rounding sets a floor.
     floor = 1e-14 * math.sqrt(solution @ solution) if left > target else 0.0
     return solution.reshape(shape), left <= max(target, floor)

@@ -35,12 +35,13 @@ class GridRule(ChoiceRule):
     @property
     def stuck_at(self) -> float | None:
         """An inner grid point, if the economy ends up on one that no shock moves it from."""
+        rests = (self.policy == np.arange(len(self.grid))).all(axis=0)
+        if not (rests[1:-1].any() and np.ptp(self.problem.nodes, axis=0).any()):
+            return None
         index, usual = self._anchor_index, self.policy[len(self.policy) // 2]
         for _ in range(_SETTLING_PERIODS):
             index = usual[index]
-        has_risk, is_inner = np.ptp(self.problem.nodes, axis=0).any(), 0 < index < len(usual) - 1
-        stays = (self.policy[:, index] == index).all()
-        return float(self.grid[index]) if has_risk and is_inner and stays else None
+        return float(self.grid[index]) if rests[index] and 0 < index < len(usual) - 1 else None
 
     @property
     def _anchor_index(self) -> int:

@@ -20,7 +20,7 @@ from dsolve.shocks._support.errors import InputError
 from dsolve.shocks._support.memory import recycle_temporaries
 
 # Waking a thread costs tens of microseconds, so smaller parts are not worth one.
-_SMALLEST_PART_NS = 100_000
+_SMALLEST_PART_NS = 200_000
 
 _local = threading.local()
 

@@ -38,3 +38,13 @@ def test_gmres_solves_and_admits_failure(size, restart):
     assert converged
     np.testing.assert_allclose(found, np.linalg.solve(np.eye(size) - matrix, side), atol=1e-9)
     assert solve_linear(lambda v: matrix @ v, side, 1e-12, most_steps=1)[1] == (size == 1)
+
+
+def test_gmres_lengthens_cycles_that_stall():
+    # I - apply is a cyclic shift, on which no cycle shorter than the vector gains anything.
+    right_side = np.eye(30)[0]
+    solution, converged = solve_linear(
+        lambda v: v - np.roll(v, 1), right_side, 1e-12, first_restart=5
+    )
+    assert converged
+    np.testing.assert_allclose(np.roll(solution, 1), right_side, atol=1e-12)
