@@ -101,15 +101,14 @@ class Values:
             _relative_to_scale(image, scale, end, first, last)
 
         def step_on_threads(change: Array) -> Array:
-            _on_rows(partial(_multiply, change, scale, unscaled), gap, 1.0)
-            _on_rows(partial(rows_of_step, self._expect_change(unscaled)), gap, 3.0)
+            _on_rows(partial(rows_of_step, self._expect_in_blocks(change, scale)), gap, 3.0)
             return image
 
         def step_here(change: Array) -> Array:
             rows_of_step(self._expect_change(np.multiply(change, scale, unscaled)), 0, len(gap))
             return image
 
-        step = step_here if gap.size < _LARGE else step_on_threads
+        step = step_here if gap.size < _LARGE or self._in_logs else step_on_threads
         return solve_linear(step, gap, reduction, first_restart=_FIRST_RESTART)[0] * scale
 
     def _stay_near(self, updated: Array) -> None:
@@ -122,12 +121,16 @@ class Values:
     def _expect(self, values: Array) -> Array:
         if values.size < _LARGE:
             return self.process._expect_table(values)
+        return self._expect_in_blocks(values, np.broadcast_to(1.0, values.shape))
+
+    def _expect_in_blocks(self, values: Array, scale: Array) -> Array:
+        """E[values * scale], with each block's product still in cache when it is used."""
         expected = np.empty(values.shape)
 
         def columns(first: int, last: int) -> None:
             for block in range(first, last):
                 part = slice(block * _COLUMNS_AT_ONCE, (block + 1) * _COLUMNS_AT_ONCE)
-                expected[:, part] = self.process.expect(values[:, part])
+                expected[:, part] = self.process._expect_table(values[:, part] * scale[:, part])
 
         blocks = -(-values.shape[1] // _COLUMNS_AT_ONCE)
         run_in_parts(columns, blocks, 2.0 * _COLUMNS_AT_ONCE * len(values))
@@ -205,13 +208,6 @@ def _measure_gap(
             if not abs(gap[row, i]) <= most:
                 most = abs(gap[row, i]) if math.isfinite(gap[row, i]) else math.inf
         largest[row] = most
-
-
-@lean_kernel
-def _multiply(a: Array, b: Array, out: Array, first: int, last: int) -> None:
-    for row in range(first, last):
-        for i in range(a.shape[1]):
-            out[row, i] = a[row, i] * b[row, i]
 
 
 @lean_kernel
