@@ -1,6 +1,5 @@
 """What identifies a solved economy in stored results."""
 
-import dataclasses
 import hashlib
 from collections.abc import Mapping
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from dsolve._rules.base import Rule
+from dsolve.models._parameters import field_values
 from dsolve.shocks._support.arrays import Array
 
 
@@ -21,11 +21,10 @@ def fingerprint(rule: Rule, method: str, options: Mapping[str, Any]) -> dict[str
         return [f"{value:.7e}" for value in np.ravel(values)]
 
     model, states = rule.equations.model, rule.process.states
-    fields: Any = dataclasses.fields(model) if dataclasses.is_dataclass(model) else ()
     probe = rule.process.expect(np.column_stack([states, states**2]))
     return {
         "model": type(model).__name__,
-        "parameters": {field.name: repr(getattr(model, field.name)) for field in fields},
+        "parameters": {name: repr(value) for name, value in field_values(model).items()},
         "equations": digest(rule.equations.identity()),
         "process": rule.process.label,
         "states": len(states),

@@ -1,6 +1,5 @@
 """The result of every solver."""
 
-import dataclasses
 import html
 import textwrap
 from collections.abc import Mapping, Sequence
@@ -15,11 +14,13 @@ from dsolve._analysis import euler_errors, moments, transition, welfare
 from dsolve._analysis.sampler import Sampler
 from dsolve._fingerprint import fingerprint
 from dsolve._named_states import NamedStates
+from dsolve._numerics.axis import Axis
 from dsolve._rules import paths
 from dsolve._rules.base import ChoiceRule, Rule
 from dsolve._rules.continuation import ContinuationRule
 from dsolve._solvers.problem import Convergence
 from dsolve.models import Model
+from dsolve.models._parameters import model_parameters
 from dsolve.shocks import ShockProcess
 from dsolve.shocks._support.arrays import Array, Seed, whole_number
 from dsolve.shocks._support.errors import InputError, ModelError, unknown_name, warn
@@ -330,19 +331,23 @@ class Solution:
         return {name: value for name, value in vars(self).items() if name not in derived}
 
     @cached_property
+    def _long_run_axis(self) -> Axis | None:
+        return transition.long_run_axis(self._rule)
+
+    @cached_property
     def _transition(self) -> transition.Transition:
-        return transition.most_exact(self._rule, transition.long_run_axis(self._rule))
+        return transition.most_exact(self._rule, self._long_run_axis)
 
     @cached_property
     def _whole_transition(self) -> transition.Transition:
         """For paths that may start anywhere in the domain."""
-        if self._transition.axis == self._rule.axis:
+        if self._long_run_axis == self._rule.axis:
             return self._transition
         return transition.most_exact(self._rule, self._rule.axis)
 
     @cached_property
     def _lottery(self) -> transition.Transition:
-        return transition.lottery(self._rule, transition.long_run_axis(self._rule), 40_000)
+        return transition.lottery(self._rule, self._long_run_axis, 40_000)
 
     @cached_property
     def _policy_value(self) -> welfare.PolicyValue:
@@ -351,7 +356,7 @@ class Solution:
     @cached_property
     def _sampler(self) -> Sampler:
         with using_workers(None):
-            return Sampler(self._rule)
+            return Sampler(self._rule, self._long_run_axis)
 
     def _prepare_sampling(self) -> None:
         """Find the starting distribution once, before threads or workers ask for it."""
@@ -377,10 +382,8 @@ def _as_list(variables: Sequence[str] | None) -> list[str] | None:
     )
 
 
-def _parameter_lines(model: Any) -> list[str]:
-    fields = dataclasses.fields(model) if dataclasses.is_dataclass(model) else ()
-    values = {field.name: getattr(model, field.name) for field in fields}
-    text = ", ".join(f"{k}={v:.6g}" for k, v in values.items() if isinstance(v, int | float))
+def _parameter_lines(model: Model) -> list[str]:
+    text = ", ".join(f"{name}={value:.6g}" for name, value in model_parameters(model).items())
     return textwrap.wrap(text, 80, initial_indent="  parameters ", subsequent_indent=" " * 13)
 
 

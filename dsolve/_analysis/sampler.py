@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from dsolve._analysis.transition import long_run_axis, lottery
+from dsolve._analysis.transition import lottery
+from dsolve._numerics.axis import Axis
 from dsolve._numerics.positions import on_nodes
 from dsolve._rules.base import Rule
 from dsolve._rules.explicit import ExplicitRule
@@ -19,10 +20,10 @@ class Sampler:
     split among threads or machines.
     """
 
-    def __init__(self, rule: Rule) -> None:
+    def __init__(self, rule: Rule, long_run_axis: Axis | None) -> None:
         self.rule, self.quickest = rule, ExplicitRule.of(rule) or rule
         if rule.axis is not None:
-            transition = lottery(rule, long_run_axis(rule), 12_000)
+            transition = lottery(rule, long_run_axis, 12_000)
             held = np.flatnonzero(transition.stationary)
             self.cumulative = np.cumsum(transition.stationary.ravel()[held])
             self.k, self.where = transition.k[held], transition.where[held]

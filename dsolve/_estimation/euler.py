@@ -1,8 +1,6 @@
 """A model's Euler equation as moment conditions."""
 
-import dataclasses
 from collections.abc import Mapping, Sequence
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -14,6 +12,7 @@ from dsolve._estimation.function_problem import Theta
 from dsolve._estimation.series import Sources
 from dsolve._estimation.settings import named_numbers
 from dsolve.models import ChoiceModel, Model
+from dsolve.models._parameters import model_parameters
 from dsolve.shocks._support.arrays import Array, whole_number
 from dsolve.shocks._support.errors import InputError, ModelError, unknown_name
 
@@ -77,12 +76,6 @@ def euler_moments(
         whole_number("lags", lags),
         {name: _names("columns", given) for name, given in (columns or {}).items()},
     )
-
-
-def model_parameters(model: Model) -> dict[str, float]:
-    """The numbers among a model's fields."""
-    values = {f.name: getattr(model, f.name) for f in dataclasses.fields(model)}  # type: ignore
-    return {name: float(value) for name, value in values.items() if isinstance(value, Real)}
 
 
 def _names(argument: str, given: Any) -> tuple[str, ...]:

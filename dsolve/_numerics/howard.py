@@ -100,15 +100,14 @@ class Values:
             gather(future, image, first, last)
             _relative_to_scale(image, scale, end, first, last)
 
-        def step_on_threads(change: Array) -> Array:
-            _on_rows(partial(rows_of_step, self._expect_in_blocks(change, scale)), gap, 3.0)
+        def step(change: Array) -> Array:
+            if gap.size < _LARGE or self._in_logs:
+                future = self._expect_change(np.multiply(change, scale, unscaled))
+            else:
+                future = self._expect_in_blocks(change, scale)
+            _on_rows(partial(rows_of_step, future), gap, 3.0)
             return image
 
-        def step_here(change: Array) -> Array:
-            rows_of_step(self._expect_change(np.multiply(change, scale, unscaled)), 0, len(gap))
-            return image
-
-        step = step_here if gap.size < _LARGE or self._in_logs else step_on_threads
         return solve_linear(step, gap, reduction, first_restart=_FIRST_RESTART)[0] * scale
 
     def _stay_near(self, updated: Array) -> None:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsolve._estimation.euler import euler_moments, model_parameters
+from dsolve._estimation.euler import euler_moments
 from dsolve._estimation.fitting import Start, full_start
 from dsolve._estimation.function_problem import MomentFunction
 from dsolve._estimation.settings import Bounds, checked_settings, named_numbers
@@ -22,6 +22,7 @@ from dsolve._study.local import run_locally
 from dsolve._study.plan import Block, Cell, Plan, settings_record
 from dsolve._study.store import Store
 from dsolve._study.study import Study
+from dsolve.models._parameters import model_parameters
 from dsolve.shocks._support.arrays import Array, whole_number
 from dsolve.shocks._support.errors import InputError, unknown_name, warn
 from dsolve.shocks._support.files import PathLike

@@ -268,3 +268,14 @@ def test_moments_do_not_depend_on_where_the_economy_is_centred(discretizer):
     assert far.value(x=10_050.0, z=10_000.0) == pytest.approx(
         far.value(x=9_950.0, z=10_000.0), rel=1e-3
     )
+
+
+def test_a_model_that_is_no_dataclass_can_be_studied():
+    model = model_with(lambda self, k, k_next, z: np.log(np.exp(z) * k**SHARE - k_next))
+    study = dsolve.monte_carlo(
+        dsolve.solve(model, "rouwenhorst"),
+        moments=lambda theta, data: data["z"].to_numpy() - theta["mean"],
+        start={"mean": 0.01},
+        replications=5,
+    )
+    assert np.abs(study.estimates["mean"]).max() < 0.06  # Five sds of a sample's mean.

@@ -70,5 +70,7 @@ def test_burnside_series_solves_the_pricing_equation(rho, gamma, x):
 
 
 def test_crra_marks_negative_consumption_as_infeasible():
-    np.testing.assert_allclose(models.crra(np.array([-1.0, 1.0, np.e]), 1.0), [-np.inf, 0, 1])
+    np.testing.assert_allclose(
+        models.crra(np.array([-1.0, 1.0, np.e]), 1.0), [-np.inf, 0, 1], rtol=1e-15
+    )
     assert models.crra(-1.0, 2.0) == -np.inf
