@@ -3,28 +3,27 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from dsolve._support.folders import stand_in_for_links as _stand_in_for_links
+from dsolve._support.version import VERSION as __version__  # noqa: F401
 
-# Names load on first use, so that `dsolve --help` does not wait for numba.
-_MODULE_OF = {
-    "ConvergenceError": "dsolve.shocks._support.errors",
-    "DsolveError": "dsolve.shocks._support.errors",
-    "DsolveWarning": "dsolve.shocks._support.errors",
-    "InputError": "dsolve.shocks._support.errors",
-    "ModelError": "dsolve.shocks._support.errors",
-    "Table": "dsolve.shocks._support.tables",
-    "Comparison": "dsolve._comparison",
-    "compare": "dsolve._compare",
-    "Convergence": "dsolve._solvers.problem",
+_stand_in_for_links()
+
+# These load on first use, so that `dsolve --help` does not wait for numba.
+_ERRORS = ("ConvergenceError", "DsolveError", "DsolveWarning", "InputError", "ModelError")
+_MODULE_OF = dict.fromkeys(_ERRORS, "dsolve._support.errors") | {
+    "Table": "dsolve._display.tables",
+    "Comparison": "dsolve._comparison.result",
+    "compare": "dsolve._comparison.compare",
+    "Convergence": "dsolve._rules.convergence",
     "EulerErrors": "dsolve._analysis.euler_errors",
-    "Solution": "dsolve._solution",
-    "solve": "dsolve._solve",
-    "Fit": "dsolve._estimation",
-    "estimate": "dsolve._estimation",
-    "euler_moments": "dsolve._estimation",
-    "Study": "dsolve._study",
-    "load_study": "dsolve._study",
-    "monte_carlo": "dsolve._study",
+    "Solution": "dsolve._solution.solution",
+    "solve": "dsolve._solution.solve",
+    "Fit": "dsolve._estimation.result",
+    "estimate": "dsolve._estimation.estimate",
+    "euler_moments": "dsolve._estimation.euler.moments",
+    "Study": "dsolve._study.study",
+    "load_study": "dsolve._study.running",
+    "monte_carlo": "dsolve._study.running",
 }
 _SUBPACKAGES = ("models", "shocks")
 
@@ -47,20 +46,20 @@ if TYPE_CHECKING:  # The same names again, for editors and type checkers.
     from dsolve import models as models
     from dsolve import shocks as shocks
     from dsolve._analysis.euler_errors import EulerErrors as EulerErrors
-    from dsolve._compare import compare as compare
-    from dsolve._comparison import Comparison as Comparison
-    from dsolve._estimation import Fit as Fit
-    from dsolve._estimation import estimate as estimate
-    from dsolve._estimation import euler_moments as euler_moments
-    from dsolve._solution import Solution as Solution
-    from dsolve._solve import solve as solve
-    from dsolve._solvers.problem import Convergence as Convergence
-    from dsolve._study import Study as Study
-    from dsolve._study import load_study as load_study
-    from dsolve._study import monte_carlo as monte_carlo
-    from dsolve.shocks._support.errors import ConvergenceError as ConvergenceError
-    from dsolve.shocks._support.errors import DsolveError as DsolveError
-    from dsolve.shocks._support.errors import DsolveWarning as DsolveWarning
-    from dsolve.shocks._support.errors import InputError as InputError
-    from dsolve.shocks._support.errors import ModelError as ModelError
-    from dsolve.shocks._support.tables import Table as Table
+    from dsolve._comparison.compare import compare as compare
+    from dsolve._comparison.result import Comparison as Comparison
+    from dsolve._display.tables import Table as Table
+    from dsolve._estimation.estimate import estimate as estimate
+    from dsolve._estimation.euler.moments import euler_moments as euler_moments
+    from dsolve._estimation.result import Fit as Fit
+    from dsolve._rules.convergence import Convergence as Convergence
+    from dsolve._solution.solution import Solution as Solution
+    from dsolve._solution.solve import solve as solve
+    from dsolve._study.running import load_study as load_study
+    from dsolve._study.running import monte_carlo as monte_carlo
+    from dsolve._study.study import Study as Study
+    from dsolve._support.errors import ConvergenceError as ConvergenceError
+    from dsolve._support.errors import DsolveError as DsolveError
+    from dsolve._support.errors import DsolveWarning as DsolveWarning
+    from dsolve._support.errors import InputError as InputError
+    from dsolve._support.errors import ModelError as ModelError

@@ -1,16 +1,13 @@
 """The interfaces that every model, built in or a user's own, is written against."""
 
 import dataclasses
-import inspect
 import math
-from collections.abc import Callable
-from functools import cache
 from numbers import Real
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, NoReturn
 
-from dsolve.models._declarations import check_declarations
+from dsolve._support.errors import ModelError
+from dsolve.models._declarations import arguments_of, check_declarations
 from dsolve.shocks import Law
-from dsolve.shocks._support.errors import ModelError
 
 _NEXT = "_next"
 
@@ -73,21 +70,16 @@ class Model:
         not_shocks = {*self._reserved, *self.state_names}
         listed = []
         for method in self._equations:
-            stems = (name.removesuffix(_NEXT) for name in self._arguments(method))
+            stems = (name.removesuffix(_NEXT) for name in arguments_of(self, method))
             listed.append(tuple(dict.fromkeys(stem for stem in stems if stem not in not_shocks)))
         longest = max(listed, key=len)
         strays = sorted({name for names in listed for name in names} - set(longest))
         if strays:
             self._refuse(
-                f"its methods name different shocks, {', '.join(longest)} and "
-                f"{', '.join(strays)}. Check the spelling, or give their order as "
-                "shock_names = (...) on the class"
+                f"its methods name different shocks, {', '.join(longest)} and {', '.join(strays)}",
+                "Check the spelling, or give their order as shock_names = (...) on the class.",
             )
         return longest
-
-    def _arguments(self, method: str) -> tuple[str, ...]:
-        function = getattr(self, method)
-        return _named_arguments(getattr(function, "__func__", function), inspect.ismethod(function))
 
     def _validate(self) -> None:
         if not self._equations:
@@ -98,8 +90,8 @@ class Model:
                 self._refuse(f"the method {method} is missing")
         if not isinstance(getattr(self, "law", None), Law):
             self._refuse(
-                "law must be a law such as shocks.AR1(rho=0.9, sigma=0.1); "
-                "a MarkovChain goes to dsolve.solve(model, chain)"
+                "law must be a law such as shocks.AR1(rho=0.9, sigma=0.1)",
+                "A MarkovChain goes to dsolve.solve(model, chain).",
             )
         if len(self.shock_names) != self.law.observed:
             self._refuse(
@@ -112,8 +104,8 @@ class Model:
         if not holds:
             self._refuse(f"{name} must be {requirement}, not {getattr(self, name)!r}")
 
-    def _refuse(self, reason: str) -> None:
-        raise ModelError(f"{type(self).__name__}: {reason}.")
+    def _refuse(self, cause: str, remedy: str = "") -> NoReturn:
+        raise ModelError(f"{type(self).__name__}: {cause}.", remedy)
 
 
 class ChoiceModel(Model):
@@ -155,23 +147,26 @@ class ChoiceModel(Model):
     """
 
     beta: float
-    reward: Callable[..., Any]
-    bounds: Callable[..., Any]
     numeraire: ClassVar[str] = "c"
 
     _equations = ("reward", "bounds")
 
+    if TYPE_CHECKING:  # To a type checker, these accept any override.
+
+        def reward(self, *variables: Any, **by_name: Any) -> Any: ...
+        def bounds(self, *variables: Any, **by_name: Any) -> Any: ...
+
     @property
     def state_names(self) -> tuple[str, ...]:
         """The endogenous states."""
-        names = self._arguments("reward")
+        names = arguments_of(self, "reward")
         return tuple(name for name in names if name + _NEXT in names)
 
     def _validate(self) -> None:
         if callable(getattr(self, "reward", None)) and len(self.state_names) != 1:
             self._refuse(
-                "reward must take exactly one state and its choice, as in "
-                f"reward(self, k, k_next, z), and it takes ({', '.join(self._arguments('reward'))})"
+                "reward must take exactly one state and its choice, as in reward(self, k, k_next, "
+                f"z), and it takes ({', '.join(arguments_of(self, 'reward'))})"
             )
         if not isinstance(getattr(self, "beta", None), Real):
             self._refuse("the discount factor beta is missing")
@@ -213,17 +208,12 @@ class PricingModel(Model):
     20.0
     """
 
-    kernel: Callable[..., Any]
-    payoff: Callable[..., Any]
     price_name: ClassVar[str] = "price"
 
     _equations = ("kernel", "payoff")
     _reserved = ("price",)
 
+    if TYPE_CHECKING:
 
-@cache
-def _named_arguments(function: Callable[..., Any], bound: bool) -> tuple[str, ...]:
-    """The arguments that have no default, without `self`."""
-    parameters = list(inspect.signature(function).parameters.values())[int(bound) :]
-    named = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
-    return tuple(p.name for p in parameters if p.kind in named and p.default is p.empty)
+        def kernel(self, *variables: Any, **by_name: Any) -> Any: ...
+        def payoff(self, *variables: Any, **by_name: Any) -> Any: ...

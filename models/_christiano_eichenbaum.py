@@ -1,17 +1,17 @@
 """Growth with technology and government shocks."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from dsolve.models._growth import GrowthEquations
+from dsolve.models._base import ChoiceModel
 from dsolve.models._utility import crra
 from dsolve.shocks import VAR, Law
 
 
 @dataclass(frozen=True, kw_only=True)
-class ChristianoEichenbaum(GrowthEquations):
+class ChristianoEichenbaum(ChoiceModel):
     """`Growth` in which the government takes g_bar exp(g) of output.
 
     The defaults are those of Gospodinov and Lkhagvasuren (2014), section 4.2.
@@ -40,36 +40,50 @@ class ChristianoEichenbaum(GrowthEquations):
     g_bar: float = 0.594
     law: Law = VAR(A=[[0.9809, 0.0028], [0.0410, 0.9648]], cov=[[0.0087**2, 0], [0, 0.0262**2]])
 
-    def reward(self, k: Any, k_next: Any, z: Any, g: Any) -> Any:  # type: ignore[override]
-        """Utility of what is neither spent by the government nor carried over."""
+    def output(self, k: Any, z: Any) -> Any:
+        return np.exp(z) * k**self.alpha
+
+    def _resources(self, k: float, z: float) -> float:
+        return self.output(k, z) + (k - self.delta * k)
+
+    def _spending(self, g: float) -> float:
+        return self.g_bar * np.exp(g)
+
+    def reward(self, k: float, k_next: float, z: float, g: float) -> float:
         return crra(self._resources(k, z) - self._spending(g) - k_next, self.gamma)
 
-    def bounds(self, k: Any, z: Any, g: Any) -> tuple[Any, Any]:  # type: ignore[override]
-        """Neither capital nor consumption is negative."""
+    def bounds(self, k: float, z: float, g: float) -> tuple[float, float]:
         return 0, self._resources(k, z) - self._spending(g)
 
-    def outcomes(self, k: Any, k_next: Any, z: Any, g: Any) -> dict[str, Any]:  # type: ignore
-        """Consumption, output, investment and government spending."""
-        without_government, spending = super().outcomes(k, k_next, z), self._spending(g)
-        return {**without_government, "c": without_government["c"] - spending, "spending": spending}
+    def outcomes(self, k: float, k_next: float, z: float, g: float) -> dict[str, float]:
+        y, i = self.output(k, z), k_next - (k - self.delta * k)
+        return {"c": y - i - self._spending(g), "y": y, "i": i, "spending": self._spending(g)}
 
-    def closed_form(self, k: Any, z: Any, g: Any) -> dict[str, Any] | None:  # type: ignore
+    def closed_form(self, k: Any, z: Any, g: Any) -> dict[str, Any] | None:
         """That of `Growth`, if there is no government."""
-        return super().closed_form(k, z) if self.g_bar == 0 else None
+        is_known = self.gamma == self.delta == 1 and self.g_bar == 0
+        return {"k_next": self.alpha * self.beta * self.output(k, z)} if is_known else None
 
     def check(self) -> None:
-        """Refuse parameters outside their ranges, and a government that the economy cannot pay."""
-        super().check()
+        self._require("alpha", 0 < self.alpha < 1, "above 0 and below 1")
+        self._require("delta", 0 <= self.delta <= 1, "from 0 to 1")
+        self._require("gamma", 0 <= self.gamma < np.inf, "at least 0")
         self._require("g_bar", self.g_bar >= 0, "at least 0")
         z, g = self.law.stationary_mean[:2]
-        user_cost = 1 / self.beta - 1 + self.delta
-        k = (self.alpha * np.exp(z) / user_cost) ** (1 / (1 - self.alpha))
-        net_output = self.output(k, z) - self.delta * k
-        if self._spending(g) >= net_output:
-            self._refuse(
-                f"government spending of {self._spending(g):.4g} is unaffordable, since "
-                f"steady-state output net of depreciation is {net_output:.4g}; lower g_bar"
-            )
+        k = (self.alpha * np.exp(z) / (1 / self.beta - 1 + self.delta)) ** (1 / (1 - self.alpha))
+        if (spending := self._spending(g)) >= (net := self.output(k, z) - self.delta * k):
+            cause = f"spending of {spending:.4g} is unaffordable from a net output of {net:.4g}"
+            self._refuse(f"in the steady state, government {cause}", "Lower g_bar.")
 
-    def _spending(self, g: Any) -> Any:
-        return self.g_bar * np.exp(g)
+    # For GMM: Gospodinov and Lkhagvasuren (2014), eq. 17.
+    euler_parameters: ClassVar[tuple[str, ...]] = ("alpha", "beta")
+    euler_instruments: ClassVar[tuple[str, ...]] = ("output_capital",)
+    euler_ranges = {"alpha": (0, 1), "beta": (0, 1), "delta": (0, 1), "gamma": (0, np.inf)}
+    euler_gross_rates = ("consumption_growth",)
+
+    def euler_series(self, c: float, c_next: float, y: float, k: float) -> dict[str, float]:
+        return {"consumption_growth": c_next / c, "output_capital": y / k}
+
+    def euler_residual(self, consumption_growth_next: float, output_capital_next: float) -> float:
+        gross_return = self.alpha * output_capital_next + (1 - self.delta)
+        return self.beta * consumption_growth_next**-self.gamma * gross_return - 1

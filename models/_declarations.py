@@ -1,10 +1,13 @@
-"""Slips in a model's class that Python accepts, and that would change the answer unseen."""
+"""What a model's class declares, and slips in it that would change the answer unseen."""
 
 import dataclasses
 import difflib
+import inspect
+from collections.abc import Callable
 from functools import cache
+from typing import Any
 
-from dsolve.shocks._support.errors import ModelError, warn
+from dsolve._support.errors import ModelError, warn
 
 _OPTIONAL_METHODS = ("outcomes", "closed_form")
 
@@ -32,7 +35,20 @@ def _require_default_in_force(model: type, name: str) -> None:
         if name in vars(owner):
             kind = "shocks.Law" if name == "law" else "float"
             raise ModelError(
-                f"{owner.__name__} sets {name}, but the inherited value would be used. Write "
-                f"'{name}: {kind} = ...' with its type, and put @dataclass(frozen=True) above "
-                "the class."
+                f"{owner.__name__} sets {name}, but the inherited value would be used.",
+                f"Write '{name}: {kind} = ...' with its type, and put @dataclass(frozen=True) "
+                "above the class.",
             )
+
+
+def arguments_of(model: object, method: str) -> tuple[str, ...]:
+    """The variables that a method asks for: its arguments that have no default."""
+    function = getattr(model, method)
+    return _named_arguments(getattr(function, "__func__", function), inspect.ismethod(function))
+
+
+@cache
+def _named_arguments(function: Callable[..., Any], bound: bool) -> tuple[str, ...]:
+    parameters = list(inspect.signature(function).parameters.values())[int(bound) :]
+    named = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
+    return tuple(p.name for p in parameters if p.kind in named and p.default is p.empty)

@@ -1,17 +1,18 @@
 """The growth model of the Taylor-Uhlig comparison of methods."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from dsolve.models._growth import GrowthEquations
+from dsolve._support.arrays import Array, whole_number
+from dsolve.models._base import ChoiceModel
+from dsolve.models._utility import crra
 from dsolve.shocks import AR1, Law
-from dsolve.shocks._support.arrays import Array, whole_number
 
 
 @dataclass(frozen=True, kw_only=True)
-class TaylorUhlig(GrowthEquations):
+class TaylorUhlig(ChoiceModel):
     """`Growth` with no depreciation, as in Tauchen (1990).
 
     With linear utility (``gamma=0``) consumption may be negative, as the closed form assumes.
@@ -37,15 +38,22 @@ class TaylorUhlig(GrowthEquations):
 
     delta = 0.0
 
-    def reward(self, k: Any, k_next: Any, z: Any) -> Any:  # type: ignore[override]
-        """Utility of what is not carried over."""
-        if self.gamma == 0:
-            return self._resources(k, z) - k_next
-        return super().reward(k, k_next, z)
+    def output(self, k: Any, z: Any) -> Any:
+        return np.exp(z) * k**self.alpha
 
-    def bounds(self, k: Any, z: Any) -> tuple[Any, Any]:  # type: ignore[override]
-        """Capital is not negative, and nor is consumption unless utility is linear."""
-        return (0, np.inf) if self.gamma == 0 else super().bounds(k, z)
+    def _resources(self, k: float, z: float) -> float:
+        return self.output(k, z) + (k - self.delta * k)
+
+    def reward(self, k: float, k_next: float, z: float) -> float:
+        c = self._resources(k, z) - k_next
+        return c if self.gamma == 0 else crra(c, self.gamma)
+
+    def bounds(self, k: float, z: float) -> tuple[float, float]:
+        return 0, np.inf if self.gamma == 0 else self._resources(k, z)
+
+    def outcomes(self, k: float, k_next: float, z: float) -> dict[str, float]:
+        y, i = self.output(k, z), k_next - (k - self.delta * k)
+        return {"c": y - i, "y": y, "i": i}
 
     def closed_form(self, k: Any, z: Any) -> dict[str, Any] | None:
         """The rule under linear utility and a Gaussian AR(1) (Tauchen 1990, eq. 4)."""
@@ -69,3 +77,21 @@ class TaylorUhlig(GrowthEquations):
         log_expected_technology = mean + self.law.rho * (z - mean) + self.law.sigma**2 / 2
         scale = np.log(self.alpha * self.beta / (1 - self.beta))
         return (scale + log_expected_technology) / (1 - self.alpha)
+
+    def check(self) -> None:
+        self._require("alpha", 0 < self.alpha < 1, "above 0 and below 1")
+        self._require("delta", 0 <= self.delta <= 1, "from 0 to 1")
+        self._require("gamma", 0 <= self.gamma < np.inf, "at least 0")
+
+    # For GMM: Gospodinov and Lkhagvasuren (2014), eq. 17.
+    euler_parameters: ClassVar[tuple[str, ...]] = ("alpha", "beta")
+    euler_instruments: ClassVar[tuple[str, ...]] = ("output_capital",)
+    euler_ranges = {"alpha": (0, 1), "beta": (0, 1), "delta": (0, 1), "gamma": (0, np.inf)}
+    euler_gross_rates = ("consumption_growth",)
+
+    def euler_series(self, c: float, c_next: float, y: float, k: float) -> dict[str, float]:
+        return {"consumption_growth": c_next / c, "output_capital": y / k}
+
+    def euler_residual(self, consumption_growth_next: float, output_capital_next: float) -> float:
+        gross_return = self.alpha * output_capital_next + (1 - self.delta)
+        return self.beta * consumption_growth_next**-self.gamma * gross_return - 1

@@ -1,16 +1,16 @@
 """Laws of motion and their discretizations."""
 
-from dsolve.shocks._chain import MarkovChain
-from dsolve.shocks._fit import fit, fit_density
+from dsolve._display.styles import plot_style
+from dsolve.shocks._chains.chain import MarkovChain
+from dsolve.shocks._chains.sampling import sampling_study
 from dsolve.shocks._laws.base import Law
 from dsolve.shocks._laws.density import ConditionalDensity
+from dsolve.shocks._laws.fitting import fit, fit_density
 from dsolve.shocks._laws.gaussian import AR, AR1, VAR, Normal
 from dsolve.shocks._laws.mixture import MixtureAR1
 from dsolve.shocks._laws.volatility import StochasticVolatility
 from dsolve.shocks._process import ShockProcess
 from dsolve.shocks._registry import discretize, register
-from dsolve.shocks._sampling import sampling_study
-from dsolve.shocks._support.styles import plot_style
 
 __all__ = [
     "AR",

@@ -9,17 +9,22 @@ from functools import cached_property
 from importlib import import_module
 from typing import Any
 
-from dsolve.shocks._chain import MarkovChain
-from dsolve.shocks._diagnosis import quick_fault
+from dsolve._support.errors import InputError, require_known, unknown_name, warn
+from dsolve.shocks._chains.chain import MarkovChain
+from dsolve.shocks._chains.diagnosis import quick_fault
 from dsolve.shocks._discretizers.sizes import DEFAULT_POINTS, Counts, point_counts
+from dsolve.shocks._discretizers.spelling import (
+    canonical_name,
+    parse_method,
+    spell_method,
+    spell_value,
+)
 from dsolve.shocks._laws.base import Law
 from dsolve.shocks._laws.gaussian import GaussianLaw
 from dsolve.shocks._laws.mixture import MixtureAR1
 from dsolve.shocks._laws.scalar import ScalarLaw
 from dsolve.shocks._laws.volatility import StochasticVolatility
 from dsolve.shocks._process import ShockProcess
-from dsolve.shocks._spelling import canonical_name, parse_method, spell_method, spell_value
-from dsolve.shocks._support.errors import InputError, unknown_name, warn
 
 Discretizer = Callable[..., ShockProcess]
 
@@ -97,9 +102,17 @@ def discretize(law: Law, method: str = "auto", n: Counts = None, **options: Any)
     >>> chain.label, chain.P.shape
     ('farmer-toda(moments=4)', (5, 5))
     """
+    process = discretize_unchecked(law, method, n, options)
+    if isinstance(process, MarkovChain) and (found := quick_fault(process)):
+        warn(*found)
+    return process
+
+
+def discretize_unchecked(law: Law, method: str, n: Counts, options: dict[str, Any]) -> Any:
+    """`discretize`, for a caller that says by itself how far off a chain is."""
     if not isinstance(law, Law):
         raise InputError(
-            f"discretize takes a law first, such as shocks.AR1(rho=0.9, sigma=0.1), not "
+            "discretize takes a law first, such as shocks.AR1(rho=0.9, sigma=0.1), not "
             f"{law!r:.60}."
         )
     name, options, label = _resolve(method, options)
@@ -110,26 +123,25 @@ def discretize(law: Law, method: str = "auto", n: Counts = None, **options: Any)
         )
     made = _METHODS[name].function(law, n, **options)
     if not isinstance(made, ShockProcess):
-        raise InputError(f"{name} must return a shocks.MarkovChain, not {type(made).__name__}.")
+        raise InputError(
+            f"{name} must return a chain or a ShockProcess, not {type(made).__name__}."
+        )
     # A method may hand out an object that it keeps.
     process = copy.copy(made)
-    process.label = label
+    vars(process).update(label=label, law=law)
     if isinstance(process, MarkovChain):
         if process.states.shape[1] != law.dimension:
             raise InputError(
                 f"{name} returned states with {process.states.shape[1]} columns, and the law has "
-                f"{law.dimension} state variables. Give states one column for each."
+                f"{law.dimension} state variables.",
+                "Give states one column for each.",
             )
-        if process.law is not law:
-            process.law = law
+        if made.law is not law:
             vars(process).pop("_deviations", None)  # They were measured from another mean.
-        if found := quick_fault(process):
-            warn(found)
     return process
 
 
 def methods_for(law: Law) -> list[str]:
-    """The names of the methods that take `law`."""
     return [name for name, method in _METHODS.items() if isinstance(law, method.laws)]
 
 
@@ -141,7 +153,7 @@ def register(name: str, function: Discretizer, *, laws: type | tuple[type, ...] 
     name : str
         Letters, digits and hyphens. Registering it again replaces the function.
     function : callable
-        ``function(law, n, **options) -> MarkovChain``, with `n` 9 unless the caller gives it.
+        ``function(law, n, **options) -> ShockProcess``, with `n` 9 unless the caller gives it.
     laws : type or tuple of types, optional
         The laws that it takes. Any other gets an error that lists the methods that work.
 
@@ -159,7 +171,7 @@ def register(name: str, function: Discretizer, *, laws: type | tuple[type, ...] 
     if not isinstance(name, str) or not re.fullmatch(r"[a-z][a-z0-9-]*", canonical_name(name)):
         raise InputError(f"A method's name has letters, digits and hyphens, unlike {name!r}.")
     if canonical_name(name) in _BUILT_IN:
-        raise InputError(f"{name!r} is a built-in method. Choose another name.")
+        raise InputError(f"{name!r} is a built-in method.", "Choose another name.")
     try:
         inspect.signature(function).bind_partial(None, None)
     except (TypeError, ValueError):
@@ -180,36 +192,30 @@ def _resolve(method: str, keywords: dict[str, Any]) -> tuple[str, dict[str, Any]
     """The method's full name, all the options given for it, and its label."""
     if not isinstance(method, str):
         raise InputError(
-            f"method must be a name such as 'rouwenhorst', not {method!r:.60}. Give the number "
-            f"of points as n=."
+            f"method must be a name such as 'rouwenhorst', not {method!r:.60}.",
+            "Give the number of points as n=.",
         )
     typed, written = parse_method(method)
     name, implied = _SHORT_NAMES.get(typed, (typed, {}))
     if name not in _METHODS:
         raise unknown_name("discretizer", typed, [*_METHODS, *_SHORT_NAMES])
     if twice := written.keys() & keywords.keys():
-        raise InputError(f"{min(twice)} is given both in {method!r} and as a keyword. Drop one.")
+        raise InputError(f"{min(twice)} is given both in {method!r} and as a keyword.", "Drop one.")
     options = {**implied, **written, **keywords}
 
     parameters = _METHODS[name].parameters
     defaults = {p.name: p.default for p in parameters if p.kind is not p.VAR_KEYWORD}
     if len(defaults) == len(parameters):
-        for option in options.keys() - defaults.keys():
-            if not defaults:
-                raise InputError(f"{typed} takes no options, but was given {option!r}.")
-            raise unknown_name(f"{typed} option", option, defaults)
+        if options and not defaults:
+            raise InputError(f"{typed} takes no options, but was given {min(options)!r}.")
+        require_known(f"{typed} option", options, defaults)
     for option, default in defaults.items():
         if default is inspect.Parameter.empty and option not in options:
             raise InputError(f"{typed} needs the option {option!r}.")
 
-    shown = {
-        option: options[option]
-        for option in {**defaults, **options}
-        if option in options
-        and (
-            option not in defaults or spell_value(options[option]) != spell_value(defaults[option])
-        )
-    }
+    spelt = {option: spell_value(default) for option, default in defaults.items()}
+    given = (option for option in {**defaults, **options} if option in options)
+    shown = {key: options[key] for key in given if spell_value(options[key]) != spelt.get(key)}
     if name == "gospodinov-lkhagvasuren" and (implied or "refine" in shown):
         return name, options, spell_method("mm0" if "refine" in shown else "mm", {})
     return name, options, spell_method(name, shown)

@@ -7,6 +7,9 @@ import argparse
 import importlib
 import inspect
 import pkgutil
+import shutil
+import subprocess
+import sys
 import tomllib
 from pathlib import Path
 
@@ -73,9 +76,17 @@ def test_every_subpackage_is_installed():
     assert sorted(settings["tool"]["setuptools"]["packages"]) == sorted(["dsolve", *found])
 
 
-def test_imports_run_one_way():
-    for folder, allowed in (("shocks", ("shocks",)), ("models", ("shocks", "models"))):
-        for file in (HERE.parent / folder).rglob("*.py"):
-            for line in file.read_text("utf-8").splitlines():
-                if line.strip().startswith("from dsolve."):
-                    assert line.split()[1].split(".")[1] in allowed, f"{file}: {line}"
+def test_the_version_is_the_distributions():
+    settings = tomllib.loads((HERE.parent / "pyproject.toml").read_text("utf-8"))
+    assert dsolve.__version__ == settings["project"]["version"]
+
+
+def test_a_clone_with_no_links_imports(tmp_path):
+    skipped = shutil.ignore_patterns("__pycache__", "models", "shocks")
+    for folder in ("dsolve", "models", "shocks"):
+        shutil.copytree(HERE.parent / folder, tmp_path / folder, ignore=skipped)
+    for folder in ("models", "shocks"):  # What git writes in place of a link.
+        (tmp_path / "dsolve" / folder).write_text(f"../{folder}")
+    code = "import dsolve.models, dsolve.shocks._views as v; print(v.__file__)"
+    found = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True)
+    assert Path(found.strip()).samefile(tmp_path / "shocks" / "_views.py")

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from dsolve._display.tables import Table
 from dsolve._numerics.positions import points_of
 from dsolve._numerics.whitening import mahalanobis, whitening
 from dsolve._rules.base import Rule
-from dsolve._rules.paths import Paths, simulate, standard_error, successors, visited_states
-from dsolve.shocks._support.arrays import Array, Seed
-from dsolve.shocks._support.errors import ModelError
-from dsolve.shocks._support.files import PathLike
-from dsolve.shocks._support.tables import Table
+from dsolve._rules.paths import Paths, simulate, source_of, standard_error, visited_states
+from dsolve._support.arrays import Array, Seed
+from dsolve._support.errors import ModelError
+from dsolve._support.files import PathLike
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -72,7 +72,7 @@ class EulerErrors:
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """The size of the residual against each state variable, saved to any `path`."""
-        from dsolve.shocks._support.plotting import finished, literal, new_figure
+        from dsolve._display.plotting import finished, literal, new_figure
 
         names = list(self.frame.columns[:-1])
         figure, axes = new_figure(1, len(names), sharey=True)
@@ -92,12 +92,10 @@ def euler_errors(rule: Rule, under: str, periods: int, seed: Seed) -> EulerError
     distance = mahalanobis(states, states.mean(axis=0), whitening(np.atleast_2d(np.cov(states.T))))
     spread = np.unique(np.arange(_EVENLY_SPREAD) * len(path.k) // _EVENLY_SPREAD)
     times = np.concatenate([spread, np.setdiff1d(np.argsort(distance)[-_OUTERMOST:], spread)])
-    k, where = path.k[times], path.where[times]
-    step = max(1, _SUCCESSORS_AT_ONCE // successors(rule, under, where[:1])[1].size)
+    k, where, successors = path.k[times], path.where[times], source_of(rule, under).successors
+    step = max(1, _SUCCESSORS_AT_ONCE // successors(where[:1])[1].size)
     parts = (slice(first, first + step) for first in range(0, len(times), step))
-    errors = np.concatenate(
-        [rule.residuals(k[p], where[p], *successors(rule, under, where[p])) for p in parts]
-    )
+    errors = np.concatenate([rule.residuals(k[p], where[p], *successors(where[p])) for p in parts])
     binds = np.isnan(errors)
     typical = np.abs(errors[: len(spread)][~binds[: len(spread)]])
     frame = pd.DataFrame(np.column_stack([states[times], errors])[~binds])
@@ -126,7 +124,8 @@ def den_haan_marcet(rule: Rule, under: str, periods: int, replications: int, see
     if not np.isfinite(realised).all() or not np.abs(realised).max() > 1e-9:
         raise ModelError(
             "The realised Euler residuals are zero but for rounding, or undefined, so there is "
-            "nothing to test. Use euler_errors."
+            "nothing to test.",
+            "Use euler_errors.",
         )
     states = _state_table(rule, now)
     white = (states - states.mean(axis=0)) @ whitening(np.atleast_2d(np.cov(states.T)))

@@ -6,20 +6,19 @@ import numpy as np
 import pandas as pd
 
 from dsolve._analysis.transition import Transition
-from dsolve.shocks._support.arrays import Array
-from dsolve.shocks._support.errors import InputError, unknown_name, warn
-from dsolve.shocks._support.tables import Table
+from dsolve._display.tables import Table
+from dsolve._support.arrays import Array
+from dsolve._support.errors import InputError, require_known, unknown_name, warn
 
 _FREQUENCIES = 2**15
 
 
 def moments(transition: Transition, variables: Sequence[str] | None, log: bool) -> Table:
-    """Mean, sd, skewness, kurtosis and first autocorrelation."""
     tables = _chosen(transition, variables)
     if log:
         positive = {name: table for name, table in tables.items() if is_positive(transition, table)}
-        for name in [name for name in variables or () if name not in positive][:1]:
-            raise InputError(f"{name} is not positive in every state, so it has no log.")
+        if signed := [name for name in variables or () if name not in positive]:
+            raise InputError(f"{signed[0]} is not positive in every state, so it has no log.")
         tables = {name: _log(table) for name, table in positive.items()}
     mass, mean, centered = _centered(transition, tables)
     now, lagged = (np.diag(cov) for cov in _autocovariances(transition, centered, 1))
@@ -94,7 +93,7 @@ def impulse_response(
     paths = np.empty((2, periods, len(at_impact)))
     paths[:, 0] = np.column_stack(list(at_impact.values()))
     for path, state, weights in zip(paths, k_next, over_nodes, strict=True):
-        mass = transition.process._push(transition.mass_at(state, weights))
+        mass = transition.process.push(transition.mass_at(state, weights))
         for period in range(1, periods):
             path[period] = np.tensordot(mass, tables, 2)
             mass = transition.push(mass)
@@ -135,11 +134,10 @@ def _chosen(transition: Transition, variables: Sequence[str] | None) -> dict[str
     if transition.share_leaving > 1e-4:
         warn(
             f"The economy leaves the domain in {transition.share_leaving:.2%} of periods, and "
-            "these moments hold it inside. Widen the domain."
+            "these moments hold it inside.",
+            "Widen the domain.",
         )
-    for name in variables or ():
-        if name not in tables:
-            raise unknown_name("variable", name, tables)
+    require_known("variable", variables or (), tables)
     return {name: tables[name] for name in variables or tables}
 
 
@@ -150,10 +148,11 @@ def _log(table: Array) -> Array:
 def _centered(transition: Transition, tables: dict[str, Array]) -> tuple[Array, Array, Array]:
     mass, stacked = transition.stationary, np.stack(list(tables.values()), axis=-1)
     finite = np.isfinite(stacked)
-    for index in np.flatnonzero(~finite[mass != 0].all(axis=0))[:1]:
+    if not (is_sound := finite[mass != 0].all(axis=0)).all():
         raise InputError(
-            f"{list(tables)[index]} is not finite in every state that the economy can reach. "
-            "Check its definition, or leave it out of the variables."
+            f"{list(tables)[is_sound.argmin()]} is not finite in every state that the economy can "
+            "reach.",
+            "Check its definition, or leave it out of the variables.",
         )
     stacked = np.where(finite, stacked, 0.0)
     mean = np.tensordot(mass, stacked, 2)

@@ -1,10 +1,11 @@
 """Slices through a rule, for figures and files."""
 
 import numpy as np
+import pandas as pd
 
-from dsolve._numerics.positions import center_of
+from dsolve._numerics.positions import center_of, every_node
 from dsolve._rules.base import Rule
-from dsolve.shocks._support.arrays import Array
+from dsolve._support.arrays import Array
 
 _SDS = np.linspace(-3, 3, 121)
 
@@ -26,3 +27,10 @@ def along_shock(rule: Rule, index: int, k: float) -> dict[str, Array]:
     where[:, index] += _SDS * np.sqrt(rule.equations.model.law.stationary_cov[index, index])
     states = np.full(len(where), k)
     return rule.variables(states, rule.next_state(states, where), where)
+
+
+def at_every_node(rule: Rule) -> pd.DataFrame:
+    """Every variable at every node where the rule was fitted."""
+    k, where = every_node(rule.process, rule.grid)
+    frame = pd.DataFrame(rule.variables(k, rule.next_state(k, where), where))
+    return frame[rule.covers(k, where)]

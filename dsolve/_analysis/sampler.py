@@ -32,13 +32,13 @@ class Sampler:
         """Samples `first` to `first + count - 1`."""
         rule, process = self.rule, self.rule.process
         skipped = 0 if rule.axis is None or on_nodes(self.where) else _BLUR
-        shape = (skipped + periods, process._draws)
+        shape = (skipped + periods, process.draws)
         stream = np.random.PCG64(seed)
         stream.advance(first * shape[0] * shape[1])
         uniforms = np.random.Generator(stream).random((count, *shape))
         if rule.axis is None:
-            start, where = np.zeros(count), process._paths(uniforms)
+            start, where = np.zeros(count), process.paths(uniforms)
         else:  # Given a start, period 0 leaves its uniform free to choose that start.
             drawn = np.searchsorted(self.cumulative, uniforms[:, 0, 0] * self.cumulative[-1])
-            start, where = self.k[drawn], process._paths(uniforms, self.where[drawn])
+            start, where = self.k[drawn], process.paths(uniforms, self.where[drawn])
         return checked(rule, self.quickest.paths(start, where), where, skipped)

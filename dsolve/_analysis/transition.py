@@ -12,10 +12,10 @@ from dsolve._numerics.krylov import solve_linear
 from dsolve._numerics.positions import every_node, values_at
 from dsolve._rules.base import Rule
 from dsolve._rules.continuation import ContinuationRule
-from dsolve.shocks import MarkovChain, ShockProcess
-from dsolve.shocks._support.arrays import Array
-from dsolve.shocks._support.errors import ConvergenceError
-from dsolve.shocks._support.memory import require_memory
+from dsolve._support.arrays import Array
+from dsolve._support.errors import ConvergenceError
+from dsolve._support.memory import require_memory
+from dsolve.shocks._internal import ChainView, ProcessView
 
 Operator = Callable[[Array], Array]
 
@@ -32,7 +32,7 @@ class Transition:
     """
 
     def __init__(
-        self, rule: Rule, process: ShockProcess, axis: Axis | None, grid: Array, smooth: bool
+        self, rule: Rule, process: ProcessView, axis: Axis | None, grid: Array, smooth: bool
     ) -> None:
         self.axis = axis
         self.rule, self.process, self.grid, self.smooth = rule, process, grid, smooth
@@ -48,7 +48,6 @@ class Transition:
         self._nodes = nodes
 
     def variables(self) -> dict[str, Array]:
-        """Every variable on the table."""
         flat = self.rule.variables(self.k, self.k_next, self.where)
         return {name: values.reshape(self.shape) for name, values in flat.items()}
 
@@ -59,7 +58,7 @@ class Transition:
 
     def push(self, mass: Array) -> Array:
         """Next period's mass."""
-        return self.process._push((self._gather @ mass.ravel()).reshape(self.shape))
+        return self.process.push((self._gather @ mass.ravel()).reshape(self.shape))
 
     def read(self, values: Array, k: Array, points: Array) -> Array:
         """A function on the table, at any states."""
@@ -91,8 +90,8 @@ class Transition:
     @cached_property
     def stationary(self) -> Array:
         """The long-run mass of an economy that starts at the steady state."""
-        if isinstance(self.process, MarkovChain):
-            over_nodes = self.process.stationary
+        if isinstance(self.process, ChainView):
+            over_nodes = self.process.source.stationary
         else:
             over_nodes = np.full(self.shape[0], 1 / self.shape[0])
         start = self.mass_at(self.rule.anchor, over_nodes)
@@ -105,7 +104,8 @@ class Transition:
         if np.abs(mass.ravel()[np.isnan(self.k_next)]).sum() > 1e-9:
             raise ConvergenceError(
                 "The economy reaches states with no feasible choice, so it has no stationary "
-                "distribution. Check the parameters."
+                "distribution.",
+                "Check the parameters.",
             )
         return mass / mass.sum()
 
@@ -125,8 +125,8 @@ class Transition:
         solution, converged = solve_linear(apply, right_side, 1e-12, 20_000, restart=600)
         if not converged:
             raise ConvergenceError(
-                f"The {what} did not converge, since the economy mixes too slowly. "
-                "Use a discretizer whose chain moves more, or simulate."
+                f"The {what} did not converge, since the economy mixes too slowly.",
+                "Use a discretizer whose chain moves more, or simulate.",
             )
         return solution
 
@@ -185,7 +185,7 @@ def long_run_axis(rule: Rule) -> Axis | None:
 
 def lottery(rule: Rule, axis: Axis | None, points: int) -> Transition:
     """True probabilities on a grid of about `points` states in all."""
-    chain = rule.process._as_chain()
+    chain = rule.process.as_chain
     grid = rule.grid
     if isinstance(rule, ContinuationRule) and axis is not None:
         grid = axis.even(int(np.clip(points // len(chain.states), 150, 4000)))

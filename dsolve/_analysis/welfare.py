@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 
 from dsolve._analysis.transition import Transition
+from dsolve._display.tables import Table
 from dsolve._numerics.future import worth_of_moves
 from dsolve._numerics.positions import points_of, rows_at
 from dsolve._rules.base import ChoiceRule, batches
 from dsolve._rules.continuation import ContinuationRule
 from dsolve._rules.paths import simulate, standard_error
-from dsolve.shocks._support.arrays import Array, Seed
-from dsolve.shocks._support.errors import ModelError
-from dsolve.shocks._support.tables import Table
+from dsolve._support.arrays import Array, Seed
+from dsolve._support.errors import ModelError, Remedy
 
 
 class PolicyValue:
@@ -21,7 +21,10 @@ class PolicyValue:
         self.rule, self.transition, self.beta = rule, transition, rule.equations.model.beta
         reward = _reward(rule, transition.k, transition.k_next, transition.where)
         if not np.isfinite(reward).all():
-            raise ModelError("The rule is infeasible in part of its domain. Use method='vfi'.")
+            raise ModelError(
+                "The rule is infeasible in part of its domain.",
+                Remedy("Use {method}.", method="vfi"),
+            )
         values = transition.solve(
             lambda v: self.beta * transition.expect(v),
             reward.reshape(transition.shape),

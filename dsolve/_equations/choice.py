@@ -11,9 +11,10 @@ from dsolve._equations.program import Structure, call, compiled
 from dsolve._equations.reported import Reported, single
 from dsolve._equations.symbols import Recorder, Unsupported
 from dsolve._equations.tracing import penalties_as_infeasible, trace
+from dsolve._support.arrays import Array
+from dsolve._support.kernels import kernel, lean_kernel
 from dsolve.models import ChoiceModel
-from dsolve.shocks._support.arrays import Array
-from dsolve.shocks._support.kernels import kernel, lean_kernel
+from dsolve.shocks._internal import LawView
 
 
 class Compiled(NamedTuple):
@@ -49,21 +50,15 @@ class ChoiceEquations:
         self.state = model.state_names[0]
         self.choice = f"{self.state}_next"
         shocks = tuple(model.shock_names)
-        self.shocks = model.law._variable_names(shocks)
+        self.shocks = LawView(model.law).variable_names(shocks)
         recorder = Recorder()
         now = [self.state, *shocks]
         reward = trace(recorder, model, "reward", [*now, self.choice], single)["value"]
         reward = penalties_as_infeasible(recorder, reward)
         bounds = trace(recorder, model, "bounds", now, _pair)
         self.constants = np.array(recorder.constants, dtype=float)
-        self.structure = Structure(
-            tuple(recorder.graph.nodes),
-            reward,
-            (bounds["lower"], bounds["upper"]),
-            self.state,
-            shocks,
-            len(self.constants),
-        )
+        nodes, ends = tuple(recorder.graph.nodes), (bounds["lower"], bounds["upper"])
+        self.structure = Structure(nodes, reward, ends, self.state, shocks, len(self.constants))
         self.outcomes = Reported(model, [*now, self.choice], reserved=self.shocks)
 
     @cached_property
@@ -90,7 +85,6 @@ class ChoiceEquations:
         return self._tabulate(k, k, shocks)[len(Local._fields) :]
 
     def describe(self, k: float, shocks: Array) -> str:
-        """A state, for a message."""
         pairs = zip((self.state, *self.shocks), (k, *shocks), strict=True)
         return ", ".join(f"{name}={value:.6g}" for name, value in pairs)
 

@@ -100,7 +100,6 @@ class Graph:
         return self.add("literal", repr(float(value)))
 
     def arguments(self, index: int) -> tuple[int, ...]:
-        """The nodes that a node is computed from."""
         node = self.nodes[index]
         return () if node[0] in LEAVES else node[1:]
 
@@ -113,7 +112,6 @@ class Graph:
         return sorted(needed)
 
     def inputs_of(self, index: int) -> set[str]:
-        """The names of the inputs that a node depends on."""
         return {self.nodes[i][1] for i in self.needed_by([index]) if self.nodes[i][0] == "input"}
 
     def evaluate(
@@ -155,7 +153,6 @@ class Graph:
         return renamed[index]
 
     def derivative(self, index: int, name: str) -> int:
-        """The derivative of a node with respect to an input."""
         if (index, name) not in self._derivatives:
             self._derivatives[index, name] = self._differentiate(index, name)
         return self._derivatives[index, name]

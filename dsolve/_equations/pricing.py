@@ -7,9 +7,10 @@ import numpy as np
 from dsolve._equations.reported import Reported, single
 from dsolve._equations.symbols import Recorder
 from dsolve._equations.tracing import trace
+from dsolve._support.arrays import Array
+from dsolve._support.errors import ModelError
 from dsolve.models import PricingModel
-from dsolve.shocks._support.arrays import Array
-from dsolve.shocks._support.errors import ModelError
+from dsolve.shocks._internal import LawView
 
 RETURNS = ("risk_free_rate", "equity_premium")
 _PRICE_NEXT = "price_next"
@@ -31,7 +32,7 @@ class PricingEquations:
     def __init__(self, model: PricingModel) -> None:
         self.model = model
         self.observed = tuple(model.shock_names)
-        self.shocks = model.law._variable_names(self.observed)
+        self.shocks = LawView(model.law).variable_names(self.observed)
         both = [*self.observed, *(f"{name}_next" for name in self.observed)]
         recorder = Recorder()
         kernel = trace(recorder, model, "kernel", both, single)["value"]

@@ -21,8 +21,8 @@ from llvmlite import ir
 from numba.extending import intrinsic
 
 from dsolve._equations.graph import OPERATIONS, Graph, Node
-from dsolve.shocks._support.arrays import Array
-from dsolve.shocks._support.files import atomic_write
+from dsolve._support.arrays import Array
+from dsolve._support.files import write_text
 
 # Stages, and what `x` is in each.
 SET_SHOCK = 0  # x is unused; the shocks are in work[FIRST_SHOCK:]
@@ -217,8 +217,7 @@ def compile_source(source: str) -> Any:
     try:
         path = _cache_folder() / f"{name}.py"
         if not path.exists():
-            with atomic_write(path) as temporary:
-                Path(temporary).write_text(source, encoding="utf-8")
+            write_text(source, path)
         exec(compile(source, str(path), "exec"), vars(module))
         return numba.cfunc(_SIGNATURE, cache=True, error_model="numpy")(module.model_equations)
     except (OSError, RuntimeError, ValueError):  # No writable cache folder.

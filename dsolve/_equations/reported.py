@@ -7,8 +7,8 @@ import numpy as np
 
 from dsolve._equations.symbols import Recorder, Unsupported
 from dsolve._equations.tracing import trace
+from dsolve._support.arrays import Array
 from dsolve.models import Model
-from dsolve.shocks._support.arrays import Array
 
 
 class Reported:
@@ -18,8 +18,8 @@ class Reported:
         def unpack(outcomes: Any) -> Mapping[str, Any]:
             if not isinstance(outcomes, Mapping) or not all(isinstance(n, str) for n in outcomes):
                 raise Unsupported('return a dict of variables by name, such as {"c": ...}')
-            for name in outcomes.keys() & {*variables, *reserved}:
-                raise Unsupported(f"the name {name!r} is taken; choose another")
+            if taken := outcomes.keys() & {*variables, *reserved}:
+                raise Unsupported(f"the name {min(taken)!r} is taken; choose another")
             return outcomes
 
         recorder = Recorder()
@@ -47,7 +47,6 @@ class Reported:
         return dict(zip(self.nodes, self._evaluate(outputs, variables, known), strict=True))
 
     def slope(self, name: str, by: str, variables: Mapping[str, Array]) -> Array:
-        """The derivative of one outcome with respect to one variable."""
         return self._evaluate([self.graph.derivative(self.nodes[name], by)], variables)[0]
 
     def identity(self) -> str:

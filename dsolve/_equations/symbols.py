@@ -32,15 +32,12 @@ class Recorder:
         self.taken: dict[int, bool] = {}
 
     def input(self, name: str) -> "Symbol":
-        """A named variable."""
         return Symbol(self, self.graph.add("input", name))
 
     def apply(self, operation: str, *arguments: Any) -> "Symbol":
-        """Record one operation."""
         return Symbol(self, self.graph.add(operation, *map(self.node_of, arguments)))
 
     def node_of(self, value: Any) -> int:
-        """The node of a symbol or of a number."""
         if isinstance(value, np.ndarray) and value.ndim == 0:
             value = value.item()
         if isinstance(value, Symbol):
@@ -60,7 +57,6 @@ class Recorder:
         return self.graph.add("constant", slot)
 
     def begin_call(self) -> None:
-        """Start on another method."""
         self._calls += 1
 
     def begin_path(self, planned: list[bool]) -> None:
@@ -158,6 +154,10 @@ class Symbol:
         if isinstance(value, Integral):
             return int(value)
         return Symbol(self.recorder, self.recorder.node_of(value))
+
+
+# Python's own messages about a user's mistake name the type, which stands for a float.
+Symbol.__name__ = "float"
 
 
 def _unsupported(name: str) -> Unsupported:

@@ -13,8 +13,10 @@ import numpy as np
 from scipy import special
 
 from dsolve._equations.symbols import NeedsNumber, Recorder, Symbol, Unsupported
+from dsolve._support.errors import ModelError
+from dsolve._support.folders import is_own_file
 from dsolve.models import Model
-from dsolve.shocks._support.errors import ModelError, is_own_file
+from dsolve.models._declarations import arguments_of
 
 _MOST_PATHS = 256
 # A constant reward this low is the usual way to write "infeasible".
@@ -61,12 +63,12 @@ def trace(
 
 def arguments_taken(model: Model, method: str, offered: list[str]) -> list[str]:
     """Which of the `offered` variables a method asks for."""
-    named = model._arguments(method)
+    named = arguments_of(model, method)
     unknown = [name for name in named if name not in offered]
     if unknown:
         raise ModelError(
-            f"{_location(model, method)}: the argument {unknown[0]!r} is unknown here. "
-            f"Choose from: {', '.join(offered)}."
+            f"{_location(model, method)}: the argument {unknown[0]!r} is unknown here.",
+            f"Choose from: {', '.join(offered)}.",
         )
     code = getattr(getattr(model, method), "__code__", None)
     if code is not None and code.co_flags & inspect.CO_VARKEYWORDS:
@@ -90,7 +92,6 @@ def mistake(error: BaseException, fallback: str) -> ModelError:
         where = f"{Path(frames[-1].filename).name}, line {frames[-1].lineno}, in {frames[-1].name}"
     text = error.msg if isinstance(error, SyntaxError) else str(error)
     kind = "" if type(error).__module__.startswith("dsolve") else f"{type(error).__name__}: "
-    text = text.replace("'Symbol' object", "a number").replace("'Symbol'", "'float'")
     return ModelError(f"{where}: {kind}{text.rstrip('.')}.")
 
 

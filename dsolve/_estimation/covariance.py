@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dsolve._estimation import stacks
-from dsolve.shocks._support.arrays import Array
-from dsolve.shocks._support.kernels import kernel
+from dsolve._support.arrays import Array
+from dsolve._support.kernels import kernel
 
 _MOST_LAGS_SUMMED_DIRECTLY = 400
 # The variance inflation past which a Cholesky factor keeps fewer than ten digits.

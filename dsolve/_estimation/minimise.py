@@ -10,7 +10,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from dsolve._estimation import stacks
-from dsolve.shocks._support.arrays import Array
+from dsolve._support.arrays import Array
 
 # Residuals r (rows, conditions) and J' (rows, parameters, conditions), where J'r is the gradient.
 Residuals = Callable[[Array, Array], tuple[Array, Array]]

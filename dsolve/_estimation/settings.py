@@ -10,8 +10,8 @@ import pandas as pd
 
 from dsolve._estimation import stacks
 from dsolve._estimation.covariance import KERNELS, Covariance
-from dsolve.shocks._support.arrays import Array
-from dsolve.shocks._support.errors import InputError, unknown_name
+from dsolve._support.arrays import Array
+from dsolve._support.errors import InputError, unknown_name
 
 ESTIMATORS = ("one-step", "two-step", "iterated", "cue")
 _ALIASES = {"continuously-updated": "cue", "qs": "quadratic-spectral", "newey-west": "bartlett"}
@@ -36,47 +36,47 @@ class Settings:
         if observations <= conditions:
             raise InputError(
                 f"There are {observations} observation(s) for {conditions} condition(s), and GMM "
-                "needs more observations than conditions. Use a longer sample. A moment function "
-                "must return one row for each observation, not transposed and not averaged."
+                "needs more observations than conditions.",
+                "Use a longer sample. A moment function must return one row for each observation, "
+                "not transposed and not averaged.",
             )
         if conditions < len(self.names):
             raise InputError(
                 f"Too few conditions: {conditions} for {len(self.names)} parameters "
-                f"({', '.join(self.names)}). Add conditions or instruments, or fix a parameter."
+                f"({', '.join(self.names)}).",
+                "Add conditions or instruments, or fix a parameter.",
             )
         if self.weight is not None and len(self.weight) != conditions:
             raise InputError(
-                f"weight must be {conditions} x {conditions}, one row for each condition, "
-                f"not {len(self.weight)} x {len(self.weight)}."
+                f"weight must be {conditions} x {conditions}, one row for each condition, not "
+                f"{len(self.weight)} x {len(self.weight)}."
             )
 
 
 def checked_settings(
     start: Any,
-    *,
     estimator: str,
     weight: Any,
+    bounds: Bounds | None,
     hac: str | None,
     bandwidth: float | None,
     center: bool,
-    bounds: Bounds | None,
 ) -> Settings:
-    """`Settings` from a user's arguments."""
     values = named_numbers("start", start)
     names, first = tuple(values), np.array(list(values.values()))
     lower, upper = _box(bounds, names)
     for name, value, low, high in zip(names, first, lower, upper, strict=True):
         if not low <= value <= high:
             raise InputError(
-                f"The start {name}={value:g} lies outside its bounds ({low:g}, {high:g}). "
-                "Start inside them."
+                f"The start {name}={value:g} lies outside its bounds ({low:g}, {high:g}).",
+                "Start inside them.",
             )
     if hac is None and bandwidth is not None:
-        raise InputError("A bandwidth needs a kernel. Set hac to bartlett, for example.")
+        raise InputError("A bandwidth needs a kernel.", "Set hac to bartlett, for example.")
     if bandwidth is not None and not (isinstance(bandwidth, Real) and 0 < bandwidth < np.inf):
         raise InputError(
-            f"bandwidth must be a positive number, not {bandwidth!r}. "
-            "Leave it out for the automatic one."
+            f"bandwidth must be a positive number, not {bandwidth!r}.",
+            "Leave it out for the automatic one.",
         )
     if center not in (True, False):
         raise InputError(f"center must be True or False, not {center!r}.")
@@ -100,14 +100,13 @@ def named_numbers(argument: str, given: Any) -> dict[str, float]:
         values = {}
     if not values or not np.isfinite(list(values.values())).all():
         raise InputError(
-            f"{argument} must give a finite number for each parameter, as in "
-            f"{{'beta': 0.99}}, not {given!r}."
+            f"{argument} must give a finite number for each parameter, as in {{'beta': 0.99}}, not "
+            f"{given!r}."
         )
     return values
 
 
 def checked_level(level: float) -> float:
-    """The level of an interval."""
     if not (isinstance(level, Real) and 0 < level < 1):
         raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
     return float(level)
@@ -154,12 +153,12 @@ def _checked_weight(weight: Any) -> Array | None:
     sizes = np.sqrt(np.abs(np.diag(matrix)))
     # The inverse of a nearly singular matrix is symmetric to a few digits only.
     if (np.abs(matrix - matrix.T) > 1e-6 * np.outer(sizes, sizes)).any():
-        raise InputError("The weight matrix is not symmetric. Pass (W + W.T) / 2.")
+        raise InputError("The weight matrix is not symmetric.", "Pass (W + W.T) / 2.")
     matrix = (matrix + matrix.T) / 2
     dependent = stacks.whitener(matrix[None])[1][0]
     if dependent >= 0:
         raise InputError(
-            f"The weight matrix is singular or not positive definite, from its row {dependent} on. "
-            "To give a condition no weight, leave the condition out."
+            f"The weight matrix is singular or not positive definite, from its row {dependent} on.",
+            "To give a condition no weight, leave the condition out.",
         )
     return matrix

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsolve.shocks._support.arrays import Array
-from dsolve.shocks._support.kernels import kernel
+from dsolve._support.arrays import Array
+from dsolve._support.kernels import kernel
 
 # The share of a variable's variance that the others must leave unexplained.
 _SMALLEST_PIVOT = 1e-13

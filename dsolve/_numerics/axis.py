@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from dsolve.shocks._support.arrays import Array
-from dsolve.shocks._support.kernels import lean_kernel
+from dsolve._support.arrays import Array
+from dsolve._support.kernels import lean_kernel
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,6 @@ class Axis:
 
     @property
     def ends(self) -> Array:
-        """The coordinates of the two ends."""
         return self.coordinate(np.array([self.lower, self.upper]))
 
     def at(self, t: Any) -> Any:

@@ -19,8 +19,8 @@ from dsolve._numerics.future import (
     marginal_value,
 )
 from dsolve._numerics.spline import cell_of
-from dsolve.shocks._support.arrays import Array
-from dsolve.shocks._support.kernels import lean_kernel
+from dsolve._support.arrays import Array
+from dsolve._support.kernels import lean_kernel
 
 # Where a choice sits.
 INTERIOR, AT_LOWER, AT_UPPER, AT_KINK, INFEASIBLE = range(5)
@@ -179,11 +179,8 @@ def _best(
         low, high = max(low, basis.floor), min(high, basis.ceiling)
     if globally is not None:  # For None, numba does not even compile the global search.
         span = basis.grid[-1] - basis.grid[0]
-        low, high = (
-            max(low, min(high, basis.grid[0]) - span),
-            min(high, max(low, basis.grid[-1]) + span),
-        )
-        return _global(model, work, basis, row, low, high)
+        lowest, highest = min(high, basis.grid[0]) - span, max(low, basis.grid[-1]) + span
+        return _global(model, work, basis, row, max(low, lowest), min(high, highest))
     return _first_order(model, work, basis, row, low, high, guess)
 
 

@@ -5,8 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from dsolve.shocks._support.arrays import Array
-from dsolve.shocks._support.kernels import kernel, lean_kernel
+from dsolve._support.arrays import Array
+from dsolve._support.kernels import kernel, lean_kernel
 
 # The series is followed until its highest mode has grown by about exp(_GROWTH) / 2.
 _GROWTH = 3.0

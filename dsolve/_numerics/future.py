@@ -11,8 +11,8 @@ import numpy as np
 from dsolve._numerics.axis import coordinate
 from dsolve._numerics.chebyshev import series
 from dsolve._numerics.spline import evaluate
-from dsolve.shocks._support.arrays import Array
-from dsolve.shocks._support.kernels import kernel, lean_kernel
+from dsolve._support.arrays import Array
+from dsolve._support.kernels import kernel, lean_kernel
 
 # What a row of numbers holds.
 MARGINAL_SERIES = 0  # Chebyshev coefficients of log |W|, or of W itself

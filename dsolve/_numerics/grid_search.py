@@ -7,8 +7,8 @@ import numpy as np
 from dsolve._equations import program as layout
 from dsolve._equations.choice import Compiled, set_shock
 from dsolve._equations.program import call
-from dsolve.shocks._support.arrays import Array
-from dsolve.shocks._support.kernels import lean_kernel
+from dsolve._support.arrays import Array
+from dsolve._support.kernels import lean_kernel
 
 
 @lean_kernel
@@ -110,12 +110,8 @@ def search_nearby(
     width = columns[1] - columns[0]
     for row in range(first // width, (last - 1) // width + 1):
         set_shock(model, work, shocks[row])
-        choice, worth, kept, offset = (
-            policy[row],
-            future[row],
-            rewards[row],
-            columns[0] - row * width,
-        )
+        choice, worth, kept = policy[row], future[row], rewards[row]
+        offset = columns[0] - row * width
         for point in range(max(first + offset, columns[0]), min(last + offset, columns[1])):
             is_fresh = from_below and point > columns[0] and math.isnan(kept[point, 1])
             here = low = high = max(int(choice[point - is_fresh]), 0)

@@ -13,11 +13,11 @@ import numpy as np
 
 from dsolve._numerics.grid_search import at_choices
 from dsolve._numerics.krylov import solve_linear
-from dsolve.shocks import MarkovChain, ShockProcess
-from dsolve.shocks._support.arrays import Array
-from dsolve.shocks._support.errors import ConvergenceError
-from dsolve.shocks._support.kernels import kernel, lean_kernel
-from dsolve.shocks._support.threads import run_in_parts
+from dsolve._support.arrays import Array
+from dsolve._support.errors import ConvergenceError
+from dsolve._support.kernels import kernel, lean_kernel
+from dsolve._support.threads import run_in_parts
+from dsolve.shocks._internal import ProcessView
 
 # Fills rows `first` to `last` of `out` with beta `future` at the policy's choices.
 Gather = Callable[[Array, Array, int, int], None]
@@ -37,10 +37,10 @@ class Values:
     the steps between grid points. That keeps it monotone, and accurate over many magnitudes.
     """
 
-    def __init__(self, process: ShockProcess, concave: bool, start: Array) -> None:
+    def __init__(self, process: ProcessView, concave: bool, start: Array) -> None:
         self.process, self.end = process, flatter_end(start)
         self.relative = start - start[:, [self.end]]
-        self._in_logs = concave and not isinstance(process, MarkovChain)
+        self._in_logs = concave and not process.is_finite
         self._gap, self._scale = np.empty(start.shape), np.empty(start.shape)
         self._by_row = np.empty(len(start))
         self._expect_change: Callable[[Array], Array] = self._expect
@@ -52,7 +52,7 @@ class Values:
             steps = np.diff(self.relative, axis=1)
             sign = np.sign(steps[0, 0])
             if (sign * steps > 0).all():
-                expected, slope = self.process._expect_positive(sign * steps)
+                expected, slope = self.process.expect_positive(sign * steps)
                 self._expect_change = lambda v: from_steps(slope(np.diff(v, axis=1)), self.end)
                 return from_steps(sign * expected, self.end)
         return self._expect(self.relative)
@@ -60,7 +60,7 @@ class Values:
     def residual(self, updated: Array) -> float:
         """The largest relative change that the Bellman update `updated` makes."""
         tables = (updated, self.relative, self._gap, self._scale)
-        _on_rows(partial(_measure_gap, *tables, self.end, self._by_row), updated, 2.0)
+        _on_rows(partial(_measure_gap, tables, self.end, self._by_row), updated, 2.0)
         return float(self._by_row.max())
 
     def follow(self, gather: Gather, updated: Array, reduction: float) -> None:
@@ -86,7 +86,7 @@ class Values:
         for outer_low, outer_high in reversed(ranges):
             future, change = self._expect(change), np.empty((len(gap), outer_high - outer_low))
             tables = (self._gap, self._scale, policy, future, change)
-            _on_rows(partial(_step_outward, *tables, beta, low, outer_low), change, 2.0)
+            _on_rows(partial(_step_outward, tables, beta, low, outer_low), change, 2.0)
             low = outer_low
         _on_rows(partial(_add_relative, self.relative, change, self.end), change, 1.0)
 
@@ -119,7 +119,7 @@ class Values:
 
     def _expect(self, values: Array) -> Array:
         if values.size < _LARGE:
-            return self.process._expect_table(values)
+            return self.process.expect_table(values)
         return self._expect_in_blocks(values, np.broadcast_to(1.0, values.shape))
 
     def _expect_in_blocks(self, values: Array, scale: Array) -> Array:
@@ -129,7 +129,7 @@ class Values:
         def columns(first: int, last: int) -> None:
             for block in range(first, last):
                 part = slice(block * _COLUMNS_AT_ONCE, (block + 1) * _COLUMNS_AT_ONCE)
-                expected[:, part] = self.process._expect_table(values[:, part] * scale[:, part])
+                expected[:, part] = self.process.expect_table(values[:, part] * scale[:, part])
 
         blocks = -(-values.shape[1] // _COLUMNS_AT_ONCE)
         run_in_parts(columns, blocks, 2.0 * _COLUMNS_AT_ONCE * len(values))
@@ -143,13 +143,13 @@ def _on_rows(work: Callable[[int, int], None], table: Array, cost_ns: float) -> 
         run_in_parts(work, len(table), cost_ns * table.shape[1])
 
 
-def expected_levels(process: ShockProcess, beta: float, at_end: Array) -> Array:
+def expected_levels(process: ProcessView, beta: float, at_end: Array) -> Array:
     """The expectation of the constants left out, from the Bellman update at the end of the grid."""
     levels, converged = solve_linear(
         lambda v: beta * process.expect(v), at_end, 1e-13, 5000, 1, 500
     )
     if not converged:
-        raise ConvergenceError("The level of the value function did not converge. Lower beta.")
+        raise ConvergenceError("The level of the value function did not converge.", "Lower beta.")
     return process.expect(levels)
 
 
@@ -184,15 +184,9 @@ def from_steps(steps: Array, end: int) -> Array:
 
 @kernel
 def _measure_gap(
-    updated: Array,
-    relative: Array,
-    gap: Array,
-    scale: Array,
-    end: int,
-    largest: Array,
-    first: int,
-    last: int,
+    tables: tuple[Array, ...], end: int, largest: Array, first: int, last: int
 ) -> None:
+    updated, relative, gap, scale = tables
     count = relative.shape[1]
     for row in range(first, last):
         level = updated[row, end]
@@ -219,18 +213,10 @@ def _relative_to_scale(values: Array, scale: Array, end: int, first: int, last: 
 
 @lean_kernel
 def _step_outward(
-    gap: Array,
-    scale: Array,
-    policy: Array,
-    future: Array,
-    change: Array,
-    beta: float,
-    inner_low: int,
-    low: int,
-    first: int,
-    last: int,
+    tables: tuple[Array, ...], beta: float, inner_low: int, low: int, first: int, last: int
 ) -> None:
     """The change on a range that starts at `low`, from the future on the range inside it."""
+    gap, scale, policy, future, change = tables
     for row in range(first, last):
         gaps, scales, choices = gap[row, low:], scale[row, low:], policy[row, low:]
         for i in range(change.shape[1]):

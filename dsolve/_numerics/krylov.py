@@ -10,9 +10,12 @@ from functools import partial
 
 import numpy as np
 
-from dsolve.shocks._support.arrays import Array
-from dsolve.shocks._support.kernels import kernel
-from dsolve.shocks._support.threads import run_in_parts
+from dsolve._support.arrays import Array
+from dsolve._support.kernels import kernel
+from dsolve._support.threads import run_in_parts
+
+# The basis, the triangle and the rotations of its QR factors, and sums by chunk.
+_Tables = tuple[Array, Array, Array, Array]
 
 _CHUNK = 4096
 _LONG = 50_000
@@ -50,7 +53,7 @@ def solve_linear(
         steps, goal = 0, max(target, _TRUSTED_REDUCTION * left)
         while left > goal and steps < min(cycle, most_steps):
             image = apply(basis[steps].reshape(shape)).ravel()
-            left = extend(basis, triangle, rotations, sums, image, shift, steps)
+            left = extend((basis, triangle, rotations, sums), image, shift, steps)
             steps += 1
         weights = _back_substitute(triangle, rotations[2], steps)
         run_in_parts(partial(_add, solution, weights, basis), len(sums), _CHUNK * steps * 0.4)
@@ -136,16 +139,9 @@ def _rescale(vector: Array, factor: float, first: int, last: int) -> None:
 
 
 @kernel
-def _extend(
-    basis: Array,
-    triangle: Array,
-    rotations: Array,
-    sums: Array,
-    image: Array,
-    shift: float,
-    step: int,
-) -> float:
+def _extend(tables: _Tables, image: Array, shift: float, step: int) -> float:
     """Add one vector by classical Gram-Schmidt, and return the residual's norm."""
+    basis, triangle, rotations, sums = tables
     last = len(sums)
     first = last - last  # A literal 0 would compile every callee a second time.
     _project(basis, sums, image, shift, step, first, last)
@@ -155,15 +151,8 @@ def _extend(
     return abs(rotations[2, step + 1])
 
 
-def _extend_on_threads(
-    basis: Array,
-    triangle: Array,
-    rotations: Array,
-    sums: Array,
-    image: Array,
-    shift: float,
-    step: int,
-) -> float:
+def _extend_on_threads(tables: _Tables, image: Array, shift: float, step: int) -> float:
+    basis, triangle, rotations, sums = tables
     chunks, cost = len(sums), _CHUNK * (step + 3) * 0.4
     run_in_parts(partial(_project, basis, sums, image, shift, step), chunks, cost)
     weights = _totals(sums, triangle[step], step + 1)

@@ -6,8 +6,8 @@ users may space as they like, which the `interpolation` package does not offer.
 
 import numpy as np
 
-from dsolve.shocks._support.arrays import Array
-from dsolve.shocks._support.kernels import kernel, lean_kernel
+from dsolve._support.arrays import Array
+from dsolve._support.kernels import kernel, lean_kernel
 
 
 @kernel
@@ -39,7 +39,6 @@ def factorize(knots: Array) -> Array:
 
 @lean_kernel
 def fill_slopes(factors: Array, values: Array, slopes: Array) -> None:
-    """The slopes of the spline through `values`."""
     count = len(values)
     running = 0.0
     for i in range(count):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dsolve.shocks._support.arrays import Array
+from dsolve._support.arrays import Array
 
 
 def whitening(cov: Array) -> Array:

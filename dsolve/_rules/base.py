@@ -3,19 +3,17 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from dsolve._numerics.axis import Axis
 from dsolve._numerics.positions import flat, on_nodes, points_of
 from dsolve._numerics.whitening import mahalanobis, whitening
-from dsolve.shocks import ShockProcess
-from dsolve.shocks._support.arrays import Array
-from dsolve.shocks._support.errors import ModelError
-
-if TYPE_CHECKING:
-    from dsolve._solvers.problem import ChoiceProblem
+from dsolve._problem.choice import ChoiceProblem
+from dsolve._support.arrays import Array
+from dsolve._support.errors import ModelError
+from dsolve.shocks._internal import ProcessView
 
 _REGION_MARGIN = 1.4
 # An ellipsoid of states: its centre, and the map that makes it the unit ball.
@@ -29,7 +27,7 @@ class Rule(ABC):
     """
 
     equations: Any
-    process: ShockProcess
+    process: ProcessView
     axis: Axis | None
     grid: Array
     # A rule that was fitted on a sample is trusted only around that sample.
@@ -58,7 +56,6 @@ class Rule(ABC):
 
     @property
     def has_euler_equation(self) -> bool:
-        """Whether `residuals` means anything."""
         return True
 
     def covers(self, k: Array, where: Array) -> Array:
@@ -78,7 +75,6 @@ class Rule(ABC):
         return center, to_white / (radius or 1.0)
 
     def within(self, region: Region, k: Array, where: Array) -> Array:
-        """Whether each state lies in `region`."""
         return mahalanobis(self._joint(k, where), *region) <= 1
 
     def _joint(self, k: Array, where: Array) -> Array:
@@ -95,11 +91,9 @@ class Rule(ABC):
 
 
 class ChoiceRule(Rule):
-    """The rule of a `ChoiceModel`."""
-
     axis: Axis
 
-    def __init__(self, problem: "ChoiceProblem", axis: Axis, grid: Array) -> None:
+    def __init__(self, problem: ChoiceProblem, axis: Axis, grid: Array) -> None:
         self.problem, self.equations, self.process = problem, problem.equations, problem.process
         self.axis, self.grid = axis, grid
 
@@ -144,13 +138,13 @@ class ChoiceRule(Rule):
     def residuals(self, k: Array, where: Array, following: Array, weights: Array) -> Array:
         if not self.has_euler_equation:
             raise ModelError(
-                "The reward has a kink or a jump, so there is no Euler equation to check. "
-                "Compare solutions at two numbers of nodes instead."
+                "The reward has a kink or a jump, so there is no Euler equation to check.",
+                "Compare solutions at two numbers of nodes instead.",
             )
         k_next, interior, cost, _ = self.margins(k, where)
         envelope = self.margins(np.repeat(k_next, weights.shape[1]), flat(following))[3]
         # A state that cannot follow must not matter, whatever its value.
-        terms = weights * np.where(weights > 0, envelope.reshape(weights.shape), 0.0)
+        terms = weights * np.where(weights != 0, envelope.reshape(weights.shape), 0.0)
         benefit = self.equations.model.beta * terms.sum(axis=1)
         scale = np.abs(cost)
         if (cost[interior] > 0).any() and (cost[interior] < 0).any():

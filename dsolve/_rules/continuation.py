@@ -3,7 +3,7 @@
 Storing the future in place of the policy keeps kinks at binding bounds and jumps exact.
 """
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,14 +13,11 @@ from dsolve._numerics.axis import Axis
 from dsolve._numerics.future import GENERAL_SPLINE, MARGINAL_SERIES, Basis, marginal_values
 from dsolve._numerics.howard import expected_levels
 from dsolve._numerics.positions import flat, on_nodes, rows_at, values_at
+from dsolve._problem.choice import ChoiceProblem
 from dsolve._rules.base import ChoiceRule, batches
-from dsolve.shocks._support.arrays import Array
-from dsolve.shocks._support.threads import run_in_parts
-
-if TYPE_CHECKING:
-    from dsolve._solvers.accuracy import NodeCheck
-    from dsolve._solvers.problem import ChoiceProblem
-    from dsolve._solvers.trail import Stop
+from dsolve._rules.trail import Stop, Whereabouts
+from dsolve._support.arrays import Array
+from dsolve._support.threads import run_in_parts
 
 
 class Choices(NamedTuple):
@@ -45,19 +42,8 @@ def choose(
     searched = len(basis.grid) if basis.kind == GENERAL_SPLINE else 0
 
     def part(first: int, last: int) -> None:
-        best_choice.choose(
-            model,
-            model.work.copy(),
-            basis,
-            _globally(basis),
-            rows,
-            shocks,
-            row_of,
-            k,
-            out,
-            first,
-            last,
-        )
+        tables = (rows, shocks, row_of, k, out)
+        best_choice.choose(model, model.work.copy(), basis, _globally(basis), *tables, first, last)
 
     run_in_parts(part, len(k), cost_ns=150 + 10 * searched)
     return Choices(*out)
@@ -68,7 +54,6 @@ def _globally(basis: Basis) -> bool | None:
 
 
 def series_basis(axis: Axis, sign: float) -> Basis:
-    """The basis of rows that hold Chebyshev coefficients."""
     ends = np.array([axis.lower, axis.upper])
     return Basis(MARGINAL_SERIES, axis.origin, sign, axis.ends, ends, -np.inf, np.inf)
 
@@ -77,12 +62,12 @@ class ContinuationRule(ChoiceRule):
     """`rows` holds one row for each shock node, to be read as `basis` says."""
 
     # What a later solve that starts from this rule can reuse.
-    trail: "tuple[Stop, ...]" = ()
-    check: "NodeCheck | None" = None
+    trail: tuple[Stop, ...] = ()
+    whereabouts: Whereabouts | None = None
 
     def __init__(
         self,
-        problem: "ChoiceProblem",
+        problem: ChoiceProblem,
         axis: Axis,
         grid: Array,
         basis: Basis,

@@ -8,8 +8,8 @@ from dsolve._numerics import chebyshev
 from dsolve._numerics.positions import every_node, on_nodes
 from dsolve._rules.base import Rule
 from dsolve._rules.continuation import ContinuationRule
-from dsolve.shocks._support.arrays import Array
-from dsolve.shocks._support.kernels import kernel
+from dsolve._support.arrays import Array
+from dsolve._support.kernels import kernel
 
 _NODES = 32
 # As a share of the domain. It is far below the sampling error of any study.

@@ -1,19 +1,15 @@
 """A choice confined to a grid. Between grid points the rule is linear, as in Tauchen (1990)."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from interpolation.splines import eval_linear, extrap_options
 
 from dsolve._numerics.axis import Axis
 from dsolve._numerics.positions import on_nodes, points_of
 from dsolve._numerics.spline import cell_of
+from dsolve._problem.choice import ChoiceProblem
 from dsolve._rules.base import ChoiceRule, batches
-from dsolve.shocks._support.arrays import Array
-from dsolve.shocks._support.kernels import kernel
-
-if TYPE_CHECKING:
-    from dsolve._solvers.problem import ChoiceProblem
+from dsolve._support.arrays import Array
+from dsolve._support.kernels import kernel
 
 _LINEAR = extrap_options.LINEAR
 _SETTLING_PERIODS = 100
@@ -23,7 +19,7 @@ class GridRule(ChoiceRule):
     """`policy` holds indices into the grid, and `values` the value function, by shock node."""
 
     def __init__(
-        self, problem: "ChoiceProblem", axis: Axis, grid: Array, policy: Array, values: Array
+        self, problem: ChoiceProblem, axis: Axis, grid: Array, policy: Array, values: Array
     ) -> None:
         super().__init__(problem, axis, grid)
         self.policy, self.values = policy, values

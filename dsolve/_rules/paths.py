@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsolve._numerics.positions import flat, on_nodes, points_of
+from dsolve._numerics.positions import flat, points_of
 from dsolve._rules.base import Rule
-from dsolve.shocks import Law, MarkovChain, ShockProcess
-from dsolve.shocks._support.arrays import Array, Seed, generator
-from dsolve.shocks._support.errors import InputError, ModelError, unknown_name
-from dsolve.shocks._support.memory import require_memory
+from dsolve._support.arrays import Array, Seed, generator
+from dsolve._support.errors import InputError, ModelError, unknown_name
+from dsolve._support.memory import require_memory
+from dsolve.shocks._internal import LawView, ProcessView
 
 
 class Paths(NamedTuple):
@@ -24,20 +24,10 @@ class Paths(NamedTuple):
         return Paths(self.k.ravel(), self.k_next.ravel(), flat(self.where))
 
 
-def source_of(rule: Rule, under: str) -> Law | ShockProcess:
-    """What draws the shocks."""
+def source_of(rule: Rule, under: str) -> LawView | ProcessView:
     if under not in ("process", "law"):
         raise unknown_name("value of under", under, ["process", "law"])
-    return rule.process if under == "process" else rule.equations.model.law
-
-
-def successors(rule: Rule, under: str, where: Array) -> tuple[Array, Array]:
-    """Next period's positions and their weights."""
-    source = source_of(rule, under)
-    if isinstance(source, ShockProcess):
-        return source._successors(where)
-    # Not the benchmark's own order, so that its quadrature error shows too.
-    return source._quadrature(where, {1: 20, 2: 10, 3: 6}.get(source.dimension, 4))
+    return rule.process if under == "process" else LawView(rule.equations.model.law)
 
 
 def simulate(
@@ -53,15 +43,15 @@ def simulate(
     source = source_of(rule, under)
     skipped = burn_in if start is None and rule.axis is not None else 0
     require_memory(
-        (100.0 + 40 * source._draws) * paths * (skipped + periods),
+        (100.0 + 40 * source.draws) * paths * (skipped + periods),
         f"A simulation of {paths * periods:,} periods",
         "Simulate fewer periods.",
     )
-    uniforms = generator(seed).random((paths, skipped + periods, source._draws))
+    uniforms = generator(seed).random((paths, skipped + periods, source.draws))
     positions = None if start is None else start[1]
-    if start is None and paths > 1 and isinstance(source, MarkovChain):
-        positions = source._starts_in_every_class(paths)
-    where = source._paths(uniforms, positions)
+    if start is None and paths > 1:
+        positions = source.spread_starts(paths)
+    where = source.paths(uniforms, positions)
     first = np.full(paths, rule.anchor if start is None else start[0])
     return checked(rule, rule.paths(first, where), where, skipped)
 
@@ -78,7 +68,8 @@ def checked(rule: Rule, states: Array, where: Array, skipped: int) -> Paths:
         shocks = points_of(rule.process, where[path, period : period + 1])[0]
         raise ModelError(
             f"The simulation reached {rule.equations.describe(states[path, period], shocks)}, "
-            "where no choice is feasible. Check the parameters and the bounds."
+            "where no choice is feasible.",
+            "Check the parameters and the bounds.",
         )
     return Paths(states[:, skipped:-1], states[:, skipped + 1 :], where[:, skipped:])
 
@@ -86,7 +77,7 @@ def checked(rule: Rule, states: Array, where: Array, skipped: int) -> Paths:
 def start_position(rule: Rule, under: str, point: Array, exact: Array) -> Array:
     """The position at `point`. On a chain it is the nearest state, which must match if `exact`."""
     process = rule.process
-    if under == "law" or not on_nodes(process._node_positions):
+    if under == "law" or not process.is_finite:
         return point[None]
     spread = np.ptp(process.states, axis=0)
     gaps = np.abs(process.states - point) / np.where(spread > 0, spread, 1.0)
@@ -95,7 +86,7 @@ def start_position(rule: Rule, under: str, point: Array, exact: Array) -> Array:
         pairs = zip(rule.equations.shocks, process.states[nearest], strict=True)
         state = ", ".join(f"{name}={value:.9g}" for name, value in pairs)
         raise InputError(
-            f"The start is not a state of the chain. Use the nearest, {state}, or under='law'."
+            "The start is not a state of the chain.", f"Use the nearest, {state}, or under='law'."
         )
     return np.array([nearest])
 

@@ -7,8 +7,8 @@ import numpy as np
 from dsolve._equations.pricing import RETURNS, PricingEquations
 from dsolve._numerics.positions import points_of, values_at
 from dsolve._rules.base import Rule
-from dsolve.shocks import ShockProcess
-from dsolve.shocks._support.arrays import Array
+from dsolve._support.arrays import Array
+from dsolve.shocks._internal import ProcessView
 
 
 class PriceRule(Rule):
@@ -16,7 +16,7 @@ class PriceRule(Rule):
 
     equations: PricingEquations
 
-    def __init__(self, equations: PricingEquations, process: ShockProcess, price: Array) -> None:
+    def __init__(self, equations: PricingEquations, process: ProcessView, price: Array) -> None:
         self.equations, self.process, self.price = equations, process, price
         self.axis, self.grid = None, np.zeros(1)
 
@@ -49,8 +49,8 @@ class PriceRule(Rule):
     @cached_property
     def _at_nodes(self) -> Array:
         """The price, the gross risk-free rate and the expected return in excess of it."""
-        where = self.process._node_positions
-        following, weights = self.process._successors(where)
+        where = self.process.node_positions
+        following, weights = self.process.successors(where)
         kernel, payoff = self._kernel_and_payoff(where, following, weights)
         risk_free = 1 / (weights * kernel).sum(axis=1)
         with np.errstate(all="ignore"):
@@ -64,4 +64,4 @@ class PriceRule(Rule):
         process = self.process
         terms = self.equations.terms(points_of(process, where), points_of(process, following))
         payoff = terms.dividend + terms.growth * values_at(process, self.price, following)
-        return np.where(weights > 0, terms.kernel, 0.0), np.where(weights > 0, payoff, 0.0)
+        return np.where(weights != 0, terms.kernel, 0.0), np.where(weights != 0, payoff, 0.0)

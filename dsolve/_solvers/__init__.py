@@ -1,7 +1,10 @@
-"""The solvers. A new one is a file that defines a `Solver`, and its line here."""
+"""One file or folder a method, with a function for each kind of problem.
 
-from dsolve._solvers.collocation import COLLOCATION
-from dsolve._solvers.gmm import GMM
-from dsolve._solvers.vfi import VFI
+They are `solve_choice` and `solve_pricing`, and their keywords are the method's options.
+"""
 
-SOLVERS = {"collocation": COLLOCATION, "vfi": VFI, "gmm": GMM}
+import dsolve._solvers.collocation as collocation
+import dsolve._solvers.gmm.method as gmm
+import dsolve._solvers.vfi as vfi
+
+SOLVERS = {"collocation": collocation, "vfi": vfi, "gmm": gmm}

@@ -4,24 +4,25 @@ import contextlib
 
 import numpy as np
 
+from dsolve._iteration import euler_newton
+from dsolve._iteration.accuracy import error_between_nodes, whereabouts
+from dsolve._iteration.bellman_grid import Start, solve_on_grid
+from dsolve._iteration.bellman_spline import Bellman
+from dsolve._iteration.pilot import pilot
+from dsolve._iteration.warm_start import from_start_or_cold
 from dsolve._numerics.axis import Axis
 from dsolve._numerics.future import MARGINAL_SERIES
 from dsolve._numerics.howard import expected_levels
+from dsolve._problem.choice import ChoiceProblem
+from dsolve._problem.domain import first_axis
+from dsolve._problem.pricing import PricingProblem
 from dsolve._rules.base import Rule
 from dsolve._rules.continuation import ContinuationRule
+from dsolve._rules.convergence import Convergence, unconverged
 from dsolve._rules.price import PriceRule
-from dsolve._solvers import euler_newton
-from dsolve._solvers.accuracy import NodeCheck
-from dsolve._solvers.domain import first_axis
-from dsolve._solvers.pilot import pilot
-from dsolve._solvers.problem import ChoiceProblem, Convergence, PricingProblem, Solver
-from dsolve._solvers.vfi_continuous import Bellman
-from dsolve._solvers.vfi_discrete import Start, solve_on_grid
-from dsolve._solvers.warm_start import from_start_or_cold
-from dsolve.shocks import MarkovChain
-from dsolve.shocks._support.arrays import Array
-from dsolve.shocks._support.errors import ConvergenceError, InputError, unknown_name, warn
-from dsolve.shocks._support.memory import require_memory
+from dsolve._support.arrays import Array
+from dsolve._support.errors import ConvergenceError, InputError, Remedy, unknown_name, warn
+from dsolve._support.memory import require_memory
 
 _FIRST_NODES, _MOST_NODES = 48, 1200
 _NON_CONCAVE_NODES, _DISCRETE_NODES = 400, 500
@@ -39,7 +40,6 @@ def solve_choice(
     tolerance: float | None = None,
     max_iterations: int = 500,
 ) -> tuple[Rule, Convergence]:
-    """Solve with a continuous or a discrete choice."""
     if choice not in ("continuous", "discrete"):
         raise unknown_name("choice", choice, ["continuous", "discrete"])
     if grid is not None and nodes is not None:
@@ -50,14 +50,17 @@ def solve_choice(
         f"Value iteration on {states:,} states",
         "Use fewer nodes or fewer points a shock.",
     )
-    if not isinstance(problem.process, MarkovChain) and (
+    if not problem.process.is_finite and (
         choice == "discrete" or not problem.shape(first_axis(problem)).concave
     ):
         problem = problem.for_rough_functions()
     if choice == "discrete":
         return _discrete(problem, start, grid, nodes, tolerance or 1e-13, max_iterations)
     if (len(grid) if grid is not None else nodes or 4) < 4:
-        raise InputError("A cubic spline needs at least 4 nodes. Use more, or choice='discrete'.")
+        raise InputError(
+            "A cubic spline needs at least 4 nodes.",
+            Remedy("Use more, or {choice}.", choice="discrete"),
+        )
     return _continuous(problem, start, grid, nodes, tolerance or 1e-9, max_iterations)
 
 
@@ -71,8 +74,9 @@ def _continuous(
 ) -> tuple[Rule, Convergence]:
     def refine(rule: ContinuationRule, least: int) -> tuple[ContinuationRule, Convergence]:
         concave = problem.shape(rule.axis).concave
-        check, error = (rule.check or NodeCheck(rule)) if concave else None, None
-        if check and rule.basis.kind == MARGINAL_SERIES and check(rule) > _ROUGHEST_START:
+        around, error = (rule.whereabouts or whereabouts(rule)) if concave else None, None
+        is_series = rule.basis.kind == MARGINAL_SERIES
+        if around and is_series and error_between_nodes(rule, around) > _ROUGHEST_START:
             with contextlib.suppress(ConvergenceError):  # Howard steps need a fair start.
                 rule = euler_newton.fit(problem, rule.axis, 40, rule, 1e-6, 60).rule
         count = nodes or (max(least, _nodes_for_curvature(rule)) if concave else _NON_CONCAVE_NODES)
@@ -81,14 +85,15 @@ def _continuous(
             bellman = Bellman(problem, rule.axis, rule.axis.even(count) if grid is None else grid)
             result = bellman.iterate(*bellman.start_from(rule), tolerance, most_steps)
             if not result.residual < tolerance:
-                raise ConvergenceError(
-                    f"Value iteration did not converge: the residual is {result.residual:.1e} "
-                    f"after {result.steps} steps, and the tolerance is {tolerance:.0e}. Raise "
-                    "max_iterations, change nodes, or try choice='discrete'."
+                remedy = Remedy(
+                    "Raise {max_iterations}, change nodes, or try {choice}.", choice="discrete"
+                )
+                raise unconverged(
+                    "Value iteration", result.residual, result.steps, tolerance, remedy
                 )
             rule = result.rule
-            rule.check = check = check.renewed(rule) if check else None
-            coarser_error, error = error, check(rule) if check else None
+            rule.whereabouts = around = whereabouts(rule, around) if around else None
+            coarser_error, error = error, error_between_nodes(rule, around) if around else None
             if error is None or error < _ERROR_SOUGHT:
                 break
             # Kinks slow the gain from more nodes, and then a moderate size has to do.
@@ -99,13 +104,7 @@ def _continuous(
             # The error of a spline's slope falls at least with the cube of the spacing.
             growth = np.clip(1.1 * (error / _ERROR_SOUGHT) ** (1 / 3.5), 1.3, 5)
             count = min(int(count * growth), _MOST_NODES)
-        return rule, Convergence(
-            iterations=result.steps,
-            residual=result.residual,
-            tolerance=tolerance,
-            size=len(rule.grid),
-            between_nodes=error,
-        )
+        return rule, Convergence(result.steps, result.residual, tolerance, len(rule.grid), error)
 
     return from_start_or_cold(problem, start, lambda: pilot(problem, needs_concavity=False), refine)
 
@@ -145,11 +144,10 @@ def _discrete(
     if (stuck := rule.stuck_at) is not None:
         warn(
             f"No shock moves {problem.equations.state} from the grid point {stuck:.6g}, so it "
-            "has no variance. If it should move, use a finer grid or choice='continuous'."
+            "has no variance.",
+            Remedy("If it should move, use a finer grid or {choice}.", choice="continuous"),
         )
-    return rule, Convergence(
-        iterations=result.steps, residual=result.residual, tolerance=tolerance, size=len(grid)
-    )
+    return rule, Convergence(result.steps, result.residual, tolerance, len(grid))
 
 
 def solve_pricing(
@@ -170,11 +168,8 @@ def solve_pricing(
             break
         if periods > max_iterations or not np.isfinite(residual):
             raise ConvergenceError(
-                f"The price still moves by {residual:.1e} after {periods} periods. "
-                "Raise max_iterations, or use method='collocation'."
+                f"The price still moves by {residual:.1e} after {periods} periods.",
+                Remedy("Raise {max_iterations}, or use {method}.", method="collocation"),
             )
-    report = Convergence(iterations=periods, residual=residual, tolerance=tolerance, size=1)
+    report = Convergence(periods, residual, tolerance, 1)
     return PriceRule(problem.equations, problem.process, price), report
-
-
-VFI = Solver(solve_choice, solve_pricing)

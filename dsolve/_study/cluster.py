@@ -10,13 +10,13 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from typing import Any
 
-from dsolve import __version__
 from dsolve._study.experiment import Experiment
 from dsolve._study.local import Finish
 from dsolve._study.plan import Block
-from dsolve.shocks._support.arrays import Array
-from dsolve.shocks._support.errors import DsolveError, InputError, warn
-from dsolve.shocks._support.threads import using_workers
+from dsolve._support.arrays import Array
+from dsolve._support.errors import DsolveError, InputError, warn
+from dsolve._support.threads import using_workers
+from dsolve._support.version import VERSION
 
 # Enough queued blocks to keep every thread busy, and few enough to keep memory flat.
 _BLOCKS_A_THREAD = 3
@@ -32,11 +32,11 @@ def connected(client: Any) -> Iterator[Any]:
         import distributed
     except ImportError:
         raise InputError(
-            "A cluster needs Dask, which is not installed. Run: pip install 'dask[distributed]'."
+            "A cluster needs Dask, which is not installed.", "Run: pip install 'dask[distributed]'."
         ) from None
     if isinstance(client, distributed.Client):
         if client.status != "running":
-            raise InputError("The Dask client is closed. Connect a new one.")
+            raise InputError("The Dask client is closed.", "Connect a new one.")
         yield client
         return
     if not isinstance(client, str) or not client.strip():
@@ -47,8 +47,8 @@ def connected(client: Any) -> Iterator[Any]:
         connection = distributed.Client(client, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
-            f"Cannot reach a Dask scheduler at {client}: {str(error).rstrip('.')}. "
-            "Check the address, such as tcp://HOST:8786, and that `dask scheduler` is running."
+            f"Cannot reach a Dask scheduler at {client}: {str(error).rstrip('.')}.",
+            "Check the address, such as tcp://HOST:8786, and that `dask scheduler` is running.",
         ) from None
     with connection:
         yield connection
@@ -62,9 +62,9 @@ def run_on_cluster(
 
     threads = _thread_count(client)
     if not threads:
-        warn("The cluster has no workers yet, so the study waits. Start one with `dask worker`.")
+        warn("The cluster has no workers yet, so the study waits.", "Start one with `dask worker`.")
     # A task, and not scattered data, so that the scheduler can rebuild it when a worker dies.
-    loaded = client.submit(_loader(), _pickled(experiments), __version__, pure=False)
+    loaded = client.submit(_loader(), _pickled(experiments), VERSION, pure=False)
     running: dict[Any, Block] = {}
     waiting, finished = iter(blocks), as_completed(loop=client.loop)
 
@@ -87,11 +87,13 @@ def run_on_cluster(
     except (KilledWorker, CancelledError) as error:
         raise DsolveError(
             f"The cluster gave up on a block ({type(error).__name__}): workers kept dying on it, "
-            "or the scheduler went away. Check their logs. With an output folder, a rerun resumes."
+            "or the scheduler went away.",
+            "Check their logs. With an output folder, a rerun resumes.",
         ) from error
     except ImportError as error:
         raise DsolveError(
-            f"A worker cannot load the study: {error}. Install the same packages on every worker."
+            f"A worker cannot load the study: {error}.",
+            "Install the same packages on every worker.",
         ) from error
     finally:
         for future in [*running, loaded]:
@@ -105,10 +107,10 @@ def _thread_count(client: Any) -> int:
 def _loader() -> Any:
     # A nested function travels by value, so it runs even on a worker that lacks dsolve.
     def load_study(payload: bytes, version: str) -> Any:
-        import dsolve
+        from dsolve._support.version import VERSION
 
-        if dsolve.__version__ != version:
-            raise ImportError(f"it has dsolve {dsolve.__version__}, and the client has {version}")
+        if version != VERSION:
+            raise ImportError(f"it has dsolve {VERSION}, and the client has {version}")
         return pickle.loads(payload)
 
     return load_study
@@ -137,8 +139,8 @@ def _pickled(experiments: Sequence[Experiment]) -> bytes:
             return cloudpickle.dumps(list(experiments))
         except (TypeError, pickle.PicklingError) as error:
             raise InputError(
-                f"The model or the moment function cannot be sent to the workers: {error}. "
-                "Keep open files, locks and connections out of them."
+                f"The model or the moment function cannot be sent to the workers: {error}.",
+                "Keep open files, locks and connections out of them.",
             ) from None
         finally:
             for module in own:
@@ -150,8 +152,5 @@ def _is_users_module(name: str, module: Any, libraries: tuple[str, ...]) -> bool
     file = str(attributes.get("__file__"))
     is_installed = file.startswith(libraries) or "site-packages" in file or "dist-packages" in file
     is_ours = name.split(".")[0] == "dsolve"
-    return (
-        attributes.get("__name__") == name
-        and file.endswith(".py")
-        and not (is_installed or is_ours)
-    )
+    is_source = attributes.get("__name__") == name and file.endswith(".py")
+    return is_source and not (is_installed or is_ours)

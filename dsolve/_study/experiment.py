@@ -4,21 +4,18 @@ import itertools
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from dsolve._estimation import stacks
-from dsolve._estimation.estimators import Estimation, Status
-from dsolve._estimation.euler import EulerMoments
-from dsolve._estimation.function_problem import FunctionProblem, MomentFunction, evaluate, named
-from dsolve._estimation.problem import Problem
+from dsolve._estimation.batch import Batch
+from dsolve._estimation.euler.moments import EulerMoments
+from dsolve._estimation.plain_function import FunctionBatch, MomentFunction, evaluate, named
 from dsolve._estimation.settings import Settings
-from dsolve.shocks._support.arrays import Array
-
-if TYPE_CHECKING:
-    from dsolve._solution import Solution
+from dsolve._estimation.weighting import Estimation, Status
+from dsolve._solution.economy import Economy
+from dsolve._support.arrays import Array
 
 # A batch this large hides Python's overhead, and its arrays still fit in the cache.
 _VALUES_IN_A_BATCH = 240_000
@@ -34,7 +31,7 @@ class Experiment:
     moments of the sample.
     """
 
-    solution: "Solution"
+    economy: Economy
     periods: int
     seed: int
     moments: MomentFunction
@@ -49,9 +46,9 @@ class Experiment:
         settings, samples = self.estimators[0], self._samples(0, 1)
         with np.errstate(all="ignore"):
             if isinstance(self.moments, EulerMoments):
-                self.described = self.moments._stems
-                problem = self.moments._problem(self._series(samples))
-                values = problem.values(settings.start[None], np.arange(1))[0].T
+                self.described = self.moments.stems
+                batch = self.moments.batch(self._series(samples))
+                values = batch.values(settings.start[None], np.arange(1))[0].T
             else:
                 self.described = tuple(samples)
                 theta = named(settings.start, settings.names)
@@ -78,7 +75,9 @@ class Experiment:
         """The results (estimators, replications, columns) of replications first..last - 1."""
         edges = [*range(first, last, self.batch_size), last]
         with np.errstate(all="ignore"):
-            batches = [self._batch(start, end - start) for start, end in itertools.pairwise(edges)]
+            batches = [
+                self._results(start, end - start) for start, end in itertools.pairwise(edges)
+            ]
         return np.concatenate(batches, axis=1)
 
     @property
@@ -87,14 +86,14 @@ class Experiment:
         return list(itertools.combinations(self.described, 2)) if is_few else []
 
     def _samples(self, first: int, count: int) -> dict[str, Array]:
-        return self.solution._samples(self.periods, self.seed, first, count)
+        return self.economy.samples(self.periods, self.seed, first, count)
 
     def _series(self, samples: dict[str, Array]) -> dict[str, Array]:
         if isinstance(self.moments, EulerMoments):
-            return self.moments._sources.series(samples)
+            return self.moments.sources.series(samples)
         return {name: values[:, None] for name, values in samples.items()}
 
-    def _batch(self, first: int, count: int) -> Array:
+    def _results(self, first: int, count: int) -> Array:
         samples = self._samples(first, count)
         series, size = self._series(samples), len(self.estimators[0].names)
         data_moments = self._data_moments(series)
@@ -102,30 +101,29 @@ class Experiment:
         results[..., 2 * size + 1] = Status.NOT_FINITE
         results[..., 2 * size + 2 :] = np.transpose(data_moments)
         for table, settings in zip(results, self.estimators, strict=True):
-            for rows, problem in self._problems(samples, series, settings):
-                table[rows, : 2 * size + 2] = self._estimates(Estimation(problem, settings).run())
+            for rows, batch in self._batches(samples, series, settings):
+                table[rows, : 2 * size + 2] = self._estimates(Estimation(batch, settings).run())
         return results
 
-    def _problems(
+    def _batches(
         self, samples: dict[str, Array], series: dict[str, Array], settings: Settings
-    ) -> Iterator[tuple[slice | list[int], Problem]]:
+    ) -> Iterator[tuple[slice | list[int], Batch]]:
         if isinstance(self.moments, EulerMoments):
-            yield slice(None), self.moments._problem(series)
+            yield slice(None), self.moments.batch(series)
             return
         # A function that selects observations returns a different number for each sample.
         frames = [_frame(samples, row) for row in range(len(next(iter(samples.values()))))]
         rows_by_shape = defaultdict(list)
         for row, frame in enumerate(frames):
             try:
-                shape = evaluate(self.moments, named(settings.start, settings.names), frame)[
-                    0
-                ].shape
+                theta = named(settings.start, settings.names)
+                shape = evaluate(self.moments, theta, frame)[0].shape
             except (ArithmeticError, ValueError):
                 continue
             if shape[0] > shape[1] == self.conditions:
                 rows_by_shape[shape].append(row)
         for shape, rows in rows_by_shape.items():
-            yield rows, FunctionProblem(self.moments, [frames[i] for i in rows], settings, shape)
+            yield rows, FunctionBatch(self.moments, [frames[i] for i in rows], settings, shape)
 
     def _estimates(self, estimation: Estimation) -> Array:
         status, errors = estimation.status, np.sqrt(np.abs(stacks.diagonal(estimation.cov)))
@@ -134,7 +132,7 @@ class Experiment:
         numbers[~succeeded] = np.nan
         status[succeeded & estimation.at_bound.any(axis=1)] = Status.AT_BOUND
         if isinstance(self.moments, EulerMoments):
-            is_admissible = self.moments._is_admissible(estimation.theta).all(axis=1)
+            is_admissible = self.moments.is_admissible(estimation.theta).all(axis=1)
             status[succeeded & ~is_admissible] = Status.INADMISSIBLE
         return np.column_stack([numbers, status])
 

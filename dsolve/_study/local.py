@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 
 from dsolve._study.experiment import Experiment
 from dsolve._study.plan import Block
-from dsolve.shocks._support.arrays import Array
-from dsolve.shocks._support.threads import run_in_parts, using_workers, worker_count
+from dsolve._support.arrays import Array
+from dsolve._support.threads import run_in_parts, using_workers, worker_count
 
 Finish = Callable[[Block, Array], None]
 

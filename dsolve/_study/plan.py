@@ -1,7 +1,6 @@
 """What a study consists of, in the form that its folder records."""
 
 import ast
-import hashlib
 import inspect
 import json
 import textwrap
@@ -11,8 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dsolve._estimation.euler import EulerMoments
-from dsolve._estimation.function_problem import MomentFunction
+from dsolve._estimation.euler.moments import EulerMoments
+from dsolve._estimation.plain_function import MomentFunction
+from dsolve._solution.economy import digest
 from dsolve._study.experiment import Experiment
 
 
@@ -49,6 +49,15 @@ class Plan:
         errors = [f"std_error({name})" for name in self.parameters]
         return [*self.parameters, *errors, "j_stat", "status", *self.data_moments]
 
+    @property
+    def levels(self) -> dict[str, list[Any]]:
+        """The values that each dimension of the design takes."""
+        return {
+            "process": list(dict.fromkeys(cell.process for cell in self.experiments)),
+            "periods": list(dict.fromkeys(cell.periods for cell in self.experiments)),
+            "estimator": self.estimators,
+        }
+
     def table_shape(self, replications: int) -> tuple[int, int, int, int]:
         return len(self.experiments), len(self.estimators), replications, len(self.columns)
 
@@ -63,7 +72,7 @@ def settings_record(plan: Plan, experiments: Sequence[Experiment]) -> dict[str, 
     settings = experiments[0].estimators[0]
     record = {
         "plan": asdict(plan),
-        "economies": [experiment.solution._fingerprint() for experiment in experiments],
+        "economies": [experiment.economy.fingerprint() for experiment in experiments],
         "moments": [_identity(experiment.moments) for experiment in experiments],
         "start": [experiment.estimators[0].start.tolist() for experiment in experiments],
         "bounds": [
@@ -76,13 +85,9 @@ def settings_record(plan: Plan, experiments: Sequence[Experiment]) -> dict[str, 
     return json.loads(json.dumps(record))
 
 
-def digest(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()[:16]
-
-
 def _identity(moments: MomentFunction) -> dict[str, Any]:
     if isinstance(moments, EulerMoments):
-        identity = moments._identity()
+        identity = moments.identity()
         return {**identity, "code": digest(identity["code"])}
     try:  # Parsed, so that a new comment or layout is not a new function.
         source = ast.unparse(ast.parse(textwrap.dedent(inspect.getsource(moments))))

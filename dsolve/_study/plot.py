@@ -5,17 +5,18 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.ndimage import gaussian_filter1d
 
+from dsolve._display.plotting import finished, literal, new_figure
+from dsolve._display.styles import plot_styles
 from dsolve._study.plan import Plan
-from dsolve.shocks._support.arrays import Array
-from dsolve.shocks._support.plotting import literal, new_figure
-from dsolve.shocks._support.styles import plot_styles
+from dsolve._support.arrays import Array
+from dsolve._support.files import PathLike
 
 _POINTS = 400
 # Estimates have heavy tails, so the axes span this many interquartile ranges past the quartiles.
 _REACH = 2.0
 
 
-def sampling_distributions(plan: Plan, table: Array) -> Figure:
+def sampling_distributions(plan: Plan, table: Array, path: PathLike | None) -> Figure:
     """A column for each parameter, a row for each size and estimator, a line for each process."""
     sizes = list(dict.fromkeys(cell.periods for cell in plan.experiments))
     rows, columns = len(sizes) * len(plan.estimators), len(plan.parameters)
@@ -46,7 +47,7 @@ def sampling_distributions(plan: Plan, table: Array) -> Figure:
     figure.legend(
         lines, labels, loc="outside lower center", ncols=2 * min(columns, 2), frameon=False
     )
-    return figure
+    return finished(figure, path)
 
 
 def _span(estimates: Array) -> tuple[float, float]:

@@ -1,49 +1,47 @@
 """A study as tables for reading."""
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from dsolve.shocks._support.tables import Table
-
-if TYPE_CHECKING:
-    from dsolve._study.study import Study
+from dsolve._display.tables import Table
+from dsolve._study.plan import Plan
 
 _STATISTICS = ("mean", "bias", "sd", "rmse", "q25", "median", "q75", "coverage")
 _ORIGIN = "Monte Carlo standard errors are in parentheses."
 
 
-def printed_tables(study: "Study") -> Iterator[Table]:
+def printed_tables(
+    plan: Plan, summary: pd.DataFrame, moments: pd.DataFrame, replications: int, failures: str
+) -> list[Table]:
     """For each sample size: the moments of the data, and then each estimator's estimates."""
-    levels = study._levels()
-    summary, moments = with_design(study, study.summary()), with_design(study, study.data_moments())
+    summary, moments = with_design(plan, summary), with_design(plan, moments)
     tables = []
-    for periods in levels["periods"]:
-        title = (
-            f"T = {periods:,}: moments of the data, averaged over {study.replications:,} samples"
-        )
+    for periods in plan.levels["periods"]:
+        title = f"T = {periods:,}: moments of the data, averaged over {replications:,} samples"
         tables.append(Table(_moments(_rows(moments, periods=periods)), title))
-        for estimator in levels["estimator"]:
+        for estimator in plan.levels["estimator"]:
             design = _rows(summary, periods=periods, estimator=estimator)
-            columns = {name: _column(_rows(design, process=name)) for name in levels["process"]}
+            columns = {
+                name: _column(_rows(design, process=name)) for name in plan.levels["process"]
+            }
             frame = pd.DataFrame(columns, index=_keys(columns))
             tables.append(Table(frame, f"T = {periods:,}: {estimator} GMM"))
-    notes = [f"{_ORIGIN} Coverage is that of 95% intervals.", study._failures()]
+    notes = [f"{_ORIGIN} Coverage is that of 95% intervals.", failures]
     if summary["inadmissible"].any():
         notes.append("Inadmissible estimates lie outside the model's range, and are included.")
     tables[-1].notes = " ".join(filter(None, notes))
-    yield from tables
+    return tables
 
 
-def with_design(study: "Study", frame: pd.DataFrame) -> pd.DataFrame:
+def with_design(plan: Plan, frame: pd.DataFrame) -> pd.DataFrame:
     """A study's table with its labels as columns, those that do not vary included."""
     flat = frame.reset_index()
     names = ["process", "periods"] + ([] if "moment" in flat else ["estimator"])
     for position, name in enumerate(names):
         if name not in frame.index.names:
-            flat.insert(position, name, study._levels()[name][0], allow_duplicates=True)
+            flat.insert(position, name, plan.levels[name][0], allow_duplicates=True)
     return flat
 
 

@@ -11,23 +11,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsolve._estimation.euler import euler_moments
-from dsolve._estimation.fitting import Start, full_start
-from dsolve._estimation.function_problem import MomentFunction
+from dsolve._estimation.estimate import Start, full_start
+from dsolve._estimation.euler.moments import euler_moments
+from dsolve._estimation.plain_function import MomentFunction
 from dsolve._estimation.settings import Bounds, checked_settings, named_numbers
-from dsolve._solution import Solution
+from dsolve._solution.solution import Solution, economy_of
 from dsolve._study.cluster import connected, run_on_cluster
 from dsolve._study.experiment import Experiment
 from dsolve._study.local import run_locally
 from dsolve._study.plan import Block, Cell, Plan, settings_record
 from dsolve._study.store import Store
-from dsolve._study.study import Study
-from dsolve.models._parameters import model_parameters
-from dsolve.shocks._support.arrays import Array, whole_number
-from dsolve.shocks._support.errors import InputError, unknown_name, warn
-from dsolve.shocks._support.files import PathLike
-from dsolve.shocks._support.memory import require_memory
-from dsolve.shocks._support.progress import report, showing_progress
+from dsolve._study.study import Study, warn_of_doubts
+from dsolve._support.arrays import Array, listed, whole_number
+from dsolve._support.errors import InputError, require_known, warn
+from dsolve._support.files import PathLike
+from dsolve._support.memory import require_memory
+from dsolve._support.progress import report, showing_progress
+from dsolve.models._internal import model_parameters
 
 _SECONDS_BETWEEN_REPORTS = 2
 _BYTES_A_PERIOD = 1000
@@ -101,27 +101,20 @@ def monte_carlo(
     for name, count in (("workers", workers), ("block_size", block_size)):
         whole_number(name, 1 if count is None else count)
     if workers is not None and client is not None:
-        raise InputError("workers counts this machine's threads. Leave it out with a cluster.")
+        raise InputError("workers counts this machine's threads.", "Leave it out with a cluster.")
     sizes = [whole_number("periods", size, least=3) for size in _listed("periods", periods)]
     require_memory(_BYTES_A_PERIOD * max(sizes), f"A sample of {max(sizes):,}", "Shorten it.")
-    options: dict[str, Any] = {
-        "weight": weight,
-        "hac": hac,
-        "bandwidth": bandwidth,
-        "center": center,
-        "bounds": bounds,
-    }
+    covariance: dict[str, Any] = {"hac": hac, "bandwidth": bandwidth, "center": center}
     cells, experiments = [], []
-    for label, economy in _labelled(solution).items():
-        conditions = euler_moments(economy.model) if moments is None else moments
+    for label, solved in _labelled(solution).items():
+        conditions = euler_moments(solved.model) if moments is None else moments
         estimators = tuple(
-            checked_settings(full_start(conditions, start), estimator=name, **options)
+            checked_settings(full_start(conditions, start), name, weight, bounds, **covariance)
             for name in _listed("estimator", estimator)
         )
-        true_values = _true_values(economy, estimators[0].names, truth)
-        economy._prepare_sampling()
+        true_values = _true_values(solved, estimators[0].names, truth)
         for size in sizes:
-            experiments.append(Experiment(economy, size, seed, conditions, estimators))
+            experiments.append(Experiment(economy_of(solved), size, seed, conditions, estimators))
             cells.append(Cell(label, size, true_values, experiments[-1].conditions))
     plan = _plan(seed, cells, experiments)
     shape = plan.table_shape(replications)
@@ -141,10 +134,8 @@ def monte_carlo(
             run_locally(experiments, blocks, results.add, workers)
         elif blocks:
             run_on_cluster(experiments, blocks, results.add, cluster)
-    study = Study(plan, results.table)
-    for caution in study._cautions():
-        warn(caution)
-    return study
+    warn_of_doubts(plan, results.table)
+    return Study(plan, results.table)
 
 
 def load_study(folder: PathLike) -> Study:
@@ -169,11 +160,12 @@ def load_study(folder: PathLike) -> Study:
     is_done = store.read_into(table).all(axis=0)
     count = store.replications if is_done.all() else int(is_done.argmin())
     if count == 0:
-        raise InputError(f"The study in {folder} has no finished replications. Run it again.")
+        raise InputError(f"The study in {folder} has no finished replications.", "Run it again.")
     if count < store.replications:
         warn(
             f"The study in {folder} is unfinished, so this is its first {count:,} of "
-            f"{store.replications:,} replications. Run it again to resume."
+            f"{store.replications:,} replications.",
+            "Run it again to resume.",
         )
     return Study(store.plan, table[:, :, :count])
 
@@ -215,17 +207,14 @@ class _Results:
 
 
 def _listed(argument: str, given: Any) -> list[Any]:
-    items = list(given) if np.iterable(given) and not isinstance(given, str) else [given]
+    items = listed(given)
     if not items or any(item in items[:position] for position, item in enumerate(items)):
         raise InputError(f"{argument} must be one value, or several that differ, not {given!r}.")
     return items
 
 
 def _labelled(given: Any) -> dict[str, Solution]:
-    is_list = isinstance(given, Sequence) and not isinstance(given, str)
-    solutions = list(
-        given.values() if isinstance(given, Mapping) else given if is_list else [given]
-    )
+    solutions = listed(given.values() if isinstance(given, Mapping) else given)
     if not solutions or not all(isinstance(solution, Solution) for solution in solutions):
         raise InputError("solution must come from dsolve.solve, or be a list or a dict of those.")
     if isinstance(given, Mapping):
@@ -239,15 +228,16 @@ def _labelled(given: Any) -> dict[str, Solution]:
     for labels in namings:
         if len(set(labels)) == len(labels):
             return dict(zip(labels, solutions, strict=True))
-    raise InputError("The solutions have the same labels. Pass them in a dict, by your own labels.")
+    raise InputError(
+        "The solutions have the same labels.", "Pass them in a dict, by your own labels."
+    )
 
 
 def _true_values(
     solution: Solution, names: tuple[str, ...], truth: Mapping[str, float] | None
 ) -> list[float | None]:
     given = {} if truth is None else named_numbers("truth", truth)
-    for name in given.keys() - set(names):
-        raise unknown_name("parameter in truth", name, names)
+    require_known("parameter in truth", given, names)
     known = {**model_parameters(solution.model), **given}
     return [known.get(name) for name in names]
 
@@ -256,7 +246,7 @@ def _plan(seed: int, cells: list[Cell], experiments: list[Experiment]) -> Plan:
     first = experiments[0]
     if len({(e.estimators[0].names, e.described) for e in experiments}) > 1:
         raise InputError(
-            "The solutions have different parameters or series. Study them one at a time."
+            "The solutions have different parameters or series.", "Study them one at a time."
         )
     estimators = _listed("estimator", [settings.estimator for settings in first.estimators])
     return Plan(seed, list(first.estimators[0].names), estimators, first.data_moment_names, cells)

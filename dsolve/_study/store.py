@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from dsolve import __version__
-from dsolve._study.plan import Block, Plan, digest
-from dsolve.shocks._support.arrays import Array
-from dsolve.shocks._support.errors import InputError, warn
-from dsolve.shocks._support.files import PathLike, atomic_write, write_text
+from dsolve._solution.economy import digest
+from dsolve._study.plan import Block, Plan
+from dsolve._support.arrays import Array
+from dsolve._support.errors import InputError, warn
+from dsolve._support.files import PathLike, atomic_write, write_text
+from dsolve._support.version import VERSION
 
 FORMAT, FORMAT_VERSION = "dsolve-study", 1
 REPORTS = ("summary.csv", "data-moments.csv", "replications.csv", "distributions.png")
@@ -23,8 +24,6 @@ _PROBE_TOLERANCE = 1e-7
 
 
 class Store:
-    """The folder of one study."""
-
     def __init__(self, folder: Path, record: dict[str, Any]) -> None:
         self.folder, self.replications = folder, int(record["replications"])
         self.plan = Plan.from_record(record["settings"]["plan"])
@@ -34,10 +33,9 @@ class Store:
 
     @classmethod
     def existing(cls, path: PathLike) -> "Store":
-        """The study in a folder."""
         file = Path(path).expanduser() / _SETTINGS
         if not file.is_file():
-            raise InputError(f"{path} holds no study, as it has no {_SETTINGS}. Check the path.")
+            raise InputError(f"{path} holds no study, as it has no {_SETTINGS}.", "Check the path.")
         try:
             record = json.loads(file.read_text(encoding="utf-8-sig"))
             if record["format"] == FORMAT and record["format_version"] == FORMAT_VERSION:
@@ -46,8 +44,10 @@ class Store:
         except (ValueError, KeyError, TypeError):
             is_newer = False
         if is_newer:
-            raise InputError(f"{file} is in a newer format than this dsolve reads. Upgrade dsolve.")
-        raise InputError(f"{file} is damaged, or is not a dsolve study. Choose another folder.")
+            raise InputError(
+                f"{file} is in a newer format than this dsolve reads.", "Upgrade dsolve."
+            )
+        raise InputError(f"{file} is damaged, or is not a dsolve study.", "Choose another folder.")
 
     @classmethod
     def claimed(
@@ -58,21 +58,21 @@ class Store:
         record = {
             "format": FORMAT,
             "format_version": FORMAT_VERSION,
-            "dsolve_version": __version__,
+            "dsolve_version": VERSION,
             "replications": replications,
             "settings": settings,
             "probes": probes,
         }
         if (folder / _SETTINGS).exists():
             stored = cls.existing(folder)
-            stored._require_same(record)
+            stored.require_same(record)
             if stored.replications >= replications:
                 return stored
             record = {**stored.record, "replications": replications}
         elif taken := [name for name in (_BLOCKS, *REPORTS) if (folder / name).exists()]:
             raise InputError(
-                f"{path} holds {taken[0]} but no {_SETTINGS}, and a study would write over it. "
-                "Choose another folder."
+                f"{path} holds {taken[0]} but no {_SETTINGS}, and a study would write over it.",
+                "Choose another folder.",
             )
         write_text(json.dumps(record, indent=1) + "\n", folder / _SETTINGS)
         return cls(folder, record)
@@ -108,13 +108,10 @@ class Store:
         fits = mark == self.mark and results.shape == self.plan.table_shape(count)[1:]
         return results if fits else None
 
-    def _require_same(self, record: dict[str, Any]) -> None:
+    def require_same(self, record: dict[str, Any]) -> None:
         stored = self.record
-        difference = _first_difference(
-            {"dsolve_version": stored.get("dsolve_version"), **stored["settings"]},
-            {"dsolve_version": record["dsolve_version"], **record["settings"]},
-        )
-        # A function's text says nothing of the globals and the helpers that it uses.
+        difference = _first_difference(stored["settings"], record["settings"])
+        # A function's text says nothing of its globals and helpers, or of dsolve's own changes.
         if difference is None and not all(
             np.allclose(old, new, rtol=_PROBE_TOLERANCE, atol=1e-14 * (max(old) < 1e-7))
             for old, new in zip(stored.get("probes", []), record["probes"], strict=False)
@@ -122,8 +119,8 @@ class Store:
             difference = "the moments of the first sample have changed"
         if difference is not None:
             raise InputError(
-                f"{self.folder} holds a study with other settings: {difference}. "
-                "Choose another folder, or use the settings in its study.json."
+                f"{self.folder} holds a study with other settings: {difference}.",
+                "Choose another folder, or use the settings in its study.json.",
             )
 
 

@@ -2,19 +2,24 @@
 
 import itertools
 from collections.abc import Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from dsolve._estimation.estimators import Status
+from dsolve._display.tables import Table
 from dsolve._estimation.settings import checked_level
+from dsolve._estimation.weighting import Status
 from dsolve._study import statistics
 from dsolve._study.plan import Cell, Plan
-from dsolve._study.printout import printed_tables
-from dsolve.shocks._support.arrays import Array
-from dsolve.shocks._support.files import PathLike
+from dsolve._study.printout import printed_tables, with_design
+from dsolve._study.store import REPORTS
+from dsolve._support.arrays import Array
+from dsolve._support.errors import warn
+from dsolve._support.files import PathLike, write_csv
+from dsolve._support.progress import report
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -97,10 +102,10 @@ class Study:
                 true = np.nan if cell.truth[position] is None else cell.truth[position]
                 values, errors = results[used, position], results[used, self._size + position]
                 row = {"true": true}
-                for key, pair in {
-                    **_measures(values, errors, true, level),
-                    "j_size": j_size,
-                }.items():
+                for key, pair in [
+                    *_measures(values, errors, true, level).items(),
+                    ("j_size", j_size),
+                ]:
                     row[key], row[f"{key}_se"] = pair
                 rows[*labels, name] = {**row, "used": int(used.sum()), **counts}
         return self._frame(rows, (*_DESIGN, "parameter"))
@@ -118,40 +123,20 @@ class Study:
     def plot(self, path: PathLike | None = None) -> "Figure":
         """Draw the sampling distributions, and save the figure to `path` if one is given."""
         from dsolve._study.plot import sampling_distributions
-        from dsolve.shocks._support.plotting import finished
 
-        return finished(sampling_distributions(self._plan, self._table), path)
+        return sampling_distributions(self._plan, self._table, path)
 
     def __repr__(self) -> str:
-        return "\n\n".join(map(str, printed_tables(self)))
+        return "\n\n".join(map(str, self._tables()))
 
     def _repr_html_(self) -> str:
-        return "".join(table._repr_html_() for table in printed_tables(self))
+        return "".join(table._repr_html_() for table in self._tables())
 
-    def _failures(self) -> str:
-        """How many estimations failed, and why."""
-        counts = np.bincount(self._status(self._table).astype(np.int8).ravel())
-        causes = {_STATUS_NAMES[s]: n for s, n in enumerate(counts) if n and s not in _ESTIMATED}
-        if not causes:
-            return ""
-        listed = ", ".join(f"{count:,} {name}" for name, count in causes.items())
-        return (
-            f"{sum(causes.values()):,} of {counts.sum():,} estimations failed ({listed}), "
-            "and the statistics leave them out."
+    def _tables(self) -> list[Table]:
+        failed = failures(self._plan, self._table)
+        return printed_tables(
+            self._plan, self.summary(), self.data_moments(), self.replications, failed
         )
-
-    def _cautions(self) -> list[str]:
-        cautions = [self._failures()]
-        for _, _, results in self._designs():
-            values = results[:1000, : self._size]
-            values = values[np.isfinite(values[:, 0])]
-            if len(values) > 1 and (values.std(0) < _NO_SAMPLING_NOISE * abs(values.mean(0))).all():
-                cautions.append(
-                    "The conditions hold exactly in every sample, so the estimates have no "
-                    "sampling noise, and coverage and the J test mean nothing."
-                )
-                break
-        return [caution for caution in cautions if caution]
 
     def _status(self, results: Array) -> Array:
         return results[..., 2 * self._size + 1]
@@ -161,20 +146,12 @@ class Study:
             for estimator, results in zip(self._plan.estimators, tables, strict=True):
                 yield (cell.process, cell.periods, estimator), cell, results
 
-    def _levels(self) -> dict[str, list[Any]]:
-        cells = self._plan.experiments
-        return {
-            "process": list(dict.fromkeys(cell.process for cell in cells)),
-            "periods": list(dict.fromkeys(cell.periods for cell in cells)),
-            "estimator": self._plan.estimators,
-        }
-
     def _index(self, names: tuple[str, ...], last: Any) -> pd.Index:
         """The product of the levels that vary and `last`, in the study's own order.
 
         Its codes rise, so that pandas takes it for sorted and selects from it with no warning.
         """
-        levels = {name: self._levels()[name] for name in names[:-1]}
+        levels = {name: self._plan.levels[name] for name in names[:-1]}
         levels = {name: level for name, level in levels.items() if len(level) > 1}
         if not levels:
             return pd.Index(last, name=names[-1])
@@ -191,6 +168,42 @@ class Study:
         return pd.DataFrame(
             self._table[..., columns].reshape(len(index), -1), index, names, copy=True
         )
+
+
+def failures(plan: Plan, table: Array) -> str:
+    counts = np.bincount(table[..., 2 * len(plan.parameters) + 1].astype(np.int8).ravel())
+    causes = {_STATUS_NAMES[s]: n for s, n in enumerate(counts) if n and s not in _ESTIMATED}
+    if not causes:
+        return ""
+    listed = ", ".join(f"{count:,} {name}" for name, count in causes.items())
+    return (
+        f"{sum(causes.values()):,} of {counts.sum():,} estimations failed ({listed}), "
+        "and the statistics leave them out."
+    )
+
+
+def warn_of_doubts(plan: Plan, table: Array) -> None:
+    """Flag failed estimations, and estimates that do not vary."""
+    if failed := failures(plan, table):
+        warn(failed)
+    for results in table.reshape(-1, *table.shape[2:]):
+        values = results[:1000, : len(plan.parameters)]
+        values = values[np.isfinite(values[:, 0])]
+        if len(values) > 1 and (values.std(0) < _NO_SAMPLING_NOISE * abs(values.mean(0))).all():
+            warn(
+                "The conditions hold exactly in every sample, so the estimates have no sampling "
+                "noise, and coverage and the J test mean nothing."
+            )
+            return
+
+
+def write_reports(study: Study, folder: Path) -> None:
+    """The three tables as CSV files, and the figure."""
+    report(f"writing {', '.join(REPORTS)} to {folder}")
+    tables = study.summary(), study.data_moments(), study.results
+    for name, table in zip(REPORTS, tables, strict=False):
+        write_csv(with_design(study._plan, table), folder / name, index=False)  # noqa: SLF001
+    study.plot(folder / REPORTS[-1])
 
 
 def _measures(

@@ -2,14 +2,15 @@
 
 import argparse
 import os
-import re
 import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
 
-from dsolve import __version__
+from dsolve._support.errors import DsolveError, DsolveWarning, Remedy
+from dsolve._support.progress import showing_progress
+from dsolve._support.version import VERSION
 
 __all__ = ["main"]
 
@@ -19,12 +20,6 @@ _COMMANDS = {
     "compare": "compare discretizers, solvers and grid sizes on one model",
     "estimate": "estimate a model's parameters by GMM on a data file",
     "montecarlo": "study a GMM estimator on simulated samples",
-}
-_FLAG_SPELLINGS = {
-    "method": (r"\bmethod='(\w+)'", r"--method \1"),
-    "choice": (r"\bchoice='(\w+)'", r"--choice \1"),
-    "domain": (r"\bdomain=\(lowest, highest\)", "--domain LOW HIGH"),
-    "max_iterations": (r"\bRaise max_iterations\b", "Raise --max-iterations"),
 }
 
 
@@ -39,7 +34,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
     parser = _Parser(prog="dsolve", description="Solve dynamic models with pluggable shocks.")
-    parser.add_argument("--version", action="version", version=f"dsolve {__version__}")
+    parser.add_argument("--version", action="version", version=f"dsolve {VERSION}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary in _COMMANDS.items():
         # No abbreviations: a new flag must not break a script that shortened an old one.
@@ -53,33 +48,24 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(arguments: argparse.Namespace) -> int:
-    from dsolve.shocks._support.errors import DsolveError
-    from dsolve.shocks._support.progress import showing_progress
 
     try:
         with warnings.catch_warnings(), showing_progress(not arguments.quiet):
-            warnings.showwarning = lambda message, *_, **__: _say(
-                f"warning: {_in_flags(message, arguments)}"
-            )
+            warnings.showwarning = lambda message, *_, **__: _say("warning", message, arguments)
             arguments.run(arguments)
     except BrokenPipeError:  # The reader, such as `head`, has had enough.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (DsolveError, OSError) as error:
-        _say(f"error: {_in_flags(error, arguments)}")
+        _say("error", error, arguments)
         return 1
     except KeyboardInterrupt:
-        _say("interrupted")
+        print("interrupted", file=sys.stderr)
         return 130
     return 0
 
 
-def _in_flags(message: object, arguments: argparse.Namespace) -> str:
-    """A message whose advice names this command's flags in place of Python's keywords."""
-    text = str(message)
-    for name, (keyword, flag) in _FLAG_SPELLINGS.items():
-        text = re.sub(keyword, flag, text) if name in arguments else text
-    return text
-
-
-def _say(message: str) -> None:
-    print(" ".join(message.split()), file=sys.stderr)
+def _say(kind: str, message: object, arguments: argparse.Namespace) -> None:
+    """One line, whose advice names this command's flags in place of Python's keywords."""
+    if isinstance(message, DsolveError | DsolveWarning) and isinstance(message.remedy, Remedy):
+        message = f"{message.cause} {message.remedy.with_flags(vars(arguments))}"
+    print(f"{kind}:", *str(message).split(), file=sys.stderr)

@@ -3,7 +3,10 @@
 import argparse
 from pathlib import Path
 
+from dsolve._support.errors import InputError
+from dsolve._support.files import write_csv
 from dsolve.cli import _gmm_options, _options
+from dsolve.cli._options import REPEATED
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,10 +20,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--column",
         type=_column,
-        action="append",
-        default=[],
         metavar="SERIES=NAME",
         help="the file's column for one of the model's series; NAME,NAME for several assets",
+        **REPEATED,
     )
     add("--decimal", choices=[".", ","], metavar="MARK", help="if the file leaves it in doubt")
     add("--encoding", help="of the file (default: detected)")
@@ -31,19 +33,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from dsolve import InputError, estimate
-    from dsolve.shocks._support.files import write_csv
+    from dsolve._estimation.estimate import estimate
 
     out = None if arguments.out is None else Path(arguments.out).expanduser()
     if out and out.suffix.lower() not in (".csv", ".tex"):
         raise InputError(f"--out takes a file that ends in .csv or .tex, not {arguments.out}.")
     if out and out.exists() and out.samefile(Path(arguments.data).expanduser()):
-        raise InputError("--out would write over the data. Choose another file.")
+        raise InputError("--out would write over the data.", "Choose another file.")
     columns: dict[str, list[str]] = {}
     for series, given in arguments.column:
         columns.setdefault(series, []).extend(given)
     moments = _gmm_options.moments_from(arguments, _options.model_from(arguments), columns)
-    data = moments._sources.read_file(
+    data = moments.sources.read_file(
         arguments.data, decimal=arguments.decimal, encoding=arguments.encoding
     )
     options = _gmm_options.estimator_options(arguments)

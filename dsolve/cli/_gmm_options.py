@@ -3,24 +3,22 @@
 import argparse
 from typing import TYPE_CHECKING, Any
 
-from dsolve.cli._name_lists import Names
+from dsolve.cli._options import REPEATED, Names
 
 if TYPE_CHECKING:
-    from dsolve._estimation.euler import EulerMoments
+    from dsolve._estimation.euler.moments import EulerMoments
     from dsolve.models import Model
 
 ESTIMATORS = "iterated (default), two-step, one-step or cue"
 
 
 def add_gmm_arguments(parser: argparse.ArgumentParser) -> None:
-    """The flags that `moments_from` and `estimator_options` read."""
     add = parser.add_argument_group("conditions and estimator").add_argument
     add("--parameters", action=Names, help="to estimate (default: the model's)")
     add("--instruments", action=Names, help="besides a constant, or none")
     add("--lags", type=int, default=1, metavar="N", help="periods of each instrument (default: 1)")
-    repeated: dict[str, Any] = {"action": "append", "default": []}
-    add("--start", type=_start, metavar="NAME=VALUE", help="default: the model's", **repeated)
-    add("--bound", type=_bound, metavar="NAME=LOW:HIGH", help="either may be empty", **repeated)
+    add("--start", type=_start, metavar="NAME=VALUE", help="default: the model's", **REPEATED)
+    add("--bound", type=_bound, metavar="NAME=LOW:HIGH", help="either may be empty", **REPEATED)
     add("--hac", metavar="KERNEL", help="bartlett, parzen or quadratic-spectral (default: none)")
     add("--bandwidth", type=float, help="of the kernel (default: automatic)")
     add("--center", action="store_true", help="centre the covariance of the conditions")
@@ -29,7 +27,6 @@ def add_gmm_arguments(parser: argparse.ArgumentParser) -> None:
 def moments_from(
     arguments: argparse.Namespace, model: "Model", columns: dict[str, list[str]] | None = None
 ) -> "EulerMoments":
-    """The Euler moments that the flags describe."""
     from dsolve import euler_moments
 
     return euler_moments(
@@ -42,7 +39,6 @@ def moments_from(
 
 
 def estimator_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    """Keywords for `dsolve.estimate` and `dsolve.monte_carlo`."""
     return {
         "start": dict(arguments.start) or None,
         "bounds": dict(arguments.bound),

@@ -10,14 +10,13 @@ from typing import Any
 
 from dsolve import models
 from dsolve._equations.tracing import mistake
+from dsolve._support.errors import InputError, unknown_name
 from dsolve.cli._set_flag import subclasses_in
 from dsolve.models import Model
-from dsolve.shocks._support.errors import InputError, unknown_name
 
 
 def find_model(text: str) -> Any:
     """A model's class or instance, by name or from a file."""
-
     in_file = re.fullmatch(r"(.*\.py)(?::(\w+))?", text, re.IGNORECASE)
     if in_file:
         return _from_file(Path(in_file[1]).expanduser(), in_file[2])
@@ -33,7 +32,6 @@ def find_model(text: str) -> Any:
 
 
 def _from_file(path: Path, name: str | None) -> Any:
-
     if not path.is_file():
         raise InputError(f"There is no file {path}.")
     module = types.ModuleType(f"dsolve_user_{zlib.crc32(bytes(path.resolve())):08x}")
@@ -64,11 +62,11 @@ def _from_file(path: Path, name: str | None) -> Any:
         return next(iter((instances or classes).values()))
     if not choices:
         raise InputError(
-            f"{path.name} defines no model. Subclass models.ChoiceModel or models.PricingModel."
+            f"{path.name} defines no model.", "Subclass models.ChoiceModel or models.PricingModel."
         )
     raise InputError(
-        f"{path.name} holds several models ({', '.join(choices)}). "
-        f"Name one, as in {path.name}:{next(iter(choices))}."
+        f"{path.name} holds several models ({', '.join(choices)}).",
+        f"Name one, as in {path.name}:{next(iter(choices))}.",
     )
 
 

@@ -2,13 +2,10 @@
 
 import argparse
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+from dsolve._support.progress import report
 from dsolve.cli import _gmm_options, _options
-from dsolve.cli._name_lists import Names
-
-if TYPE_CHECKING:
-    from dsolve import Study
+from dsolve.cli._options import Names
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,14 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--discretizer", action=Names, help="one or more (default: auto)")
     add("-n", "--n", type=int, help="points a shock, for the chains")
     add("--method", default="collocation", help="the solver: collocation (default), vfi or gmm")
-    add(
-        "--periods",
-        nargs="+",
-        action="extend",
-        type=int,
-        metavar="T",
-        help="sample sizes (default: 240)",
-    )
+    add("--periods", type=int, metavar="T", help="sample sizes (default: 240)", **_options.SEVERAL)
     add("--estimator", action=Names, help=f"one or more of {_gmm_options.ESTIMATORS}")
     add("--replications", type=int, default=1000, metavar="N", help="default: 1000")
     add("--seed", type=int, default=0, help="default: 0")
@@ -41,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     import dsolve
-    from dsolve.shocks._support.progress import report
+    from dsolve._study.study import write_reports
 
     model = _options.model_from(arguments)
     moments = _gmm_options.moments_from(arguments, model)
@@ -68,23 +58,9 @@ def run(arguments: argparse.Namespace) -> None:
         **_gmm_options.estimator_options(arguments),
     )
     if arguments.out is not None:
-        _write_reports(study, Path(arguments.out))
+        write_reports(study, Path(arguments.out))
     print(study)
     if not study.summary()["used"].any():
         raise dsolve.ConvergenceError(
-            "No replication gave an estimate. Try other parameters, instruments or bounds."
+            "No replication gave an estimate.", "Try other parameters, instruments or bounds."
         )
-
-
-def _write_reports(study: "Study", folder: Path) -> None:
-    from dsolve._study.printout import with_design
-    from dsolve._study.store import REPORTS
-    from dsolve.shocks._support.files import write_csv
-    from dsolve.shocks._support.progress import report
-
-    report(f"writing {', '.join(REPORTS)} to {folder}")
-    summary, data_moments, replications, plot = (folder / name for name in REPORTS)
-    write_csv(with_design(study, study.summary()), summary, index=False)
-    write_csv(with_design(study, study.data_moments()), data_moments, index=False)
-    write_csv(with_design(study, study.results), replications, index=False)
-    study.plot(plot)

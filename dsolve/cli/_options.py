@@ -5,12 +5,17 @@ import dataclasses
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from dsolve._support.errors import DsolveError, InputError
+
 if TYPE_CHECKING:
     from dsolve.models import Model
 
 
+SEVERAL: dict[str, Any] = {"nargs": "+", "action": "extend"}
+REPEATED: dict[str, Any] = {"action": "append", "default": []}
+
+
 def add_model_arguments(parser: argparse.ArgumentParser) -> None:
-    """MODEL and --set."""
     parser.add_argument(
         "model",
         metavar="MODEL",
@@ -19,16 +24,14 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--set",
-        action="append",
-        default=[],
         metavar="NAME=VALUE",
         help="a parameter, as in beta=0.99, law.rho=0.9 or 'law=AR1(rho=0.9, sigma=0.01)'; "
         "repeat it for more",
+        **REPEATED,
     )
 
 
 def add_solver_arguments(parser: argparse.ArgumentParser) -> None:
-    """The settings that `solver_options` reads."""
     parser.add_argument(
         "--domain", type=float, nargs=2, metavar=("LOW", "HIGH"), help="the range of the state"
     )
@@ -39,21 +42,19 @@ def add_solver_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--workers", type=int, metavar="N", help="threads (default: one a core)")
 
 
-def solver_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    """Keywords for `dsolve.solve`."""
-    names = ("domain", "choice", "tolerance", "max_iterations", "degree", "workers")
+def solver_options(arguments: argparse.Namespace, *more: str) -> dict[str, Any]:
+    """Keywords for `dsolve.solve`, and those of `more` flags."""
+    names = ("domain", "choice", "tolerance", "max_iterations", "degree", "workers", *more)
     return {name: value for name in names if (value := getattr(arguments, name)) is not None}
 
 
 def model_from(arguments: argparse.Namespace) -> "Model":
-    """The model that MODEL and --set describe."""
     from dsolve._equations.tracing import mistake
     from dsolve.cli._model_lookup import find_model
     from dsolve.cli._set_flag import changes_to
-    from dsolve.shocks._support.errors import DsolveError
 
     found = find_model(arguments.model)
-    changes = changes_to(found, arguments.set)
+    changes = changes_to(found, assignments(arguments.set))
     try:
         if isinstance(found, type):
             return found(**changes)
@@ -62,3 +63,35 @@ def model_from(arguments: argparse.Namespace) -> "Model":
         raise
     except Exception as error:
         raise mistake(error, Path(arguments.model).name) from None
+
+
+class Names(argparse.Action):
+    """Names apart by spaces or commas. The flag may be repeated."""
+
+    def __init__(self, option_strings: list[str], dest: str, **settings: Any) -> None:
+        super().__init__(option_strings, dest, nargs="+", metavar="NAME", **settings)
+
+    def __call__(self, parser: Any, namespace: Any, words: Any, flag: str | None = None) -> None:
+        given = [name for word in words for name in split_names(word)]
+        setattr(namespace, self.dest, [*(getattr(namespace, self.dest) or ()), *given])
+
+
+def split_names(text: str) -> list[str]:
+    """Split at commas, but for those in a discretizer's options."""
+    names, depth = [""], 0
+    for character in text:
+        depth += (character == "(") - (character == ")")
+        if character == "," and depth <= 0:
+            names.append("")
+        else:
+            names[-1] += character
+    return [name.strip() for name in names if name.strip()]
+
+
+def assignments(texts: list[str]) -> dict[str, str]:
+    """What --set was given, by name."""
+    pairs = [text.partition("=") for text in texts]
+    for text, (name, _, value) in zip(texts, pairs, strict=True):
+        if not name.strip() or not value.strip():
+            raise InputError(f"--set takes NAME=VALUE, as in rho=0.9, and got {text!r}.")
+    return {name.strip().replace("-", "_"): value.strip() for name, _, value in pairs}

@@ -6,12 +6,13 @@ import inspect
 from typing import Any
 
 from dsolve import shocks
-from dsolve.shocks._support.errors import InputError, unknown_name
+from dsolve._support.errors import InputError, unknown_name
+from dsolve.shocks._internal import FrozenLaw, with_parameters
 
 
-def changes_to(found: Any, assignments: list[str]) -> dict[str, Any]:
+def changes_to(found: Any, assignments: dict[str, str]) -> dict[str, Any]:
     """The keywords that make a model, or remake one, as the assignments say."""
-    settings = dict(map(_setting, assignments))
+    settings = {name: _parsed(text) for name, text in assignments.items()}
     if not dataclasses.is_dataclass(found):
         if settings:
             raise InputError("--set needs a model that is a dataclass.")
@@ -19,7 +20,7 @@ def changes_to(found: Any, assignments: list[str]) -> dict[str, Any]:
 
     fields = {field.name: field for field in dataclasses.fields(found) if field.init}
     changes = {name: value for name, value in settings.items() if name in fields}
-    law = changes.get("law", getattr(found, "law", None))
+    law: Any = changes.get("law", getattr(found, "law", None))
     if law is None and "law" in fields and callable(fields["law"].default_factory):
         law = fields["law"].default_factory()
     of_law = [f"law.{name}" for name in _law_parameters(law)]
@@ -32,34 +33,27 @@ def changes_to(found: Any, assignments: list[str]) -> dict[str, Any]:
     if law_changes:
         if "law" not in fields:
             raise InputError("To change the law, declare it as a field: law: shocks.Law = ...")
-        changes["law"] = law._replace(**law_changes)  # type: ignore[union-attr]
+        changes["law"] = with_parameters(law, **law_changes)
     return changes
 
 
 def _law_parameters(law: Any) -> list[str]:
+    return list(inspect.signature(type(law)).parameters) if isinstance(law, FrozenLaw) else []
 
-    return list(inspect.signature(type(law)).parameters) if hasattr(law, "_replace") else []
 
-
-def _setting(text: str) -> tuple[str, Any]:
-
-    name, equals, value = text.partition("=")
-    if not equals or not name.strip():
-        raise InputError(f"--set takes NAME=VALUE, as in beta=0.99, and got {text!r}.")
+def _parsed(text: str) -> Any:
     try:
-        parsed = _value(ast.parse(value.strip(), mode="eval").body)
+        return _value(ast.parse(text, mode="eval").body)
     except InputError:
         raise
     except (SyntaxError, ValueError, RecursionError, MemoryError):
-        parsed = value.strip()
+        return text
     except TypeError as error:
-        raise InputError(f"--set {text}: {error}.") from None
-    return name.strip().replace("-", "_"), parsed
+        raise InputError(f"--set cannot use {text}: {error}.") from None
 
 
 def _value(node: ast.expr) -> Any:
     """A literal, or a law called with keywords. Nothing that the user types is executed."""
-
     if not (isinstance(node, ast.Call) and isinstance(node.func, ast.Name)):
         return ast.literal_eval(node)
     laws = subclasses_in(shocks, shocks.Law)
@@ -71,7 +65,6 @@ def _value(node: ast.expr) -> Any:
 
 
 def subclasses_in(package: Any, base: type) -> dict[str, Any]:
-    """The public subclasses of `base`, by name."""
     members = {name: getattr(package, name) for name in package.__all__}
     return {
         name: member

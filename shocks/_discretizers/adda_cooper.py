@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from dsolve.shocks._chain import MarkovChain
+from dsolve._support.arrays import Array
+from dsolve.shocks._chains.chain import MarkovChain
 from dsolve.shocks._discretizers.axes import normal_quantiles
 from dsolve.shocks._discretizers.cells import cell_probabilities
 from dsolve.shocks._discretizers.sizes import Counts
 from dsolve.shocks._discretizers.standard_form import standard_form
 from dsolve.shocks._laws.gaussian import GaussianLaw
-from dsolve.shocks._support.arrays import Array
 
 _FARTHEST_SDS = 9.0
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)

@@ -14,18 +14,18 @@ from typing import Any
 
 import numpy as np
 
-from dsolve.shocks._chain import MarkovChain
-from dsolve.shocks._diagnosis import rough_variance_errors
+from dsolve._support.arrays import Array
+from dsolve.shocks._chains.chain import MarkovChain
+from dsolve.shocks._chains.diagnosis import rough_variance_errors
 from dsolve.shocks._discretizers.axes import unit_axis
 from dsolve.shocks._discretizers.farmer_toda import farmer_toda
 from dsolve.shocks._discretizers.rouwenhorst import gospodinov_lkhagvasuren
 from dsolve.shocks._discretizers.sizes import Counts, point_counts
+from dsolve.shocks._discretizers.spelling import spell_method
 from dsolve.shocks._discretizers.standard_form import standard_form
 from dsolve.shocks._laws.base import Law
 from dsolve.shocks._laws.density import ConditionalDensity
 from dsolve.shocks._laws.gaussian import GaussianLaw
-from dsolve.shocks._spelling import spell_method
-from dsolve.shocks._support.arrays import Array
 
 # The length of d, in inverse unconditional sds.
 _TILT = 0.3

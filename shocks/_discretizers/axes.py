@@ -5,9 +5,9 @@ from statistics import NormalDist
 
 import numpy as np
 
+from dsolve._support.arrays import Array
 from dsolve.shocks._discretizers.standard_form import even_axis
 from dsolve.shocks._laws.normal_tools import hermite_rule
-from dsolve.shocks._support.arrays import Array
 
 GRIDS = ("even", "quantile", "quadrature")
 

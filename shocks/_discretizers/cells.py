@@ -5,9 +5,9 @@ from functools import cache
 
 import numpy as np
 
-from dsolve.shocks._support.arrays import Array
-from dsolve.shocks._support.kernels import kernel
-from dsolve.shocks._support.threads import run_in_parts
+from dsolve._support.arrays import Array
+from dsolve._support.kernels import kernel
+from dsolve._support.threads import run_in_parts
 
 # The tail comes from Taylor series at 64 points a unit, which is several times quicker than the C
 # library's erfc and as accurate. Past 26 it is below 1e-295.

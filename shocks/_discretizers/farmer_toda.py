@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from dsolve.shocks._chain import MarkovChain
+from dsolve._support.arrays import Array, truth_value, whole_number
+from dsolve._support.errors import InputError, unknown_name
+from dsolve.shocks._chains.chain import MarkovChain
 from dsolve.shocks._discretizers.axes import GRIDS, Axis, floden_scale, normal_quantiles, unit_axis
 from dsolve.shocks._discretizers.maximum_entropy import tilt
 from dsolve.shocks._discretizers.orientation import orient, second_moment_error
@@ -12,18 +14,15 @@ from dsolve.shocks._discretizers.sizes import (
     axis_widths,
     point_counts,
     require_chain_memory,
-    truth_value,
 )
 from dsolve.shocks._discretizers.standard_form import StandardForm, standard_form
 from dsolve.shocks._discretizers.volatility import volatility_chain
-from dsolve.shocks._grid import TensorGrid
 from dsolve.shocks._laws.gaussian import GaussianLaw
 from dsolve.shocks._laws.normal_tools import normal_moments
 from dsolve.shocks._laws.scalar import ScalarLaw
 from dsolve.shocks._laws.volatility import StochasticVolatility
-from dsolve.shocks._support.arrays import Array, whole_number
-from dsolve.shocks._support.errors import InputError, unknown_name
-from dsolve.shocks._transition import Transition
+from dsolve.shocks._markov.grid import TensorGrid
+from dsolve.shocks._markov.transition import Transition
 
 # Powers beyond this overflow on wide grids, and no row matches so many in double precision.
 _MOST_MOMENTS = 40
@@ -42,7 +41,9 @@ def farmer_toda(
     if not isinstance(grid, str) or grid not in GRIDS:
         raise unknown_name("grid", grid, GRIDS)
     if grid == "quantile" and width is not None:
-        raise InputError("The quantile grid has no width to set. Drop width, or use another grid.")
+        raise InputError(
+            "The quantile grid has no width to set.", "Drop width, or use another grid."
+        )
     moments = min(whole_number("moments", moments), _MOST_MOMENTS)
     rotate = truth_value("rotate", rotate)
     if isinstance(law, GaussianLaw):

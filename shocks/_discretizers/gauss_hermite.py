@@ -1,21 +1,20 @@
 """The continuous benchmark: integrate over the true innovations, and simulate the true law."""
 
-from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 
+from dsolve._support.arrays import Array, Seed, finite_array, generator, whole_number
+from dsolve._support.errors import InputError, warn
+from dsolve._support.memory import require_memory
+from dsolve.shocks._chains.diagnosis import quick_fault
+from dsolve.shocks._discretizers.farmer_toda import farmer_toda
 from dsolve.shocks._laws.base import Law
 from dsolve.shocks._process import ShockProcess
-from dsolve.shocks._support.arrays import Array, Seed, generator, whole_number
-from dsolve.shocks._support.errors import InputError
-from dsolve.shocks._support.memory import require_memory
-
-if TYPE_CHECKING:
-    from dsolve.shocks._chain import MarkovChain
+from dsolve.shocks._views import ChainView, ProcessView, view_of
 
 # By the number of axes: nodes an axis, quadrature order, points an axis of the stand-in chain.
 _DEFAULTS = {0: (1, 1, 1), 1: (25, 15, 75), 2: (13, 7, 21), 3: (7, 5, 9)}
@@ -79,17 +78,14 @@ class GaussHermite(ShockProcess):
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_next_period"}
 
-    def expect(self, values: ArrayLike) -> Array:
-        return self._apply(self._matrix, values)
-
     def interpolate(self, values: ArrayLike, points: ArrayLike) -> Array:
-        points = self._points(points)
+        points = finite_array("points", self._as_points(points))
         firsts = range(0, max(len(points), 1), _POINTS_AT_ONCE)
         parts = (self._weights(points[first : first + _POINTS_AT_ONCE]) for first in firsts)
         return np.concatenate([self._apply(weights, values) for weights in parts])
 
     def covers(self, points: ArrayLike) -> Array:
-        deviation = self._points(points) - self._center
+        deviation = self._as_points(points) - self._center
         box = deviation @ self._to_box
         # A singular law lives in a subspace, and points off it are not covered.
         slack = 1e-8 * (np.abs(self._from_box).sum(axis=0) + np.abs(self._center))
@@ -97,49 +93,56 @@ class GaussHermite(ShockProcess):
         return in_subspace & (np.abs(box) <= 1).all(axis=1)
 
     def simulate(self, periods: int, *, seed: Seed = None, start: ArrayLike | None = None) -> Array:
-        uniforms = generator(seed).random((1, whole_number("periods", periods), self._draws))
-        first = None if start is None else self._points(np.reshape(start, (1, -1)))
-        return self._paths(uniforms, first)[0]
+        uniforms = generator(seed).random((1, whole_number("periods", periods), self.law._draws))
+        first = None if start is None else self._as_points(np.reshape(start, (1, -1)))
+        return self.law._paths(uniforms, first)[0]
 
-    def _push(self, mass: Array) -> Array:
-        return self._apply(self._matrix.T, mass)
+    def successors(self, points: ArrayLike) -> tuple[Array, Array]:
+        return self.law._quadrature(self._as_points(points), self._order)
 
-    def _successors(self, where: Array) -> tuple[Array, Array]:
-        return self.law._quadrature(where, self._order)
+    def _weights(self, points: Array, largest_mode: float | None = None) -> Array:
+        """The interpolation weights (points, states)."""
+        box = (points - self._center) @ self._to_box
+        weights, largest = np.ones((len(points), 1)), largest_mode or self._largest_mode
+        for x, to_modes in zip(box.T, self._to_modes, strict=True):
+            along_axis = _tamed_modes(x, len(to_modes), largest) @ to_modes
+            weights = (weights[:, :, None] * along_axis[:, None, :]).reshape(len(points), -1)
+        return weights
 
-    @property
-    def _draws(self) -> int:
-        return self.law._draws
 
-    def _paths(self, uniforms: Array, start: Array | None = None) -> Array:
-        return self.law._paths(uniforms, start)
+class _BenchmarkView(ProcessView):
+    """Paths and distributions come from the law itself, and extrapolation can be tamed."""
 
-    def _as_chain(self) -> "MarkovChain":
-        return self._stand_in
+    source: GaussHermite
 
-    @property
-    def _node_positions(self) -> Array:
-        return self.states
+    def __init__(self, source: GaussHermite) -> None:
+        super().__init__(source)
+        self.draws = source.law._draws
 
-    def _sturdier(self) -> "GaussHermite | None":
-        if self._largest_mode > _STURDY_MODE:
-            sturdier = GaussHermite(self.law, self._n, self._order, self._width)
-            sturdier.label = self.label
-        elif self._width > _NARROW_WIDTH:
-            sturdier = GaussHermite(self.law, self._n, self._order, _NARROW_WIDTH)
-            sturdier.label = f"gauss-hermite(order={self._order}, width={_NARROW_WIDTH:g})"
+    def paths(self, uniforms: Array, start: Array | None = None) -> Array:
+        return self.source.law._paths(uniforms, start)
+
+    def sturdier(self) -> ProcessView | None:
+        old = self.source
+        if old._largest_mode > _STURDY_MODE:
+            width, label = old._width, old.label
+        elif old._width > _NARROW_WIDTH:
+            width = _NARROW_WIDTH
+            label = f"gauss-hermite(order={old._order}, width={width:g})"
         else:
             return None
-        sturdier._largest_mode = _STURDY_MODE
-        return sturdier
+        new = GaussHermite(old.law, old._n, old._order, width)
+        new.label, new._largest_mode = label, _STURDY_MODE
+        return _BenchmarkView(new)
 
-    def _fold(self, following: Array, weights: Array) -> Array:
+    def fold(self, weights: Array) -> Array:
+        following, probabilities = self.successors(self.states)
+
         def folded(weights: Array, largest_mode: float) -> Array:
-            flat = self._weights(following.reshape(-1, self.law.dimension), largest_mode)
+            flat = self.source._weights(following.reshape(-1, following.shape[2]), largest_mode)
             return (weights[:, None, :] @ flat.reshape(*weights.shape, -1))[:, 0, :]
 
         # Fat tails reach far beyond the box, where bold extrapolation makes expectations explode.
-        probabilities = self._successors(self.states)[1]
         for largest_mode in (_LARGEST_LINEAR_MODE, _LARGEST_MODE):
             with np.errstate(all="ignore"):
                 far_ahead = np.linalg.matrix_power(folded(probabilities, largest_mode), 64)
@@ -147,66 +150,17 @@ class GaussHermite(ShockProcess):
                 return folded(weights, largest_mode)
         return folded(weights, _STURDY_MODE)
 
-    def _expect_positive(self, values: Array) -> tuple[Array, Callable[[Array], Array]]:
-        to_successors, weights = self._next_period
-        terms = weights[:, :, None] * np.exp(to_successors @ np.log(values))
-        jacobian: list[Array] = []
-
-        def derivative(change: Array) -> Array:
-            if not jacobian:  # One matrix a column, built when first needed.
-                by_column = (terms.transpose(0, 2, 1) @ to_successors).transpose(1, 0, 2)
-                jacobian.append(np.ascontiguousarray(by_column))
-            return (jacobian[0] @ (change / values).T[:, :, None])[:, :, 0].T
-
-        return terms.sum(axis=1), derivative
-
     @cached_property
-    def _stand_in(self) -> "MarkovChain":
-        from dsolve.shocks import MarkovChain, discretize
+    def as_chain(self) -> ChainView:
+        law: Any = self.law
+        chain = farmer_toda(law, self.source._chain_points)
+        chain.label = "farmer-toda"
+        if found := quick_fault(chain):
+            warn(*found)
+        return ChainView(chain)
 
-        chain = discretize(self.law, "farmer-toda", n=self._chain_points)
-        assert isinstance(chain, MarkovChain)
-        return chain
 
-    @cached_property
-    def _next_period(self) -> tuple[Array, Array]:
-        """Interpolation to every node's successors (states, nodes, states), and their weights."""
-        following, weights = self._successors(self.states)
-        to_successors = self._weights(following.reshape(-1, self.law.dimension))
-        return to_successors.reshape(*weights.shape, -1), weights
-
-    @cached_property
-    def _matrix(self) -> Array:
-        """Interpolation is linear, so the integral folds into one matrix of mixed signs."""
-        to_successors, weights = self._next_period
-        return (weights[:, None, :] @ to_successors)[:, 0, :]
-
-    def _weights(self, points: Array, largest_mode: float | None = None) -> Array:
-        """The interpolation weights (points, states)."""
-        box = (points - self._center) @ self._to_box
-        weights = np.ones((len(points), 1))
-        for x, to_modes in zip(box.T, self._to_modes, strict=True):
-            along_axis = (
-                _tamed_modes(x, len(to_modes), largest_mode or self._largest_mode) @ to_modes
-            )
-            weights = (weights[:, :, None] * along_axis[:, None, :]).reshape(len(points), -1)
-        return weights
-
-    def _apply(self, matrix: Array, values: ArrayLike) -> Array:
-        values = np.asarray(values, dtype=float)
-        if values.shape[:1] != (len(self.states),):
-            raise InputError(f"values must have one row for each of the {len(self.states)} states.")
-        return (matrix @ values.reshape(len(values), -1)).reshape(len(matrix), *values.shape[1:])
-
-    def _points(self, points: ArrayLike) -> Array:
-        points = np.asarray(points, dtype=float)
-        if points.ndim == 1 and self.law.dimension == 1:
-            points = points[:, None]
-        if points.ndim != 2 or points.shape[1] != self.law.dimension:
-            raise InputError(f"points must have the shape (points, {self.law.dimension}).")
-        if not np.isfinite(points).all():
-            raise InputError("points must be finite.")
-        return points
+view_of.register(GaussHermite, _BenchmarkView)
 
 
 def _principal_axes(cov: Array, width: float) -> tuple[Array, Array]:

@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from dsolve.shocks._support.arrays import Array
-from dsolve.shocks._support.kernels import kernel
-from dsolve.shocks._support.threads import run_in_parts
+from dsolve._support.arrays import Array
+from dsolve._support.kernels import kernel
+from dsolve._support.threads import run_in_parts
 
 # Misses are relative to the absolute moment of the same order.
 _SOLVED = 1e-14

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsolve.shocks._chain import MarkovChain
-from dsolve.shocks._diagnosis import rough_variance_errors
+from dsolve._support.arrays import Array
+from dsolve.shocks._chains.chain import MarkovChain
+from dsolve.shocks._chains.diagnosis import rough_variance_errors
 from dsolve.shocks._discretizers.standard_form import StandardForm
-from dsolve.shocks._grid import cell_sizes, tensor_points
-from dsolve.shocks._support.arrays import Array
+from dsolve.shocks._markov.grid import cell_sizes, tensor_points
 
 _ANGLES = np.arange(1, 12) * np.pi / 24
 _SCALES = np.array([1, 0.88, 0.77, 0.67, 0.58, 0.5])

@@ -9,15 +9,15 @@ import math
 
 import numpy as np
 
-from dsolve.shocks._chain import MarkovChain
+from dsolve._support.arrays import Array, truth_value
+from dsolve._support.kernels import kernel
+from dsolve._support.threads import run_in_parts
+from dsolve.shocks._chains.chain import MarkovChain
 from dsolve.shocks._discretizers.shifted_binomials import shifted_binomials
-from dsolve.shocks._discretizers.sizes import Counts, truth_value
+from dsolve.shocks._discretizers.sizes import Counts
 from dsolve.shocks._discretizers.standard_form import even_axis, standard_form
 from dsolve.shocks._laws.gaussian import GaussianLaw
 from dsolve.shocks._laws.mixture import MixtureAR1
-from dsolve.shocks._support.arrays import Array
-from dsolve.shocks._support.kernels import kernel
-from dsolve.shocks._support.threads import run_in_parts
 
 # Products of two smaller probabilities would be denormal, and slow.
 _TINY = 1e-150

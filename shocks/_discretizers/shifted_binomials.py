@@ -8,14 +8,14 @@ import math
 
 import numpy as np
 
-from dsolve.shocks._chain import MarkovChain
+from dsolve._support.arrays import Array
+from dsolve.shocks._chains.chain import MarkovChain
 from dsolve.shocks._discretizers.maximum_entropy import tilt
 from dsolve.shocks._discretizers.sizes import Counts, point_counts, require_chain_memory
 from dsolve.shocks._discretizers.standard_form import even_axis
-from dsolve.shocks._grid import TensorGrid
 from dsolve.shocks._laws.mixture import MixtureAR1
-from dsolve.shocks._support.arrays import Array
-from dsolve.shocks._transition import Transition
+from dsolve.shocks._markov.grid import TensorGrid
+from dsolve.shocks._markov.transition import Transition
 
 # Gives every point a little mass, so that a row can be tilted wherever it has to go.
 _BACKGROUND = 1e-12

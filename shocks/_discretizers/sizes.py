@@ -5,12 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from dsolve._support.arrays import Array, finite_array, whole_number
+from dsolve._support.errors import InputError
+from dsolve._support.memory import require_memory
 from dsolve.shocks._laws.base import Law
 from dsolve.shocks._laws.gaussian import GaussianLaw
-from dsolve.shocks._laws.parameters import finite_array
-from dsolve.shocks._support.arrays import Array, whole_number
-from dsolve.shocks._support.errors import InputError
-from dsolve.shocks._support.memory import require_memory
 
 Counts = int | Sequence[int] | None
 Widths = float | Sequence[float]
@@ -30,8 +29,8 @@ def point_counts(law: Law, n: Counts) -> tuple[int, ...]:
         return counts * (law.dimension // law.observed)
     if len(counts) != law.dimension:
         raise InputError(
-            f"n has {len(counts)} counts and the law has {law.dimension} state variables. Give "
-            f"one number, or one for each."
+            f"n has {len(counts)} counts and the law has {law.dimension} state variables.",
+            "Give one number, or one for each.",
         )
     return counts
 
@@ -41,16 +40,10 @@ def axis_widths(width: object, axes: int) -> Array:
     widths = finite_array("width", width)
     if widths.shape not in ((), (axes,)) or widths.min() < 1e-3 or widths.max() > 1e3:
         raise InputError(
-            f"width counts standard deviations each side of the mean: give a number from 0.001 "
-            f"to 1000, or one for each of the {axes} axes, not {width!r}."
+            "width counts standard deviations each side of the mean: give a number from 0.001 to "
+            f"1000, or one for each of the {axes} axes, not {width!r}."
         )
     return np.broadcast_to(widths, axes)
-
-
-def truth_value(name: str, value: object) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise InputError(f"{name} must be True or False, not {value!r}.")
-    return bool(value)
 
 
 def require_chain_memory(counts: Sequence[int], drawn: int) -> None:

@@ -13,14 +13,14 @@ from functools import cached_property
 
 import numpy as np
 
-from dsolve.shocks._chain import MarkovChain
+from dsolve._support.arrays import Array
+from dsolve._support.errors import InputError
+from dsolve.shocks._chains.chain import MarkovChain
 from dsolve.shocks._discretizers.sizes import Counts, point_counts, require_chain_memory
-from dsolve.shocks._grid import TensorGrid
 from dsolve.shocks._laws.gaussian import GaussianLaw
 from dsolve.shocks._laws.normal_tools import lyapunov
-from dsolve.shocks._support.arrays import Array
-from dsolve.shocks._support.errors import InputError
-from dsolve.shocks._transition import Transition
+from dsolve.shocks._markov.grid import TensorGrid
+from dsolve.shocks._markov.transition import Transition
 
 _NEGLIGIBLE = 1e-9
 
@@ -125,7 +125,8 @@ def standard_form(law: GaussianLaw, n: Counts) -> StandardForm:
     if any(sizes[drawn + lag] != sizes[axis] for lag, axis in enumerate(lag_of)):
         raise InputError(
             f"n={list(counts)} gives a variable and its lag different numbers of points, so the "
-            f"lag could not move exactly. Give them the same n."
+            "lag could not move exactly.",
+            "Give them the same n.",
         )
     require_chain_memory(sizes, drawn)
     return StandardForm(law, A, basis, tuple(sizes[:drawn]), lag_of)

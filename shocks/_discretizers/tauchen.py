@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from dsolve.shocks._chain import MarkovChain
+from dsolve._support.arrays import Array
+from dsolve._support.errors import ConvergenceError, unknown_name
+from dsolve.shocks._chains.chain import MarkovChain
 from dsolve.shocks._discretizers.cells import cell_probabilities
 from dsolve.shocks._discretizers.sizes import Counts, Widths, axis_widths
 from dsolve.shocks._discretizers.standard_form import StandardForm, even_axis, standard_form
 from dsolve.shocks._laws.gaussian import GaussianLaw
-from dsolve.shocks._support.arrays import Array
-from dsolve.shocks._support.errors import ConvergenceError, unknown_name
 
 _VARIANCE_TOLERANCE = 1e-9
 # A move of this many innovation sds has a probability below 1e-190.
@@ -74,6 +74,6 @@ def _matching_widths(form: StandardForm) -> Array:
         if len(moving) == 1:
             break
     raise ConvergenceError(
-        "No width gives Tauchen's chain the law's variance at this n. Use more points, or the "
-        "method 'auto', which matches it."
+        "No width gives Tauchen's chain the law's variance at this n.",
+        "Use more points, or the method 'auto', which matches it.",
     )

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from dsolve.shocks._chain import MarkovChain
+from dsolve._support.arrays import Array
+from dsolve._support.errors import unknown_name
+from dsolve.shocks._chains.chain import MarkovChain
 from dsolve.shocks._discretizers.axes import floden_scale, unit_axis
 from dsolve.shocks._discretizers.sizes import Counts
 from dsolve.shocks._discretizers.standard_form import standard_form
 from dsolve.shocks._laws.gaussian import GaussianLaw
-from dsolve.shocks._support.arrays import Array
-from dsolve.shocks._support.errors import unknown_name
 
 
 def tauchen_hussey(law: GaussianLaw, n: Counts = None, *, base: str = "innovation") -> MarkovChain:

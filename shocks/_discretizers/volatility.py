@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dsolve.shocks._chain import MarkovChain
+from dsolve._support.arrays import Array
+from dsolve.shocks._chains.chain import MarkovChain
 from dsolve.shocks._discretizers.cells import cell_probabilities
 from dsolve.shocks._discretizers.rouwenhorst import rouwenhorst
 from dsolve.shocks._discretizers.sizes import (
@@ -14,10 +15,9 @@ from dsolve.shocks._discretizers.sizes import (
     require_chain_memory,
 )
 from dsolve.shocks._discretizers.standard_form import even_axis
-from dsolve.shocks._grid import TensorGrid
 from dsolve.shocks._laws.volatility import StochasticVolatility
-from dsolve.shocks._support.arrays import Array
-from dsolve.shocks._transition import Transition
+from dsolve.shocks._markov.grid import TensorGrid
+from dsolve.shocks._markov.transition import Transition
 
 
 def tauchen_rouwenhorst(

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dsolve.shocks._support.arrays import Array
-from dsolve.shocks._support.errors import InputError
+from dsolve._support.arrays import Array
+from dsolve._support.errors import InputError
 
 _MOMENT_ORDER = 9
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from dsolve._support.arrays import Array, generator
 from dsolve.shocks._laws.base import Law
 from dsolve.shocks._laws.normal_tools import standard_normals
-from dsolve.shocks._support.arrays import Array, generator
 
 _FORGOTTEN = 1e-5
 _DRAWS_AT_ONCE = 2**20

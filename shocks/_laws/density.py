@@ -2,19 +2,17 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsolve.shocks._laws.parameters import finite_array
+from dsolve._support.arrays import Array, finite_array, whole_number
+from dsolve._support.errors import InputError, warn
+from dsolve._support.memory import require_memory
 from dsolve.shocks._laws.scalar import ScalarLaw
-from dsolve.shocks._sampler import Sampler, cumulative_rows
-from dsolve.shocks._stationary import stationary_laws
-from dsolve.shocks._support.arrays import Array, whole_number
-from dsolve.shocks._support.errors import InputError, warn
-from dsolve.shocks._support.memory import require_memory
-from dsolve.shocks._transition import Transition
+from dsolve.shocks._markov.sampler import Sampler, cumulative_rows
+from dsolve.shocks._markov.stationary import stationary_laws
+from dsolve.shocks._markov.transition import Transition
 
 _LOST_MASS = 1e-2
 _UNVISITED = 1e-15
@@ -51,6 +49,7 @@ class ConditionalDensity(ScalarLaw):
     _transition: Transition
     _mass: Array
     _mean: float
+    _keywords = ("density", "bounds", "resolution")
 
     def __init__(
         self,
@@ -78,19 +77,16 @@ class ConditionalDensity(ScalarLaw):
         if len(laws) > 1 or mass @ spread < 0.6:
             raise InputError(
                 "The density is too narrow for its grid, or keeps the variable in separate "
-                "regions. Narrow the bounds or raise the resolution."
+                "regions.",
+                "Narrow the bounds or raise the resolution.",
             )
         if (missed := mass @ np.abs(totals * step - 1)) > _LOST_MASS:
             warn(
                 f"Within the bounds, the density's integral over z_next misses 1 by {missed:.2g} "
-                f"on average, so it was rescaled. Widen the bounds, and check that its arguments "
-                f"are (z_next, z) in that order."
+                "on average, so it was rescaled.",
+                "Widen the bounds, and check that its arguments are (z_next, z) in that order.",
             )
         self._set(_transition=transition, _mass=mass, _mean=float(mass @ nodes))
-
-    @property
-    def _arguments(self) -> dict[str, Any]:
-        return {"density": self.density, "bounds": self.bounds, "resolution": self.resolution}
 
     @property
     def stationary_mean(self) -> Array:
@@ -176,7 +172,8 @@ class ConditionalDensity(ScalarLaw):
         if not totals.all():
             raise InputError(
                 f"From z={current[totals.argmin()]:.6g} the density is zero at every point within "
-                f"the bounds. Change the bounds or raise the resolution."
+                "the bounds.",
+                "Change the bounds or raise the resolution.",
             )
         return heights / totals[:, None], totals
 
@@ -187,15 +184,15 @@ class ConditionalDensity(ScalarLaw):
             heights = np.broadcast_to(np.asarray(values, dtype=float), shape)
         except (TypeError, ValueError) as error:
             raise InputError(
-                f"density(z_next, z) must work on arrays that broadcast ({error}). Use numpy "
-                f"functions in it, or wrap it in numpy.vectorize."
+                f"density(z_next, z) must work on arrays that broadcast ({error}).",
+                "Use numpy functions in it, or wrap it in numpy.vectorize.",
             ) from error
         is_valid = (heights >= 0) & (heights < np.inf)
         if not is_valid.all():
             row, column = np.argwhere(~is_valid)[0]
             raise InputError(
                 f"density({following[column]:.6g}, {current[row]:.6g}) is {heights[row, column]}. "
-                f"It must be finite and not negative within the bounds."
+                "It must be finite and not negative within the bounds."
             )
         return heights
 

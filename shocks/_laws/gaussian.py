@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dsolve._support.arrays import Array, finite_array, read_only
+from dsolve._support.errors import InputError
 from dsolve.shocks._laws import parameters
 from dsolve.shocks._laws.normal_tools import (
     accumulate,
@@ -15,9 +17,7 @@ from dsolve.shocks._laws.normal_tools import (
     product_rule,
     standard_normals,
 )
-from dsolve.shocks._laws.parameters import FrozenLaw, read_only
-from dsolve.shocks._support.arrays import Array
-from dsolve.shocks._support.errors import InputError
+from dsolve.shocks._laws.parameters import FrozenLaw
 
 
 class GaussianLaw(FrozenLaw):
@@ -38,8 +38,9 @@ class GaussianLaw(FrozenLaw):
         # Rounding can put a unit root just inside the circle.
         if len(A) > 1 and (root := np.abs(np.linalg.eigvals(A)).max()) >= 1 - 1e-12:
             raise InputError(
-                f"The law is explosive or has a unit root: its largest root has modulus "
-                f"{root:.6g}. Every eigenvalue of A must lie inside the unit circle."
+                "The law is explosive or has a unit root: its largest root has modulus "
+                f"{root:.6g}.",
+                "Every eigenvalue of A must lie inside the unit circle.",
             )
         centre = parameters.unconditional_mean(mean, intercept, lags.sum(axis=0))
         self._set(
@@ -131,24 +132,16 @@ class AR1(GaussianLaw):
     sigma: float
     mean: float
     intercept: float
+    _keywords = ("rho", "sigma", "mean")
 
     def __init__(
-        self,
-        *,
-        rho: float,
-        sigma: float,
-        mean: float | None = None,
-        intercept: float | None = None,
+        self, *, rho: float, sigma: float, mean: float | None = None, intercept: float | None = None
     ) -> None:
         rho = parameters.stationary_root("rho", rho)
         sigma = parameters.standard_deviation("sigma", sigma)
         self._define(np.array([[[rho]]]), np.array([[sigma**2]]), mean, intercept)
         mean = self._mean.item()
         self._set(rho=rho, sigma=sigma, mean=mean, intercept=(1 - rho) * mean)
-
-    @property
-    def _arguments(self) -> dict[str, Any]:
-        return {"rho": self.rho, "sigma": self.sigma, "mean": self.mean}
 
 
 class AR(GaussianLaw):
@@ -175,6 +168,7 @@ class AR(GaussianLaw):
     sigma: float
     mean: float
     intercept: float
+    _keywords = ("coefficients", "sigma", "mean")
 
     def __init__(
         self,
@@ -184,19 +178,15 @@ class AR(GaussianLaw):
         mean: float | None = None,
         intercept: float | None = None,
     ) -> None:
-        lags = np.atleast_1d(parameters.finite_array("coefficients", coefficients))
+        lags = np.atleast_1d(finite_array("coefficients", coefficients))
         if lags.ndim != 1 or not lags.size:
-            raise InputError("coefficients must be one number a lag. For matrices, use VAR.")
+            raise InputError("coefficients must be one number a lag.", "For matrices, use VAR.")
         if lags.size == 1:
             parameters.stationary_root("coefficients", lags)
         sigma = parameters.standard_deviation("sigma", sigma)
         self._define(lags[:, None, None], np.array([[sigma**2]]), mean, intercept)
         self._set(coefficients=read_only(lags), sigma=sigma)
         self._set(mean=self._mean.item(), intercept=self._intercept.item())
-
-    @property
-    def _arguments(self) -> dict[str, Any]:
-        return {"coefficients": self.coefficients.tolist(), "sigma": self.sigma, "mean": self.mean}
 
 
 class VAR(GaussianLaw):
@@ -231,11 +221,11 @@ class VAR(GaussianLaw):
         mean: ArrayLike | None = None,
         intercept: ArrayLike | None = None,
     ) -> None:
-        given = parameters.finite_array("A", A)
+        given = finite_array("A", A)
         lags = np.array(given, ndmin=3)
         if lags.ndim != 3 or lags.shape[1] != lags.shape[2] or not lags.size:
             raise InputError(
-                f"A must be a square matrix, or a list of one for each lag, not of shape "
+                "A must be a square matrix, or a list of one for each lag, not of shape "
                 f"{given.shape}."
             )
         if lags.size == 1:
@@ -271,6 +261,7 @@ class Normal(GaussianLaw):
     """
 
     mean: Array
+    _keywords = ("cov", "mean")
 
     def __init__(
         self,
@@ -283,10 +274,6 @@ class Normal(GaussianLaw):
             raise InputError("Give either sigma, a standard deviation, or cov, a covariance.")
         if sigma is not None:
             cov = parameters.standard_deviation("sigma", sigma) ** 2
-        size = max(len(np.atleast_2d(parameters.finite_array("cov", cov))), 1)
+        size = max(len(np.atleast_2d(finite_array("cov", cov))), 1)
         self._define(np.zeros((1, size, size)), parameters.covariance("cov", cov, size), mean, None)
         self._set(mean=self._mean)
-
-    @property
-    def _arguments(self) -> dict[str, Any]:
-        return {"cov": self.cov.tolist(), "mean": self.mean.tolist()}

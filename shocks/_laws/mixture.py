@@ -1,18 +1,16 @@
 """An AR(1) with skewed or fat-tailed innovations."""
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dsolve._support.arrays import Array, finite_array, read_only
+from dsolve._support.errors import InputError, warn
 from dsolve.shocks._laws import parameters
 from dsolve.shocks._laws.burn_in import stationary_draws
 from dsolve.shocks._laws.normal_tools import product_rule, scalar_paths, standard_normals
-from dsolve.shocks._laws.parameters import read_only
 from dsolve.shocks._laws.scalar import ScalarLaw
-from dsolve.shocks._support.arrays import Array
-from dsolve.shocks._support.errors import InputError, warn
 
 
 class MixtureAR1(ScalarLaw):
@@ -45,6 +43,7 @@ class MixtureAR1(ScalarLaw):
     # The components' means less their average, and the sd of e.
     _offsets: Array
     _sigma: float
+    _keywords = ("rho", "weights", "means", "sigmas", "mean")
 
     def __init__(
         self,
@@ -57,9 +56,9 @@ class MixtureAR1(ScalarLaw):
         intercept: float | None = None,
     ) -> None:
         rho = parameters.stationary_root("rho", rho)
-        weights = np.atleast_1d(parameters.finite_array("weights", weights))
-        means = np.atleast_1d(parameters.finite_array("means", means))
-        sigmas = np.atleast_1d(parameters.finite_array("sigmas", sigmas))
+        weights = np.atleast_1d(finite_array("weights", weights))
+        means = np.atleast_1d(finite_array("means", means))
+        sigmas = np.atleast_1d(finite_array("sigmas", sigmas))
         if weights.ndim != 1 or not weights.shape == means.shape == sigmas.shape:
             raise InputError("weights, means and sigmas must each have one number a component.")
         if abs(weights.sum() - 1) > 1e-2 or weights.min() <= 0:
@@ -78,11 +77,6 @@ class MixtureAR1(ScalarLaw):
         self._set(weights=read_only(weights), means=read_only(means), sigmas=read_only(sigmas))
         offsets = means - drift
         self._set(_offsets=offsets, _sigma=math.sqrt(weights @ (offsets**2 + sigmas**2)))
-
-    @property
-    def _arguments(self) -> dict[str, Any]:
-        components = {name: getattr(self, name).tolist() for name in ("weights", "means", "sigmas")}
-        return {"rho": self.rho, **components, "mean": self.mean}
 
     @property
     def stationary_mean(self) -> Array:

@@ -5,10 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from dsolve.shocks._laws.parameters import ROUNDING, read_only
-from dsolve.shocks._support.arrays import Array
-from dsolve.shocks._support.errors import ConvergenceError
-from dsolve.shocks._support.kernels import kernel
+from dsolve._support.arrays import Array, read_only
+from dsolve._support.errors import ConvergenceError
+from dsolve._support.kernels import kernel
+from dsolve.shocks._laws.parameters import ROUNDING
 
 
 @lru_cache(maxsize=64)
@@ -66,7 +66,6 @@ def lyapunov(A: Array, cov: Array) -> Array:
 
 
 def standard_normals(uniforms: Array) -> Array:
-    """Normal draws from uniforms in [0, 1)."""
     from scipy.special import ndtri
 
     return ndtri(np.maximum(uniforms, 2.0**-54))
@@ -101,3 +100,13 @@ def scalar_paths(innovations: Array, rho: float, start: Array) -> Array:
 def normal_moments(order: int) -> Array:
     """E[e], ..., E[e^order] for a standard normal e."""
     return np.array([0.0 if k % 2 else math.prod(range(k - 1, 0, -2)) for k in range(1, order + 1)])
+
+
+def like_a_normal(points: Array, weights: Array) -> tuple[Array, Array]:
+    """For each row of weighted points, a Gauss rule with the same mean and covariance."""
+    mean = np.einsum("pn,pnd->pd", weights, points)[:, None]
+    cov = np.einsum("pn,pnd,pne->pde", weights, points - mean, points - mean)
+    variances, directions = np.linalg.eigh(cov)
+    nodes, chances = product_rule(7, points.shape[2])
+    scaled = nodes * np.sqrt(np.maximum(variances, 0))[:, None]
+    return mean + scaled @ directions.transpose(0, 2, 1), np.tile(chances, (len(points), 1))

@@ -1,18 +1,15 @@
 """Checks of a law's parameters, and the value semantics that the built-in laws share."""
 
 import inspect
-import math
-from abc import abstractmethod
 from dataclasses import FrozenInstanceError
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from dsolve._support.arrays import Array, finite_array, number
+from dsolve._support.errors import InputError, require_known
 from dsolve.shocks._laws.base import Law
-from dsolve.shocks._support.arrays import Array
-from dsolve.shocks._support.errors import InputError, unknown_name
 
 # Eigenvalues of a correlation matrix below this are rounding error.
 ROUNDING = 1e-12
@@ -21,22 +18,13 @@ ROUNDING = 1e-12
 class FrozenLaw(Law):
     """A law that is compared, hashed, printed and pickled by its arguments."""
 
+    _keywords: ClassVar[tuple[str, ...]]
+
     @property
-    @abstractmethod
     def _arguments(self) -> dict[str, Any]:
         """Keywords that build this law again, as plain numbers and lists."""
-
-    def _replace(self, **changes: Any) -> Self:
-        """A copy with other parameters. The mean stays unless it or the intercept is given."""
-        known = list(inspect.signature(type(self)).parameters)
-        for name in changes:
-            if name not in known:
-                raise unknown_name(f"{type(self).__name__} parameter", name, known)
-        kept = dict(self._arguments)
-        for given, rival in (("intercept", "mean"), ("sigma", "cov"), ("cov", "sigma")):
-            if given in changes:
-                kept.pop(rival, None)
-        return type(self)(**{**kept, **changes})
+        values = {name: getattr(self, name) for name in self._keywords}
+        return {name: v.tolist() if isinstance(v, np.ndarray) else v for name, v in values.items()}
 
     def _set(self, **attributes: Any) -> None:
         self.__dict__.update(attributes)
@@ -73,46 +61,13 @@ def _hashable(value: Any) -> Any:
     return tuple(map(_hashable, value)) if isinstance(value, list) else value
 
 
-def read_only(values: ArrayLike) -> Array:
-    """`values` as an array that cannot be written to."""
-    array = np.asarray(values)
-    array.flags.writeable = False
-    return array
-
-
-def finite_array(name: str, values: object) -> Array:
-    """A copy of `values` as finite floats, or an error that names the argument."""
-    try:
-        given = np.asarray(values)
-        if given.dtype.kind not in "iufO":
-            raise TypeError
-        array = np.array(given, dtype=float, order="C")
-    except (TypeError, ValueError):
-        raise InputError(
-            f"{name} must hold real numbers, in rows of equal length, not {values!r:.60}."
-        ) from None
-    if not np.isfinite(array).all():
-        raise InputError(f"{name} must be finite, but it holds {array[~np.isfinite(array)][0]}.")
-    return array
-
-
-def number(name: str, value: object) -> float:
-    """`value` as one finite float."""
-    if isinstance(value, float) and math.isfinite(value):
-        return float(value)
-    array = finite_array(name, value)
-    if array.size != 1:
-        raise InputError(f"{name} must be one number, not {value!r:.60}.")
-    return array.item()
-
-
 def standard_deviation(name: str, value: object) -> float:
     """`value` as a standard deviation whose square a float can hold."""
     sd = number(name, value)
     if sd < 0:
         raise InputError(f"{name} is a standard deviation and cannot be negative, but is {sd}.")
     if sd and not 1e-140 < sd < 1e140:
-        raise InputError(f"{name}={sd} is too extreme to square. Change the units.")
+        raise InputError(f"{name}={sd} is too extreme to square.", "Change the units.")
     return sd
 
 
@@ -122,7 +77,8 @@ def stationary_root(name: str, value: object) -> float:
     if abs(root) >= 1:
         raise InputError(
             f"{name}={root} makes the law explosive or a random walk, with no stationary "
-            f"distribution. Give a value strictly between -1 and 1."
+            "distribution.",
+            "Give a value strictly between -1 and 1.",
         )
     return root
 
@@ -132,22 +88,22 @@ def covariance(name: str, values: object, size: int) -> Array:
     cov = np.atleast_2d(finite_array(name, values))
     if cov.shape != (size, size):
         raise InputError(
-            f"{name} must be a {size} by {size} covariance matrix, not of shape {cov.shape}. "
-            f"For independent innovations, put their variances on the diagonal."
+            f"{name} must be a {size} by {size} covariance matrix, not of shape {cov.shape}.",
+            "For independent innovations, put their variances on the diagonal.",
         )
     if (np.diag(cov) < 0).any():
         raise InputError(f"{name} is not a covariance matrix: it has a negative variance.")
     sd = np.sqrt(np.diag(cov))
     if (np.abs(cov - cov.T) > 1e-10 * np.outer(sd, sd)).any():
         raise InputError(
-            f"{name} is not a covariance matrix: it is not symmetric. If it is a factor C, "
-            f"give C @ C.T."
+            f"{name} is not a covariance matrix: it is not symmetric.",
+            "If it is a factor C, give C @ C.T.",
         )
     units = np.where(sd > 0, sd, 1.0)
     if cov[sd == 0].any() or np.linalg.eigvalsh(cov / np.outer(units, units))[0] < -100 * ROUNDING:
         raise InputError(
-            f"{name} is not a covariance matrix: it is not positive semidefinite. Check that "
-            f"its correlations lie between -1 and 1 and agree with one another."
+            f"{name} is not a covariance matrix: it is not positive semidefinite.",
+            "Check that its correlations lie between -1 and 1 and agree with one another.",
         )
     return (cov + cov.T) / 2
 
@@ -165,3 +121,14 @@ def unconditional_mean(mean: object, intercept: object, persistence: Array) -> A
         raise InputError(f"{name} must have one number a variable ({size}), not {values.size}.")
     values = np.full(size, values.ravel())
     return values if intercept is None else np.linalg.solve(np.eye(size) - persistence, values)
+
+
+def with_parameters(law: FrozenLaw, **changes: Any) -> Any:
+    """A copy with other parameters. The mean stays unless it or the intercept is given."""
+    known = inspect.signature(type(law)).parameters
+    require_known(f"{type(law).__name__} parameter", changes, known)
+    kept = dict(law._arguments)
+    for given, rival in (("intercept", "mean"), ("sigma", "cov"), ("cov", "sigma")):
+        if given in changes:
+            kept.pop(rival, None)
+    return type(law)(**{**kept, **changes})

@@ -4,8 +4,8 @@ from abc import abstractmethod
 
 import numpy as np
 
+from dsolve._support.arrays import Array
 from dsolve.shocks._laws.parameters import FrozenLaw
-from dsolve.shocks._support.arrays import Array
 
 
 class ScalarLaw(FrozenLaw):

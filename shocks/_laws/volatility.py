@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
+from dsolve._support.arrays import Array, number
+from dsolve._support.errors import InputError
 from dsolve.shocks._laws import parameters
 from dsolve.shocks._laws.burn_in import stationary_draws
 from dsolve.shocks._laws.gaussian import AR1
@@ -16,8 +17,6 @@ from dsolve.shocks._laws.normal_tools import (
     standard_normals,
 )
 from dsolve.shocks._laws.parameters import FrozenLaw
-from dsolve.shocks._support.arrays import Array
-from dsolve.shocks._support.errors import InputError
 
 
 class StochasticVolatility(FrozenLaw):
@@ -51,6 +50,7 @@ class StochasticVolatility(FrozenLaw):
     mean: float
     intercept: float
     _log_variance: AR1
+    _keywords = ("rho", "log_variance_mean", "log_variance_rho", "log_variance_sigma", "mean")
 
     def __init__(
         self,
@@ -66,21 +66,17 @@ class StochasticVolatility(FrozenLaw):
         v = AR1(
             rho=parameters.stationary_root("log_variance_rho", log_variance_rho),
             sigma=parameters.standard_deviation("log_variance_sigma", log_variance_sigma),
-            mean=parameters.number("log_variance_mean", log_variance_mean),
+            mean=number("log_variance_mean", log_variance_mean),
         )
         if abs(v.mean) > 200 or v.stationary_cov.item() > 50:
             raise InputError(
-                f"A log variance with mean {v.mean:g} and sd {v.stationary_cov.item() ** 0.5:g} "
-                f"is too extreme to compute with. Check that these are the parameters of a log."
+                f"A log variance with mean {v.mean:g} and sd {v.stationary_cov.item() ** 0.5:g} is "
+                "too extreme to compute with.",
+                "Check that these are the parameters of a log.",
             )
         mean = parameters.unconditional_mean(mean, intercept, np.array([[rho]])).item()
         self._set(rho=rho, mean=mean, intercept=(1 - rho) * mean, _log_variance=v)
         self._set(log_variance_mean=v.mean, log_variance_rho=v.rho, log_variance_sigma=v.sigma)
-
-    @property
-    def _arguments(self) -> dict[str, Any]:
-        names = ("rho", "log_variance_mean", "log_variance_rho", "log_variance_sigma", "mean")
-        return {name: getattr(self, name) for name in names}
 
     @property
     def dimension(self) -> int:

@@ -74,3 +74,17 @@ def test_crra_marks_negative_consumption_as_infeasible():
         models.crra(np.array([-1.0, 1.0, np.e]), 1.0), [-np.inf, 0, 1], rtol=1e-15
     )
     assert models.crra(-1.0, 2.0) == -np.inf
+
+
+@pytest.mark.parametrize("base", [models.Growth, models.TaylorUhlig, models.BrockMirman])
+def test_a_subclass_can_change_output_and_depreciation(base):
+    @dataclasses.dataclass(frozen=True)
+    class Taxed(base):
+        delta: float = 0.1
+
+        def output(self, k, z):
+            return 0.8 * super().output(k, z)
+
+    model = Taxed(law=shocks.AR1(rho=0.9, sigma=0.01))
+    k = (0.8 * model.alpha / (1 / model.beta - 0.9)) ** (1 / (1 - model.alpha))
+    assert dsolve.solve(model, "rouwenhorst").steady_state["k"] == pytest.approx(k)

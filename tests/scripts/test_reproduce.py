@@ -14,6 +14,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import dsolve
+
 SCRIPTS = Path(__file__).parents[2] / "scripts"
 sys.path.insert(0, str(SCRIPTS))
 command, printed, sampling, verdicts = (
@@ -157,3 +159,10 @@ def test_the_entry_point_lists_by_whole_words(tmp_path):
 def test_only_public_names_of_dsolve_are_used():
     for path in (SCRIPTS / "reproduction").glob("*.py"):
         assert not re.search(r"\._[a-z]|dsolve.* import _", path.read_text("utf-8")), path.name
+
+
+def test_the_summary_keeps_its_first_format(tmp_path):
+    first = Path(__file__).parents[1] / "format_1" / "reproduction" / "summary.json"
+    assert run(tmp_path, "t90-table-1") == 0
+    expected = {**json.loads(first.read_text()), "dsolve_version": dsolve.__version__}
+    assert json.loads((tmp_path / "summary.json").read_text()) == expected

@@ -10,7 +10,11 @@ from scipy import sparse
 from scipy.interpolate import CubicSpline
 
 from dsolve import DsolveWarning, InputError, shocks
-from dsolve.shocks import _chain, _sampler, _stationary, _transition
+from dsolve.shocks._chains import finite as _chain
+from dsolve.shocks._internal import view_of
+from dsolve.shocks._markov import sampler as _sampler
+from dsolve.shocks._markov import stationary as _stationary
+from dsolve.shocks._markov import transition as _transition
 
 pytestmark = pytest.mark.filterwarnings("ignore::dsolve.DsolveWarning")
 
@@ -41,7 +45,9 @@ def test_the_factored_form_agrees_with_the_dense_one(name, monkeypatch):
     chain = shocks.discretize(LAWS[name], "mm", 4)
     values = np.random.default_rng(0).normal(size=(len(chain.states), 2, 3))
     assert chain.expect(values) == pytest.approx(np.tensordot(dense.P, values, 1), abs=1e-13)
-    assert chain._push(values) == pytest.approx(np.tensordot(dense.P.T, values, 1), abs=1e-13)
+    assert view_of(chain).push(values) == pytest.approx(
+        np.tensordot(dense.P.T, values, 1), abs=1e-13
+    )
     assert chain.stationary == pytest.approx(quantecon.gth_solve(dense.P.copy()), abs=1e-12)
     assert (chain.simulate(3000, seed=0) == path).all()
 
@@ -49,7 +55,7 @@ def test_the_factored_form_agrees_with_the_dense_one(name, monkeypatch):
 @pytest.mark.parametrize("name", LAWS)
 def test_successors_moments_and_moves_agree_with_the_matrix(name):
     chain = shocks.discretize(LAWS[name], "farmer-toda", 3)
-    following, chances = chain._successors(chain._node_positions)
+    following, chances = view_of(chain).successors(view_of(chain).node_positions)
     assert (np.take_along_axis(chain.P, following, axis=1) == chances).all()
     assert chances.sum(axis=1) == pytest.approx(1)
     assert chain._transition.leaving() == pytest.approx(1 - chain.P.diagonal())
@@ -63,7 +69,7 @@ def test_successors_moments_and_moves_agree_with_the_matrix(name):
 def test_paths_invert_each_rows_distribution(seed, size):
     chain = random_chain(seed, np.arange(size))
     uniforms = np.random.default_rng(seed).random((3, 200, 1))
-    paths = chain._paths(uniforms)
+    paths = view_of(chain).paths(uniforms)
     assert (paths[:, 1:] == (chain.P.cumsum(axis=1)[paths[:, :-1]] <= uniforms[:, 1:]).sum(2)).all()
     assert (paths[:, 0] == (chain.stationary.cumsum() <= uniforms[:, 0]).sum(1)).all()
     assert chain.stationary == pytest.approx(quantecon.gth_solve(chain.P.copy()), rel=1e-12)
@@ -71,7 +77,7 @@ def test_paths_invert_each_rows_distribution(seed, size):
 
 def test_impossible_moves_are_never_drawn():
     chain = shocks.MarkovChain(states=[0, 1, 2, 3], P=[[0, 0.3, 0.7, 0]] * 4)
-    assert chain._paths(np.array([[[0.0]] * 3, [[1 - 2.0**-53]] * 3])).tolist() == [
+    assert view_of(chain).paths(np.array([[[0.0]] * 3, [[1 - 2.0**-53]] * 3])).tolist() == [
         [1] * 3,
         [2] * 3,
     ]
@@ -80,7 +86,7 @@ def test_impossible_moves_are_never_drawn():
 def test_a_long_path_is_one_stream():
     chain = random_chain(0, np.arange(5))
     uniforms = np.random.default_rng(3).random((1, 70_000, 1))
-    assert (chain.simulate(70_000, seed=3)[:, 0] == chain._paths(uniforms)[0]).all()
+    assert (chain.simulate(70_000, seed=3)[:, 0] == view_of(chain).paths(uniforms)[0]).all()
 
 
 def test_a_start_must_be_a_state():
@@ -111,7 +117,7 @@ def test_five_variables_need_no_dense_matrix():
     tracemalloc.stop()
     assert len(chain.states) == 59_049 and peak < 300e6
     assert np.cov(path.T) == pytest.approx(law.stationary_cov, abs=0.04)
-    starts = chain.states[chain._paths(np.random.default_rng(0).random((1500, 1, 1)))[:, 0]]
+    starts = chain.states[view_of(chain).paths(np.random.default_rng(0).random((1500, 1, 1)))[:, 0]]
     assert starts.var(axis=0) == pytest.approx(law.stationary_cov.diagonal(), rel=0.12)
 
 

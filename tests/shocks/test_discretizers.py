@@ -8,6 +8,7 @@ from scipy import optimize, special, stats
 from dsolve import InputError, shocks
 from dsolve.shocks._discretizers.cells import cell_probabilities
 from dsolve.shocks._discretizers.maximum_entropy import tilt
+from dsolve.shocks._internal import with_parameters
 from dsolve.shocks._laws.normal_tools import hermite_rule, normal_moments
 
 pytestmark = pytest.mark.filterwarnings("ignore::dsolve.DsolveWarning", "error::RuntimeWarning")
@@ -286,10 +287,10 @@ def test_a_mixtures_skewness_and_fat_tails_come_through(method, n, tolerance):
     ("law", "methods"),
     [
         (MIXTURE, ["auto", "mm", "mm0", "farmer-toda(grid=quantile)"]),
-        (MIXTURE._replace(rho=0.9999), ["auto", "mm", "mm0", "farmer-toda"]),
-        (MIXTURE._replace(rho=-0.99), ["auto", "mm", "farmer-toda(grid=quadrature)"]),
+        (with_parameters(MIXTURE, rho=0.9999), ["auto", "mm", "mm0", "farmer-toda"]),
+        (with_parameters(MIXTURE, rho=-0.99), ["auto", "mm", "farmer-toda(grid=quadrature)"]),
         (VOLATILITY, ["auto", "farmer-toda(grid=quantile)", "tauchen-rouwenhorst"]),
-        (VOLATILITY._replace(rho=0.9999), ["auto", "farmer-toda", "tauchen-rouwenhorst"]),
+        (with_parameters(VOLATILITY, rho=0.9999), ["auto", "farmer-toda", "tauchen-rouwenhorst"]),
     ],
 )
 def test_other_laws_give_valid_chains_of_any_size(law, methods):
@@ -299,7 +300,7 @@ def test_other_laws_give_valid_chains_of_any_size(law, methods):
 
 
 def test_constant_volatility_is_an_ar1():
-    chain = shocks.discretize(VOLATILITY._replace(log_variance_sigma=0), "farmer-toda")
+    chain = shocks.discretize(with_parameters(VOLATILITY, log_variance_sigma=0), "farmer-toda")
     twin = shocks.discretize(shocks.AR1(rho=0.8, sigma=np.exp(-3)), "farmer-toda")
     assert np.abs(chain.P - twin.P).max() < 1e-12
 

@@ -7,6 +7,7 @@ import pytest
 from scipy import linalg, stats
 
 from dsolve import DsolveWarning, InputError, shocks
+from dsolve.shocks._internal import with_parameters
 
 A = np.array([[0.7, -0.4], [0.3, 0.5]])
 COV = np.array([[1.0, 0.5], [0.5, 2.0]])
@@ -41,7 +42,7 @@ class TestEveryParametricLaw:
             eval(repr(law), vars(shocks)),
         ):
             assert twin == law and hash(twin) == hash(law)
-        assert law != law._replace(mean=7)
+        assert law != with_parameters(law, mean=7)
         with pytest.raises(dataclasses.FrozenInstanceError):
             law.mean = 0
 
@@ -93,11 +94,11 @@ def test_ar2_variance_has_its_textbook_value():
 
 def test_replace_keeps_the_mean_unless_told_otherwise():
     law = shocks.AR1(rho=0.9, sigma=0.1, intercept=1)
-    assert law._replace(rho=0.5).mean == pytest.approx(10)
-    assert law._replace(rho=0.5, intercept=1).mean == pytest.approx(2)
-    assert shocks.Normal(cov=4)._replace(sigma=3).cov.item() == 9
+    assert with_parameters(law, rho=0.5).mean == pytest.approx(10)
+    assert with_parameters(law, rho=0.5, intercept=1).mean == pytest.approx(2)
+    assert with_parameters(shocks.Normal(cov=4), sigma=3).cov.item() == 9
     with pytest.raises(InputError, match="Did you mean 'sigma'"):
-        law._replace(sigmaa=1)
+        with_parameters(law, sigmaa=1)
 
 
 def test_a_mixtures_own_mean_counts():

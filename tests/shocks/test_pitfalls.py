@@ -5,7 +5,8 @@ import pytest
 from scipy import stats
 
 from dsolve import DsolveWarning, InputError, shocks
-from dsolve.shocks._support.threads import using_workers
+from dsolve._support.threads import using_workers
+from dsolve.shocks._internal import view_of, with_parameters
 
 METHODS = ["auto", "tauchen", "tauchen-hussey", "adda-cooper", "rouwenhorst", "mm", "farmer-toda"]
 A = np.array([[0.9809, 0.0028], [0.041, 0.9648]])
@@ -66,7 +67,7 @@ def test_a_rounded_row_is_rescaled_and_named(last):
     with pytest.warns(DsolveWarning, match="Row 1 .*rescaled"):
         chain = shocks.MarkovChain(states=[0, 1], P=[[0.9, 0.1], [0.5, last]])
     assert chain.P.sum(axis=1) == pytest.approx(1, abs=1e-15)
-    assert (chain._paths(np.full((1, 5, 1), 1 - 2.0**-53)) == 1).all()
+    assert (view_of(chain).paths(np.full((1, 5, 1), 1 - 2.0**-53)) == 1).all()
 
 
 def test_a_wrong_row_is_refused():
@@ -117,8 +118,8 @@ def test_off_diagonal_dynamics_are_kept(method):
 def test_units_do_not_matter(method, law):
     P, units = shocks.discretize(law, method).P, np.array([1e-8, 1e5][: law.dimension])
     for twin in (
-        law._replace(cov=law.cov * 1e-16),
-        law._replace(mean=1e6),
+        with_parameters(law, cov=law.cov * 1e-16),
+        with_parameters(law, mean=1e6),
         shocks.VAR(A=law.A * units[:, None] / units, cov=law.cov * np.outer(units, units)),
     ):
         assert np.abs(shocks.discretize(twin, method).P - P).max() < 1e-10
@@ -130,7 +131,7 @@ def test_seeds_are_neither_ignored_nor_shared():
     uniforms, paths = np.random.default_rng(0).random((64, 5000, 1)), []
     for workers in (1, 3):
         with using_workers(workers):
-            paths.append((chain.simulate(100_000, seed=7), chain._paths(uniforms)))
+            paths.append((chain.simulate(100_000, seed=7), view_of(chain).paths(uniforms)))
     assert all((one == other).all() for one, other in zip(*paths, strict=True))
 
 

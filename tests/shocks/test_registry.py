@@ -78,5 +78,5 @@ def test_bad_registrations_are_refused():
     with pytest.raises(InputError, match=r"\(law, n\)"):
         shocks.register("mine", lambda law: None)
     shocks.register("mine", lambda law, n: ([0], [[1]]))
-    with pytest.raises(InputError, match="must return a shocks.MarkovChain"):
+    with pytest.raises(InputError, match="must return a chain"):
         shocks.discretize(LAW, "mine")

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from dsolve import DsolveWarning, InputError, shocks
+from dsolve.shocks._internal import with_parameters
 
 VAR = shocks.VAR(A=[[0.9809, 0.0028], [0.041, 0.9648]], cov=np.diag([0.0087, 0.0262]) ** 2)
 VOLATILITY = shocks.StochasticVolatility(
@@ -66,7 +67,7 @@ def test_complex_roots_and_lags_are_reported():
         (shocks.AR1(rho=0.999, sigma=1), "tauchen", 9, "barely moves"),
         (shocks.AR(coefficients=[1.7, -0.72], sigma=1), "mm", 21, "variance"),
         (shocks.AR(coefficients=[1.7, -0.72], sigma=1), "mm", 31, "variance"),
-        (VOLATILITY._replace(rho=0.95), "tauchen-rouwenhorst", 9, "variance"),
+        (with_parameters(VOLATILITY, rho=0.95), "tauchen-rouwenhorst", 9, "variance"),
     ],
 )
 def test_a_bad_chain_warns_and_names_a_better_method(law, method, n, fault):

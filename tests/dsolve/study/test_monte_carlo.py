@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 import dsolve
 from dsolve import DsolveWarning, InputError, models
+from dsolve._solution.solution import economy_of
 from dsolve._study import statistics
 from dsolve.cli import main
 
@@ -82,7 +83,9 @@ def test_failures_keep_their_rows_and_are_counted(tree):
         study = dsolve.monte_carlo(
             tree, periods=50, replications=12, moments=moments, start={"root": 1}
         )
-    excess = np.array([x[x > 0].mean() - 0.034 for x in tree._samples(50, 0, 0, 12)["x"]])
+    excess = np.array(
+        [x[x > 0].mean() - 0.034 for x in economy_of(tree).samples(50, 0, 0, 12)["x"]]
+    )
     assert 0 < (excess < 0).sum() < 12
     squares = study.estimates["root"] ** 2
     np.testing.assert_allclose(squares, np.where(excess > 0, excess, np.nan), atol=1e-10)

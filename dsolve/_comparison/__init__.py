@@ -1,0 +1,1 @@
+"""`compare`, its result, its figure and its files."""

@@ -1,0 +1,228 @@
+"""`compare`: one model under several discretizers, solvers and sizes, against a benchmark."""
+
+import itertools
+import time
+import warnings
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from dsolve._comparison.result import Comparison
+from dsolve._comparison.yardstick import Yardstick
+from dsolve._solution.options import option_names
+from dsolve._solution.solution import Solution, economy_of
+from dsolve._solution.solve import solve
+from dsolve._solution.solving import BENCHMARK, solve_benchmark, solver_function
+from dsolve._support.arrays import listed
+from dsolve._support.errors import DsolveWarning, InputError, require_known
+from dsolve._support.progress import report, showing_progress
+from dsolve._support.threads import using_workers
+from dsolve.models import Model
+from dsolve.models._internal import require_model
+from dsolve.shocks import ShockProcess
+from dsolve.shocks._internal import discretize_unchecked
+
+_DISCRETIZERS = ("tauchen", "tauchen(width=floden)", "rouwenhorst", "mm0", "mm", "farmer-toda")
+_REPEAT_BELOW_SECONDS = 30
+
+
+class _Case(NamedTuple):
+    process: ShockProcess
+    n: Any
+    method: str
+    nodes: int | None
+    discretize_seconds: float
+
+
+def compare(
+    model: Model,
+    discretizers: Sequence[str | ShockProcess] | None = None,
+    *,
+    n: int | Sequence[Any] = 9,
+    method: str | Sequence[str] | None = None,
+    nodes: int | Sequence[int] | None = None,
+    benchmark: str | ShockProcess = BENCHMARK,
+    variable: str | None = None,
+    seed: int = 0,
+    progress: bool = False,
+    **options: Any,
+) -> Comparison:
+    """Solve a model in several ways, and measure each against the continuous benchmark.
+
+    Every combination of `discretizers`, `n`, `method` and `nodes` is solved. Where the model has
+    a closed form, rules are measured against that.
+
+    Parameters
+    ----------
+    model : models.Model
+    discretizers : sequence of str or shocks.ShockProcess, optional
+        By default those of Tauchen, Rouwenhorst, Gospodinov-Lkhagvasuren and Farmer-Toda that
+        suit the law.
+    n : int or sequence, optional
+        Points a shock. A list gives several sizes; a size may be a tuple, one count a shock.
+    method : str or sequence of str, optional
+        Solvers: by default collocation, or value iteration if the problem needs it.
+    nodes : int or sequence of int, optional
+        Nodes of the endogenous state.
+    benchmark : str or shocks.ShockProcess
+        The process taken as the truth, such as ``"gauss-hermite(order=9)"``.
+    variable : str, optional
+        Whose volatility and persistence the table shows: by default ``"y"``, or else the price
+        or the state.
+    seed : int
+        Of the paths on which Euler errors are measured. Nothing else is simulated.
+    progress : bool
+        Report each step on standard error.
+    **options
+        Passed to `solve`, for each method that takes them.
+
+    Returns
+    -------
+    Comparison
+
+    Examples
+    --------
+    >>> import dsolve
+    >>> model = dsolve.models.ChristianoEichenbaum()
+    >>> result = dsolve.compare(model, ["tauchen(width=floden)", "mm"], n=9)
+    >>> result.frame["volatility_error"].round(2).tolist()
+    [0.21, -0.0]
+    """
+    require_model(model)
+    methods = _listed("method", method)
+    for name in filter(None, methods):
+        solver_function(model, name)
+    domain = options.get("domain")
+    if options.get("grid") is not None:
+        domain = options["grid"][0], options["grid"][-1]
+    with showing_progress(progress), using_workers(options.pop("workers", None)):
+        report("discretizing")
+        processes = _processes(model, discretizers, _listed("n", n))
+        report("solving the benchmark")
+        truth = Solution(solve_benchmark(model, domain, benchmark))
+        default = "vfi" if options.keys() & {"choice", "grid"} else truth.method
+        settings = itertools.product(processes, methods, _listed("nodes", nodes))
+        cases = [
+            _Case(process, size, name or default, count, seconds)
+            for (process, size, seconds), name, count in settings
+        ]
+        _require_takers(model, options, {case.method for case in cases})
+        yardstick, rows, solutions = Yardstick(truth, variable), [], {}
+        for number, (label, case) in enumerate(zip(_labels(cases), cases, strict=True), 1):
+            report(f"solving {number} of {len(cases)}: {label}")
+            solutions[label] = solution = _timed_solve(model, case, options)
+            rows.append(
+                {
+                    "discretizer": case.process.label,
+                    "n": "x".join(map(str, np.atleast_1d(case.n))) if np.ndim(case.n) else case.n,
+                    "method": case.method,
+                    "nodes": solution.convergence.size,
+                    **yardstick.errors(solution),
+                    **_euler_columns(solution, seed),
+                    "seconds": case.discretize_seconds + solution.convergence.seconds,
+                }
+            )
+        everything = {yardstick.benchmark_label: truth, **solutions}
+        return Comparison(
+            frame=pd.DataFrame(rows, pd.Index(list(solutions), name="case")),
+            moments=pd.concat(
+                {k: yardstick.moments(v) for k, v in everything.items()}, names=["case"]
+            ),
+            policies=yardstick.curves(solutions),
+            solutions=solutions,
+            benchmark=truth,
+            _wording=yardstick.wording(_euler_columns(truth, seed)["euler_law_max"]),
+        )
+
+
+def _listed(name: str, value: Any) -> list[Any]:
+    if not (values := listed(value)):
+        raise InputError(f"{name} is empty.", "Give at least one value.")
+    return values
+
+
+def _processes(
+    model: Model, discretizers: Any, sizes: list[Any]
+) -> list[tuple[ShockProcess, Any, float]]:
+    """Each process, its size and the time to build it."""
+    built: list[tuple[ShockProcess, Any, float]] = []
+    refusals = []
+    for entry in _DISCRETIZERS if discretizers is None else _listed("discretizers", discretizers):
+        if isinstance(entry, ShockProcess):
+            if entry.law is not None and entry.law != model.law:
+                raise InputError(
+                    f"The chain {entry.label} comes from another law than the model's."
+                )
+            built.append((entry, None, 0.0))
+            continue
+        for size in sizes:
+            # The benchmark keeps its own size, unless sizes are what is being compared.
+            if str(entry).startswith(BENCHMARK) and len(sizes) == 1:
+                size = None
+            try:  # The table says how far off a chain is, so a warning would only repeat that.
+                discretize_unchecked(model.law, entry, size, {})  # Compiles, off the clock.
+            except InputError as refusal:
+                if discretizers is not None:
+                    raise
+                refusals.append(refusal)
+                continue
+            began = time.perf_counter()
+            process = discretize_unchecked(model.law, entry, size, {})
+            built.append((process, size, time.perf_counter() - began))
+    if not built:
+        raise refusals[-1]
+    return built
+
+
+def _options_of(model: Model, method: str) -> list[str]:
+    return ["domain", *option_names(solver_function(model, method))]
+
+
+def _require_takers(model: Model, options: dict[str, Any], methods: set[str]) -> None:
+    offered = dict.fromkeys(name for method in methods for name in _options_of(model, method))
+    require_known(f"option of {' or '.join(sorted(methods))}", options, offered)
+
+
+def _timed_solve(model: Model, case: _Case, options: dict[str, Any]) -> Solution:
+    taken = {k: v for k, v in options.items() if k in _options_of(model, case.method)}
+    if case.nodes is not None:
+        taken["nodes"] = case.nodes
+    first = solve(model, case.process, method=case.method, **taken)
+    if first.convergence.seconds > _REPEAT_BELOW_SECONDS:
+        return first
+    with warnings.catch_warnings():  # Again, so that the time leaves out compiling and loading.
+        warnings.simplefilter("ignore", DsolveWarning)
+        return solve(model, case.process, method=case.method, **taken)
+
+
+def _labels(cases: list[_Case]) -> list[str]:
+    """The discretizer, and whatever else differs between the cases."""
+    varying = [
+        field
+        for field in ("n", "method", "nodes")
+        if len({repr(getattr(case, field)) for case in cases} - {"None"}) > 1
+    ]
+    labels: list[str] = []
+    for case in cases:
+        values = {field: getattr(case, field) for field in varying}
+        parts = [
+            str(v) if k == "method" else f"{k}={v}" for k, v in values.items() if v is not None
+        ]
+        label = stem = ", ".join([case.process.label, *parts])
+        for copy in itertools.count(2):
+            if label not in labels:
+                break
+            label = f"{stem} #{copy}"
+        labels.append(label)
+    return labels
+
+
+def _euler_columns(solution: Solution, seed: int) -> dict[str, float]:
+    rule, columns = economy_of(solution).rule, {}
+    for under in ("process", "law"):
+        errors = solution.euler_errors(under=under, seed=seed) if rule.has_euler_equation else None
+        for name in ("max", "mean", "std_error"):
+            columns[f"euler_{under}_{name}"] = getattr(errors, name, np.nan)
+    return {**columns, "share_outside": getattr(errors, "share_outside", np.nan)}

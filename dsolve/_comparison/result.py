@@ -1,0 +1,122 @@
+"""The result of `compare`: its table, its figure and its files."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from dsolve._display.tables import Table
+from dsolve._solution.results_folder import save_results
+from dsolve._solution.solution import Solution, economy_of
+from dsolve._support.files import PathLike
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_HEADINGS = {
+    "policy_error": ("policy", ".1e"),
+    "volatility_error": ("sd", "+z.2%"),
+    "persistence_error": ("1-corr", "+z.2%"),
+    "euler_process_max": ("Euler", ".0e"),
+    "euler_law_max": ("total", ".0e"),
+    "seconds": ("secs", ".3f"),
+}
+
+
+@dataclass(eq=False, repr=False)
+class Comparison:
+    """Several solutions of one model, each measured against a benchmark.
+
+    Attributes
+    ----------
+    frame : DataFrame
+        One row a case: its settings, every error and the time.
+    moments : DataFrame
+        The moments of every variable in every case, and their errors.
+    policies : DataFrame
+        The curves of the figure: each rule and its error against each shock.
+    solutions : dict of Solution
+        By case.
+    benchmark : Solution
+
+    Examples
+    --------
+    >>> import dsolve
+    >>> result = dsolve.compare(dsolve.models.LucasTree(), ["tauchen", "farmer-toda"])
+    >>> result.frame["policy_error"].idxmin()
+    'farmer-toda'
+    """
+
+    frame: pd.DataFrame
+    moments: pd.DataFrame
+    policies: pd.DataFrame
+    solutions: dict[str, Solution]
+    benchmark: Solution
+    _wording: dict[str, Any]
+
+    def summary(self) -> Table:
+        """The main errors of each case."""
+        words = self._wording
+        shown = self.frame[list(_HEADINGS)].set_axis([h for h, _ in _HEADINGS.values()], axis=1)
+        notes = [
+            f"policy: mean {words['error']} in {words['rule']}, against the {words['reference']}.",
+            f"sd, 1-corr: relative errors in the sd of {words['variable']} and in 1 less its "
+            "autocorrelation. These three come from stationary distributions, not simulation.",
+        ]
+        if self.frame["euler_law_max"].notna().any():
+            notes.append(
+                "Euler, total: the largest Euler error on seeded paths, under the process used "
+                f"and under the true law. The benchmark's total is {words['benchmark_euler']:.0e}."
+            )
+        return Table(shown.rename_axis(""), self._title, "\n".join(notes), dict(_HEADINGS.values()))
+
+    def plot(self, path: PathLike | None = None) -> "Figure":
+        """The rules against each shock, and their errors, saved to any `path`."""
+        from dsolve._comparison.figure import plot_comparison
+        from dsolve._display.plotting import finished
+
+        words, frame, by_size = self._wording, self.frame, None
+        sized = frame[[isinstance(n, int | float) and n == n for n in frame["n"].tolist()]]
+        if sized["n"].nunique() > 1:
+            measures = {
+                f"error in sd of {words['variable']}": "volatility_error",
+                "error in 1 - autocorrelation": "persistence_error",
+            }
+            by_size = {
+                label: sized.pivot_table(column, "n", "discretizer", "first")
+                for label, column in measures.items()
+            }
+        rule, error = words["rule"] + words["held"], f"absolute {words['error']}"
+        figure = plot_comparison(
+            self.policies, rule, words["reference"], error, self._title, by_size
+        )
+        return finished(figure, path)
+
+    def save(self, folder: PathLike) -> None:
+        """Write comparison.csv, moments.csv, policies.csv, policies.png and settings.json."""
+        tables = {"comparison": self.frame, "moments": self.moments, "policies": self.policies}
+        settings = {
+            "benchmark": economy_of(self.benchmark).fingerprint(),
+            "cases": {
+                label: economy_of(one).fingerprint() for label, one in self.solutions.items()
+            },
+        }
+        save_results(folder, "comparison", settings, tables, {"policies": self.plot()})
+
+    def __repr__(self) -> str:
+        return repr(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+    @property
+    def _title(self) -> str:
+        sizes, methods = (self.frame[name].dropna().unique() for name in ("n", "method"))
+        parts = [type(self.benchmark.model).__name__]
+        if len(sizes) == 1:  # A chain that has no n turns the others into floats.
+            parts.append(
+                f"{sizes[0] if isinstance(sizes[0], str) else int(sizes[0])} points a shock"
+            )
+        if len(methods) == 1:
+            parts.append(f"solved by {methods[0]}")
+        return ", ".join(parts)

@@ -1,0 +1,174 @@
+"""What a column of dates says about the order and the spacing of the rows."""
+
+import re
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from dsolve._support.arrays import Array
+
+_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+_NAME = rf"(?P<name>{'|'.join(_MONTHS)})[a-z]*\.?"
+_CLOCK = (
+    r"(?:[t ](?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))?"
+    r" ?(?P<half>[ap]m)? ?(?:z|utc|(?P<zone>[+-]\d\d):?\d\d)?)?"
+)
+_YEAR, _ANY_YEAR = r"(?P<year>[12]\d{3})", r"(?P<year>[12]\d{3}|\d\d)"
+_MONTH, _DAY = r"(?P<month>\d\d?)", r"(?P<day>\d\d?)"
+_FORMS = [
+    re.compile(form)
+    for form in (
+        rf"{_YEAR}[-/.]{_MONTH}[-/.]{_DAY}{_CLOCK}",
+        rf"{_DAY}[-/.]{_MONTH}[-/.]{_ANY_YEAR}{_CLOCK}",
+        rf"{_MONTH}[-/.]{_DAY}[-/.]{_ANY_YEAR}{_CLOCK}",
+        rf"{_DAY}[-/. ]*{_NAME}[-/, ]*{_ANY_YEAR}{_CLOCK}",
+        rf"{_NAME} {_DAY},? {_YEAR}{_CLOCK}",
+        rf"{_NAME}[-/ ]*{_ANY_YEAR}",
+        rf"{_YEAR}[-/ ]*{_NAME}",
+        rf"{_YEAR}[-:/ ]*q(?P<quarter>[1-4])",
+        rf"{_YEAR}[-:/ ](?P<quarter>[1-4]|0[1-4]|i{{1,3}}|iv)",
+        rf"q(?P<quarter>[1-4])[-/ ]*{_ANY_YEAR}",
+        rf"{_YEAR}(?:[-:/]|[- ]?m){_MONTH}",
+        rf"{_MONTH}[-/]{_YEAR}",
+    )
+]
+# These look like numbers, so they count only in a column that is known to hold dates.
+_NUMERIC_FORMS = [
+    re.compile(form)
+    for form in (
+        rf"{_YEAR}(?P<month>\d\d)(?P<day>\d\d)",
+        rf"{_YEAR}[.,]?(?P<month>\d\d)",
+        rf"{_YEAR}[.,]?(?P<quarter>[1-4])",
+        rf"{_MONTH}\.{_YEAR}",
+    )
+]
+_QUARTERS = {"i": "1", "ii": "2", "iii": "3", "iv": "4"}
+_YEAR_ANYWHERE = re.compile(r"(?<!\d)(1[6-9]|2[01])\d\d(?!\d)")
+_EPOCH = date(1970, 1, 1).toordinal()
+_SPREADSHEET_EPOCH = 25569
+_LONGEST_HOLIDAY = 5
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """One reading of a date column.
+
+    `fault` is the first row that breaks the order or the spacing, and `why` says how.
+    """
+
+    newest_first: bool = False
+    fault: int | None = None
+    why: str = ""
+
+
+def is_date(cell: str) -> bool:
+    return any(form.fullmatch(cell.lower()) for form in _FORMS)
+
+
+def month_number(cell: str) -> float:
+    """The month or quarter in a column that holds nothing else, such as ``Q3`` or ``Feb``."""
+    if cell[:3].lower() in _MONTHS:
+        return _MONTHS.index(cell[:3].lower()) + 1
+    digits = re.fullmatch(r"[qm]?(\d\d?)(?:[.,]0+)?", _QUARTERS.get(cell.lower(), cell.lower()))
+    return float(digits[1]) if digits else np.nan
+
+
+def timeline(cells: list[str]) -> Timeline | None:
+    """The order of dates written as text or as numbers, or None if they cannot be read."""
+    readings = [
+        _of_days(days)
+        for form in _FORMS + _NUMERIC_FORMS
+        if (days := _days(cells, form)) is not None
+    ]
+    try:
+        numbers = np.array([cell.replace(",", ".") for cell in cells], dtype=float)
+    except ValueError:
+        numbers = np.array([np.nan])
+    if np.isfinite(numbers).all():
+        readings.append(of_counts(numbers))
+        if (numbers == numbers.round()).all() and np.abs(numbers).max() < 1e5 and len(cells) > 1:
+            is_years = numbers.min() > 1000 and numbers.max() < 2200
+            if numbers.min() > 1000 and not is_years:  # A spreadsheet's serial dates.
+                readings.append(_of_days(numbers - _SPREADSHEET_EPOCH))
+            elif is_years:
+                readings.append(_of_years(numbers))
+    if not readings:
+        return _of_unknown_form(cells)
+    sound = [reading for reading in readings if reading.fault is None]
+    if len({reading.newest_first for reading in sound}) > 1:
+        return Timeline(fault=1, why="can be read day first or month first, in opposite orders")
+    return sound[0] if sound else max(readings, key=lambda reading: reading.fault or 0)
+
+
+def of_counts(times: Array, slack: float = 1.5) -> Timeline:
+    """The order of times that should be evenly spaced."""
+    steps = np.diff(times)
+    if not steps.size:
+        return Timeline()
+    newest_first = bool((steps < 0).sum() > (steps > 0).sum())
+    steps = -steps if newest_first else steps
+    if (steps <= 0).any():
+        row = int(np.argmax(steps <= 0))
+        why = "repeats the date before it" if steps[row] == 0 else "is out of order"
+        return Timeline(newest_first, row + 1, why)
+    gaps = steps > slack * np.sort(steps)[(steps.size - 1) // 2]
+    if gaps.any():
+        return Timeline(newest_first, int(np.argmax(gaps)) + 1, "follows a gap in the dates")
+    return Timeline(newest_first)
+
+
+def _of_days(days: Array) -> Timeline:
+    calendar = np.floor(days).astype("int64").astype("datetime64[D]")
+    is_daily = days.size > 1 and np.median(np.abs(np.diff(days))) < 5
+    if is_daily and (days != np.floor(days)).any() and np.unique(calendar).size < days.size:
+        return of_counts(days, slack=np.inf)  # Markets close overnight.
+    if is_daily and np.is_busday(calendar).all():
+        return of_counts(np.busday_count(calendar[0], calendar), slack=1 + _LONGEST_HOLIDAY)
+    return of_counts(days, slack=1.6)
+
+
+def _of_years(years: Array) -> Timeline:
+    """Years that repeat, as in quarterly data: they give the direction, and little else."""
+    starts = np.flatnonzero(np.diff(years, prepend=np.inf))
+    coarse = of_counts(years[starts])
+    fault = None if coarse.fault is None else int(starts[coarse.fault])
+    return Timeline(coarse.newest_first, fault, coarse.why)
+
+
+def _of_unknown_form(cells: list[str]) -> Timeline | None:
+    for form in _FORMS:
+        odd = [row for row, cell in enumerate(cells) if _days([cell], form) is None]
+        if len(odd) < len(cells) / 4:
+            return Timeline(fault=odd[0], why="is not a date like the others")
+    found = [_YEAR_ANYWHERE.search(cell) for cell in cells]
+    years = np.array([int(match[0]) for match in found if match])
+    return _of_years(years) if years.size == len(cells) and np.ptp(years) > 0 else None
+
+
+def _days(cells: list[str], form: re.Pattern[str]) -> Array | None:
+    """Days since 1970, if every cell has this form."""
+    days, year = [], 2000
+    for cell in cells:
+        match = form.fullmatch(cell.lower())
+        if match is None:
+            return None
+        parts = {key: text for key, text in match.groupdict().items() if text}
+        written = int(parts["year"])
+        # A two-digit year lies in the century that puts it nearest to the one before.
+        year = written if written > 99 else year + (written - year + 50) % 100 - 50
+        if "quarter" in parts:
+            month = 3 * int(_QUARTERS.get(parts["quarter"], parts["quarter"]))
+        else:
+            month = _MONTHS.index(parts["name"]) + 1 if "name" in parts else int(parts["month"])
+        try:
+            day = date(year, month, int(parts.get("day", 1))).toordinal() - _EPOCH
+        except ValueError:
+            return None
+        hour = int(parts.get("hour", 0))
+        if "half" in parts:
+            hour = hour % 12 + 12 * (parts["half"] == "pm")
+        hour -= int(parts.get("zone", 0))
+        seconds = 60 * int(parts.get("minute", 0)) + float(parts.get("second", 0))
+        days.append(day + hour / 24 + seconds / 86400)
+    return np.array(days)

@@ -1,0 +1,1 @@
+"""A model's Euler equation as moment conditions."""

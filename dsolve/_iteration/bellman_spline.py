@@ -1,0 +1,128 @@
+"""Value iteration with a continuous choice against a cubic spline of the expected value."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from dsolve._iteration.bellman_grid import solve_on_grid
+from dsolve._numerics.axis import Axis
+from dsolve._numerics.best_choice import INFEASIBLE
+from dsolve._numerics.future import CONCAVE_SPLINE, GENERAL_SPLINE, Basis
+from dsolve._numerics.howard import PATIENCE, Values, from_steps
+from dsolve._numerics.positions import every_node
+from dsolve._numerics.spline import factorize, fill_slopes, stencils
+from dsolve._problem.choice import ChoiceProblem
+from dsolve._rules.continuation import ContinuationRule, choose
+from dsolve._rules.trail import STOPS_KEPT, Stop, parameters_of, predict
+from dsolve._support.arrays import Array
+from dsolve._support.kernels import kernel
+from dsolve._support.threads import run_in_parts
+
+
+class Continuous(NamedTuple):
+    """A rule, and how the iteration ended."""
+
+    rule: ContinuationRule
+    steps: int
+    residual: float
+
+
+class Bellman:
+    def __init__(self, problem: ChoiceProblem, axis: Axis, grid: Array) -> None:
+        self.problem, self.axis, self.grid = problem, axis, grid
+        self.knots = np.array(axis.coordinate(grid))
+        self.factors = factorize(self.knots)
+        self.k, self.node_of = every_node(problem.process, grid)
+        self.shape = (len(problem.nodes), len(grid))
+        self.trail: tuple[Stop, ...] = ()
+        kind = CONCAVE_SPLINE if problem.shape(axis).concave else GENERAL_SPLINE
+        self.basis = Basis(kind, axis.origin, 0.0, self.knots, grid, axis.lower, axis.upper)
+
+    def start_from(self, start: ContinuationRule | None) -> tuple[Array, Array]:
+        """Values and choices to begin with: those of `start`, or of a discrete choice."""
+        if start is None:
+            rough = solve_on_grid(self.problem, self.grid, self.problem.shape(self.axis), 1e-6, 500)
+            return rough.values.relative, self.grid[rough.policy].ravel()
+        if start.trail and np.array_equal(start.grid, self.grid):
+            self.trail = start.trail[1 - STOPS_KEPT :]
+            return predict(start.trail, parameters_of(self.problem))
+        best = start.choices(self.k, self.node_of)
+        # Integrate the marginal value by Simpson's rule, which keeps values smooth and monotone.
+        if start.basis.kind != GENERAL_SPLINE:
+            middles = self.axis.state((self.knots[1:] + self.knots[:-1]) / 2)
+            at_middles = start.choices(*every_node(self.problem.process, middles)).envelope
+            slope = best.envelope.reshape(self.shape) * self._stretch(self.grid)
+            middle = at_middles.reshape(len(slope), -1) * self._stretch(middles)
+            steps = (slope[:, 1:] + 4 * middle + slope[:, :-1]) * np.diff(self.knots) / 6
+            flat_end = 0 if np.abs(slope[:, 0]).sum() < np.abs(slope[:, -1]).sum() else -1
+            return from_steps(steps, flat_end), best.k_next
+        values = best.reward + self.problem.equations.model.beta * best.future
+        return values.reshape(self.shape), best.k_next
+
+    def iterate(self, start: Array, k_next: Array, tolerance: float, most_steps: int) -> Continuous:
+        """Policy iteration, until neither the values nor the policy move."""
+        problem, model = self.problem, self.problem.equations.compiled
+        values = Values(problem.process, self.basis.kind == CONCAVE_SPLINE, start)
+        rows = np.empty((self.shape[0], 2 * self.shape[1]))
+        smallest, give_up_at = np.inf, most_steps
+        for step in range(1, most_steps + 1):
+            fit = partial(_fill_rows, self.factors, values.expected(), rows)
+            run_in_parts(fit, self.shape[0], 8 * self.shape[1])
+            best = choose(model, self.basis, rows, problem.nodes, self.node_of, self.k, k_next)
+            if step == 1:
+                problem.require_feasible(best.status != INFEASIBLE, self.grid)
+            updated = (best.reward + model.beta * best.future).reshape(self.shape)
+            value_change = values.residual(updated)
+            moves = np.abs(best.k_next - k_next).reshape(self.shape).max(axis=0)
+            policy_change = (moves / self._stretch(self.grid)).max() / np.ptp(self.knots)
+            # An error in the choice costs value only at second order, and so is weighed lightly.
+            residual, k_next = max(value_change, 1e-3 * policy_change), best.k_next
+            if residual < smallest:
+                smallest, give_up_at = residual, min(step + PATIENCE, most_steps)
+            if residual < tolerance or not np.isfinite(residual) or step == give_up_at:
+                break
+            # Policy iteration is Newton's method, so the next residual is about this one squared.
+            reduction = min(
+                0.03, max(value_change, 0.03 * tolerance / max(value_change, tolerance))
+            )
+            cells, weights = stencils(self.knots, self.axis.coordinate(k_next))
+            gather = partial(_at_choices, (self.factors, cells, weights), model.beta)
+            values.follow(gather, updated, reduction)
+        unconfined = self.basis._replace(floor=-np.inf, ceiling=np.inf)
+        rule = ContinuationRule(
+            problem, self.axis, self.grid, unconfined, rows, updated[:, values.end].copy()
+        )
+        rule.trail = (*self.trail, Stop(parameters_of(problem), values.relative, k_next))
+        return Continuous(rule, step, float(residual))
+
+    def _stretch(self, k: Array) -> Array:
+        """dk/dx."""
+        return np.ones_like(k) if self.axis.origin == -np.inf else k - self.axis.origin
+
+
+@kernel
+def _fill_rows(factors: Array, values: Array, rows: Array, first: int, last: int) -> None:
+    count = values.shape[1]
+    for row in range(first, last):
+        for point in range(count):
+            rows[row, point] = values[row, point]
+        fill_slopes(factors, values[row], rows[row, count:])
+
+
+@kernel
+def _at_choices(
+    stencil: tuple[Array, ...], beta: float, future: Array, out: Array, first: int, last: int
+) -> None:
+    factors, cells, weights = stencil
+    count = future.shape[1]
+    slopes = np.empty(count)
+    for row in range(first, last):
+        values = future[row]
+        fill_slopes(factors, values, slopes)
+        for point in range(count):
+            flat = np.uint64(row * count + point)
+            left, right = np.uint32(cells[flat]), np.uint32(cells[flat] + 1)
+            rise = weights[flat, 0] * (values[right] - values[left])
+            bend = weights[flat, 1] * slopes[left] + weights[flat, 2] * slopes[right]
+            out[row, point] = beta * (values[left] + rise + bend)

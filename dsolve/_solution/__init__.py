@@ -1,0 +1,1 @@
+"""`solve`, and the `Solution` that it returns."""

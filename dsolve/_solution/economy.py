@@ -1,0 +1,98 @@
+"""A solved economy as the package itself sees it. `Solution` is its face to users."""
+
+import hashlib
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from dsolve._analysis.sampler import Sampler
+from dsolve._analysis.transition import Transition, long_run_axis, lottery, most_exact
+from dsolve._analysis.welfare import PolicyValue
+from dsolve._numerics.axis import Axis
+from dsolve._rules.base import ChoiceRule, Rule
+from dsolve._rules.convergence import Convergence
+from dsolve._support.arrays import Array
+from dsolve._support.errors import ModelError
+from dsolve._support.threads import using_workers
+from dsolve.models._internal import field_values
+
+
+@dataclass(eq=False)
+class Economy:
+    """A rule, how it was found, and the operators that are built from it on first use."""
+
+    rule: Rule
+    method: str
+    options: dict[str, Any]
+    convergence: Convergence
+    request: tuple[Any, ...]  # What the process was made from.
+
+    @cached_property
+    def long_run_axis(self) -> Axis | None:
+        return long_run_axis(self.rule)
+
+    @cached_property
+    def transition(self) -> Transition:
+        return most_exact(self.rule, self.long_run_axis)
+
+    @cached_property
+    def whole_transition(self) -> Transition:
+        """For paths that may start anywhere in the domain."""
+        is_whole = self.long_run_axis == self.rule.axis
+        return self.transition if is_whole else most_exact(self.rule, self.rule.axis)
+
+    @cached_property
+    def lottery(self) -> Transition:
+        return lottery(self.rule, self.long_run_axis, 40_000)
+
+    @cached_property
+    def policy_value(self) -> PolicyValue:
+        return PolicyValue(self.choice_rule("value function"), self.whole_transition)
+
+    @cached_property
+    def sampler(self) -> Sampler:
+        with using_workers(None):
+            return Sampler(self.rule, self.long_run_axis)
+
+    def samples(self, periods: int, seed: int, first: int, count: int) -> dict[str, Array]:
+        """Replications `first` onwards of a Monte Carlo study, as tables (count, periods)."""
+        return self.rule.variables(*self.sampler.draw(periods, seed, first, count))
+
+    def fingerprint(self) -> dict[str, Any]:
+        """The model, its equations, the process and the solver, ready for JSON."""
+        equations, process = self.rule.equations, self.rule.process
+        probe = process.expect(np.column_stack([process.states, process.states**2]))
+        return {
+            "model": type(equations.model).__name__,
+            "parameters": {name: repr(v) for name, v in field_values(equations.model).items()},
+            "equations": digest(repr(equations.identity())),
+            "process": process.label,
+            "states": len(process.states),
+            "shocks": _rounded(np.abs(np.column_stack([process.states, probe])).mean(axis=0)),
+            "method": self.method,
+            "options": {
+                name: _rounded(value) if isinstance(value, np.ndarray) else repr(value)
+                for name, value in sorted(self.options.items())
+            },
+        }
+
+    def choice_rule(self, wanted: str) -> ChoiceRule:
+        if not isinstance(self.rule, ChoiceRule):
+            name = type(self.rule.equations.model).__name__
+            raise ModelError(f"{name} has no choice, and so no {wanted}.")
+        return self.rule
+
+    def __getstate__(self) -> dict[str, Any]:
+        derived = ("transition", "whole_transition", "lottery", "policy_value")
+        return {name: value for name, value in vars(self).items() if name not in derived}
+
+
+def digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def _rounded(values: Array) -> str:
+    """A digest that leaves out the last bits, in which other hardware differs."""
+    return digest(repr([f"{value:.7e}" for value in np.ravel(values)]))

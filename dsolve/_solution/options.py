@@ -1,0 +1,59 @@
+"""Checks on the options that a user gives a solver."""
+
+import inspect
+from collections.abc import Callable
+from functools import cache
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from dsolve._support.arrays import Array, whole_number
+from dsolve._support.errors import InputError
+
+
+@cache
+def option_names(run: Callable[..., Any]) -> list[str]:
+    parameters = inspect.signature(run).parameters.values()
+    return [parameter.name for parameter in parameters if parameter.kind is parameter.KEYWORD_ONLY]
+
+
+def checked_options(run: Callable[..., Any], method: str, given: dict[str, Any]) -> dict[str, Any]:
+    """The options that are set, or an error that names the bad one."""
+    options = {name: value for name, value in given.items() if value is not None}
+    for name, value in options.items():
+        if name not in option_names(run):
+            offered = ", ".join(option_names(run)) or "none"
+            raise InputError(
+                f"The method {method!r} has no option {name!r} for this model (it has: {offered}).",
+                "A discretizer's options go in its name, as in 'tauchen(width=2.5)'.",
+            )
+        if name in ("nodes", "max_iterations"):
+            options[name] = whole_number(name, value, least=2 if name == "nodes" else 1)
+        elif name == "tolerance" and not (isinstance(value, Real) and 0 < float(value) < 1):
+            raise InputError(f"tolerance must be above 0 and below 1, not {value!r}.")
+        elif name == "grid":
+            options[name] = _rising("grid", value)
+    return options
+
+
+def _rising(name: str, values: Any) -> Array:
+    try:
+        points = np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        points = np.empty(0)
+    if not (points.ndim == 1 and len(points) > 1 and np.isfinite(points).all()):
+        raise InputError(f"{name} must be a list of at least two finite values of the state.")
+    if not (np.diff(points) > 0).all():
+        raise InputError(f"{name} must rise strictly, from the lowest value to the highest.")
+    return points
+
+
+def checked_domain(domain: Any, options: dict[str, Any]) -> tuple[float, float] | None:
+    """The range of the state that `domain` or a grid asks for, if either does."""
+    if "grid" in options and domain is not None:
+        raise InputError("Give either grid or domain, not both.")
+    if domain is not None and len(_rising("domain", domain)) != 2:
+        raise InputError("domain must be (lowest, highest).")
+    points = options.get("grid", domain)
+    return None if points is None else (float(points[0]), float(points[-1]))

@@ -1,0 +1,337 @@
+"""The result of every solver."""
+
+import html
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from dsolve._analysis import euler_errors, moments, welfare
+from dsolve._display.tables import Table
+from dsolve._rules import paths
+from dsolve._rules.continuation import ContinuationRule
+from dsolve._solution.economy import Economy
+from dsolve._solution.named_states import NamedStates
+from dsolve._solution.solving import solve_benchmark
+from dsolve._support.arrays import Array, Seed, listed, whole_number
+from dsolve._support.errors import InputError, ModelError, unknown_name, warn
+from dsolve._support.files import PathLike
+from dsolve._support.threads import using_workers
+from dsolve.models import Model
+from dsolve.models._internal import model_parameters
+from dsolve.shocks import ShockProcess
+from dsolve.shocks._internal import LawView
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Solution:
+    """A solved model, whatever solved it. `dsolve.solve` makes one.
+
+    Attributes
+    ----------
+    model : models.Model
+        The model. If the chain came from another law, this model has that law, with a warning.
+    process : shocks.ShockProcess
+        The shock process that it was solved with.
+    method : str
+        The solver.
+    convergence : Convergence
+        How the solver ended.
+
+    Examples
+    --------
+    >>> import dsolve
+    >>> solution = dsolve.solve(dsolve.models.ChristianoEichenbaum(), "farmer-toda", n=9)
+    >>> solution.evaluate(k=[19.0, 21.0], z=0.0, g=0.0)["c"].round(2)
+    array([1.31, 1.4 ])
+    >>> list(solution.simulate(100, seed=0))
+    ['k', 'z', 'g', 'k_next', 'c', 'y', 'i', 'spending']
+    """
+
+    def __init__(self, economy: Economy) -> None:
+        self._economy, self._rule, self._states = economy, economy.rule, NamedStates(economy.rule)
+        self.model: Model = economy.rule.equations.model
+        self.process: ShockProcess = economy.rule.process.source
+        self.method, self.convergence = economy.method, economy.convergence
+
+    @property
+    def domain(self) -> dict[str, tuple[float, float]]:
+        """The range of each endogenous state."""
+        return dict(self._states.domain)
+
+    @property
+    def grid(self) -> dict[str, Array]:
+        """The nodes of each endogenous state."""
+        return {name: self._rule.grid.copy() for name in self.domain}
+
+    @property
+    def steady_state(self) -> dict[str, float]:
+        """Every variable when there is no risk and the shocks stay at their mean."""
+        rule = self._economy.choice_rule("steady state")
+        if not rule.problem.anchor.is_steady:
+            raise ModelError("The model has no steady state within its domain.")
+        k = np.array([rule.problem.anchor.k])
+        return {name: v[0] for name, v in rule.variables(k, k, rule.problem.center[None]).items()}
+
+    def evaluate(self, **state: ArrayLike) -> dict[str, Array]:
+        """Every variable at any states, on the nodes or off them.
+
+        Parameters
+        ----------
+        **state : array_like
+            The endogenous state and every shock, by name. They broadcast.
+
+        Returns
+        -------
+        dict of ndarray
+            The states, the choice (such as ``"k_next"``) and the model's outcomes. Outside the
+            domain the rule is extended smoothly, with a warning.
+        """
+        k, where, shape = self._states.located(state)
+        with using_workers(None):
+            k_next = self._rule.next_state(k, where)
+            self._states.require_feasible(k, k_next, where)
+            variables = self._rule.variables(k, k_next, where)
+        _warn_if_not_finite(variables)
+        return {name: np.array(values).reshape(shape)[()] for name, values in variables.items()}
+
+    def value(self, **state: ArrayLike) -> Array:
+        """The value function at any states, which are given as in `evaluate`."""
+        rule = self._economy.choice_rule("value function")
+        k, where, shape = self._states.located(state)
+        with using_workers(None):
+            values = rule.value(k, where)
+            if values is None:
+                values = self._economy.policy_value(k, where)
+        self._states.require_feasible(k, values, where)
+        return values.reshape(shape)[()]
+
+    def simulate(
+        self,
+        periods: int,
+        *,
+        seed: Seed = None,
+        start: Mapping[str, float] | None = None,
+        under: str = "process",
+    ) -> pd.DataFrame:
+        """One path of every variable. Leaving the domain gives a warning.
+
+        Parameters
+        ----------
+        periods : int
+        seed : int or numpy.random.Generator, optional
+        start : mapping, optional
+            The first period's state. What it leaves out starts at the steady state. By default
+            the path begins after 2,000 discarded periods.
+        under : {"process", "law"}
+            Draw the shocks from the process that was used, or from the true law.
+        """
+        periods, rule, first = whole_number("periods", periods), self._rule, None
+        if start is not None:
+            k, point = self._states.completed(start)
+            given = np.array([name in start for name in rule.equations.shocks])
+            first = k, paths.start_position(rule, under, point, given)
+        with using_workers(None):
+            path = paths.simulate(rule, under, periods, seed, start=first).flattened()
+            variables = rule.variables(*path)
+            self._states.warn_if_outside(path.k, path.where, "periods")
+        _warn_if_not_finite(variables)
+        return pd.DataFrame(variables, pd.RangeIndex(periods, name="period"))
+
+    def euler_errors(
+        self, *, under: str = "process", periods: int = 20_000, seed: Seed = 0
+    ) -> euler_errors.EulerErrors:
+        """Euler errors at the states that the economy visits, which lie between the nodes.
+
+        Parameters
+        ----------
+        under : {"process", "law"}
+            Under the process that was used they are the solver's error. Under the true law they
+            are the total error, that of the discretizer included.
+        periods : int
+            Shared among ten paths. 2,000 states spread through them are checked, and the 200
+            outermost ones.
+        seed : int
+        """
+        with using_workers(None):
+            periods = whole_number("periods", periods, least=2)
+            return euler_errors.euler_errors(self._rule, under, periods, seed)
+
+    def den_haan_marcet(
+        self, *, under: str = "law", periods: int = 3000, replications: int = 200, seed: Seed = 0
+    ) -> Table:
+        """The test of den Haan and Marcet (1994), repeated on many simulated samples.
+
+        An exact rule puts 5% of the statistics in each 5% tail.
+        """
+        periods = whole_number("periods", periods, least=20)
+        replications = whole_number("replications", replications)
+        with using_workers(None):
+            return euler_errors.den_haan_marcet(self._rule, under, periods, replications, seed)
+
+    def stationary_distribution(self) -> pd.DataFrame:
+        """Every variable on a fine grid of states, with each state's ``probability``.
+
+        The continuous benchmark is represented by a fine Farmer-Toda chain.
+        """
+        with using_workers(None):
+            lottery = self._economy.lottery
+            mass, variables = lottery.stationary, lottery.variables()
+        columns = {**variables, "probability": mass}
+        return pd.DataFrame({name: table[mass > 0] for name, table in columns.items()})
+
+    def moments(self, variables: Sequence[str] | None = None, *, log: bool = False) -> Table:
+        """Mean, sd, skewness, kurtosis and autocorrelation, with no simulation.
+
+        Parameters
+        ----------
+        variables : sequence of str, optional
+            By default all of them, or with `log` all that are positive.
+        log : bool
+            Take logs first.
+        """
+        with using_workers(None):
+            return moments.moments(self._economy.transition, _as_list(variables), log)
+
+    def business_cycle(
+        self,
+        variables: Sequence[str] | None = None,
+        *,
+        reference: str | None = None,
+        filter: str | None = None,
+        smoothing: float = 1600.0,
+    ) -> Table:
+        """Volatility, persistence and comovement of logs, with no simulation.
+
+        Parameters
+        ----------
+        variables : sequence of str, optional
+        reference : str, optional
+            What to correlate with: by default ``"y"``, or else the price or the state.
+        filter : {None, "hp", "difference"}
+            The Hodrick-Prescott filter is the ideal one of an endless sample.
+        smoothing : float
+            The Hodrick-Prescott parameter.
+        """
+        with using_workers(None):
+            names = _as_list(variables)
+            return moments.business_cycle(
+                self._economy.transition, names, reference, filter, smoothing
+            )
+
+    def impulse_response(
+        self,
+        shock: str,
+        *,
+        periods: int = 40,
+        size: float = 1.0,
+        start: Mapping[str, float] | None = None,
+        relative: bool = False,
+    ) -> pd.DataFrame:
+        """How an innovation in period 0 moves the expected path of every variable.
+
+        Parameters
+        ----------
+        shock : str
+            Whose innovation. Correlated ones are ordered as in the law, by Cholesky.
+        periods : int
+        size : float
+            In standard deviations. The response is not linear in it.
+        start : mapping, optional
+            The state just before the innovation, by default the steady state.
+        relative : bool
+            Divide by the path with no innovation. Shocks stay in levels.
+        """
+        names, impact = self._rule.equations.shocks, LawView(self.model.law).impact()
+        moved = [name for name, row in zip(names, impact, strict=True) if row.any()]
+        if shock not in names:
+            raise unknown_name("shock", shock, moved or names)
+        if shock not in moved:
+            raise InputError(f"{shock} has no innovation.", "Give the law a positive sd for it.")
+        if not np.isfinite(size):
+            raise InputError(f"size must be a finite number of sds, not {size!r}.")
+        k, before = self._states.completed(start or {})
+        # A shock's own innovation is the last one that moves it.
+        after = before + size * impact[:, np.flatnonzero(impact[names.index(shock)])[-1]]
+        self._states.warn_if_outside(np.full(2, k), np.array([before, after]), "starting states")
+        with using_workers(None):
+            periods = whole_number("periods", periods)
+            return moments.impulse_response(
+                self._economy.whole_transition, k, before, after, periods, relative
+            )
+
+    def welfare_cost(
+        self, benchmark: "Solution | None" = None, *, periods: int = 20_000, seed: Seed = 0
+    ) -> Table:
+        """What following this rule under the true law costs, against following the best rule.
+
+        Parameters
+        ----------
+        benchmark : Solution, optional
+            The best rule. By default the model is solved with ``"gauss-hermite"``.
+        periods, seed : int
+            Of the simulation that averages the loss.
+
+        Returns
+        -------
+        Table
+            The cost as a share of consumption, if the model reports it, and in units of reward.
+        """
+        rule = self._economy.choice_rule("welfare cost")
+        best = (
+            economy_of(benchmark) if benchmark else solve_benchmark(self.model, rule.problem.domain)
+        ).rule
+        if not isinstance(best, ContinuationRule) or best.equations.model != self.model:
+            raise InputError("benchmark must solve the same model, with a continuous choice.")
+        with using_workers(None):
+            return welfare.welfare_cost(rule, best, whole_number("periods", periods, least=2), seed)
+
+    def plot(self, path: PathLike | None = None, *, variable: str | None = None) -> "Figure":
+        """The choice or the price, or any `variable`, against each state, saved to any `path`."""
+        from dsolve._solution.figure import plot_rule
+
+        return plot_rule(self._economy, variable, path)
+
+    def __repr__(self) -> str:
+        report, count = self.convergence, len(self.process.states)
+        lines = [
+            f"{type(self.model).__name__} solved by {self.method} in {report.seconds:.3g} s",
+            *_parameter_lines(self.model),
+            f"  shocks     {self.process.label}, {count:,} states",
+            *(
+                f"  domain     {name} from {low:.6g} to {high:.6g}, {len(self._rule.grid):,} nodes"
+                for name, (low, high) in self.domain.items()
+            ),
+            f"  converged  residual {report.residual:.1e} after {report.iterations:,} iteration(s)",
+        ]
+        if report.between_nodes is not None:
+            lines.append(f"  accuracy   Euler error {report.between_nodes:.1e} between nodes")
+        return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(repr(self))}</pre>"
+
+
+def economy_of(solution: Solution) -> Economy:
+    """The one way in for the layers above."""
+    return solution._economy  # noqa: SLF001
+
+
+def _as_list(variables: Sequence[str] | None) -> list[str] | None:
+    return None if variables is None else listed(variables)
+
+
+def _parameter_lines(model: Model) -> list[str]:
+    text = ", ".join(f"{name}={value:.6g}" for name, value in model_parameters(model).items())
+    return textwrap.wrap(text, 80, initial_indent="  parameters ", subsequent_indent=" " * 13)
+
+
+def _warn_if_not_finite(variables: Mapping[str, Array]) -> None:
+    for name, values in variables.items():
+        if not np.isfinite(values).all():
+            warn(f"{name} is not finite at some of these states.", "Check its definition.")

@@ -1,0 +1,74 @@
+"""The public `solve`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from dsolve._solution.solution import Solution, economy_of
+from dsolve._solution.solving import solve_economy
+from dsolve._support.errors import InputError
+from dsolve.models import Model
+from dsolve.shocks import ShockProcess
+
+
+def solve(
+    model: Model,
+    discretizer: str | ShockProcess = "auto",
+    *,
+    n: int | Sequence[int] | None = None,
+    method: str = "collocation",
+    domain: Sequence[float] | None = None,
+    start: Solution | None = None,
+    workers: int | None = None,
+    **options: Any,
+) -> Solution:
+    """Solve a model.
+
+    Parameters
+    ----------
+    model : models.Model
+    discretizer : str or shocks.ShockProcess
+        A name, with any options as in ``"tauchen(width=2.5)"``, or a chain.
+        ``"gauss-hermite"`` is the continuous benchmark.
+    n : int or sequence of int, optional
+        Points for each shock: by default 9, or the benchmark's own number of nodes.
+    method : {"collocation", "vfi", "gmm"}
+        Chebyshev collocation on the Euler equation, value-function iteration, or GMM on
+        simulated data. Only ``"vfi"`` solves a problem that is not concave.
+    domain : (float, float), optional
+        The range of the endogenous state. By default it is one that the economy does not leave.
+    start : Solution, optional
+        A solution at nearby parameters, which makes collocation and value iteration faster.
+    workers : int, optional
+        Threads, by default one a core. The result does not depend on it.
+    **options
+        For the method. All are optional.
+
+        - ``tolerance``, ``max_iterations``: the stopping rule.
+        - ``nodes`` (collocation, vfi): by default raised until the rule is accurate between them.
+        - ``choice`` (vfi): ``"continuous"``, or ``"discrete"`` to choose among grid points.
+        - ``grid`` (vfi): the rising points of the state, in place of `nodes` and `domain`.
+        - ``degree``, ``periods``, ``seed`` (gmm): the polynomial and the simulation.
+
+    Returns
+    -------
+    Solution
+
+    Raises
+    ------
+    ConvergenceError
+        If the solver does not converge.
+    ModelError
+        If the model has no solution, or does not suit the method.
+
+    Examples
+    --------
+    >>> import dsolve
+    >>> solution = dsolve.solve(dsolve.models.BrockMirman(), "rouwenhorst", n=9, method="vfi")
+    >>> print(solution.evaluate(k=0.2, z=0.0)["k_next"].round(6))
+    0.190919
+    """
+    if start is not None and not isinstance(start, Solution):
+        raise InputError("start must be an earlier Solution.")
+    earlier = None if start is None else economy_of(start)
+    options["workers"] = workers
+    return Solution(solve_economy(model, discretizer, n, method, domain, earlier, options))

@@ -1,0 +1,1 @@
+"""GMM on simulated data."""

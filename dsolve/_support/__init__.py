@@ -1,0 +1,1 @@
+"""Errors, kernels, threads, memory, atomic files and progress."""

@@ -1,0 +1,88 @@
+"""Files are written whole or not at all."""
+
+import os
+import re
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from dsolve._support.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+PathLike = str | os.PathLike[str]
+
+_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+_NUMBER = re.compile(r"[+-](\d+\.?\d*|\.\d+)([eE][+-]?\d+)?%?")
+
+
+@contextmanager
+def atomic_write(path: PathLike) -> Iterator[Path]:
+    """Yield a temporary path that replaces `path` once the block ends without an error.
+
+    The temporary name keeps the suffix, for writers that choose their format by it.
+    """
+    # Write through a link, not over it.
+    target = Path(os.path.realpath(Path(path).expanduser()))
+    if target.is_dir():
+        raise InputError(f"{path} is a folder.", "Give the name of a file to write.")
+    if target.exists() and not target.is_file():
+        raise InputError(f"{path} is not an ordinary file.", "Give the name of a file to write.")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+    except (FileExistsError, NotADirectoryError):
+        raise InputError(
+            f"Cannot write {path}: a file stands where its folder should be.",
+            "Choose another path.",
+        ) from None
+    temporary = target.with_name(f".partial-{secrets.token_hex(6)}{Path(path).suffix}")
+    try:
+        yield temporary
+        # Without this a power cut can leave the new name on an empty file.
+        with open(temporary, "rb+") as written:
+            os.fsync(written.fileno())
+        if target.exists():
+            shutil.copymode(target, temporary)
+        os.replace(temporary, target)
+    except OSError as error:
+        if error.filename is not None and Path(error.filename) == temporary:
+            raise type(error)(error.errno, error.strerror, os.fspath(path)) from None
+        raise
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def write_text(text: str, path: PathLike) -> None:
+    """Write UTF-8 text atomically."""
+    with atomic_write(path) as temporary:
+        temporary.write_text(text, encoding="utf-8", newline="\n")
+
+
+def write_csv(frame: "pd.DataFrame", path: PathLike, index: bool = True) -> None:
+    """Write `frame` atomically at full precision, with no cell that a spreadsheet would run."""
+    safe = frame.copy(deep=False)
+    for position, dtype in enumerate(frame.dtypes):
+        if dtype.kind not in "biufcmM":
+            safe.isetitem(position, frame.iloc[:, position].astype(object).map(_as_text))
+    safe.columns, safe.index = _labels_as_text(frame.columns), _labels_as_text(frame.index)
+    with atomic_write(path) as temporary:
+        safe.to_csv(temporary, index=index, encoding="utf-8", lineterminator="\n")
+
+
+def _labels_as_text(labels: "pd.Index") -> "pd.Index":
+    names = [_as_text(name) for name in labels.names]
+    if labels.nlevels > 1:
+        levels = [level.map(_as_text) for level in labels.levels]
+        return labels.set_levels(levels, verify_integrity=False).set_names(names)
+    return (labels if labels.dtype.kind in "biufcmM" else labels.map(_as_text)).set_names(names)
+
+
+def _as_text(cell: Any) -> Any:
+    """A leading apostrophe is how spreadsheets mark text."""
+    if isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell):
+        return f"'{cell}"
+    return cell

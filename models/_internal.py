@@ -1,0 +1,31 @@
+"""What the layers above may use of this folder, beside its public names."""
+
+import dataclasses
+from numbers import Real
+from typing import Any
+
+from dsolve._support.errors import InputError
+from dsolve.models._base import Model
+from dsolve.models._declarations import arguments_of as arguments_of
+
+
+def field_values(model: Any) -> dict[str, Any]:
+    """A model's fields by name. One that is not a dataclass has none."""
+    fields = dataclasses.fields(model) if dataclasses.is_dataclass(model) else ()
+    return {field.name: getattr(model, field.name) for field in fields}
+
+
+def model_parameters(model: Any) -> dict[str, float]:
+    """The numbers among a model's fields."""
+    values = field_values(model)
+    return {name: float(value) for name, value in values.items() if isinstance(value, Real)}
+
+
+def require_model(model: object) -> None:
+    if isinstance(model, type) and issubclass(model, Model):
+        raise InputError(f"Pass a model, not its class: {model.__name__}().")
+    if not isinstance(model, Model):
+        raise InputError(
+            f"Expected a model such as models.Growth(), and got {type(model).__name__}."
+        )
+    model._validate()  # A user's class may not have run it, or may have changed since.

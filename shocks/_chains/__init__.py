@@ -1,0 +1,1 @@
+"""The Markov chain, with its report, its figure and its files."""

@@ -1,0 +1,10 @@
+"""What the layers above may use of this folder, beside its public names."""
+
+from dsolve.shocks._chains.files import PARAMETRIC_LAWS, file_format
+from dsolve.shocks._chains.finite import chain_title
+from dsolve.shocks._chains.statistics import variable_names
+from dsolve.shocks._discretizers.spelling import parse_method, parse_value
+from dsolve.shocks._laws.gaussian import GaussianLaw
+from dsolve.shocks._laws.parameters import FrozenLaw, with_parameters
+from dsolve.shocks._registry import discretize_unchecked
+from dsolve.shocks._views import ChainView, LawView, ProcessView, view_of

@@ -1,0 +1,1 @@
+"""The arithmetic of finite chains: grids, transitions, long-run mass and paths."""

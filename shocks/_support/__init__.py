@@ -1,1 +1,0 @@
-"""Plumbing that every layer shares: errors, compilation, threads, files, tables, plots."""

@@ -1,0 +1,221 @@
+"""All that the layers above ask of a law or a process, worked out from its public methods.
+
+A position is an integer index of a node or else a point. Paths of a chain hold indices, so a list
+of positions is (positions,) for a chain and (positions, variables) otherwise.
+"""
+
+import itertools
+from collections.abc import Callable, Sequence
+from functools import cached_property, singledispatch
+
+import numpy as np
+
+from dsolve._support.arrays import Array, stream_of
+from dsolve._support.errors import InputError
+from dsolve._support.memory import require_memory
+from dsolve.shocks._chains.chain import MarkovChain
+from dsolve.shocks._laws.base import Law
+from dsolve.shocks._markov.grid import tensor_points
+from dsolve.shocks._process import ShockProcess
+
+# By the number of variables. Not the benchmark's own orders, so that its error shows too.
+_CHECKING_ORDERS, _CHECKING_ORDER_FOR_MORE = {1: 20, 2: 10, 3: 6}, 4
+_STAND_IN_POINTS, _STAND_IN_STATES = 121, 1400
+
+
+class LawView:
+    """The true law, as a source of paths and of expectations."""
+
+    def __init__(self, law: Law) -> None:
+        self.law, self.draws = law, law._draws
+
+    def variable_names(self, observed: Sequence[str]) -> tuple[str, ...]:
+        """Names of all state variables, given those of the observed ones."""
+        return self.law._variable_names(observed)
+
+    def impact(self) -> Array:
+        """The effect on the state of each one-sd innovation, (variables, innovations)."""
+        return self.law._impact()
+
+    def successors(self, where: Array) -> tuple[Array, Array]:
+        order = _CHECKING_ORDERS.get(self.law.dimension, _CHECKING_ORDER_FOR_MORE)
+        return self.law._quadrature(where, order)
+
+    def paths(self, uniforms: Array, start: Array | None = None) -> Array:
+        return self.law._paths(uniforms, start)
+
+    def spread_starts(self, paths: int) -> Array | None:
+        return None
+
+
+class ProcessView:
+    """A process whose shocks move between its nodes."""
+
+    is_finite = False
+    draws = 1  # Uniforms that `paths` takes each period.
+
+    def __init__(self, source: ShockProcess) -> None:
+        self.source, self.states = source, source.states
+        self.law, self.label = source.law, source.label
+        self.expect, self.interpolate = source.expect, source.interpolate
+        self.covers = source.covers
+
+    @property
+    def node_positions(self) -> Array:
+        return self.states
+
+    def successors(self, where: Array) -> tuple[Array, Array]:
+        """Next positions (positions, outcomes, ...) and their weights (positions, outcomes)."""
+        return self.source.successors(where)
+
+    def paths(self, uniforms: Array, start: Array | None = None) -> Array:
+        """Positions (paths, periods, ...) from uniforms (paths, periods, draws) in [0, 1).
+
+        Period 0 is the position `start`, one for each path, or else a draw from the stationary
+        law. Each path depends on its own uniforms alone, to the last bit.
+        """
+        if not self.source._defines("simulate"):
+            if start is None:
+                start = self.as_chain.states[self.as_chain.paths(uniforms[:, :1])[:, 0]]
+            return self.source._walk(uniforms[..., 0], start)
+        starts = [None] * len(uniforms) if start is None else list(start)
+        paths = [
+            self.source.simulate(len(draws), seed=stream_of(draws), start=first)
+            for draws, first in zip(uniforms, starts, strict=True)
+        ]
+        return np.reshape(paths, (*uniforms.shape[:2], -1))
+
+    def spread_starts(self, paths: int) -> Array | None:
+        """Starts spread over the closed sets of states, if there are several."""
+        return None
+
+    def expect_table(self, values: Array) -> Array:
+        """`expect` for floats (states, columns), with no checks, for inner loops."""
+        return self.expect(values)
+
+    def expect_positive(self, values: Array) -> tuple[Array, Callable[[Array], Array]]:
+        """`expect` for positive `values` (states, columns), and its derivative as a function.
+
+        Interpolating in logs keeps the result positive.
+        """
+        if not self.source._defines("successors"):
+            return self.expect_table(values), self.expect_table
+        to_successors, weights = self.source._next_period
+        terms = weights[:, :, None] * np.exp(to_successors @ np.log(values))
+        jacobian: list[Array] = []
+
+        def derivative(change: Array) -> Array:
+            if not jacobian:  # One matrix a column, built when first needed.
+                by_column = (terms.transpose(0, 2, 1) @ to_successors).transpose(1, 0, 2)
+                jacobian.append(np.ascontiguousarray(by_column))
+            return (jacobian[0] @ (change / values).T[:, :, None])[:, :, 0].T
+
+        return terms.sum(axis=1), derivative
+
+    def push(self, mass: Array) -> Array:
+        """The transpose of `expect`: next period's mass on the nodes, (states, ...)."""
+        return self.source._apply(self.source._expectation.T, mass)
+
+    def fold(self, weights: Array) -> Array:
+        """The matrix that takes f at the nodes to its sum over their successors with `weights`."""
+        if not self.source._defines("successors"):
+            return weights
+        return (weights[:, None, :] @ self.source._next_period[0])[:, 0, :]
+
+    def sturdier(self) -> "ProcessView | None":
+        """A less exact version to try if a solver fails with this one."""
+        return None
+
+    @cached_property
+    def as_chain(self) -> "ChainView":
+        """A fine chain that stands in for the process, by lotteries between grid points."""
+        low, high = self.states.min(axis=0), self.states.max(axis=0)
+        count = min(_STAND_IN_POINTS, int(_STAND_IN_STATES ** (1 / len(low))))
+        points = tensor_points(tuple(np.linspace(low, high, count).T))
+        following, weights = self.source._outcomes(points)
+        places = (following - low) / np.where(high > low, high - low, 1) * (count - 1)
+        # A lottery adds a variance of about 1/6 of a step squared, so take that much away first.
+        mean = np.einsum("pn,pnd->pd", weights, places)[:, None]
+        gaps = places - mean
+        variances, axes = np.linalg.eigh(np.einsum("pn,pnd,pne->pde", weights, gaps, gaps))
+        shrink = axes * np.sqrt(1 - 1 / np.maximum(6 * variances, 1))[:, None] @ axes.swapaxes(1, 2)
+        places = np.clip(mean + gaps @ shrink, 0, count - 1)
+        left, P = np.minimum(places.astype(int), count - 2), np.zeros((len(points),) * 2)
+        for corner in itertools.product((0, 1), repeat=len(low)):
+            shares = np.where(corner, places - left, 1 + left - places).prod(axis=2)
+            columns = (left + corner) @ count ** np.arange(len(low))[::-1]
+            np.add.at(P, (np.arange(len(P))[:, None], columns), weights * shares)
+        return ChainView(MarkovChain(states=points, P=P))
+
+
+class ChainView(ProcessView):
+    """A process whose shocks are always on its nodes."""
+
+    source: MarkovChain
+    is_finite = True
+
+    @property
+    def node_positions(self) -> Array:
+        return np.arange(len(self.states), dtype=np.int64)
+
+    def successors(self, where: Array) -> tuple[Array, Array]:
+        transition, what = (
+            self.source._transition,
+            f"Listing the successors of {len(where):,} states",
+        )
+        require_memory(
+            24.0 * len(where) * transition.outcomes, what, "Use fewer points a variable."
+        )
+        return transition.successors(where), transition.probabilities(where)
+
+    def paths(self, uniforms: Array, start: Array | None = None) -> Array:
+        first = self.source._first_states(uniforms[:, 0, 0]) if start is None else start
+        return self.source._sampler.walk(uniforms[..., 0], first)
+
+    def spread_starts(self, paths: int) -> Array | None:
+        chain = self.source
+        if chain._burn_in or len(chain._stationary_laws) == 1:
+            return None
+        likeliest = chain._stationary_laws.argmax(axis=1)
+        spread = np.linspace(0, len(likeliest) - 1, paths).round().astype(int)
+        return likeliest[spread].astype(np.int64)
+
+    def expect_table(self, values: Array) -> Array:
+        return self.source._transition.expect(values)
+
+    def push(self, mass: Array) -> Array:
+        return self.source._transition.push(mass.reshape(len(mass), -1)).reshape(mass.shape)
+
+    def fold(self, weights: Array) -> Array:
+        matrix, nodes = np.zeros((len(self.states),) * 2), self.node_positions
+        np.add.at(matrix, (nodes[:, None], self.source._transition.successors(nodes)), weights)
+        return matrix
+
+    @property
+    def as_chain(self) -> "ChainView":
+        return self
+
+
+@singledispatch
+def view_of(process: ShockProcess) -> ProcessView:
+    """The view of any process. One of a user's own is tried out first."""
+    name, states = type(process).__name__, getattr(process, "states", None)
+    if not isinstance(states, np.ndarray) or states.ndim != 2 or not np.isfinite(states).all():
+        raise InputError(f"{name} needs states, a finite array of shape (states, variables).")
+    following, weights = process.successors(states)
+    if np.shape(following) != (len(states), np.shape(weights)[-1], states.shape[1]) or (
+        np.shape(weights) != following.shape[:2] or not np.allclose(weights.sum(axis=1), 1)
+    ):
+        raise InputError(
+            f"{name} must give successors (points, outcomes, variables), with weights (points, "
+            "outcomes) that sum to 1 for each point."
+        )
+    at_nodes = process._weights(states)
+    if np.shape(at_nodes) != (len(states),) * 2 or not np.allclose(
+        at_nodes, np.eye(len(states)), atol=1e-6
+    ):
+        raise InputError(f"{name}.interpolate must give back any table of values at the nodes.")
+    return ProcessView(process)
+
+
+view_of.register(MarkovChain, ChainView)
