@@ -20,8 +20,8 @@ class Model:
 
     Attributes
     ----------
-    law : shocks.Law
-        The true law of the shocks.
+    law : shocks.Law or None
+        The true law of the shocks, which may be a `MarkovChain`, or None if there are no shocks.
     outcomes : method, optional
         A dict of further variables to report, such as ``{"c": ...}``.
     closed_form : method, optional
@@ -36,7 +36,7 @@ class Model:
     (('k',), ('z', 'g'))
     """
 
-    law: Law
+    law: Law | None
 
     _equations: ClassVar[tuple[str, ...]] = ()
     _reserved: ClassVar[tuple[str, ...]] = ()
@@ -88,12 +88,12 @@ class Model:
         for method in self._equations:
             if not callable(getattr(self, method, None)):
                 self._refuse(f"the method {method} is missing")
-        if not isinstance(getattr(self, "law", None), Law):
+        if not isinstance(getattr(self, "law", "missing"), Law | None):
             self._refuse(
-                "law must be a law such as shocks.AR1(rho=0.9, sigma=0.1)",
-                "A MarkovChain goes to dsolve.solve(model, chain).",
+                "law must be a law such as shocks.AR1(rho=0.9, sigma=0.1), or a MarkovChain",
+                "With no shocks, write law = None.",
             )
-        if len(self.shock_names) != self.law.observed:
+        if self.law is not None and len(self.shock_names) != self.law.observed:
             self._refuse(
                 f"its methods take {len(self.shock_names)} shock(s) "
                 f"({', '.join(self.shock_names) or 'none'}) but its law has {self.law.observed}"

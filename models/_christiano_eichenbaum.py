@@ -69,7 +69,7 @@ class ChristianoEichenbaum(ChoiceModel):
         self._require("delta", 0 <= self.delta <= 1, "from 0 to 1")
         self._require("gamma", 0 <= self.gamma < np.inf, "at least 0")
         self._require("g_bar", self.g_bar >= 0, "at least 0")
-        z, g = self.law.stationary_mean[:2]
+        z, g = (0.0, 0.0) if self.law is None else self.law.stationary_mean[:2]
         k = (self.alpha * np.exp(z) / (1 / self.beta - 1 + self.delta)) ** (1 / (1 - self.alpha))
         if (spending := self._spending(g)) >= (net := self.output(k, z) - self.delta * k):
             cause = f"spending of {spending:.4g} is unaffordable from a net output of {net:.4g}"

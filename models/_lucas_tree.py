@@ -41,7 +41,7 @@ class LucasTree(PricingModel):
     @property
     def shock_names(self) -> tuple[str, ...]:
         """``("x",)`` or ``("x_c", "x_d")``, as the law has one variable or two."""
-        return ("x",) if self.law.observed == 1 else ("x_c", "x_d")
+        return ("x",) if self.law is None or self.law.observed == 1 else ("x_c", "x_d")
 
     def kernel(self, **shocks: float) -> float:
         return self.beta * np.exp(-self.gamma * shocks[f"{self.shock_names[0]}_next"])

@@ -1,5 +1,7 @@
 """What the layers above may use of this folder, beside its public names."""
 
+from dsolve.shocks._chains.as_law import plain_difference, same_law
+from dsolve.shocks._chains.chain import no_shocks
 from dsolve.shocks._chains.files import PARAMETRIC_LAWS, file_format
 from dsolve.shocks._chains.finite import chain_title
 from dsolve.shocks._chains.statistics import variable_names

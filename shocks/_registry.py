@@ -78,6 +78,7 @@ def discretize(law: Law, method: str = "auto", n: Counts = None, **options: Any)
     Parameters
     ----------
     law : Law
+        A chain is returned as it is.
     method : str
         ``"auto"``, ``"tauchen"``, ``"tauchen-hussey"``, ``"adda-cooper"``, ``"rouwenhorst"``,
         ``"gospodinov-lkhagvasuren"`` (``"mm"``, ``"mm0"``), ``"farmer-toda"`` (``"maxent"``),
@@ -103,7 +104,7 @@ def discretize(law: Law, method: str = "auto", n: Counts = None, **options: Any)
     ('farmer-toda(moments=4)', (5, 5))
     """
     process = discretize_unchecked(law, method, n, options)
-    if isinstance(process, MarkovChain) and (found := quick_fault(process)):
+    if process is not law and isinstance(process, MarkovChain) and (found := quick_fault(process)):
         warn(*found)
     return process
 
@@ -116,6 +117,10 @@ def discretize_unchecked(law: Law, method: str, n: Counts, options: dict[str, An
             f"{law!r:.60}."
         )
     name, options, label = _resolve(method, options)
+    if isinstance(law, MarkovChain):
+        if name not in ("auto", "gauss-hermite") and len(law.states) > 1:
+            warn(f"The law is a chain already, so it is used as it is, and not {label}.")
+        return law
     if not isinstance(law, _METHODS[name].laws):
         raise InputError(
             f"{label} cannot discretize a {type(law).__name__} law. These methods can: "

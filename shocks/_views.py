@@ -7,6 +7,7 @@ of positions is (positions,) for a chain and (positions, variables) otherwise.
 import itertools
 from collections.abc import Callable, Sequence
 from functools import cached_property, singledispatch
+from typing import Any
 
 import numpy as np
 
@@ -62,6 +63,18 @@ class ProcessView:
 
     @property
     def node_positions(self) -> Array:
+        return self.states
+
+    @property
+    def center(self) -> Array:
+        """The mean of the shocks, or the middle of a process that has no law."""
+        if self.law is not None:
+            return self.law.stationary_mean
+        return (self.states.min(axis=0) + self.states.max(axis=0)) / 2
+
+    @property
+    def coordinates(self) -> Array:
+        """The nodes, with a further column if their values do not tell them apart."""
         return self.states
 
     def successors(self, where: Array) -> tuple[Array, Array]:
@@ -157,6 +170,40 @@ class ChainView(ProcessView):
     @property
     def node_positions(self) -> Array:
         return np.arange(len(self.states), dtype=np.int64)
+
+    @property
+    def center(self) -> Array:
+        return (self.law or self.source).stationary_mean
+
+    @property
+    def coordinates(self) -> Array:
+        if not self.source._twins.any():
+            return self.states
+        alike = (self.states[:, None] == self.states).all(axis=2)
+        return np.column_stack([self.states, np.tril(alike).sum(axis=1)])
+
+    @property
+    def long_run_mass(self) -> Array:
+        """The stationary distribution, or an even mix of them if there are several."""
+        return self.source._long_run_weights
+
+    def innovations(self, before: Array) -> tuple[Array, Array, Array]:
+        """The mass after the mass `before`, and how innovations move the state and that mass."""
+        return self.source._innovations(before)
+
+    def indices_of(self, named: Any) -> Array:
+        """The states that a user gives by index or by name."""
+        return self.source._indices_of(named)
+
+    def names_of(self, where: Array) -> Array | None:
+        """Names or indices of states, if the chain has names or its values are ambiguous."""
+        if self.source.state_names:
+            return np.array(self.source.state_names, dtype=object)[where]
+        return where if self.source._twins.any() else None
+
+    def require_single(self, where: Array) -> None:
+        """Refuse states that were found by values which fit other states too."""
+        self.source._require_single(np.ravel(where), "Give state=, its index or its name.")
 
     def successors(self, where: Array) -> tuple[Array, Array]:
         transition, what = (

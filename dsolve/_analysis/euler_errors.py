@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from dsolve._analysis.long_run import Simulator
 from dsolve._display.tables import Table
 from dsolve._numerics.positions import points_of
 from dsolve._numerics.whitening import mahalanobis, whitening
 from dsolve._rules.base import Rule
-from dsolve._rules.paths import Paths, simulate, source_of, standard_error, visited_states
+from dsolve._rules.paths import Paths, source_of, standard_error, visited_states
 from dsolve._support.arrays import Array, Seed
 from dsolve._support.errors import ModelError
 from dsolve._support.files import PathLike
@@ -75,6 +76,8 @@ class EulerErrors:
         from dsolve._display.plotting import finished, literal, new_figure
 
         names = list(self.frame.columns[:-1])
+        if not names:
+            raise ModelError("The model has no state and no shock, so there is nothing to draw.")
         figure, axes = new_figure(1, len(names), sharey=True)
         size = np.maximum(self.frame.iloc[:, -1].abs(), 1e-16)
         for panel, (name, values) in zip(axes[0], self.frame.iloc[:, :-1].items(), strict=True):
@@ -85,9 +88,9 @@ class EulerErrors:
         return finished(figure, path)
 
 
-def euler_errors(rule: Rule, under: str, periods: int, seed: Seed) -> EulerErrors:
+def euler_errors(simulator: Simulator, under: str, periods: int, seed: Seed) -> EulerErrors:
     """Residuals at states spread evenly through some paths, and at their outermost states."""
-    path = visited_states(rule, under, periods, seed)
+    rule, path = simulator.rule, visited_states(simulator, under, periods, seed)
     states = _state_table(rule, path)
     distance = mahalanobis(states, states.mean(axis=0), whitening(np.atleast_2d(np.cov(states.T))))
     spread = np.unique(np.arange(_EVENLY_SPREAD) * len(path.k) // _EVENLY_SPREAD)
@@ -112,11 +115,13 @@ def euler_errors(rule: Rule, under: str, periods: int, seed: Seed) -> EulerError
         )
 
 
-def den_haan_marcet(rule: Rule, under: str, periods: int, replications: int, seed: Seed) -> Table:
+def den_haan_marcet(
+    simulator: Simulator, under: str, periods: int, replications: int, seed: Seed
+) -> Table:
     """Whether realised Euler residuals can be predicted from the state (den Haan and Marcet)."""
     from scipy.special import chdtrc
 
-    paths = simulate(rule, under, periods + 1, seed, replications)
+    rule, paths = simulator.rule, simulator(under, periods + 1, seed, paths=replications)
     now = Paths(*(table[:, :-1] for table in paths)).flattened()
     following = Paths(*(table[:, 1:] for table in paths)).flattened().where[:, None]
     realised = rule.residuals(now.k, now.where, following, np.ones((len(now.k), 1)))

@@ -1,4 +1,4 @@
-"""Population moments, business-cycle tables and impulse responses from the transition operator."""
+"""Population moments and business-cycle tables from the transition operator."""
 
 from collections.abc import Sequence
 
@@ -79,30 +79,6 @@ def business_cycle(
         f"negative is taken relative to its mean, or in levels. {_method(transition)}",
         dict.fromkeys(list(columns)[1:], "z.4f"),
     )
-
-
-def impulse_response(
-    transition: Transition, k: float, before: Array, after: Array, periods: int, relative: bool
-) -> pd.DataFrame:
-    """Expected paths from the shocks `after`, less those from the shocks `before`."""
-    rule, points, states = transition.rule, np.array([before, after]), np.full(2, k)
-    k_next = rule.next_state(states, points)
-    at_impact = rule.variables(states, k_next, points)
-    tables = np.nan_to_num(np.stack(list(transition.variables().values()), axis=-1))
-    over_nodes = transition.process.interpolate(np.eye(transition.shape[0]), points)
-    paths = np.empty((2, periods, len(at_impact)))
-    paths[:, 0] = np.column_stack(list(at_impact.values()))
-    for path, state, weights in zip(paths, k_next, over_nodes, strict=True):
-        mass = transition.process.push(transition.mass_at(state, weights))
-        for period in range(1, periods):
-            path[period] = np.tensordot(mass, tables, 2)
-            mass = transition.push(mass)
-    response = paths[1] - paths[0]
-    if relative:
-        scaled = [name not in rule.equations.shocks for name in at_impact]
-        with np.errstate(all="ignore"):
-            response[:, scaled] /= np.abs(paths[0][:, scaled])
-    return pd.DataFrame(response, pd.RangeIndex(periods, name="period"), list(at_impact))
 
 
 def headline(transition: Transition) -> str:

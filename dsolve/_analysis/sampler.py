@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from dsolve._analysis.transition import lottery
+from dsolve._analysis.long_run import StationaryStarts
 from dsolve._numerics.axis import Axis
-from dsolve._numerics.positions import on_nodes
 from dsolve._rules.base import Rule
 from dsolve._rules.explicit import ExplicitRule
 from dsolve._rules.paths import Paths, checked
@@ -22,23 +21,19 @@ class Sampler:
 
     def __init__(self, rule: Rule, long_run_axis: Axis | None) -> None:
         self.rule, self.quickest = rule, ExplicitRule.of(rule) or rule
-        if rule.axis is not None:
-            transition = lottery(rule, long_run_axis, 12_000)
-            held = np.flatnonzero(transition.stationary)
-            self.cumulative = np.cumsum(transition.stationary.ravel()[held])
-            self.k, self.where = transition.k[held], transition.where[held]
+        self.starts = None if rule.axis is None else StationaryStarts(rule, long_run_axis)
 
     def draw(self, periods: int, seed: int, first: int, count: int) -> Paths:
         """Samples `first` to `first + count - 1`."""
         rule, process = self.rule, self.rule.process
-        skipped = 0 if rule.axis is None or on_nodes(self.where) else _BLUR
+        skipped = 0 if self.starts is None or process.is_finite else _BLUR
         shape = (skipped + periods, process.draws)
         stream = np.random.PCG64(seed)
         stream.advance(first * shape[0] * shape[1])
         uniforms = np.random.Generator(stream).random((count, *shape))
-        if rule.axis is None:
+        if self.starts is None:
             start, where = np.zeros(count), process.paths(uniforms)
         else:  # Given a start, period 0 leaves its uniform free to choose that start.
-            drawn = np.searchsorted(self.cumulative, uniforms[:, 0, 0] * self.cumulative[-1])
-            start, where = self.k[drawn], process.paths(uniforms, self.where[drawn])
+            start, first_positions = self.starts(uniforms[:, 0, 0])
+            where = process.paths(uniforms, first_positions)
         return checked(rule, self.quickest.paths(start, where), where, skipped)

@@ -60,10 +60,10 @@ class Transition:
         """Next period's mass."""
         return self.process.push((self._gather @ mass.ravel()).reshape(self.shape))
 
-    def read(self, values: Array, k: Array, points: Array) -> Array:
+    def read(self, values: Array, k: Array, where: Array) -> Array:
         """A function on the table, at any states."""
         columns, weights = self.weights(k)
-        rows = values_at(self.process, values, points)
+        rows = values_at(self.process, values, where)
         return (np.take_along_axis(rows, columns, axis=1) * weights).sum(axis=1)
 
     def weights(self, k: Array) -> tuple[Array, Array]:

@@ -1,5 +1,6 @@
 """`compare`: one model under several discretizers, solvers and sizes, against a benchmark."""
 
+import copy
 import itertools
 import time
 import warnings
@@ -12,17 +13,18 @@ import pandas as pd
 from dsolve._comparison.result import Comparison
 from dsolve._comparison.yardstick import Yardstick
 from dsolve._solution.options import option_names
+from dsolve._solution.pairing import law_of, with_law
 from dsolve._solution.solution import Solution, economy_of
 from dsolve._solution.solve import solve
 from dsolve._solution.solving import BENCHMARK, solve_benchmark, solver_function
 from dsolve._support.arrays import listed
-from dsolve._support.errors import DsolveWarning, InputError, require_known
+from dsolve._support.errors import DsolveWarning, InputError, require_known, warn
 from dsolve._support.progress import report, showing_progress
 from dsolve._support.threads import using_workers
 from dsolve.models import Model
 from dsolve.models._internal import require_model
-from dsolve.shocks import ShockProcess
-from dsolve.shocks._internal import discretize_unchecked
+from dsolve.shocks import Law, MarkovChain, ShockProcess
+from dsolve.shocks._internal import discretize_unchecked, plain_difference, same_law
 
 _DISCRETIZERS = ("tauchen", "tauchen(width=floden)", "rouwenhorst", "mm0", "mm", "farmer-toda")
 _REPEAT_BELOW_SECONDS = 30
@@ -59,7 +61,7 @@ def compare(
     model : models.Model
     discretizers : sequence of str or shocks.ShockProcess, optional
         By default those of Tauchen, Rouwenhorst, Gospodinov-Lkhagvasuren and Farmer-Toda that
-        suit the law.
+        suit the law. A law that is a chain is the only process, and its own benchmark.
     n : int or sequence, optional
         Points a shock. A list gives several sizes; a size may be a tuple, one count a shock.
     method : str or sequence of str, optional
@@ -99,10 +101,14 @@ def compare(
         domain = options["grid"][0], options["grid"][-1]
     with showing_progress(progress), using_workers(options.pop("workers", None)):
         report("discretizing")
-        processes = _processes(model, discretizers, _listed("n", n))
+        if model.law is None:
+            model = with_law(model, law_of(model))
+        processes = _processes(model.law, discretizers, _listed("n", n))
         report("solving the benchmark")
         truth = Solution(solve_benchmark(model, domain, benchmark))
         default = "vfi" if options.keys() & {"choice", "grid"} else truth.method
+        if method is None and nodes is None and isinstance(model.law, MarkovChain):
+            methods = list(dict.fromkeys([default, "vfi"]))  # Only solvers are left to compare.
         settings = itertools.product(processes, methods, _listed("nodes", nodes))
         cases = [
             _Case(process, size, name or default, count, seconds)
@@ -144,36 +150,55 @@ def _listed(name: str, value: Any) -> list[Any]:
 
 
 def _processes(
-    model: Model, discretizers: Any, sizes: list[Any]
+    law: Any, discretizers: Any, sizes: list[Any]
 ) -> list[tuple[ShockProcess, Any, float]]:
     """Each process, its size and the time to build it."""
     built: list[tuple[ShockProcess, Any, float]] = []
     refusals = []
+    if discretizers is None and isinstance(law, MarkovChain):
+        discretizers = [law]
     for entry in _DISCRETIZERS if discretizers is None else _listed("discretizers", discretizers):
         if isinstance(entry, ShockProcess):
-            if entry.law is not None and entry.law != model.law:
-                raise InputError(
-                    f"The chain {entry.label} comes from another law than the model's."
-                )
-            built.append((entry, None, 0.0))
+            built.append((_standing_for(law, entry), None, 0.0))
             continue
         for size in sizes:
             # The benchmark keeps its own size, unless sizes are what is being compared.
             if str(entry).startswith(BENCHMARK) and len(sizes) == 1:
                 size = None
             try:  # The table says how far off a chain is, so a warning would only repeat that.
-                discretize_unchecked(model.law, entry, size, {})  # Compiles, off the clock.
+                discretize_unchecked(law, entry, size, {})  # Compiles, off the clock.
             except InputError as refusal:
                 if discretizers is not None:
                     raise
                 refusals.append(refusal)
                 continue
             began = time.perf_counter()
-            process = discretize_unchecked(model.law, entry, size, {})
+            process = discretize_unchecked(law, entry, size, {})
             built.append((process, size, time.perf_counter() - began))
     if not built:
         raise refusals[-1]
     return built
+
+
+def _standing_for(law: Law, process: ShockProcess) -> ShockProcess:
+    """The process as an approximation of `law`, which is the truth of every case."""
+    if isinstance(law, MarkovChain) and isinstance(process, MarkovChain) and same_law(process, law):
+        return law
+    if isinstance(law, MarkovChain) or process.law not in (None, law):
+        raise InputError(f"The chain {process.label} comes from another law than the model's.")
+    is_lawless = process.law is None and process.states.shape[1] == law.dimension
+    if (
+        is_lawless
+        and isinstance(process, MarkovChain)
+        and (found := plain_difference(process, law))
+    ):
+        warn(
+            f"The chain {process.label} is measured against the model's law, although {found}.",
+            "If the chain is the truth, give the model law=chain.",
+        )
+        process = copy.copy(process)
+        process.law = law
+    return process
 
 
 def _options_of(model: Model, method: str) -> list[str]:
@@ -211,10 +236,10 @@ def _labels(cases: list[_Case]) -> list[str]:
             str(v) if k == "method" else f"{k}={v}" for k, v in values.items() if v is not None
         ]
         label = stem = ", ".join([case.process.label, *parts])
-        for copy in itertools.count(2):
+        for number in itertools.count(2):
             if label not in labels:
                 break
-            label = f"{stem} #{copy}"
+            label = f"{stem} #{number}"
         labels.append(label)
     return labels
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from dsolve._analysis import moments
-from dsolve._analysis.rule_curves import along_shock, rule_name, shown
+from dsolve._analysis.rule_curves import along_shock, rule_name, shown, variables_at
 from dsolve._equations.tracing import arguments_taken
 from dsolve._numerics.positions import points_of
 from dsolve._solution.solution import Solution, economy_of
@@ -36,9 +36,9 @@ class Yardstick:
         states = economy.lottery
         likely = np.flatnonzero(states.stationary > 1e-7 * states.stationary.max())
         self.weights = states.stationary.ravel()[likely] / states.stationary.ravel()[likely].sum()
-        self.k, self.points = states.k[likely], points_of(self.rule.process, states.where[likely])
-        at_benchmark = self._rule_at(truth, self.k, self.points)
-        exact = self._closed_form(self.k, self.points)
+        self.k, self.where = states.k[likely], states.where[likely]
+        at_benchmark = self._rule_at(truth, self.k, self.where)
+        exact = self._closed_form(self.k, self.where)
         self.exact = at_benchmark if exact is None else exact
         self.reference = self.benchmark_label if exact is None else _CLOSED_FORM
         # A rule that comes near zero is measured against its mean size.
@@ -48,7 +48,7 @@ class Yardstick:
 
     def errors(self, solution: Solution) -> dict[str, float]:
         """The errors of the rule and of the headline moments."""
-        gaps = self._relative(self._rule_at(solution, self.k, self.points), self.exact)
+        gaps = self._relative(self._rule_at(solution, self.k, self.where), self.exact)
         row = self.moments(solution).loc[self.variable]
         return {
             "policy_error": float(self.weights @ np.abs(gaps)),
@@ -78,13 +78,18 @@ class Yardstick:
     def curves(self, solutions: dict[str, Solution]) -> pd.DataFrame:
         """Each rule against each shock, with the state held at its steady or its mean value."""
         frames, model, k = [], self.truth.model, self.held_state
-        for index, shock in enumerate(model.shock_names):
-            true = along_shock(self.rule, index, k)
-            points = np.column_stack([true[name] for name in self.rule.equations.shocks])
-            states = np.full(len(points), k)
-            exact = self._closed_form(states, points)
+        lines: dict[str, tuple[Any, Array]] = {
+            name: (k, along_shock(self.rule, i)) for i, name in enumerate(model.shock_names)
+        }
+        if not lines:  # With no shocks, the state takes their place.
+            grid = self.rule.grid if self.rule.axis is None else self.rule.axis.even(121)
+            lines = {self.rule.equations.state or "": (grid, np.zeros(len(grid), np.int64))}
+        for shock, (held, where) in lines.items():
+            true, states = variables_at(self.rule, held, where), held + np.zeros(len(where))
+            true.setdefault(shock, states)
+            exact = self._closed_form(states, where)
             rules = {self.reference: true[self.name] if exact is None else exact}
-            rules |= {label: self._rule_at(one, states, points) for label, one in solutions.items()}
+            rules |= {label: self._rule_at(one, states, where) for label, one in solutions.items()}
             for label, values in rules.items():
                 error = self._relative(values, rules[self.reference])
                 columns = {"case": label, "shock": shock, "at": true[shock], "rule": values}
@@ -98,7 +103,7 @@ class Yardstick:
 
     def wording(self, benchmark_euler: float) -> dict[str, Any]:
         """What the table and the figure need to explain themselves."""
-        state = self.rule.equations.state
+        state = self.rule.equations.state if self.rule.equations.shocks else None
         return {
             "rule": self.name,
             "reference": self.reference,
@@ -108,15 +113,17 @@ class Yardstick:
             "benchmark_euler": benchmark_euler,
         }
 
-    def _rule_at(self, solution: Solution, k: Array, points: Array) -> Array:
+    def _rule_at(self, solution: Solution, k: Array, where: Array) -> Array:
         rule = economy_of(solution).rule
-        return rule.variables(k, rule.next_state(k, points), points)[self.name]
+        if rule.process.source is not self.rule.process.source:
+            where = points_of(self.rule.process, where)
+        return variables_at(rule, k, where)[self.name]
 
-    def _closed_form(self, k: Array, points: Array) -> Array | None:
+    def _closed_form(self, k: Array, where: Array) -> Array | None:
         model, equations = self.truth.model, self.rule.equations
         if not hasattr(model, "closed_form"):
             return None
-        state = dict(zip(equations.shocks, points.T, strict=True))
+        state = dict(zip(equations.shocks, points_of(self.rule.process, where).T, strict=True))
         state |= {} if equations.state is None else {equations.state: k}
         taken = arguments_taken(model, "closed_form", list(state))
         exact = (model.closed_form(**{name: state[name] for name in taken}) or {}).get(self.name)

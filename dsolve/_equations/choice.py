@@ -14,7 +14,8 @@ from dsolve._equations.tracing import penalties_as_infeasible, trace
 from dsolve._support.arrays import Array
 from dsolve._support.kernels import kernel, lean_kernel
 from dsolve.models import ChoiceModel
-from dsolve.shocks._internal import LawView
+from dsolve.shocks import Law
+from dsolve.shocks._internal import LawView, same_law
 
 
 class Compiled(NamedTuple):
@@ -43,14 +44,14 @@ class Local(NamedTuple):
 
 
 class ChoiceEquations:
-    """Traced anew for every solve, so a changed global or parameter is never missed."""
+    """Traced anew for every solve, and then immune to changes in the model or in globals."""
 
-    def __init__(self, model: ChoiceModel) -> None:
-        self.model = model
+    def __init__(self, model: ChoiceModel, law: Law) -> None:
+        self.model, self.law, self.beta = model, law, float(model.beta)
         self.state = model.state_names[0]
         self.choice = f"{self.state}_next"
         shocks = tuple(model.shock_names)
-        self.shocks = LawView(model.law).variable_names(shocks)
+        self.shocks = LawView(law).variable_names(shocks)
         recorder = Recorder()
         now = [self.state, *shocks]
         reward = trace(recorder, model, "reward", [*now, self.choice], single)["value"]
@@ -69,7 +70,7 @@ class ChoiceEquations:
         work[layout.FIRST_BREAK] = program.first_break
         work[layout.BREAK_COUNT] = program.break_count
         work[layout.FIRST_SHOCK + shock_count : program.first_break] = self.constants
-        return Compiled(program.function.address, work, shock_count, float(self.model.beta))
+        return Compiled(program.function.address, work, shock_count, self.beta)
 
     @property
     def has_branches(self) -> bool:
@@ -91,6 +92,11 @@ class ChoiceEquations:
     def identity(self) -> str:
         """Text that changes whenever the equations or their numbers do."""
         return repr((self.structure, self.constants.tolist(), self.outcomes.identity()))
+
+    def same_as(self, other: "ChoiceEquations") -> bool:
+        """Whether both are one problem."""
+        is_alike = self.beta == other.beta and same_law(self.law, other.law)
+        return is_alike and self.identity() == other.identity()
 
     def _tabulate(self, k: Any, k_next: Any, shocks: Array) -> Array:
         shape = np.broadcast_shapes(np.shape(k), np.shape(k_next), shocks.shape[:-1])

@@ -10,6 +10,7 @@ from dsolve._equations.tracing import trace
 from dsolve._support.arrays import Array
 from dsolve._support.errors import ModelError
 from dsolve.models import PricingModel
+from dsolve.shocks import Law
 from dsolve.shocks._internal import LawView
 
 RETURNS = ("risk_free_rate", "equity_premium")
@@ -29,10 +30,10 @@ class PricingEquations:
 
     state = None
 
-    def __init__(self, model: PricingModel) -> None:
-        self.model = model
+    def __init__(self, model: PricingModel, law: Law) -> None:
+        self.model, self.law = model, law
         self.observed = tuple(model.shock_names)
-        self.shocks = LawView(model.law).variable_names(self.observed)
+        self.shocks = LawView(law).variable_names(self.observed)
         both = [*self.observed, *(f"{name}_next" for name in self.observed)]
         recorder = Recorder()
         kernel = trace(recorder, model, "kernel", both, single)["value"]

@@ -27,7 +27,7 @@ def whereabouts(rule: ContinuationRule, known: Whereabouts | None = None) -> Whe
     x = rule.axis.coordinate(np.clip(path.k_next, rule.axis.lower, rule.axis.upper))
     visited = np.column_stack([x, points_of(rule.process, path.where)])
     # A short path understates the spread of a persistent state, so allow for a wider one.
-    spread = np.cov(visited.T)
+    spread = np.atleast_2d(np.cov(visited.T))
     spread[0, 0] += (np.ptp(rule.axis.ends) / 50) ** 2
     return Whereabouts(new, visited.mean(axis=0), whitening(spread))
 

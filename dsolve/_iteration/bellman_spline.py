@@ -57,7 +57,7 @@ class Bellman:
             steps = (slope[:, 1:] + 4 * middle + slope[:, :-1]) * np.diff(self.knots) / 6
             flat_end = 0 if np.abs(slope[:, 0]).sum() < np.abs(slope[:, -1]).sum() else -1
             return from_steps(steps, flat_end), best.k_next
-        values = best.reward + self.problem.equations.model.beta * best.future
+        values = best.reward + self.problem.equations.beta * best.future
         return values.reshape(self.shape), best.k_next
 
     def iterate(self, start: Array, k_next: Array, tolerance: float, most_steps: int) -> Continuous:

@@ -43,16 +43,12 @@ def every_node(process: ProcessView, grid: Array) -> tuple[Array, Array]:
 
 
 def at_nodes_if_possible(process: ProcessView, points: Array) -> Array:
-    """Indices if every one of `points` (..., variables) is exactly a node, and else the points."""
-    direction = np.sqrt(np.arange(2, points.shape[-1] + 2))  # Distinct nodes differ along it.
-    keys, wanted = (process.states * direction).sum(axis=-1), (points * direction).sum(axis=-1)
-    order = np.argsort(keys)
-    nodes = np.asarray(order[np.minimum(np.searchsorted(keys[order], wanted), len(keys) - 1)])
-    return nodes if np.array_equal(process.states[nodes], points) else points
-
-
-def center_of(process: ProcessView) -> Array:
-    """The mean of the shocks, or the middle of a chain that has no law."""
-    if process.law is not None:
-        return process.law.stationary_mean
-    return (process.states.min(axis=0) + process.states.max(axis=0)) / 2
+    """Indices if all `points` (..., variables) are nodes but for rounding, and else the points."""
+    nodes = process.states
+    units = np.abs(nodes).max(axis=0) + (nodes == 0).all(axis=0)
+    direction = np.sqrt(np.arange(2, len(units) + 2)) / units  # Distinct nodes differ along it.
+    keys = nodes @ direction
+    order = np.argsort(keys, kind="stable")
+    middles = (keys[order[1:]] + keys[order[:-1]]) / 2
+    nearest = np.asarray(order[np.searchsorted(middles, points @ direction)])
+    return nearest if (np.abs(nodes[nearest] - points) <= 1e-14 * units).all() else points

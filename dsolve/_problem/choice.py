@@ -6,7 +6,6 @@ import numpy as np
 
 from dsolve._equations.choice import ChoiceEquations
 from dsolve._numerics.axis import Axis
-from dsolve._numerics.positions import center_of
 from dsolve._numerics.whitening import mahalanobis, whitening
 from dsolve._problem.shape import Shape, find_shape
 from dsolve._problem.steady_state import Anchor, find_anchor
@@ -25,7 +24,7 @@ class ChoiceProblem:
     ) -> None:
         self.equations, self.process, self.domain = equations, process, domain
         self.nodes = np.array(process.states, dtype=float, order="C")
-        self.center = center_of(process)
+        self.center = process.center
         self._shapes: dict[Axis, Shape] = {}
 
     @cached_property

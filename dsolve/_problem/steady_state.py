@@ -74,7 +74,7 @@ def _direction(equations: ChoiceEquations, k: Array, shocks: Array) -> Array:
     """+-1 for the wish to move from `k`, +-2 if a bound forces it, NaN if nothing is defined."""
     at = equations.local(k, k, shocks)
     with np.errstate(all="ignore"):
-        gain = at.r_2 + equations.model.beta * at.r_1
+        gain = at.r_2 + equations.beta * at.r_1
     wish = np.where(np.isfinite(at.reward) & np.isfinite(gain), np.where(gain > 0, 1, -1), np.nan)
     forced = np.where(k < at.lower, 2.0, np.where(k > at.upper, -2.0, wish))
     return np.where(at.lower <= at.upper, forced, np.nan)
@@ -99,7 +99,7 @@ def _refine(
         low, high, below, above = k[turn], k[turn + 1], direction[turn], direction[turn + 1]
         if high - low < 1e-4 * abs(high) and below == 1 and above == -1:
             at = equations.local(k[turn : turn + 2], k[turn : turn + 2], shocks)
-            gain = at.r_2 + equations.model.beta * at.r_1
+            gain = at.r_2 + equations.beta * at.r_1
             if high - low < 1e-6 * abs(high):  # A secant is now exact to rounding.
                 return float(low + (high - low) * gain[0] / (gain[0] - gain[1])), False
     at = equations.local(low, low, shocks)
@@ -111,7 +111,7 @@ def _refine(
 def _linearised(
     equations: ChoiceEquations, k: float, on_bound: bool, shocks: Array, span: tuple[float, float]
 ) -> Anchor:
-    at, beta = equations.local(k, k, shocks), equations.model.beta
+    at, beta = equations.local(k, k, shocks), equations.beta
     # The slope of the rule is the stable root of beta r_12 s^2 + (r_22 + beta r_11) s + r_12.
     middle = -(at.r_22 + beta * at.r_11)
     discriminant = middle**2 - 4 * beta * at.r_12**2

@@ -13,7 +13,7 @@ from dsolve._numerics.whitening import mahalanobis, whitening
 from dsolve._problem.choice import ChoiceProblem
 from dsolve._support.arrays import Array
 from dsolve._support.errors import ModelError
-from dsolve.shocks._internal import ProcessView
+from dsolve.shocks._internal import ChainView, ProcessView
 
 _REGION_MARGIN = 1.4
 # An ellipsoid of states: its centre, and the map that makes it the unit ball.
@@ -58,6 +58,11 @@ class Rule(ABC):
     def has_euler_equation(self) -> bool:
         return True
 
+    @property
+    def true_chain(self) -> ChainView | None:
+        """The process, if it is the law itself, so that nothing lies between its states."""
+        return self.process.as_chain if self.process.source is self.equations.law else None
+
     def covers(self, k: Array, where: Array) -> Array:
         """Whether each state lies where the rule was fitted."""
         inside = np.ones(len(k), bool) if on_nodes(where) else self.process.covers(where)
@@ -70,7 +75,7 @@ class Rule(ABC):
     def region_around(self, k: Array, where: Array) -> Region:
         """An ellipsoid that holds these states with a margin."""
         joint = self._joint(k, where)
-        center, to_white = joint.mean(axis=0), whitening(np.cov(joint.T))
+        center, to_white = joint.mean(axis=0), whitening(np.atleast_2d(np.cov(joint.T)))
         radius = _REGION_MARGIN * mahalanobis(joint, center, to_white).max()
         return center, to_white / (radius or 1.0)
 
@@ -145,7 +150,7 @@ class ChoiceRule(Rule):
         envelope = self.margins(np.repeat(k_next, weights.shape[1]), flat(following))[3]
         # A state that cannot follow must not matter, whatever its value.
         terms = weights * np.where(weights != 0, envelope.reshape(weights.shape), 0.0)
-        benefit = self.equations.model.beta * terms.sum(axis=1)
+        benefit = self.equations.beta * terms.sum(axis=1)
         scale = np.abs(cost)
         if (cost[interior] > 0).any() and (cost[interior] < 0).any():
             scale = np.maximum(scale, np.sqrt(np.mean(cost[interior] ** 2)))

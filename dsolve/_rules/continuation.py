@@ -102,7 +102,7 @@ class ContinuationRule(ChoiceRule):
         if self.at_end is None:
             return None
         best = self.choices(k, where)
-        beta = self.equations.model.beta
+        beta = self.equations.beta
         levels = values_at(self.process, expected_levels(self.process, beta, self.at_end), where)
         return best.reward + beta * (best.future + levels)
 

@@ -1,5 +1,6 @@
 """Paths of a solved economy, under the process that it was solved with or under the true law."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,8 @@ from dsolve._support.arrays import Array, Seed, generator
 from dsolve._support.errors import InputError, ModelError, unknown_name
 from dsolve._support.memory import require_memory
 from dsolve.shocks._internal import LawView, ProcessView
+
+BURN_IN, SHORT_BURN_IN = 2000, 1000
 
 
 class Paths(NamedTuple):
@@ -27,7 +30,7 @@ class Paths(NamedTuple):
 def source_of(rule: Rule, under: str) -> LawView | ProcessView:
     if under not in ("process", "law"):
         raise unknown_name("value of under", under, ["process", "law"])
-    return rule.process if under == "process" else LawView(rule.equations.model.law)
+    return rule.process if under == "process" or rule.true_chain else LawView(rule.equations.law)
 
 
 def simulate(
@@ -37,9 +40,14 @@ def simulate(
     seed: Seed,
     paths: int = 1,
     start: tuple[float, Array] | None = None,
-    burn_in: int = 2000,
+    burn_in: int = BURN_IN,
+    draw_starts: Callable[[Array], tuple[Array, Array]] | None = None,
 ) -> Paths:
-    """Paths from `start`, a state and a position, or else after a burn-in."""
+    """Paths from `start`, a state and a position, or else after a burn-in.
+
+    That begins at the steady state, or at the states and positions that `draw_starts` makes of
+    one uniform a path.
+    """
     source = source_of(rule, under)
     skipped = burn_in if start is None and rule.axis is not None else 0
     require_memory(
@@ -49,16 +57,19 @@ def simulate(
     )
     uniforms = generator(seed).random((paths, skipped + periods, source.draws))
     positions = None if start is None else start[1]
-    if start is None and paths > 1:
+    first = np.full(paths, rule.anchor if start is None else start[0])
+    if start is None and draw_starts is not None:
+        first, positions = draw_starts(uniforms[:, 0, 0])
+        positions = positions if source is rule.process else points_of(rule.process, positions)
+    elif start is None and paths > 1:
         positions = source.spread_starts(paths)
     where = source.paths(uniforms, positions)
-    first = np.full(paths, rule.anchor if start is None else start[0])
     return checked(rule, rule.paths(first, where), where, skipped)
 
 
-def visited_states(rule: Rule, under: str, periods: int, seed: Seed) -> Paths:
+def visited_states(simulate: Callable[..., Paths], under: str, periods: int, seed: Seed) -> Paths:
     """About `periods` states as one list. Several paths cover a persistent law better than one."""
-    return simulate(rule, under, -(-periods // 10), seed, paths=10, burn_in=1000).flattened()
+    return simulate(under, -(-periods // 10), seed, paths=10, burn_in=SHORT_BURN_IN).flattened()
 
 
 def checked(rule: Rule, states: Array, where: Array, skipped: int) -> Paths:
@@ -77,7 +88,7 @@ def checked(rule: Rule, states: Array, where: Array, skipped: int) -> Paths:
 def start_position(rule: Rule, under: str, point: Array, exact: Array) -> Array:
     """The position at `point`. On a chain it is the nearest state, which must match if `exact`."""
     process = rule.process
-    if under == "law" or not process.is_finite:
+    if source_of(rule, under) is not process or not process.is_finite:
         return point[None]
     spread = np.ptp(process.states, axis=0)
     gaps = np.abs(process.states - point) / np.where(spread > 0, spread, 1.0)
@@ -85,9 +96,12 @@ def start_position(rule: Rule, under: str, point: Array, exact: Array) -> Array:
     if (gaps[nearest, exact] > 1e-6).any():
         pairs = zip(rule.equations.shocks, process.states[nearest], strict=True)
         state = ", ".join(f"{name}={value:.9g}" for name, value in pairs)
+        other_way = "" if rule.true_chain else ", or under='law'"
         raise InputError(
-            "The start is not a state of the chain.", f"Use the nearest, {state}, or under='law'."
+            "The start is not a state of the chain.", f"Use the nearest, {state}{other_way}."
         )
+    if exact.all():
+        process.as_chain.require_single(np.array([nearest]))
     return np.array([nearest])
 
 

@@ -7,16 +7,21 @@ from typing import Any
 
 import numpy as np
 
+from dsolve._analysis.long_run import Simulator
 from dsolve._analysis.sampler import Sampler
 from dsolve._analysis.transition import Transition, long_run_axis, lottery, most_exact
 from dsolve._analysis.welfare import PolicyValue
+from dsolve._equations.choice import ChoiceEquations
+from dsolve._equations.pricing import PricingEquations
 from dsolve._numerics.axis import Axis
 from dsolve._rules.base import ChoiceRule, Rule
 from dsolve._rules.convergence import Convergence
 from dsolve._support.arrays import Array
-from dsolve._support.errors import ModelError
+from dsolve._support.errors import ModelError, warn
 from dsolve._support.threads import using_workers
-from dsolve.models._internal import field_values
+from dsolve.models import ChoiceModel, PricingModel
+from dsolve.models._internal import Model, field_values
+from dsolve.shocks import Law
 
 
 @dataclass(eq=False)
@@ -52,6 +57,10 @@ class Economy:
         return PolicyValue(self.choice_rule("value function"), self.whole_transition)
 
     @cached_property
+    def simulator(self) -> Simulator:
+        return Simulator(self.rule)
+
+    @cached_property
     def sampler(self) -> Sampler:
         with using_workers(None):
             return Sampler(self.rule, self.long_run_axis)
@@ -78,6 +87,17 @@ class Economy:
             },
         }
 
+    def warn_if_model_changed(self) -> None:
+        """For uses that read the model itself, and not the equations that were solved."""
+        kept = self.rule.equations
+        now = traced(kept.model, kept.law)
+        if now.identity() != kept.identity() or vars(now).get("beta") != vars(kept).get("beta"):
+            warn(
+                f"{type(kept.model).__name__} or a global that it reads has changed since it was "
+                "solved. The samples follow the old values, and its Euler moments the new.",
+                "Solve it again.",
+            )
+
     def choice_rule(self, wanted: str) -> ChoiceRule:
         if not isinstance(self.rule, ChoiceRule):
             name = type(self.rule.equations.model).__name__
@@ -85,7 +105,7 @@ class Economy:
         return self.rule
 
     def __getstate__(self) -> dict[str, Any]:
-        derived = ("transition", "whole_transition", "lottery", "policy_value")
+        derived = ("transition", "whole_transition", "lottery", "policy_value", "simulator")
         return {name: value for name, value in vars(self).items() if name not in derived}
 
 
@@ -96,3 +116,10 @@ def digest(text: str) -> str:
 def _rounded(values: Array) -> str:
     """A digest that leaves out the last bits, in which other hardware differs."""
     return digest(repr([f"{value:.7e}" for value in np.ravel(values)]))
+
+
+def traced(model: Model, law: Law) -> ChoiceEquations | PricingEquations:
+    if isinstance(model, PricingModel):
+        return PricingEquations(model, law)
+    assert isinstance(model, ChoiceModel)
+    return ChoiceEquations(model, law)

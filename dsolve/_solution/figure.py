@@ -3,15 +3,26 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from dsolve._analysis.rule_curves import along_shock, rule_name, shown
+from dsolve._analysis.rule_curves import (
+    STATE,
+    along_shock,
+    levels_of_first_shock,
+    rule_name,
+    shown,
+    variables_at,
+    with_state_names,
+)
 from dsolve._display.plotting import finished, literal, new_figure
-from dsolve._numerics.positions import center_of
+from dsolve._numerics.positions import points_of
+from dsolve._rules.base import Rule
 from dsolve._solution.economy import Economy
-from dsolve._support.errors import unknown_name
+from dsolve._support.arrays import Array
+from dsolve._support.errors import ModelError, require_known
 from dsolve._support.files import PathLike
 from dsolve._support.threads import using_workers
 from dsolve.shocks import plot_style
 
+_DASHES = ("--", "-", ":", "-.")
 _ABOVE = {"loc": "lower center", "bbox_to_anchor": (0.5, 1)}
 
 
@@ -20,25 +31,27 @@ def plot_rule(economy: Economy, variable: str | None, path: PathLike | None) -> 
     rule, model = economy.rule, economy.rule.equations.model
     states = model.state_names
     variable, shocks = variable or rule_name(rule), model.shock_names
-    known = along_shock(rule, 0, rule.anchor)
-    if variable not in known:
-        raise unknown_name("variable", variable, known)
+    if not states and not shocks:
+        raise ModelError("The model has no state and no shock, so there is nothing to draw.")
+    levels = levels_of_first_shock(rule)
+    require_known("variable", [variable], variables_at(rule, rule.anchor, levels))
     figure, axes = new_figure(1, len(states) + len(shocks))
     style = {**plot_style(rule.process.label), "marker": ""}
     for state in states:
         k = np.linspace(*_usual_range(economy), 200)
-        for sds, dash in ((2, "--"), (0, "-"), (-2, ":")):
-            point = center_of(rule.process).copy()
-            point[0] += sds * np.sqrt(model.law.stationary_cov[0, 0])
-            where = np.tile(point, (len(k), 1))
-            values = rule.variables(k, rule.next_state(k, where), where)[variable]
-            label = literal(f"{shocks[0]} = {point[0]:.3g}")
+        for where, dash in zip(levels[:, None], _DASHES[len(levels) == 1 :], strict=False):
+            values = variables_at(rule, k, where)[variable]
+            label = literal(_label(rule, where))
             axes[0, 0].plot(k, values, **{**style, "linestyle": dash}, label=label)
         axes[0, 0].set_xlabel(literal(state))
-        axes[0, 0].legend(ncols=3, frameon=False, fontsize=8, columnspacing=1, **_ABOVE)
+        if len(levels) > 1:
+            axes[0, 0].legend(
+                ncols=len(levels), frameon=False, fontsize=8, columnspacing=1, **_ABOVE
+            )
+    look = {"linestyle": "", "marker": "o"} if rule.true_chain else {"linestyle": "-"}
     for index, (panel, shock) in enumerate(zip(axes[0, len(states) :], shocks, strict=True)):
-        curve = along_shock(rule, index, rule.anchor)
-        panel.plot(curve[shock], curve[variable], **{**style, "linestyle": "-"})
+        curve = variables_at(rule, rule.anchor, along_shock(rule, index))
+        panel.plot(curve[shock], curve[variable], **{**style, **look})
         held = "".join(f", at {state} = {shown(rule, rule.anchor)}" for state in states)
         panel.set_xlabel(literal(shock + held))
     for panel in axes[0]:
@@ -47,6 +60,14 @@ def plot_rule(economy: Economy, variable: str | None, path: PathLike | None) -> 
     title = f"{type(model).__name__}: {rule.process.label}, {economy.method}"
     figure.suptitle(literal(title), fontsize=11)
     return finished(figure, path)
+
+
+def _label(rule: Rule, where: Array) -> str:
+    for name in with_state_names(rule, {}, where).get(STATE, ()):
+        return name if isinstance(name, str) else f"state {name}"
+    pairs = zip(rule.equations.shocks, points_of(rule.process, where)[0], strict=True)
+    shown_pairs = list(pairs)[: None if rule.true_chain else 1]
+    return ", ".join(f"{name} = {value:.3g}" for name, value in shown_pairs)
 
 
 def _usual_range(economy: Economy) -> tuple[float, float]:

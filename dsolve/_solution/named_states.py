@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from dsolve._numerics.positions import at_nodes_if_possible, center_of, points_of
+from dsolve._analysis.rule_curves import STATE
+from dsolve._numerics.positions import at_nodes_if_possible, on_nodes, points_of
 from dsolve._rules.base import Rule
+from dsolve._rules.paths import source_of, start_position
 from dsolve._support.arrays import Array
 from dsolve._support.errors import InputError, ModelError, unknown_name, warn
 
@@ -38,33 +40,55 @@ class NamedStates:
 
     def located(self, state: Mapping[str, Any]) -> tuple[Array, Array, tuple[int, ...]]:
         """The user's states as a list of `k` and of positions, and their common shape."""
-        arrays, names = self._checked(state), self.names
+        where, arrays = self._split(state)
+        names, process = self.names if where is None else list(self.domain), self.rule.process
         if len(arrays) < len(names):
             missing = ", ".join(name for name in names if name not in arrays)
             raise InputError(
                 f"Give every state variable ({', '.join(names)}); {missing} is missing."
             )
+        shapes = {name: np.shape(value) for name, value in state.items()}
         try:
-            shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
+            shape = np.broadcast_shapes(*shapes.values())
         except ValueError:
-            shapes = ", ".join(f"{name} {array.shape}" for name, array in arrays.items())
-            raise InputError(f"The shapes do not broadcast: {shapes}.") from None
-        shocks = np.broadcast_arrays(*(arrays[name] for name in self.rule.equations.shocks))
-        where = at_nodes_if_possible(self.rule.process, np.stack(shocks, axis=-1))
-        trailing = where.shape[shocks[0].ndim :]
+            listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
+            raise InputError(f"The shapes do not broadcast: {listed}.") from None
+        if where is None:
+            shocks = np.broadcast_arrays(*(arrays[name] for name in self.rule.equations.shocks))
+            where = at_nodes_if_possible(
+                process, np.stack(shocks, axis=-1) if shocks else np.empty(0)
+            )
+            if process.is_finite and on_nodes(where):
+                process.as_chain.require_single(where)
+        trailing = () if on_nodes(where) else where.shape[-1:]
         where = np.broadcast_to(where, shape + trailing).reshape(-1, *trailing)
         k = np.broadcast_to(arrays[names[0]] if self.domain else 0.0, shape).flatten()
         self.warn_if_outside(k, where, "states")
         return k, where, shape
 
-    def completed(self, start: Mapping[str, float]) -> tuple[float, Array]:
-        """One state, with what `start` leaves out at the steady state."""
-        given, rule = self._checked(start), self.rule
-        if any(value.ndim for value in given.values()):
+    def start(self, start: Mapping[str, Any], under: str) -> tuple[float, Array]:
+        """One state and a list of one position. What is left out is at the steady state."""
+        (where, given), rule = self._split(start), self.rule
+        if any(np.ndim(value) for value in start.values()):
             raise InputError("start must give one number for each variable.")
-        means = zip(rule.equations.shocks, center_of(self.rule.process), strict=True)
+        k, shocks = float(given.get(rule.equations.state, rule.anchor)), rule.equations.shocks
+        if where is not None:
+            is_own = source_of(rule, under) is rule.process
+            return k, where[None] if is_own else points_of(rule.process, where[None])
+        means = zip(shocks, rule.process.center, strict=True)
         point = np.array([given.get(name, mean) for name, mean in means], dtype=float)
-        return float(given.get(rule.equations.state, rule.anchor)), point
+        return k, start_position(rule, under, point, np.isin(shocks, list(given)))
+
+    def _split(self, state: Mapping[str, Any]) -> tuple[Array | None, dict[str, Array]]:
+        """The states of the chain, if they are given by index or by name, and the other values."""
+        if STATE not in state or STATE in self.names or not self.rule.process.is_finite:
+            return None, self._checked(state)
+        arrays = self._checked({name: value for name, value in state.items() if name != STATE})
+        if twice := arrays.keys() - self.domain.keys():
+            raise InputError(
+                f"state fixes every shock, {min(twice)} too.", "Give only one of them."
+            )
+        return self.rule.process.as_chain.indices_of(state[STATE]), arrays
 
     def warn_if_outside(self, k: Array, where: Array, unit: str) -> None:
         outside = int((~self.rule.covers(k, where)).sum())

@@ -9,21 +9,20 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from dsolve._analysis import euler_errors, moments, welfare
+from dsolve._analysis import euler_errors, impulses, moments, welfare
+from dsolve._analysis.rule_curves import with_state_names
 from dsolve._display.tables import Table
-from dsolve._rules import paths
 from dsolve._rules.continuation import ContinuationRule
 from dsolve._solution.economy import Economy
 from dsolve._solution.named_states import NamedStates
-from dsolve._solution.solving import solve_benchmark
+from dsolve._solution.solving import best_rule
 from dsolve._support.arrays import Array, Seed, listed, whole_number
-from dsolve._support.errors import InputError, ModelError, unknown_name, warn
+from dsolve._support.errors import InputError, ModelError, warn
 from dsolve._support.files import PathLike
 from dsolve._support.threads import using_workers
 from dsolve.models import Model
 from dsolve.models._internal import model_parameters
 from dsolve.shocks import ShockProcess
-from dsolve.shocks._internal import LawView
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,7 +34,7 @@ class Solution:
     Attributes
     ----------
     model : models.Model
-        The model. If the chain came from another law, this model has that law, with a warning.
+        The model. If the chain did not stand for its law, it has the law that was taken as true.
     process : shocks.ShockProcess
         The shock process that it was solved with.
     method : str
@@ -84,7 +83,8 @@ class Solution:
         Parameters
         ----------
         **state : array_like
-            The endogenous state and every shock, by name. They broadcast.
+            The endogenous state and every shock, by name. They broadcast. On a chain, ``state=``
+            may replace the shocks, with the index or the name of a state.
 
         Returns
         -------
@@ -116,7 +116,7 @@ class Solution:
         periods: int,
         *,
         seed: Seed = None,
-        start: Mapping[str, float] | None = None,
+        start: Mapping[str, float | str] | None = None,
         under: str = "process",
     ) -> pd.DataFrame:
         """One path of every variable. Leaving the domain gives a warning.
@@ -127,21 +127,20 @@ class Solution:
         seed : int or numpy.random.Generator, optional
         start : mapping, optional
             The first period's state. What it leaves out starts at the steady state. By default
-            the path begins after 2,000 discarded periods.
+            the path begins in the stationary distribution.
         under : {"process", "law"}
             Draw the shocks from the process that was used, or from the true law.
         """
-        periods, rule, first = whole_number("periods", periods), self._rule, None
-        if start is not None:
-            k, point = self._states.completed(start)
-            given = np.array([name in start for name in rule.equations.shocks])
-            first = k, paths.start_position(rule, under, point, given)
+        periods, rule = whole_number("periods", periods), self._rule
+        first = None if start is None else self._states.start(start, under)
         with using_workers(None):
-            path = paths.simulate(rule, under, periods, seed, start=first).flattened()
+            path = self._economy.simulator(under, periods, seed, start=first).flattened()
             variables = rule.variables(*path)
             self._states.warn_if_outside(path.k, path.where, "periods")
         _warn_if_not_finite(variables)
-        return pd.DataFrame(variables, pd.RangeIndex(periods, name="period"))
+        return pd.DataFrame(
+            with_state_names(rule, variables, path.where), pd.RangeIndex(periods, name="period")
+        )
 
     def euler_errors(
         self, *, under: str = "process", periods: int = 20_000, seed: Seed = 0
@@ -160,7 +159,7 @@ class Solution:
         """
         with using_workers(None):
             periods = whole_number("periods", periods, least=2)
-            return euler_errors.euler_errors(self._rule, under, periods, seed)
+            return euler_errors.euler_errors(self._economy.simulator, under, periods, seed)
 
     def den_haan_marcet(
         self, *, under: str = "law", periods: int = 3000, replications: int = 200, seed: Seed = 0
@@ -172,7 +171,9 @@ class Solution:
         periods = whole_number("periods", periods, least=20)
         replications = whole_number("replications", replications)
         with using_workers(None):
-            return euler_errors.den_haan_marcet(self._rule, under, periods, replications, seed)
+            return euler_errors.den_haan_marcet(
+                self._economy.simulator, under, periods, replications, seed
+            )
 
     def stationary_distribution(self) -> pd.DataFrame:
         """Every variable on a fine grid of states, with each state's ``probability``.
@@ -182,8 +183,9 @@ class Solution:
         with using_workers(None):
             lottery = self._economy.lottery
             mass, variables = lottery.stationary, lottery.variables()
-        columns = {**variables, "probability": mass}
-        return pd.DataFrame({name: table[mass > 0] for name, table in columns.items()})
+        held = {name: table[mass > 0] for name, table in variables.items()}
+        held = with_state_names(self._rule, held, lottery.where[mass.ravel() > 0])
+        return pd.DataFrame({**held, "probability": mass[mass > 0]})
 
     def moments(self, variables: Sequence[str] | None = None, *, log: bool = False) -> Table:
         """Mean, sd, skewness, kurtosis and autocorrelation, with no simulation.
@@ -230,7 +232,7 @@ class Solution:
         *,
         periods: int = 40,
         size: float = 1.0,
-        start: Mapping[str, float] | None = None,
+        start: Mapping[str, float | str] | None = None,
         relative: bool = False,
     ) -> pd.DataFrame:
         """How an innovation in period 0 moves the expected path of every variable.
@@ -245,25 +247,21 @@ class Solution:
         start : mapping, optional
             The state just before the innovation, by default the steady state.
         relative : bool
-            Divide by the path with no innovation. Shocks stay in levels.
+            Divide by the path with no innovation. Shocks stay in levels, and so, with a warning,
+            does a variable whose path touches zero.
         """
-        names, impact = self._rule.equations.shocks, LawView(self.model.law).impact()
-        moved = [name for name, row in zip(names, impact, strict=True) if row.any()]
-        if shock not in names:
-            raise unknown_name("shock", shock, moved or names)
-        if shock not in moved:
-            raise InputError(f"{shock} has no innovation.", "Give the law a positive sd for it.")
         if not np.isfinite(size):
             raise InputError(f"size must be a finite number of sds, not {size!r}.")
-        k, before = self._states.completed(start or {})
-        # A shock's own innovation is the last one that moves it.
-        after = before + size * impact[:, np.flatnonzero(impact[names.index(shock)])[-1]]
-        self._states.warn_if_outside(np.full(2, k), np.array([before, after]), "starting states")
+        start, periods = start or {}, whole_number("periods", periods)
+        k, before = self._states.start(start, "law")
+        names_shocks = start.keys() - self.domain.keys()
+        impulse = impulses.impulse(self._rule, shock, size, before if names_shocks else None)
+        self._states.warn_if_outside(
+            np.full(len(impulse.where), k), impulse.where, "starting states"
+        )
         with using_workers(None):
-            periods = whole_number("periods", periods)
-            return moments.impulse_response(
-                self._economy.whole_transition, k, before, after, periods, relative
-            )
+            transition = self._economy.whole_transition
+            return impulses.impulse_response(transition, k, impulse, periods, relative)
 
     def welfare_cost(
         self, benchmark: "Solution | None" = None, *, periods: int = 20_000, seed: Seed = 0
@@ -283,13 +281,12 @@ class Solution:
             The cost as a share of consumption, if the model reports it, and in units of reward.
         """
         rule = self._economy.choice_rule("welfare cost")
-        best = (
-            economy_of(benchmark) if benchmark else solve_benchmark(self.model, rule.problem.domain)
-        ).rule
-        if not isinstance(best, ContinuationRule) or best.equations.model != self.model:
-            raise InputError("benchmark must solve the same model, with a continuous choice.")
+        periods = whole_number("periods", periods, least=2)
         with using_workers(None):
-            return welfare.welfare_cost(rule, best, whole_number("periods", periods, least=2), seed)
+            best = economy_of(benchmark).rule if benchmark else best_rule(rule)
+            if not (isinstance(best, ContinuationRule) and best.equations.same_as(rule.equations)):
+                raise InputError("benchmark must solve the same model, with a continuous choice.")
+            return welfare.welfare_cost(self._economy.simulator, best, periods, seed)
 
     def plot(self, path: PathLike | None = None, *, variable: str | None = None) -> "Figure":
         """The choice or the price, or any `variable`, against each state, saved to any `path`."""
@@ -302,7 +299,7 @@ class Solution:
         lines = [
             f"{type(self.model).__name__} solved by {self.method} in {report.seconds:.3g} s",
             *_parameter_lines(self.model),
-            f"  shocks     {self.process.label}, {count:,} states",
+            f"  shocks     {self.process.label}, {count:,} state{'s' * (count > 1)}",
             *(
                 f"  domain     {name} from {low:.6g} to {high:.6g}, {len(self._rule.grid):,} nodes"
                 for name, (low, high) in self.domain.items()

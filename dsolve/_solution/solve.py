@@ -28,7 +28,7 @@ def solve(
     model : models.Model
     discretizer : str or shocks.ShockProcess
         A name, with any options as in ``"tauchen(width=2.5)"``, or a chain.
-        ``"gauss-hermite"`` is the continuous benchmark.
+        ``"gauss-hermite"`` is the continuous benchmark. A law that is a chain is used as it is.
     n : int or sequence of int, optional
         Points for each shock: by default 9, or the benchmark's own number of nodes.
     method : {"collocation", "vfi", "gmm"}

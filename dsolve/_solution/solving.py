@@ -1,6 +1,5 @@
-"""Pair a model with a shock process, and hand the problem to a solver."""
+"""Hand a problem to a solver, and check what comes back."""
 
-import copy
 import dataclasses
 import time
 from collections.abc import Callable, Sequence
@@ -12,25 +11,25 @@ from dsolve._equations.choice import ChoiceEquations
 from dsolve._equations.pricing import PricingEquations
 from dsolve._problem.choice import ChoiceProblem, NotConcave
 from dsolve._problem.pricing import PricingProblem
-from dsolve._rules.base import Rule
+from dsolve._rules.base import ChoiceRule, Rule
 from dsolve._rules.convergence import Convergence
-from dsolve._solution.economy import Economy
+from dsolve._solution.economy import Economy, traced
 from dsolve._solution.options import checked_domain, checked_options
+from dsolve._solution.pairing import paired, view_under
 from dsolve._solution.vetting import vetted
 from dsolve._solvers import SOLVERS
 from dsolve._support.errors import (
     ConvergenceError,
     InputError,
     ModelError,
-    Remedy,
     unknown_name,
     warn,
 )
 from dsolve._support.threads import using_workers
-from dsolve.models import ChoiceModel, Model, PricingModel
+from dsolve.models import ChoiceModel, Model
 from dsolve.models._internal import require_model
 from dsolve.shocks import ShockProcess, discretize
-from dsolve.shocks._internal import ProcessView, view_of
+from dsolve.shocks._internal import ProcessView
 
 BENCHMARK = "gauss-hermite"
 
@@ -48,14 +47,15 @@ def solve_economy(
     require_model(model)
     # Trial steps may overflow. Whatever is returned has been checked to be finite.
     with using_workers(options.pop("workers", None)), np.errstate(all="ignore"):
-        request = (discretizer, repr(n), model.law)
+        request = (discretizer, repr(n), model.law, model.shock_names)
         if start is not None and isinstance(discretizer, str) and start.request == request:
-            process = start.rule.process
+            law, process = start.rule.equations.law, start.rule.process
         else:
-            model, process = _with_process(model, discretizer, n)
+            model, law, process = paired(model, discretizer, n)
         run = solver_function(model, method)
         options = checked_options(run, method, options)
-        rule, report = _run(run, model, process, checked_domain(domain, options), start, options)
+        ends = checked_domain(domain, options)
+        rule, report = _run(run, traced(model, law), process, ends, start, options)
     report = dataclasses.replace(report, seconds=time.perf_counter() - began)
     settings = options if domain is None else {**options, "domain": tuple(map(float, domain))}
     return Economy(rule, method, settings, report, request)
@@ -72,6 +72,18 @@ def solve_benchmark(
     return solve_economy(model, discretizer, None, "vfi", domain, None, {})
 
 
+def best_rule(rule: ChoiceRule) -> Rule:
+    """The benchmark of the very equations that `rule` solves."""
+    equations = rule.equations
+    process = view_under(equations.law, discretize(equations.law, BENCHMARK))
+    problem = (equations, process, rule.problem.domain, None)
+    with np.errstate(all="ignore"):
+        try:
+            return _run(solver_function(equations.model, "collocation"), *problem, {})[0]
+        except (ConvergenceError, ModelError):
+            return _run(solver_function(equations.model, "vfi"), *problem, {})[0]
+
+
 def solver_function(model: Model, method: str) -> Callable[..., Any]:
     if method not in SOLVERS:
         raise unknown_name("method", method, SOLVERS)
@@ -82,7 +94,7 @@ def solver_function(model: Model, method: str) -> Callable[..., Any]:
 
 def _run(
     run: Callable[..., Any],
-    model: Model,
+    equations: ChoiceEquations | PricingEquations,
     process: ProcessView,
     domain: tuple[float, float] | None,
     start: Economy | None,
@@ -92,12 +104,12 @@ def _run(
         rule, report = run(problem, None if start is None else start.rule, **options)
         return rule, vetted(rule, report)
 
-    if isinstance(model, PricingModel):
+    if isinstance(equations, PricingEquations):
         if domain is not None:
-            raise InputError(f"{type(model).__name__} has no endogenous state, so no domain.")
-        return attempt(PricingProblem(PricingEquations(model), process))
-    assert isinstance(model, ChoiceModel)
-    equations, first_failure = ChoiceEquations(model), None
+            name = type(equations.model).__name__
+            raise InputError(f"{name} has no endogenous state, so no domain.")
+        return attempt(PricingProblem(equations, process))
+    first_failure = None
     trying: ProcessView | None = process
     while trying is not None:
         problem = ChoiceProblem(equations, trying, domain)
@@ -113,38 +125,3 @@ def _run(
             return result
     assert first_failure is not None
     raise first_failure
-
-
-def _with_process(model: Model, discretizer: Any, n: Any) -> tuple[Model, ProcessView]:
-    if isinstance(discretizer, str):
-        if discretizer in SOLVERS:
-            raise InputError(
-                f"{discretizer!r} is a solver, not a discretizer.",
-                Remedy("Use {method}.", method=discretizer),
-            )
-        return model, view_of(discretize(model.law, discretizer, n=n))
-    if not isinstance(discretizer, ShockProcess):
-        raise InputError(
-            "The discretizer must be a name or a shocks.MarkovChain, not "
-            f"{type(discretizer).__name__}.",
-            "A law goes in the model, as law=.",
-        )
-    if n is not None:
-        raise InputError("n goes with a discretizer's name; a chain has its size already.")
-    process = view_of(discretizer)
-    if discretizer.law is not None and discretizer.law != model.law:
-        model = copy.copy(model)
-        object.__setattr__(model, "law", discretizer.law)
-        require_model(model)
-        warn(
-            "The chain comes from another law than the model's, so the chain's law is taken as the "
-            "true one.",
-            "Give the model law=chain.law if that is meant.",
-        )
-    if discretizer.states.shape[1] != model.law.dimension:
-        raise InputError(
-            f"The chain has {discretizer.states.shape[1]} variable(s) and the model's law has "
-            f"{model.law.dimension}.",
-            "Give the model a law= of the chain's dimension.",
-        )
-    return model, process

@@ -137,7 +137,7 @@ def _discrete(
     if isinstance(start, GridRule) and len(start.values) == len(problem.nodes):
         earlier = Start(start.grid, start.values, start.policy) if len(start.grid) > 3 else None
     result = solve_on_grid(problem, grid, problem.shape(axis), tolerance, most_steps, earlier)
-    beta = problem.equations.model.beta
+    beta = problem.equations.beta
     levels = expected_levels(problem.process, beta, result.updated[:, result.values.end].copy())
     values = result.updated + beta * levels[:, None]
     rule = GridRule(problem, axis, grid, result.policy, values)

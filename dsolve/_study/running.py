@@ -107,6 +107,7 @@ def monte_carlo(
     covariance: dict[str, Any] = {"hac": hac, "bandwidth": bandwidth, "center": center}
     cells, experiments = [], []
     for label, solved in _labelled(solution).items():
+        economy_of(solved).warn_if_model_changed()
         conditions = euler_moments(solved.model) if moments is None else moments
         estimators = tuple(
             checked_settings(full_start(conditions, start), name, weight, bounds, **covariance)

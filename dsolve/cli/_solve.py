@@ -49,5 +49,6 @@ def run(arguments: argparse.Namespace) -> None:
         if arguments.simulate is not None:
             tables["simulation"] = solution.simulate(arguments.simulate, seed=arguments.seed)
         settings = {"solution": economy_of(solution).fingerprint(), "seed": arguments.seed}
-        save_results(arguments.out, "solution", settings, tables, {"policy": solution.plot()})
-        report(f"\nwrote the tables and policy.png to {arguments.out}")
+        figures = {"policy": solution.plot()} if model.state_names or model.shock_names else {}
+        save_results(arguments.out, "solution", settings, tables, figures)
+        report(f"\nwrote the tables{' and policy.png' * len(figures)} to {arguments.out}")

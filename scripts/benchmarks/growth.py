@@ -33,11 +33,11 @@ class OwnModel(models.ChoiceModel):
         """What is left to consume or to save."""
         return np.exp(z) * k**self.alpha + (1 - self.delta) * k - 0.594 * np.exp(g)
 
-    def reward(self, k: Any, k_next: Any, z: Any, g: Any) -> Any:  # type: ignore[override]
+    def reward(self, k: Any, k_next: Any, z: Any, g: Any) -> Any:
         """Log utility."""
         return np.log(self.cash(k, z, g) - k_next)
 
-    def bounds(self, k: Any, z: Any, g: Any) -> Any:  # type: ignore[override]
+    def bounds(self, k: Any, z: Any, g: Any) -> Any:
         """No debt, and no negative consumption."""
         return 0.0, self.cash(k, z, g)
 

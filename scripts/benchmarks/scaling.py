@@ -28,12 +28,12 @@ class Lumpy(models.ChoiceModel):
     beta: float = 0.96
     law: shocks.Law = shocks.AR1(rho=0.8, sigma=0.1)
 
-    def reward(self, k: Any, k_next: Any, z: Any) -> Any:  # type: ignore[override]
+    def reward(self, k: Any, k_next: Any, z: Any) -> Any:
         """Profit less investment and its fixed cost."""
         investment = k_next - 0.9 * k
         return np.exp(z) * k**0.7 - investment - 0.05 * k * (investment != 0)
 
-    def bounds(self, k: Any) -> Any:  # type: ignore[override]
+    def bounds(self, k: Any) -> Any:
         """Investment is irreversible."""
         return 0.9 * k, np.inf
 

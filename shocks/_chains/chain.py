@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from dsolve._support.arrays import read_only
 from dsolve._support.errors import InputError
 from dsolve._support.files import PathLike
-from dsolve.shocks._chains.finite import FiniteChain
+from dsolve.shocks._chains.as_law import ChainAsLaw
 from dsolve.shocks._laws.base import Law
 
 if TYPE_CHECKING:
@@ -17,8 +18,8 @@ if TYPE_CHECKING:
     from dsolve._display.tables import Table
 
 
-class MarkovChain(FiniteChain):
-    """A finite Markov chain.
+class MarkovChain(ChainAsLaw):
+    """A finite Markov chain. It can also be a model's `law`.
 
     Parameters
     ----------
@@ -30,6 +31,8 @@ class MarkovChain(FiniteChain):
         The law that the chain stands for, against which it is reported.
     label : str, optional
         Its name in tables and figures.
+    state_names : sequence of str, optional
+        A name for each state. States may share their values, as spring and autumn may.
 
     Attributes
     ----------
@@ -128,3 +131,10 @@ class MarkovChain(FiniteChain):
             raise InputError(f"Give a quantecon.MarkovChain, not {type(chain).__name__}.")
         states = np.arange(chain.n) if chain.state_values is None else chain.state_values
         return MarkovChain(states=states, P=chain.P, law=law)
+
+
+def no_shocks(variables: int) -> MarkovChain:
+    """The law of a model that has none: one state, with any variables at zero."""
+    chain = MarkovChain(states=[0.0], P=[[1.0]], label="no shocks")
+    chain.states = read_only(np.zeros((1, variables)))
+    return chain

@@ -29,7 +29,7 @@ def fault(chain: FiniteChain, stationary: Array | None) -> Advice | None:
     if law is None:
         return None
     weights = chain._cheap_weights if stationary is None else stationary
-    mean, variance = chain._conditional_moments()
+    mean, variance = chain._row_moments()
     true_mean, true_variance = law._conditional_moments(chain._deviations)
     # A variable that was given one point is meant to stand still.
     is_moving = (chain._deviations != chain._deviations[0]).any(axis=0)
@@ -87,7 +87,7 @@ def rough_variance_errors(chain: FiniteChain) -> Array:
     An error that each step adds to E[x^2] builds up just as the innovations' variance does.
     """
     assert chain.law is not None
-    mean, variance = chain._conditional_moments()
+    mean, variance = chain._row_moments()
     true_mean, true_variance = chain.law._conditional_moments(chain._deviations)
     added = chain._cheap_weights @ (mean**2 + variance - true_mean**2 - true_variance)
     noise = chain._cheap_weights @ true_variance

@@ -29,7 +29,7 @@ def chain_figure(chain: FiniteChain, names: Sequence[str] | None, path: PathLike
     likeliest = np.argsort(-weights, kind="stable")[:_MOST_MARKERS]
     areas = 6 + 70 * weights[likeliest] / weights.max()
     deviations = chain._deviations[likeliest]
-    mean, variance = (moment[likeliest] for moment in chain._conditional_moments())
+    mean, variance = (moment[likeliest] for moment in chain._row_moments())
     quantiles = None if law is None else _quantiles(law)
 
     for variable, (distribution, drift, risk) in enumerate(axes):

@@ -55,6 +55,8 @@ def save_chain(chain: FiniteChain, path: PathLike, names: Sequence[str] | None) 
             from scipy.io import savemat
 
             contents["names"] = np.array(names, dtype=object)  # A cell array, with no padding.
+            if chain.state_names:
+                contents["state_names"] = np.array(chain.state_names, dtype=object)
             savemat(file, contents, do_compression=True, oned_as="column")
 
 
@@ -69,10 +71,12 @@ def _save_csv(chain: FiniteChain, path: PathLike, names: list[str]) -> None:
             "Save it as .npz or .mat, which hold its factors.",
         )
     columns = [*names, "stationary", *(f"to_{state}" for state in range(size))]
-    if taken := set(names) & {"format_version", "state", *columns[len(names) :]}:
+    if taken := set(names) & {"format_version", "state", "state_name", *columns[len(names) :]}:
         raise InputError(f"The file has its own column {min(taken)!r}.", "Give other names.")
     numbers = np.column_stack([chain.states, _stationary(chain), chain.P])
     frame = pd.DataFrame(numbers, columns=columns)
+    if chain.state_names:
+        frame["state_name"] = chain.state_names
     frame.insert(0, "state", np.arange(size))
     frame.insert(0, "format_version", FORMAT_VERSION)
     write_csv(frame, path, index=False)
@@ -104,6 +108,8 @@ def _contents(chain: FiniteChain, names: list[str]) -> dict[str, Any]:
         contents |= {f"factor_{i}": factor for i, factor in enumerate(transition.factors)}
     if chain.matched_moments is not None:
         contents["matched_moments"] = chain.matched_moments
+    if chain.state_names:
+        contents["state_names"] = chain.state_names
     return contents
 
 
@@ -133,7 +139,10 @@ def _rebuild(contents: dict[str, Any], kind: type[Chain]) -> Chain:
     chain = _factored(contents, law, kind) if "factor_0" in contents else None
     # Someone may have edited the arrays that are meant to be read, and those are what counts.
     if chain is None or ("P" in contents and not _agrees(chain, contents)):
-        return kind(states=contents["states"], P=contents["P"], law=law, label=label)
+        names = contents["state_names"].tolist() if "state_names" in contents else None
+        return kind(
+            states=contents["states"], P=contents["P"], law=law, label=label, state_names=names
+        )
     if not _agrees(chain, contents):
         raise ValueError("states")
     chain.label, chain.chosen = label, str(contents["chosen"]) or None

@@ -1,13 +1,22 @@
 """The states and transitions of a chain, and what follows from them."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsolve._support.arrays import Array, Seed, finite_array, generator, read_only, whole_number
-from dsolve._support.errors import InputError, warn
+from dsolve._support.arrays import (
+    Array,
+    Seed,
+    finite_array,
+    generator,
+    listed,
+    read_only,
+    whole_number,
+)
+from dsolve._support.errors import InputError, require_known, warn
 from dsolve._support.memory import require_memory
 from dsolve.shocks._laws.base import Law
 from dsolve.shocks._markov.grid import (
@@ -35,12 +44,19 @@ class FiniteChain(ShockProcess):
     """All of a `MarkovChain` that its report, its figure and its files are made from."""
 
     chosen: str | None = None
+    state_names: tuple[str, ...] | None = None
     matched_moments: Array | None = None
     # The grid whose axes the transition's factors refer to. A plain matrix has none.
     _axes: TensorGrid | None = None
 
     def __init__(
-        self, *, states: ArrayLike, P: ArrayLike, law: Law | None = None, label: str = "chain"
+        self,
+        *,
+        states: ArrayLike,
+        P: ArrayLike,
+        law: Law | None = None,
+        label: str = "chain",
+        state_names: Sequence[str] | None = None,
     ) -> None:
         points = finite_array("states", states)
         if points.ndim not in (1, 2) or not points.size:
@@ -49,7 +65,7 @@ class FiniteChain(ShockProcess):
             )
         self.states = read_only(points.reshape(len(points), -1))
         self._transition = Transition([stochastic_matrix(P, len(points))])
-        if law is not None and not isinstance(law, Law):
+        if law is not None and (not isinstance(law, Law) or isinstance(law, FiniteChain)):
             raise InputError(f"law must be a law such as shocks.AR1(...), not {law!r:.60}.")
         if law is not None and law.dimension != self.states.shape[1]:
             raise InputError(
@@ -58,6 +74,10 @@ class FiniteChain(ShockProcess):
                 "Give states one column for each.",
             )
         self.law, self.label = law, str(label)
+        if state_names is not None:
+            self.state_names = tuple(map(str, listed(state_names)))
+            if not len(set(self.state_names)) == len(self.state_names) == len(points):
+                raise InputError(f"state_names must be {len(points)} different names, one a state.")
 
     @classmethod
     def _on_grid(
@@ -111,17 +131,20 @@ class FiniteChain(ShockProcess):
 
     def interpolate(self, values: ArrayLike, points: ArrayLike) -> Array:
         values, points = self._on_states(values), self._as_points(points)
+        if not self.states.shape[1]:
+            return values[np.zeros(len(points), int)]
         result = self._grid.interpolate(values.reshape(len(values), -1), points)
         return result.reshape(len(points), *values.shape[1:])
 
     def covers(self, points: ArrayLike) -> Array:
-        return self._grid.covers(self._as_points(points))
+        points = self._as_points(points)
+        return self._grid.covers(points) if self.states.shape[1] else np.ones(len(points), bool)
 
     def simulate(self, periods: int, *, seed: Seed = None, start: ArrayLike | None = None) -> Array:
         """A path (periods, variables) from the state `start`, or else from the stationary law.
 
-        `start` holds the values of a state, as a row of `states` does. A chain of over 10,000
-        states reaches its stationary law by a burn-in.
+        `start` holds the values of a state, as a row of `states` does, or is one of `state_names`.
+        A chain of over 10,000 states reaches its stationary law by a burn-in.
         """
         periods, stream = whole_number("periods", periods), generator(seed)
         require_memory(8.0 * periods * self.states.shape[1], "The path", "Ask for fewer periods.")
@@ -156,7 +179,7 @@ class FiniteChain(ShockProcess):
             return self.states - self.law.stationary_mean
         return self._axes.deviations + (self._axes.origin - self.law.stationary_mean)
 
-    def _conditional_moments(self) -> tuple[Array, Array]:
+    def _row_moments(self) -> tuple[Array, Array]:
         """The mean and the variance of next period's `_deviations`, each (states, variables)."""
         if self._axes is None:
             return row_moments(self.P, self._deviations)
@@ -235,14 +258,55 @@ class FiniteChain(ShockProcess):
         if len(self.states) <= _BURN_IN_STATES or self._axes is None or self.law is None:
             return 0
         # For a variable with autocorrelation r, E[(x' - x)^2] / var(x) = 2 (1 - r).
-        mean, variance = self._conditional_moments()
+        mean, variance = self._row_moments()
         steps = self._rough_weights @ ((mean - self._deviations) ** 2 + variance)
         spread = self._rough_weights @ self._deviations**2
         roots = np.abs(np.linalg.eigvals(np.nan_to_num(self.law._linear_projection())))
         rate = np.min(steps[spread > 0] / spread[spread > 0] / 2, initial=1 - roots.max())
         return int(100 / rate) if rate * _LONGEST_BURN_IN > 100 else 0
 
+    @cached_property
+    def _twins(self) -> Array:
+        """Whether each state shares its values with another that has a different future."""
+        if self._axes is not None or len(self.states) == 1:
+            return np.zeros(len(self.states), bool)
+        by_value = kinds = np.unique(self.states, axis=0, return_inverse=True)[1].ravel()
+        count = 0
+        while count <= kinds.max() < len(kinds) - 1:  # Split kinds by where they lead.
+            count = kinds.max() + 1
+            futures = np.column_stack([kinds, (self.P @ np.eye(count)[kinds]).round(12)])
+            kinds = np.unique(futures, axis=0, return_inverse=True)[1].ravel()
+        pairs = np.unique(np.column_stack([by_value, kinds]), axis=0)
+        return np.bincount(pairs[:, 0])[by_value] > 1
+
+    def _require_single(self, states: Array, remedy: str) -> None:
+        """Refuse states that were found by their values, if those fit other states too."""
+        if self._twins[states].any():
+            values = self.states[states[self._twins[states]][0]]
+            found = np.flatnonzero((self.states == values).all(axis=1))
+            names = [self.state_names[i] if self.state_names else str(i) for i in found]
+            raise InputError(
+                f"The states {' and '.join(names)} of the chain share the values "
+                f"{values.tolist()}, but not their future.",
+                remedy,
+            )
+
+    def _indices_of(self, named: Any) -> Array:
+        """States that are given by index or by name."""
+        array, names = np.asarray(named), self.state_names or ()
+        if array.dtype.kind in "UO" and names:
+            require_known("state", map(str, array.flat), names)
+            return np.reshape([names.index(str(name)) for name in array.flat], array.shape)
+        if array.dtype.kind not in "iuf" or not np.isin(array, np.arange(len(self.states))).all():
+            raise InputError(
+                f"state must be an index from 0 to {len(self.states) - 1}, not {named!r:.60}.",
+                "To use names, give the chain state_names.",
+            )
+        return array.astype(np.int64)
+
     def _index_of(self, start: ArrayLike) -> int:
+        if isinstance(start, str) and self.state_names:
+            return int(self._indices_of(start))
         point = finite_array("start", start).ravel()
         if len(point) != self.states.shape[1]:
             raise InputError(f"start needs {self.states.shape[1]} values, not {len(point)}.")
@@ -254,6 +318,7 @@ class FiniteChain(ShockProcess):
                 f"start={point.tolist()} is not a state of this chain. The nearest is "
                 f"states[{nearest}] = {self.states[nearest].tolist()}."
             )
+        self._require_single(np.array([nearest]), "Give the chain state_names, and start by name.")
         return nearest
 
 

@@ -22,7 +22,7 @@ _NOTES = (
 def accuracy_report(chain: FiniteChain, names: Sequence[str] | None) -> Table:
     law, weights, dimension = chain.law, chain.stationary, chain.states.shape[1]
     names, shown = variable_names(law, dimension, names), shown_variables(law, dimension)
-    mean, variance = chain._conditional_moments()
+    mean, variance = chain._row_moments()
     moments = Moments.of_states(chain._deviations, weights, weights[:, None] * mean)
     values, true = moments.listed(names, shown), {}
 

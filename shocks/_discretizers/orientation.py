@@ -81,7 +81,7 @@ def second_moment_error(chain: MarkovChain) -> float:
     law, deviations = chain.law, chain._deviations
     assert law is not None
     weights = chain._cheap_weights
-    mean, variance = chain._conditional_moments()
+    mean, variance = chain._row_moments()
     true_mean, noise = law._conditional_moments(deviations)
     is_drawn = noise[0] > 0
     if chain._cheap_stationary is not None:

@@ -1,4 +1,4 @@
-"""The interface of a law: the true, continuous process that a model's shocks follow."""
+"""The interface of a law: the true process that a model's shocks follow."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence

@@ -45,7 +45,7 @@ def cholesky_factor(cov: Array) -> Array:
             column[:variable] = 0
             left -= np.outer(column, column)
             columns.append(column)
-    return np.array(columns).reshape(-1, len(cov)).T.copy()
+    return np.array(columns).reshape(len(columns), len(cov)).T.copy()
 
 
 def lyapunov(A: Array, cov: Array) -> Array:

@@ -89,7 +89,7 @@ class ScatteredGrid:
             raise InputError(
                 "Two states of this chain have the same values, so a function of the state has no "
                 "single value there.",
-                "Add a variable that tells them apart.",
+                "Stay on the chain's states, and name them by index.",
             )
         centre, units = self.states.mean(axis=0), np.ptp(self.states, axis=0)
         units[units == 0] = 1

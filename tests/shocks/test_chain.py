@@ -60,7 +60,7 @@ def test_successors_moments_and_moves_agree_with_the_matrix(name):
     assert chances.sum(axis=1) == pytest.approx(1)
     assert chain._transition.leaving() == pytest.approx(1 - chain.P.diagonal())
     x = chain.states - chain.law.stationary_mean
-    mean, variance = chain._conditional_moments()
+    mean, variance = chain._row_moments()
     assert mean == pytest.approx(chain.P @ x, abs=1e-12)
     assert variance == pytest.approx(chain.P @ x**2 - mean**2, abs=1e-12)
 

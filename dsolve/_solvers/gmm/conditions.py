@@ -66,7 +66,7 @@ class Conditions:
         assert rough.basis.kind == MARGINAL_SERIES
         self.rough, self.count, process = rough, degree + 1, rough.process
         sample, emphasis = _with_surroundings(rough, sample)
-        self.polynomials, degrees = shock_polynomials(process.states, degree)
+        self.polynomials, degrees = shock_polynomials(process.coordinates, degree)
         self.used = degrees[:, None] + np.arange(self.count) <= degree
         following, self.weights = process.successors(sample.where)
         require_memory(

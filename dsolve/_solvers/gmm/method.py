@@ -5,6 +5,7 @@ residual is exact, so the sample decides only where the fit is good, and adds no
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from dsolve._problem.pricing import PricingProblem
 from dsolve._rules.base import Rule
 from dsolve._rules.continuation import ContinuationRule
 from dsolve._rules.convergence import Convergence
-from dsolve._rules.paths import Paths, visited_states
+from dsolve._rules.paths import Paths, simulate, visited_states
 from dsolve._rules.price import PriceRule
 from dsolve._solvers.gmm.conditions import Conditions, Trial, mean_gap
 from dsolve._solvers.gmm.polynomials import identified, shock_polynomials
@@ -72,7 +73,7 @@ def solve_pricing(
     def fit(sample: Paths, degree: int, error: float) -> Trial:
         if on_nodes(sample.where):  # Residuals are exact, so once is enough for each state.
             sample = sample._replace(where=visited)
-        polynomials = shock_polynomials(process.states, degree).at_nodes
+        polynomials = shock_polynomials(process.coordinates, degree).at_nodes
         now = values_at(process, polynomials, sample.where)
         instruments, directions = identified(now, 1e-8)
         following, weights = process.successors(sample.where)
@@ -133,7 +134,9 @@ def _raise_degree(
 
 
 def _simulate(rule: Rule, periods: int, seed: int) -> Paths:
-    return visited_states(rule, "process", whole_number("periods", periods, least=100), seed)
+    return visited_states(
+        partial(simulate, rule), "process", whole_number("periods", periods, least=100), seed
+    )
 
 
 def _split(path: Paths) -> tuple[Paths, Paths]:

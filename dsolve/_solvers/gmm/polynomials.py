@@ -19,6 +19,8 @@ class ShockPolynomials(NamedTuple):
 
 def shock_polynomials(nodes: Array, degree: int) -> ShockPolynomials:
     """All polynomials up to `degree` that the nodes can tell apart."""
+    if len(nodes) == 1:
+        return ShockPolynomials(np.ones((1, 1)), np.zeros(1, int))
     white = (nodes - nodes.mean(axis=0)) @ whitening(np.atleast_2d(np.cov(nodes.T, ddof=0)))
     modes = [chebvander(x / np.abs(x).max(), degree) for x in white.T]
     columns, degrees = np.ones((len(nodes), 1)), [0]

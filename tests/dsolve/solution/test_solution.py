@@ -150,7 +150,8 @@ def test_den_haan_marcet_has_its_size_and_its_power():
 
     exact = upper_tail(solved(models.TaylorUhlig(), "gauss-hermite"))
     assert abs(exact["mean"] - 0.05) < 3 * np.sqrt(0.05 * 0.95 / 300)
-    independent = shocks.MarkovChain(states=[-0.5, 0.5], P=np.full((2, 2), 0.5))
+    law = models.TaylorUhlig().law
+    independent = shocks.MarkovChain(states=[-0.5, 0.5], P=np.full((2, 2), 0.5), law=law)
     assert upper_tail(dsolve.solve(models.TaylorUhlig(), independent))["mean"] > 0.9
 
 
@@ -163,7 +164,7 @@ def test_welfare_cost_of_saving_a_wrong_share():
 
     from dsolve._analysis.welfare import welfare_cost
 
-    cost = welfare_cost(impatient._rule, best._rule, 100, seed=0)
+    cost = welfare_cost(impatient._economy.simulator, best._rule, 100, seed=0)
     weight = ALPHA * 0.95 / (1 - ALPHA * 0.95)
     exact = np.log((1 - ALPHA * 0.95) / (1 - ALPHA * 0.9)) + weight * np.log(0.95 / 0.9)
     assert cost.loc["share of c", "cost"] == pytest.approx(exact, rel=1e-4)

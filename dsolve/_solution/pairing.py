@@ -1,0 +1,97 @@
+"""Which process a model is solved with, and which law is then taken as the truth."""
+
+import copy
+from typing import Any, NamedTuple
+
+from dsolve._solvers import SOLVERS
+from dsolve._support.errors import InputError, Remedy, warn
+from dsolve.models._internal import Model, require_model
+from dsolve.shocks import Law, MarkovChain, ShockProcess, discretize
+from dsolve.shocks._internal import ProcessView, no_shocks, plain_difference, same_law, view_of
+
+
+class Pairing(NamedTuple):
+    model: Model
+    law: Law
+    process: ProcessView
+
+
+def paired(model: Model, discretizer: Any, n: Any) -> Pairing:
+    if isinstance(discretizer, str):
+        if discretizer in SOLVERS:
+            raise InputError(
+                f"{discretizer!r} is a solver, not a discretizer.",
+                Remedy("Use {method}.", method=discretizer),
+            )
+        law = law_of(model)
+        return Pairing(model, law, view_under(law, discretize(law, discretizer, n=n)))
+    if not isinstance(discretizer, ShockProcess):
+        raise InputError(
+            "The discretizer must be a name or a shocks.MarkovChain, not "
+            f"{type(discretizer).__name__}.",
+            "A law goes in the model, as law=.",
+        )
+    if n is not None:
+        raise InputError("n goes with a discretizer's name; a chain has its size already.")
+    law = _truth(model, discretizer)
+    return Pairing(with_law(model, law), law, view_under(law, discretizer))
+
+
+def with_law(model: Model, law: Law) -> Model:
+    if law is not model.law:
+        model = copy.copy(model)
+        object.__setattr__(model, "law", law)
+        require_model(model)
+    return model
+
+
+def law_of(model: Model) -> Law:
+    """The model's law, or a chain of one state if it has none."""
+    if model.law is not None:
+        return model.law
+    if model.shock_names:
+        warn(
+            f"{type(model).__name__} has no law, so {', '.join(model.shock_names)} stays at 0.",
+            "Give it a law if the argument is meant to vary.",
+        )
+    return no_shocks(len(model.shock_names))
+
+
+def view_under(law: Law, process: ShockProcess) -> ProcessView:
+    view = view_of(process)
+    if process is law:  # Whatever it was made from, it now stands for nothing else.
+        view.law = None
+    return view
+
+
+def _truth(model: Model, process: ShockProcess) -> Law:
+    law, is_chain = model.law, isinstance(process, MarkovChain)
+    if isinstance(process, MarkovChain) and same_law(process, law):
+        return process
+    if process.law is not None:
+        if law is not None and process.law == law:
+            return law
+        if law is not None:
+            warn(
+                "The chain comes from another law than the model's, so the chain's law is taken "
+                "as the true one.",
+                "Give the model law=chain.law if that is meant.",
+            )
+        return process.law
+    view = view_of(process)
+    if law is None:
+        return view.as_chain.source
+    if view.states.shape[1] != law.dimension:
+        raise InputError(
+            f"The chain has {view.states.shape[1]} variable(s) and the model's law has "
+            f"{law.dimension}.",
+            "Give the model law=chain, or a law of the chain's dimension.",
+        )
+    if is_chain and (difference := plain_difference(view.as_chain.source, law)):
+        warn(
+            f"The chain does not stand for the model's law, since {difference}. So the chain "
+            "itself is taken as the true law.",
+            "Give the model law=chain if that is meant, or the chain law=model.law if not.",
+        )
+        return view.as_chain.source
+    return law
