@@ -7,6 +7,7 @@ from typing import Any
 from dsolve._support.errors import InputError
 from dsolve.models._base import Model
 from dsolve.models._declarations import arguments_of as arguments_of
+from dsolve.models._utility import NEARLY_LOG as NEARLY_LOG
 
 
 def field_values(model: Any) -> dict[str, Any]:

@@ -90,7 +90,10 @@ class EulerErrors:
 
 def euler_errors(simulator: Simulator, under: str, periods: int, seed: Seed) -> EulerErrors:
     """Residuals at states spread evenly through some paths, and at their outermost states."""
-    rule, path = simulator.rule, visited_states(simulator, under, periods, seed)
+    rule, path = (
+        simulator.rule,
+        visited_states(simulator.rule, under, periods, seed, draw=simulator),
+    )
     states = _state_table(rule, path)
     distance = mahalanobis(states, states.mean(axis=0), whitening(np.atleast_2d(np.cov(states.T))))
     spread = np.unique(np.arange(_EVENLY_SPREAD) * len(path.k) // _EVENLY_SPREAD)

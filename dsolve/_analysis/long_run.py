@@ -37,13 +37,24 @@ class Simulator:
         self.rule = rule
 
     def __call__(self, under: str, periods: int, seed: Seed, **options: Any) -> Paths:
+        if self.rule.drifts and not options.get("start"):
+            warn(
+                f"{self.rule.equations.state} drifts and has no stationary distribution, so paths "
+                f"start at {self.rule.anchor:.6g}.",
+                "Give a start.",
+            )
         starts = None if options.get("start") else self._starts
         return simulate(self.rule, under, periods, seed, draw_starts=starts, **options)
 
     @cached_property
     def _starts(self) -> StationaryStarts | None:
         rule = self.rule
-        if rule.axis is None or rule.process.spread_starts(1) is not None or _forgets(rule):
+        if (
+            rule.axis is None
+            or rule.drifts
+            or rule.process.spread_starts(1) is not None
+            or _forgets(rule)
+        ):
             return None
         try:
             return StationaryStarts(rule, long_run_axis(rule))

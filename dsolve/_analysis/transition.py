@@ -13,7 +13,7 @@ from dsolve._numerics.positions import every_node, values_at
 from dsolve._rules.base import Rule
 from dsolve._rules.continuation import ContinuationRule
 from dsolve._support.arrays import Array
-from dsolve._support.errors import ConvergenceError
+from dsolve._support.errors import ConvergenceError, ModelError
 from dsolve._support.memory import require_memory
 from dsolve.shocks._internal import ChainView, ProcessView
 
@@ -22,6 +22,7 @@ Operator = Callable[[Array], Array]
 _SMOOTH_NODES = (32, 64)
 _SMOOTH_TAIL = 1e-7
 _PROBES = 17
+_TAIL = np.geomspace(1e-4, 0.8, 16)
 
 
 class Transition:
@@ -113,7 +114,7 @@ class Transition:
     def share_leaving(self) -> float:
         """The stationary chance that next period's state is outside the domain."""
         axis = self.axis
-        leaves = np.zeros(len(self.k), bool) if axis is None else ~axis.covers(self.k_next)
+        leaves = np.zeros(len(self.k), bool) if axis is None else ~axis.stands_for(self.k_next)
         return 0.0 if self.smooth else float(self.stationary.ravel()[leaves].sum())
 
     def solve(self, apply: Operator, right_side: Array, what: str) -> Array:
@@ -170,13 +171,18 @@ def long_run_axis(rule: Rule) -> Axis | None:
 
     Where the economy fills only a sliver of the domain, a grid over all of it is too blunt.
     """
+    if rule.drifts:
+        raise ModelError(
+            f"{rule.equations.state} drifts without limit, so there is no stationary distribution.",
+            "Use evaluate, or simulate from a start. For moments, divide out the trend.",
+        )
     if not isinstance(rule, ContinuationRule):
         return rule.axis
     whole = rule.axis
     center, narrowest = whole.unit(rule.anchor), whole
     for half in 0.5 ** np.arange(2, 24):
         ends = np.clip(whole.at(center + np.array([-half, half])), whole.lower, whole.upper)
-        part = Axis(float(ends[0]), float(ends[1]), whole.origin)
+        part = whole.between(*ends)
         if not part.covers(rule.next_state(*every_node(rule.process, part.even(_PROBES)))).all():
             break
         narrowest = part
@@ -188,7 +194,12 @@ def lottery(rule: Rule, axis: Axis | None, points: int) -> Transition:
     chain = rule.process.as_chain
     grid = rule.grid
     if isinstance(rule, ContinuationRule) and axis is not None:
-        grid = axis.even(int(np.clip(points // len(chain.states), 150, 4000)))
+        grid = axis.through(
+            int(np.clip(points // len(chain.states), 150, 4000)), rule.problem.kinks(rule.axis)
+        )
+        if axis.is_open and not rule.drifts:  # Mass may gather between the axis and its origin.
+            end = axis.lower if axis.side == 1 else axis.upper
+            grid = np.union1d(grid, axis.origin + (end - axis.origin) * _TAIL)
     return Transition(rule, chain, axis, grid, smooth=False)
 
 
@@ -196,7 +207,11 @@ def most_exact(rule: Rule, axis: Axis | None) -> Transition:
     """The smooth operator if the rule is smooth and stays on its domain, or else a fine lottery."""
     if axis is None:
         return Transition(rule, rule.process, axis, rule.grid, smooth=True)
-    if isinstance(rule, ContinuationRule) and rule.problem.shape(rule.axis).concave:
+    if (
+        isinstance(rule, ContinuationRule)
+        and rule.problem.shape(rule.axis).concave
+        and not rule.axis.is_open
+    ):
         likely = rule.problem.nodes_within(5.0)
         for count in _SMOOTH_NODES:
             nodes, transform = chebyshev.nodes_and_transform(count)

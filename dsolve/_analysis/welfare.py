@@ -10,7 +10,7 @@ from dsolve._numerics.future import worth_of_moves
 from dsolve._numerics.positions import points_of, values_at
 from dsolve._rules.base import ChoiceRule, Rule, batches
 from dsolve._rules.continuation import ContinuationRule
-from dsolve._rules.paths import standard_error
+from dsolve._rules.paths import spread_states, standard_error
 from dsolve._support.arrays import Array, Seed
 from dsolve._support.errors import ModelError, Remedy
 
@@ -38,7 +38,12 @@ class PolicyValue:
         points = where if self.transition.process is process else points_of(process, where)
         parts = batches(len(k), self.future.shape[1])
         future = [self.transition.read(self.future, k_next[p], points[p]) for p in parts]
-        return _reward(self.rule, k, k_next, where) + self.beta * np.concatenate([[], *future])
+        constant = self.rule.equations.constant / (1 - self.beta)
+        return (
+            _reward(self.rule, k, k_next, where)
+            + self.beta * np.concatenate([[], *future])
+            + constant
+        )
 
 
 def welfare_cost(simulator: Simulator, best: ContinuationRule, periods: int, seed: Seed) -> Table:
@@ -48,7 +53,10 @@ def welfare_cost(simulator: Simulator, best: ContinuationRule, periods: int, see
     functions. Taking them one at a time avoids subtracting two nearly equal values.
     """
     rule, equations = simulator.rule, best.equations
-    k, k_next, where = simulator("law", periods, seed).flattened()
+    if rule.drifts:
+        k, k_next, where = spread_states(rule, "law", periods, seed)
+    else:
+        k, k_next, where = simulator("law", periods, seed).flattened()
     if not best.true_chain:
         where = points_of(rule.process, where)
     optimal = best.next_state(k, where)

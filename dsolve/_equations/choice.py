@@ -1,5 +1,7 @@
 """A `ChoiceModel` in the form that the solvers use."""
 
+import copy
+import dataclasses
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -7,10 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dsolve._equations import program as layout
+from dsolve._equations.form import Form, form_of
 from dsolve._equations.program import Structure, call, compiled
 from dsolve._equations.reported import Reported, single
 from dsolve._equations.symbols import Recorder, Unsupported
-from dsolve._equations.tracing import penalties_as_infeasible, trace
+from dsolve._equations.tracing import PENALTY, penalties_as_infeasible, trace
 from dsolve._support.arrays import Array
 from dsolve._support.kernels import kernel, lean_kernel
 from dsolve.models import ChoiceModel
@@ -55,27 +58,60 @@ class ChoiceEquations:
         recorder = Recorder()
         now = [self.state, *shocks]
         reward = trace(recorder, model, "reward", [*now, self.choice], single)["value"]
-        reward = penalties_as_infeasible(recorder, reward)
+        self._as_written, reward = reward, penalties_as_infeasible(recorder, reward)
         bounds = trace(recorder, model, "bounds", now, _pair)
         self.constants = np.array(recorder.constants, dtype=float)
         nodes, ends = tuple(recorder.graph.nodes), (bounds["lower"], bounds["upper"])
         self.structure = Structure(nodes, reward, ends, self.state, shocks, len(self.constants))
         self.outcomes = Reported(model, [*now, self.choice], reserved=self.shocks)
+        self.grid_step: float | None = None
+
+    @cached_property
+    def form(self) -> Form:
+        return form_of(self.structure, self.grid_step is not None)
+
+    @property
+    def constant(self) -> float:
+        """The reward's additive constant. Every reward in the solvers leaves it out."""
+        return self.form.constant(self.constants)
+
+    @property
+    def penalty(self) -> float | None:
+        """The mildest of the low constant rewards that were read as marks of infeasibility."""
+        if self._as_written == self.structure.reward:
+            return None
+        literals = [float(node[1]) for node in self.structure.nodes if node[0] == "literal"]
+        return max(value for value in (*self.constants, *literals) if value <= PENALTY)
+
+    def with_penalties_as_written(self) -> "ChoiceEquations":
+        twin = copy.copy(self)
+        twin.structure = dataclasses.replace(self.structure, reward=self._as_written)
+        return twin
+
+    def on_grid(self, step: float | None) -> "ChoiceEquations":
+        """For a grid with this least step, or None for no grid. A grid's rounding is forgiven."""
+        twin = copy.copy(self)
+        compares = form_of(self.structure, False).compares
+        twin.grid_step = step if compares else None
+        twin.outcomes = self.outcomes.on_grid({self.state, self.choice}, step)
+        return twin
 
     @cached_property
     def compiled(self) -> Compiled:
         """The program and this model's numbers."""
-        program, shock_count = compiled(self.structure), len(self.structure.shocks)
+        program, shock_count = compiled(self.form.structure), len(self.structure.shocks)
         work = np.zeros(program.work_size)
         work[layout.FIRST_BREAK] = program.first_break
         work[layout.BREAK_COUNT] = program.break_count
-        work[layout.FIRST_SHOCK + shock_count : program.first_break] = self.constants
+        work[layout.HAS_HIDDEN_BREAKS] = program.has_hidden_breaks
+        step = [] if self.grid_step is None else [self.grid_step]
+        work[layout.FIRST_SHOCK + shock_count : program.first_break] = [*self.constants, *step]
         return Compiled(program.function.address, work, shock_count, self.beta)
 
     @property
     def has_branches(self) -> bool:
         """Whether the reward uses a comparison, abs, min or max on the state or the choice."""
-        return compiled(self.structure).has_branches
+        return compiled(self.form.structure).has_branches
 
     def local(self, k: Any, k_next: Any, shocks: Array) -> Local:
         """The reward and its derivatives. `k`, `k_next` and `shocks[..., 0]` broadcast."""
@@ -84,6 +120,10 @@ class ChoiceEquations:
     def breakpoints(self, k: Any, shocks: Array) -> Array:
         """The choices at which the reward may kink or jump, (breakpoints, ...)."""
         return self._tabulate(k, k, shocks)[len(Local._fields) :]
+
+    def state_kinks(self, k: Array, nodes: Array, with_bounds: bool) -> Array:
+        """The states within the range of `k` where the reward, or a bound, may kink or jump."""
+        return self.form.state_kinks(self.constants, k, nodes, with_bounds)
 
     def describe(self, k: float, shocks: Array) -> str:
         pairs = zip((self.state, *self.shocks), (k, *shocks), strict=True)
@@ -106,8 +146,8 @@ class ChoiceEquations:
         return table.reshape(len(table), *shape)
 
     def __getstate__(self) -> dict[str, Any]:
-        # An address means nothing in another process.
-        return {name: value for name, value in vars(self).items() if name != "compiled"}
+        # An address means nothing in another process, and a copy may change its form.
+        return {name: v for name, v in vars(self).items() if name not in ("compiled", "form")}
 
 
 def _pair(bounds: Any) -> Mapping[str, Any]:

@@ -5,78 +5,14 @@ serves all parameter values.
 """
 
 from collections.abc import Callable, Container, Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special
 
-from dsolve.models import crra
+from dsolve._equations.operations import OPERATIONS
 
 Node = tuple[Any, ...]
 LEAVES = ("input", "constant", "literal")
-
-
-@dataclass(frozen=True)
-class Operation:
-    """One operation: on arrays, and as source text on scalars."""
-
-    on_arrays: Callable[..., Any]
-    source: str
-    # Source text for the branch that it takes, if it has a kink or a jump.
-    branch: str | None = None
-
-
-def _comparison(function: Callable[..., Any], sign: str) -> Operation:
-    test = f"(1.0 if {{0}} {sign} {{1}} else 0.0)"
-    return Operation(lambda a, b: function(a, b) * 1.0, test, branch=test)
-
-
-def _libm(function: Callable[..., Any], name: str) -> Operation:
-    return Operation(function, f"math.{name}({{0}})")
-
-
-_IS_LESS = "(1.0 if {0} < {1} else 0.0)"
-_IS_NEGATIVE = "(1.0 if {0} < 0.0 else 0.0)"
-
-OPERATIONS = {
-    "add": Operation(np.add, "{0} + {1}"),
-    "subtract": Operation(np.subtract, "{0} - {1}"),
-    "multiply": Operation(np.multiply, "{0} * {1}"),
-    "divide": Operation(np.divide, "{0} / {1}"),
-    "negative": Operation(np.negative, "-{0}"),
-    "power": Operation(np.power, "{0} ** {1}"),
-    "exp": _libm(np.exp, "exp"),
-    "expm1": _libm(np.expm1, "expm1"),
-    "log": _libm(np.log, "log"),
-    "sqrt": _libm(np.sqrt, "sqrt"),
-    "sin": _libm(np.sin, "sin"),
-    "cos": _libm(np.cos, "cos"),
-    "tanh": _libm(np.tanh, "tanh"),
-    "arctan": _libm(np.arctan, "atan"),
-    "erf": _libm(special.erf, "erf"),
-    "absolute": Operation(np.absolute, "abs({0})", branch=_IS_NEGATIVE),
-    "minimum": Operation(np.minimum, "({0} if {0} < {1} else {1})", branch=_IS_LESS),
-    "maximum": Operation(np.maximum, "({1} if {0} < {1} else {0})", branch=_IS_LESS),
-    "less": _comparison(np.less, "<"),
-    "less_equal": _comparison(np.less_equal, "<="),
-    "equal": _comparison(np.equal, "=="),
-    "where": Operation(np.where, "({1} if {0} != 0.0 else {2})"),
-    "crra": Operation(
-        crra,
-        "(-math.inf if {0} < 0.0 else math.log({0}) if {1} == 1.0"
-        " else {0} ** (1.0 - {1}) / (1.0 - {1}))",
-    ),
-    # The derivative of log and of crra: NaN where they are undefined.
-    "marginal_utility": Operation(
-        lambda c, gamma: np.where(c < 0, np.nan, np.power(c, -gamma)),
-        "(math.nan if {0} < 0.0 else 1.0 / {0} if {1} == 1.0 else {0} ** -{1})",
-    ),
-    # x ** p from x ** (p + 1), which saves a call of pow in each derivative.
-    "lower_power": Operation(
-        lambda _, x, p: np.power(x, p), "({0} / {1} if {1} != 0.0 else {1} ** {2})"
-    ),
-}
 
 
 class Graph:
@@ -141,16 +77,38 @@ class Graph:
                             del values[argument]
         return [values[index] for index in outputs]
 
-    def substitute(self, index: int, name: str, replacement: int) -> int:
-        """A node with the input `name` replaced by another node."""
+    def rebuilt(self, index: int, change: Callable[[Node], int]) -> int:
+        """A node made again from the leaves up, each step by `change` in place of `add`."""
         renamed: dict[int, int] = {}
         for old in self.needed_by([index]):
             node = self.nodes[old]
-            if node[0] in LEAVES:
-                renamed[old] = replacement if node == ("input", name) else old
-            else:
-                renamed[old] = self.add(node[0], *(renamed[i] for i in node[1:]))
+            arguments = (renamed[i] for i in self.arguments(old))
+            renamed[old] = change(node if node[0] in LEAVES else (node[0], *arguments))
         return renamed[index]
+
+    def substitute(self, index: int, name: str, replacement: int) -> int:
+        """A node with the input `name` replaced by another node."""
+        return self.rebuilt(
+            index, lambda node: replacement if node == ("input", name) else self.add(*node)
+        )
+
+    def switches(self, outputs: Iterable[int]) -> list[int]:
+        """The nodes with a kink or a jump that `outputs` are computed from."""
+        operations = ((i, OPERATIONS.get(self.nodes[i][0])) for i in self.needed_by(outputs))
+        return [index for index, operation in operations if operation and operation.branch]
+
+    def gap_of(self, switch: int) -> int:
+        """A node that changes sign where a switch flips."""
+        sides = self.arguments(switch)[:2]
+        return sides[0] if len(sides) == 1 else self.add("subtract", *sides)
+
+    def root_of(self, index: int, name: str) -> int | None:
+        """The value of the input `name` that makes a node zero, if it is linear in that input."""
+        slope = self.derivative(index, name)
+        if slope == self.literal(0) or name in self.inputs_of(slope):
+            return None
+        at_zero = self.substitute(index, name, self.literal(0))
+        return self.add("negative", self.add("divide", at_zero, slope))
 
     def derivative(self, index: int, name: str) -> int:
         if (index, name) not in self._derivatives:
@@ -209,7 +167,7 @@ class Graph:
                 return add("exp", x)
             case "log", _:
                 return add("marginal_utility", x, one)
-            case "crra", 0:
+            case "crra" | "crra_core", 0:
                 return add("marginal_utility", x, others[0])
             case "marginal_utility", 0:
                 return add("negative", times(others[0], add("divide", index, x)))

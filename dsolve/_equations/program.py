@@ -20,7 +20,8 @@ import numba
 from llvmlite import ir
 from numba.extending import intrinsic
 
-from dsolve._equations.graph import OPERATIONS, Graph, Node
+from dsolve._equations.graph import Graph, Node
+from dsolve._equations.operations import OPERATIONS
 from dsolve._support.arrays import Array
 from dsolve._support.files import write_text
 
@@ -34,7 +35,8 @@ BRANCHES = 5  # x is the choice; returns a number that changes across every kink
 
 # Places in `work`. Subscript 1 is the state and 2 the choice.
 LOWER, UPPER, LOWER_SLOPE, UPPER_SLOPE, R_1, R_11, R_12, R_22 = range(8)
-FIRST_BREAK, BREAK_COUNT, SCRATCH, FIRST_SHOCK = range(8, 12)
+# The breakpoints are followed by their slopes in the state.
+FIRST_BREAK, BREAK_COUNT, HAS_HIDDEN_BREAKS, SCRATCH, FIRST_SHOCK = range(8, 13)
 
 _SIGNATURE = "float64(int64, CPointer(float64), float64)"
 
@@ -60,6 +62,7 @@ class Program:
     first_break: int
     break_count: int
     has_branches: bool
+    has_hidden_breaks: bool  # A switch that is not linear in the choice has no breakpoint.
 
 
 @intrinsic
@@ -104,20 +107,18 @@ class _Writer:
     def program(self) -> Program:
         graph, state, choice = self.graph, self.structure.state, self.choice
         reward, bounds = self.structure.reward, self.structure.bounds
-        switches = [
-            index
-            for index in graph.needed_by([reward])
-            if graph.nodes[index][0] in OPERATIONS
-            and OPERATIONS[graph.nodes[index][0]].branch
-            and self._stage(index) > SET_SHOCK
-        ]
-        breaks = self._breakpoints(switches)
+        switches = [i for i in graph.switches([reward]) if self._stage(i) > SET_SHOCK]
+        breaks, is_hidden = self._breakpoints(switches)
+        with_slopes = [*breaks, *(graph.derivative(point, state) for point in breaks)]
         r_1, r_2 = graph.derivative(reward, state), graph.derivative(reward, choice)
         r_22 = graph.derivative(r_2, choice)
         at_state = [*bounds, *(graph.derivative(bound, state) for bound in bounds)]
         stored = {
             SET_SHOCK: {},
-            SET_STATE: {**dict(enumerate(at_state)), **dict(enumerate(breaks, self.first_break))},
+            SET_STATE: {
+                **dict(enumerate(at_state)),
+                **dict(enumerate(with_slopes, self.first_break)),
+            },
             REWARD: {},
             SLOPE: {R_22: r_22},
             CURVATURE: {
@@ -129,9 +130,14 @@ class _Writer:
             BRANCHES: {},
         }
         returned = {REWARD: [reward], SLOPE: [r_2], CURVATURE: [r_2], BRANCHES: switches}
-        source, work_size = self._source(stored, returned, self.first_break + len(breaks))
+        source, work_size = self._source(stored, returned, self.first_break + len(with_slopes))
         return Program(
-            compile_source(source), work_size, self.first_break, len(breaks), bool(switches)
+            compile_source(source),
+            work_size,
+            self.first_break,
+            len(breaks),
+            bool(switches),
+            is_hidden,
         )
 
     def _stage(self, index: int) -> int:
@@ -140,20 +146,19 @@ class _Writer:
             return REWARD
         return SET_STATE if self.structure.state in inputs else SET_SHOCK
 
-    def _breakpoints(self, switches: list[int]) -> list[int]:
-        """The choices at which a switch flips, for those that are linear in the choice.
+    def _breakpoints(self, switches: list[int]) -> tuple[list[int], bool]:
+        """The choices at which a switch flips, and whether some are not linear, and so hidden.
 
         An optimum may sit exactly there, as when not investing avoids a fixed cost.
         """
-        graph, breaks = self.graph, []
-        for index in switches:
-            sides = graph.arguments(index)
-            gap = sides[0] if len(sides) == 1 else graph.add("subtract", *sides)
-            slope = graph.derivative(gap, self.choice)
-            if slope != graph.literal(0) and self._stage(slope) < REWARD:
-                at_zero = graph.substitute(gap, self.choice, graph.literal(0))
-                breaks.append(graph.add("negative", graph.add("divide", at_zero, slope)))
-        return list(dict.fromkeys(breaks))
+        graph, breaks, is_hidden = self.graph, [], False
+        for gap in map(graph.gap_of, switches):
+            if (root := graph.root_of(gap, self.choice)) is not None:
+                breaks.append(root)
+            elif graph.derivative(gap, self.choice) != graph.literal(0):
+                is_hidden = True
+                breaks.append(graph.add("input", self.structure.state))  # The likeliest place.
+        return list(dict.fromkeys(breaks)), is_hidden
 
     def _source(
         self, stored: dict[int, dict[int, int]], returned: dict[int, list[int]], first_free: int

@@ -1,10 +1,13 @@
 """The variables that a model reports beside its states, choices and shocks."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from dsolve._equations.graph import Graph
+from dsolve._equations.rewriting import forgiving, with_explicit_tests
 from dsolve._equations.symbols import Recorder, Unsupported
 from dsolve._equations.tracing import trace
 from dsolve._support.arrays import Array
@@ -26,6 +29,19 @@ class Reported:
         has_outcomes = hasattr(model, "outcomes")
         self.nodes = trace(recorder, model, "outcomes", variables, unpack) if has_outcomes else {}
         self.graph, self.constants = recorder.graph, [float(c) for c in recorder.constants]
+        self._traced = (self.graph.nodes.copy(), self.nodes, self.constants)
+
+    def on_grid(self, variables: set[str], step: float | None) -> "Reported":
+        """The outcomes with comparisons that forgive the rounding of a grid, or with exact ones."""
+        twin, (nodes, outputs, constants) = copy.copy(self), self._traced
+        twin.graph, twin.nodes, twin.constants = Graph(nodes), outputs, constants
+        if step is not None:
+            graph, unit = twin.graph, twin.graph.literal(step)
+            twin.nodes = {
+                name: forgiving(graph, with_explicit_tests(graph, node, variables), variables, unit)
+                for name, node in outputs.items()
+            }
+        return twin
 
     def __call__(self, variables: Mapping[str, Array]) -> dict[str, Array]:
         """Every outcome at arrays of one shape."""
@@ -51,8 +67,9 @@ class Reported:
 
     def identity(self) -> str:
         """Text that changes whenever the equations or their numbers do."""
-        used = [self.graph.nodes[index] for index in self.graph.needed_by(self.nodes.values())]
-        return repr((self.nodes, used, self.constants))
+        nodes, outputs, constants = self._traced
+        used = [nodes[index] for index in Graph(nodes).needed_by(outputs.values())]
+        return repr((outputs, used, constants))
 
     def _evaluate(
         self,

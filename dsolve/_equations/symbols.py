@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from dsolve._equations.graph import OPERATIONS, Graph
+from dsolve._equations.graph import Graph
+from dsolve._equations.operations import OPERATIONS
 from dsolve.models import crra
 
 

@@ -20,7 +20,7 @@ from dsolve.models._declarations import arguments_of
 
 _MOST_PATHS = 256
 # A constant reward this low is the usual way to write "infeasible".
-_PENALTY = -1e6
+PENALTY = -1e6
 
 _MATH_IN_NUMPY: dict[str, Any] = {
     **{name: getattr(np, name) for name in ("exp", "expm1", "log1p", "log2", "log10", "sqrt")},
@@ -152,7 +152,7 @@ def _infeasible_if_penalty(recorder: Recorder, node: int) -> int:
         value = recorder.constants[arguments[0]]
     else:
         value = float(arguments[0]) if kind == "literal" else 0.0
-    return recorder.graph.literal(-np.inf) if value <= _PENALTY else node
+    return recorder.graph.literal(-np.inf) if value <= PENALTY else node
 
 
 def _with_numpy_for_math(model: Model) -> Model:

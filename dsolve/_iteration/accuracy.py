@@ -2,15 +2,16 @@
 
 import numpy as np
 
+from dsolve._numerics.future import expected_values
 from dsolve._numerics.positions import every_node, points_of
 from dsolve._numerics.whitening import mahalanobis, whitening
 from dsolve._rules.continuation import ContinuationRule
-from dsolve._rules.paths import simulate
+from dsolve._rules.paths import visited_states
 from dsolve._rules.trail import Whereabouts, parameters_of
 
 # The slope of a spline is unusually exact half-way through a cell, and least exact here.
 _PLACE_IN_CELL = 0.21
-_PATHS, _PERIODS, _RADIUS = 10, 100, 4.5
+_PERIODS, _RADIUS = 1000, 4.5
 _LARGEST_DRIFT = 0.02
 
 
@@ -23,7 +24,7 @@ def whereabouts(rule: ContinuationRule, known: Whereabouts | None = None) -> Whe
         and (abs(new - known.parameters) <= _LARGEST_DRIFT * abs(known.parameters)).all()
     ):
         return known
-    path = simulate(rule, "process", _PERIODS, seed=0, paths=_PATHS, burn_in=60).flattened()
+    path = visited_states(rule, "process", _PERIODS, seed=0, burn_in=60)
     x = rule.axis.coordinate(np.clip(path.k_next, rule.axis.lower, rule.axis.upper))
     visited = np.column_stack([x, points_of(rule.process, path.where)])
     # A short path understates the spread of a persistent state, so allow for a wider one.
@@ -41,6 +42,8 @@ def error_between_nodes(rule: ContinuationRule, around: Whereabouts) -> float:
     distance = mahalanobis(table, around.center, around.to_white).reshape(-1, len(x))
     near = distance <= max(_RADIUS, distance.min())
     envelope = rule.choices(k, nodes).envelope.reshape(-1, len(x))
+    if rule.drifts and (inside := near & rule.domain.covers(k[: len(x)])).any():
+        near = inside
     marginal = rule.marginal_values(k[: len(x)])
     sign = np.sign(marginal[near][0])
     if (sign * envelope > 0).all() and (sign * marginal[near] > 0).all():
@@ -48,3 +51,24 @@ def error_between_nodes(rule: ContinuationRule, around: Whereabouts) -> float:
         return float(np.abs(expected[near] / marginal[near] - 1).max())
     gap = np.abs(rule.process.expect(envelope) - marginal)[near].max()
     return float(gap / (np.abs(marginal[near]).max() or 1.0))
+
+
+def value_error(rule: ContinuationRule) -> float:
+    """With no Euler equation: the largest gap between the spline and its definition.
+
+    It is a share of the value's spread, and is sought within each cell and at the rule's choices.
+    """
+    grid, process, beta, count = rule.grid, rule.process, rule.equations.beta, len(rule.grid)
+    widths = np.diff(grid)
+    chosen = np.unique(np.clip(rule.next_state(*every_node(process, grid)), grid[0], grid[-1]))
+    inside = (grid[:-1] + np.array([[0.3], [0.7]]) * widths)[:, widths > 1e-4 * np.median(widths)]
+    k = np.concatenate([grid[[0, -1]], inside.ravel(), chosen[:: 1 + len(chosen) // count]])
+    best = rule.choices(*every_node(process, k))
+    values = (best.reward + beta * best.future).reshape(-1, len(k))
+    gaps = process.expect(values) - expected_values(rule.basis, rule.rows, k)
+    gaps -= np.median(gaps, axis=1, keepdims=True)  # The spline leaves out a constant in each row.
+    # An error at a state that is kept comes back in every period.
+    is_kept = (best.k_next.reshape(values.shape) == k).all(axis=0)
+    deviations = np.abs(values - np.median(values, axis=1, keepdims=True))
+    spread = deviations + 4 * np.median(deviations) + 1e-9 * np.abs(values).max() + 1e-300
+    return float(np.nanmax(np.abs(gaps) / spread / np.where(is_kept, 1 - beta, 1.0)))

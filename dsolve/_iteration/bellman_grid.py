@@ -1,5 +1,6 @@
 """Value iteration with the choice confined to the grid."""
 
+import itertools
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -7,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dsolve._numerics.grid_search import search_all, search_nearby
-from dsolve._numerics.howard import PATIENCE, Values, nested_ranges
+from dsolve._numerics.howard import Values, is_cycling, nested_ranges
 from dsolve._numerics.spline import evaluate_in, factorize, fill_slopes
 from dsolve._problem.choice import ChoiceProblem
 from dsolve._problem.shape import Shape
-from dsolve._rules.convergence import unconverged
+from dsolve._rules.convergence import Patience
 from dsolve._support.arrays import Array
-from dsolve._support.errors import ConvergenceError, ModelError, Remedy
+from dsolve._support.errors import ConvergenceError, ModelError
 from dsolve._support.kernels import kernel
 from dsolve._support.threads import run_in_parts
 
@@ -34,7 +35,8 @@ class Discrete(NamedTuple):
 
     policy: Array
     values: Values
-    updated: Array  # reward + beta E[relative value]
+    updated: Array  # reward + beta future
+    future: Array  # E[relative value]
     steps: int
     residual: float
 
@@ -44,19 +46,21 @@ def solve_on_grid(
     grid: Array,
     shape: Shape,
     tolerance: float,
-    most_steps: int,
+    patience: Patience,
     start: Start | None = None,
 ) -> Discrete:
     """The optimal policy. With no start, coarser grids supply one."""
     coarse = None if start else _coarse_start(problem, grid, shape)
     iteration = _Iteration(problem, grid, shape, start or coarse)
     has_core = coarse and iteration.is_local and _has_small_core(coarse.policy)
-    if has_core and not iteration.work_outward(tolerance, most_steps):
+    if has_core and not iteration.work_outward(tolerance, patience):
         iteration = _Iteration(problem, grid, shape, coarse)
-    result = iteration.run(tolerance, most_steps)
+    result = iteration.run(tolerance, patience)
     if not result.residual < tolerance:
-        remedy = Remedy("Raise {max_iterations}, or use a Markov chain if this is the benchmark.")
-        raise unconverged("Value iteration", result.residual, result.steps, tolerance, remedy)
+        other_ways = "Raise {tolerance}." if problem.process.is_finite else "Use a Markov chain."
+        raise patience.failure(
+            "Value iteration", result.residual, result.steps, tolerance, other_ways
+        )
     return result
 
 
@@ -70,7 +74,9 @@ def _coarse_start(problem: ChoiceProblem, grid: Array, shape: Shape) -> Start | 
         return start  # Good enough to find that core, which gets its own coarse grids.
     most_steps = 30 if start is None else 3 if count * len(problem.nodes) < _SMALL else 10
     try:  # A grid's own error is of the order 1 / count**2, so more accuracy would be lost on it.
-        rough = _Iteration(problem, coarse, shape, start).run(10 / count**2, most_steps)
+        rough = _Iteration(problem, coarse, shape, start).run(
+            10 / count**2, Patience(most_steps, 0)
+        )
     except ModelError:  # The coarse grid misses some state's feasible choices.
         return None
     return Start(coarse, rough.values.relative, rough.policy) if rough.residual < np.inf else None
@@ -102,7 +108,7 @@ class _Iteration:
         if np.isfinite(staying).all():
             self.updated = staying / (1 - self.model.beta)
 
-    def work_outward(self, tolerance: float, most_steps: int) -> bool:
+    def work_outward(self, tolerance: float, patience: Patience) -> bool:
         """Solve the core that the state never leaves, and then each range from the one inside.
 
         The ranges come from a rough policy. Should they be off, `run` mends the result, unless
@@ -114,9 +120,7 @@ class _Iteration:
         if not ranges:
             return True
         try:
-            core = solve_on_grid(
-                self.problem, self.grid[low:high], self.shape, tolerance, most_steps
-            )
+            core = solve_on_grid(self.problem, self.grid[low:high], self.shape, tolerance, patience)
         except (ConvergenceError, ModelError):
             return True
         self.policy[:, low:high], self.updated[:, low:high] = core.policy + low, core.updated
@@ -132,26 +136,34 @@ class _Iteration:
         self.is_nearly_done = True
         return bool(self.policy.min() >= 0 and np.isfinite(self.updated).all())
 
-    def run(self, tolerance: float, most_steps: int) -> Discrete:
+    def run(self, tolerance: float, patience: Patience) -> Discrete:
         """Policy iteration. It ends when no choice beats the policy at the policy's own value."""
         problem, policy, updated = self.problem, self.policy, self.updated
-        values, thorough = Values(problem.process, self.shape.concave, updated), self.is_nearly_done
-        smallest, give_up_at = np.inf, most_steps
-        for step in range(1, most_steps + 1):
+        values, thorough = (
+            Values(problem.process, self.shape.concave, updated, tolerance),
+            self.is_nearly_done,
+        )
+        # News of a better choice may travel one grid point a step.
+        patience, residuals = (
+            patience._replace(usual=patience.usual + len(self.grid)),
+            list[float](),
+        )
+        for step in itertools.count(1):
+            future = values.expected()
             from_nothing = not self.is_local or (step == 1 and self.start is None)
             if from_nothing:
-                self._search_all(values.expected())
+                self._search_all(future)
             else:
                 cost = 60 if step <= 2 and not thorough else 4
-                self._search_nearby(values.expected(), thorough, cost)
+                self._search_nearby(future, thorough, cost)
             if policy.min() < 0:
                 problem.require_feasible(policy >= 0, self.grid, among=" on the grid")
             residual = values.residual(updated)
             if residual < tolerance and (thorough or from_nothing):
                 break
-            if residual < smallest and not problem.process.is_finite:
-                smallest, give_up_at = residual, min(step + PATIENCE, most_steps)
-            if residual == np.inf or step == give_up_at:
+            residuals.append(residual)
+            is_stuck = not problem.process.is_finite and is_cycling(residuals)
+            if residual == np.inf or is_stuck or not patience.allows(residuals):
                 residual = max(residual, tolerance)
                 break
             # While the policy moves, a rough value will do. Once it rests, finish it.
@@ -161,7 +173,7 @@ class _Iteration:
             np.copyto(self.previous, policy)
             values.follow_on_grid(policy, self.model.beta, updated, reduction)
             thorough = thorough or residual * reduction < tolerance
-        return Discrete(policy, values, updated, step, residual)
+        return Discrete(policy, values, updated, future, step, residual)
 
     def _search_all(self, future: Array) -> None:
         cost = len(self.grid) * (100 if self.shape.monotone else 10 * len(self.grid))
@@ -189,7 +201,11 @@ def _carry_over(
     """Values by a spline, since the corners of a line would attract the choice."""
     old, old_values, old_policy = start
     count, cell = len(old), 0
-    factors, row_with_slopes, places = factorize(old), np.empty(2 * count), np.empty(count)
+    factors, row_with_slopes, places = (
+        factorize(old, np.empty(0, np.int64)),
+        np.empty(2 * count),
+        np.empty(count),
+    )
     for point in range(count):  # Where the old points fall on the new grid.
         while cell < len(grid) - 1 and grid[cell] < old[point]:
             cell += 1

@@ -1,5 +1,6 @@
 """Value iteration with a continuous choice against a cubic spline of the expected value."""
 
+import itertools
 from functools import partial
 from typing import NamedTuple
 
@@ -9,11 +10,14 @@ from dsolve._iteration.bellman_grid import solve_on_grid
 from dsolve._numerics.axis import Axis
 from dsolve._numerics.best_choice import INFEASIBLE
 from dsolve._numerics.future import CONCAVE_SPLINE, GENERAL_SPLINE, Basis
-from dsolve._numerics.howard import PATIENCE, Values, from_steps
+from dsolve._numerics.howard import Values, from_steps, is_cycling
+from dsolve._numerics.knots import with_kinks
 from dsolve._numerics.positions import every_node
 from dsolve._numerics.spline import factorize, fill_slopes, stencils
+from dsolve._numerics.transport import Moves
 from dsolve._problem.choice import ChoiceProblem
 from dsolve._rules.continuation import ContinuationRule, choose
+from dsolve._rules.convergence import Patience
 from dsolve._rules.trail import STOPS_KEPT, Stop, parameters_of, predict
 from dsolve._support.arrays import Array
 from dsolve._support.kernels import kernel
@@ -30,11 +34,13 @@ class Continuous(NamedTuple):
 
 class Bellman:
     def __init__(self, problem: ChoiceProblem, axis: Axis, grid: Array) -> None:
+        grid, breaks = with_kinks(axis, grid, problem.kinks(axis))
         self.problem, self.axis, self.grid = problem, axis, grid
         self.knots = np.array(axis.coordinate(grid))
-        self.factors = factorize(self.knots)
+        self.factors = factorize(self.knots, breaks)
         self.k, self.node_of = every_node(problem.process, grid)
         self.shape = (len(problem.nodes), len(grid))
+        self.tails = np.zeros((self.shape[0], 2))
         self.trail: tuple[Stop, ...] = ()
         kind = CONCAVE_SPLINE if problem.shape(axis).concave else GENERAL_SPLINE
         self.basis = Basis(kind, axis.origin, 0.0, self.knots, grid, axis.lower, axis.upper)
@@ -42,8 +48,12 @@ class Bellman:
     def start_from(self, start: ContinuationRule | None) -> tuple[Array, Array]:
         """Values and choices to begin with: those of `start`, or of a discrete choice."""
         if start is None:
-            rough = solve_on_grid(self.problem, self.grid, self.problem.shape(self.axis), 1e-6, 500)
+            rough = solve_on_grid(
+                self.problem, self.grid, self.problem.shape(self.axis), 1e-6, Patience(None, 500)
+            )
             return rough.values.relative, self.grid[rough.policy].ravel()
+        if self.axis.is_open:
+            self.basis, self.tails = self._unconfined(), self._tails(start)
         if start.trail and np.array_equal(start.grid, self.grid):
             self.trail = start.trail[1 - STOPS_KEPT :]
             return predict(start.trail, parameters_of(self.problem))
@@ -52,21 +62,25 @@ class Bellman:
         if start.basis.kind != GENERAL_SPLINE:
             middles = self.axis.state((self.knots[1:] + self.knots[:-1]) / 2)
             at_middles = start.choices(*every_node(self.problem.process, middles)).envelope
-            slope = best.envelope.reshape(self.shape) * self._stretch(self.grid)
-            middle = at_middles.reshape(len(slope), -1) * self._stretch(middles)
+            slope = best.envelope.reshape(self.shape) * self.axis.stretch(self.grid)
+            middle = at_middles.reshape(len(slope), -1) * self.axis.stretch(middles)
             steps = (slope[:, 1:] + 4 * middle + slope[:, :-1]) * np.diff(self.knots) / 6
             flat_end = 0 if np.abs(slope[:, 0]).sum() < np.abs(slope[:, -1]).sum() else -1
             return from_steps(steps, flat_end), best.k_next
         values = best.reward + self.problem.equations.beta * best.future
         return values.reshape(self.shape), best.k_next
 
-    def iterate(self, start: Array, k_next: Array, tolerance: float, most_steps: int) -> Continuous:
+    def iterate(
+        self, start: Array, k_next: Array, tolerance: float, patience: Patience
+    ) -> Continuous:
         """Policy iteration, until neither the values nor the policy move."""
         problem, model = self.problem, self.problem.equations.compiled
-        values = Values(problem.process, self.basis.kind == CONCAVE_SPLINE, start)
+        values = Values(problem.process, self.basis.kind == CONCAVE_SPLINE, start, tolerance)
         rows = np.empty((self.shape[0], 2 * self.shape[1]))
-        smallest, give_up_at = np.inf, most_steps
-        for step in range(1, most_steps + 1):
+        if self.axis.is_open:
+            rows = np.hstack([rows, self.tails])
+        residuals: list[float] = []
+        for step in itertools.count(1):
             fit = partial(_fill_rows, self.factors, values.expected(), rows)
             run_in_parts(fit, self.shape[0], 8 * self.shape[1])
             best = choose(model, self.basis, rows, problem.nodes, self.node_of, self.k, k_next)
@@ -75,30 +89,49 @@ class Bellman:
             updated = (best.reward + model.beta * best.future).reshape(self.shape)
             value_change = values.residual(updated)
             moves = np.abs(best.k_next - k_next).reshape(self.shape).max(axis=0)
-            policy_change = (moves / self._stretch(self.grid)).max() / np.ptp(self.knots)
+            policy_change = (moves / self.axis.stretch(self.grid)).max() / np.ptp(self.knots)
             # An error in the choice costs value only at second order, and so is weighed lightly.
             residual, k_next = max(value_change, 1e-3 * policy_change), best.k_next
-            if residual < smallest:
-                smallest, give_up_at = residual, min(step + PATIENCE, most_steps)
-            if residual < tolerance or not np.isfinite(residual) or step == give_up_at:
+            residuals.append(residual)
+            if (
+                not tolerance <= residual < np.inf
+                or is_cycling(residuals)
+                or not patience.allows(residuals)
+            ):
                 break
             # Policy iteration is Newton's method, so the next residual is about this one squared.
             reduction = min(
                 0.03, max(value_change, 0.03 * tolerance / max(value_change, tolerance))
             )
-            cells, weights = stencils(self.knots, self.axis.coordinate(k_next))
+            x = self.axis.coordinate(k_next)
+            cells, weights = stencils(self.knots, self.tails, x)
             gather = partial(_at_choices, (self.factors, cells, weights), model.beta)
-            values.follow(gather, updated, reduction)
-        unconfined = self.basis._replace(floor=-np.inf, ceiling=np.inf)
+            places = partial(np.interp, x, self.knots, np.arange(len(self.knots)))
+            values.follow(gather, updated, reduction, Moves(model.beta, places))
         rule = ContinuationRule(
-            problem, self.axis, self.grid, unconfined, rows, updated[:, values.end].copy()
+            problem, self.axis, self.grid, self._unconfined(), rows, updated[:, values.end].copy()
         )
         rule.trail = (*self.trail, Stop(parameters_of(problem), values.relative, k_next))
         return Continuous(rule, step, float(residual))
 
-    def _stretch(self, k: Array) -> Array:
-        """dk/dx."""
-        return np.ones_like(k) if self.axis.origin == -np.inf else k - self.axis.origin
+    def _unconfined(self) -> Basis:
+        floor, ceiling = self.axis.choices
+        return self.basis._replace(floor=floor, ceiling=ceiling)
+
+    def _tails(self, start: ContinuationRule) -> Array:
+        """The growth rates of dV/dx at the two ends, which pin down the value beyond them."""
+        if start.basis.holds_values:
+            return start.rows[:, -2:]
+        k = self.axis.at(np.array([-1, -0.98, 0.98, 1]))
+        slopes, step = start.marginal_values(k) * self.axis.stretch(k), 0.01 * np.ptp(self.knots)
+        rates = np.log(slopes[:, 1::2] / slopes[:, ::2]) / step
+        return np.where(np.isfinite(rates), rates, 0.0)
+
+
+def as_spline(rule: ContinuationRule, count: int) -> ContinuationRule:
+    """The same rule to the spline's accuracy, with values that integrate its envelope."""
+    bellman = Bellman(rule.problem, rule.axis, rule.axis.even(count))
+    return bellman.iterate(*bellman.start_from(rule), 1e-9, Patience(1, 0)).rule
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""The Euler equation at Chebyshev nodes, solved by Newton's method from a safe start.
+"""The Euler equation at collocation nodes, solved by Newton's method from a safe start.
 
 The unknown is W(k', z) = E[dV/dk (k', z') | z]. Given W, each node's choice follows from the
 first-order condition, the envelope theorem gives dV/dk, and one expectation gives W again. So a
@@ -10,17 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsolve._numerics import chebyshev
-from dsolve._numerics.axis import Axis
+from dsolve._iteration.bases import Series, myopic_marginal
 from dsolve._numerics.best_choice import INFEASIBLE
 from dsolve._numerics.krylov import solve_linear
 from dsolve._numerics.positions import every_node
-from dsolve._problem.choice import ChoiceProblem
-from dsolve._rules.continuation import Choices, ContinuationRule, choose, series_basis
-from dsolve._rules.convergence import unconverged
+from dsolve._rules.continuation import Choices, ContinuationRule, choose
+from dsolve._rules.convergence import Patience
 from dsolve._support.arrays import Array
-from dsolve._support.errors import Remedy
 from dsolve._support.memory import require_memory
+
+# A marginal value this small beside a myopic one is on its way to changing sign.
+_VANISHED = 1e-6
 
 
 class Fitted(NamedTuple):
@@ -41,39 +41,38 @@ class _Iterate(NamedTuple):
 
 
 def fit(
-    problem: ChoiceProblem,
-    axis: Axis,
-    count: int,
+    nodes: Series,
     start: ContinuationRule | None,
     tolerance: float,
-    most_steps: int,
+    patience: Patience,
 ) -> Fitted:
-    """Solve at `count` nodes, from `start` or else from the linearised problem."""
-    shock_nodes = len(problem.nodes)
-    require_memory(
-        8.0 * shock_nodes * count * (3 * count + 40), "Collocation", "Use fewer nodes or points."
-    )
-    grid = axis.at(chebyshev.nodes_and_transform(count)[0])
-    if start is None:
-        guess = np.tile(_linearised(problem, axis, grid), (shock_nodes, 1))
-    else:
-        guess = start.marginal_values(grid)
+    """Solve at `nodes`, from `start` or else from a first guess."""
+    size = len(nodes.problem.nodes) * nodes.count * (nodes.bytes_per_node * nodes.count + 320.0)
+    require_memory(size, "Collocation", "Use fewer nodes or points.")
+    guess = _guess(nodes, start)
     # In logs, W is nearly linear, and is as accurate where it is small as where it is large.
-    sign = 1.0 if (guess > 0).all() else -1.0 if (guess < 0).all() else 0.0
-    if sign != 0:
+    if sign := _common_sign(guess):
         try:
-            return _System(problem, axis, grid, sign).solve(guess, tolerance, most_steps)
+            return _System(nodes, sign).solve(guess, tolerance, patience)
         except _SignChanged:
             pass
-    return _System(problem, axis, grid, 0.0).solve(guess, tolerance, most_steps)
+    return _System(nodes, 0.0).solve(guess, tolerance, patience)
 
 
-def _linearised(problem: ChoiceProblem, axis: Axis, grid: Array) -> Array:
-    anchor = problem.anchor
-    if axis.origin == -np.inf or anchor.marginal == 0 or anchor.k <= axis.origin:
-        return anchor.marginal + anchor.marginal_slope * (grid - anchor.k)
-    elasticity = anchor.marginal_slope * (anchor.k - axis.origin) / anchor.marginal
-    return anchor.marginal * ((grid - axis.origin) / (anchor.k - axis.origin)) ** elasticity
+def guessed(nodes: Series, start: ContinuationRule | None = None) -> ContinuationRule:
+    """The rule that `fit` would begin with."""
+    guess = _guess(nodes, start)
+    sign = _common_sign(guess)
+    rows = nodes.rows(np.log(np.abs(guess)) if sign else guess, sign)
+    return ContinuationRule(nodes.problem, nodes.axis, nodes.grid, nodes.basis(sign), rows)
+
+
+def _guess(nodes: Series, start: ContinuationRule | None) -> Array:
+    return nodes.first_guess() if start is None else start.marginal_values(nodes.grid)
+
+
+def _common_sign(values: Array) -> float:
+    return 1.0 if (values > 0).all() else -1.0 if (values < 0).all() else 0.0
 
 
 class _SignChanged(Exception):
@@ -83,13 +82,12 @@ class _SignChanged(Exception):
 class _System:
     """The collocation equations, stored = T(stored)."""
 
-    def __init__(self, problem: ChoiceProblem, axis: Axis, grid: Array, sign: float) -> None:
-        self.problem, self.axis, self.grid, self.sign = problem, axis, grid, sign
-        self.basis = series_basis(axis, sign)
-        self.transform = chebyshev.nodes_and_transform(len(grid))[1]
-        self.k, self.node_of = every_node(problem.process, grid)
+    def __init__(self, nodes: Series, sign: float) -> None:
+        self.problem, self.nodes, self.sign = nodes.problem, nodes, sign
+        self.axis, self.grid, self.basis = nodes.axis, nodes.grid, nodes.basis(sign)
+        self.k, self.node_of = every_node(self.problem.process, self.grid)
 
-    def solve(self, guess: Array, tolerance: float, most_steps: int) -> Fitted:
+    def solve(self, guess: Array, tolerance: float, patience: Patience) -> Fitted:
         """Newton steps, shortened to `horizon` periods of backward induction while they fail.
 
         A finite horizon follows the path that time iteration would, which leads to the root that
@@ -97,11 +95,10 @@ class _System:
         """
         current = self._evaluate(np.log(np.abs(guess)) if self.sign else guess, self.k)
         self.problem.require_feasible(current.choices.status != INFEASIBLE, self.grid)
-        horizon, steps = max(0.5 / (min(current.size, 1.0) + 1e-8) ** 2, 2.0), 0
-        while not current.size < tolerance and steps < most_steps and horizon > 1e-3:
+        horizon, sizes = max(0.5 / (min(current.size, 1.0) + 1e-8) ** 2, 2.0), list[float]()
+        while not current.size < tolerance and patience.allows(sizes) and horizon > 1e-3:
             if not np.isfinite(current.size):
                 break
-            steps += 1
             reduction = min(0.02, max(current.size, 0.1 * tolerance / current.size, 1e-7))
             step, _ = solve_linear(
                 self._derivative(current), current.residual, reduction, shift=1 + 1 / horizon
@@ -113,20 +110,23 @@ class _System:
                 current = trial
             else:
                 horizon = min(horizon, 400.0) / 4
+            sizes.append(current.size)
         if not current.size < tolerance:
-            keeps_sign = self.sign * current.choices.envelope > 1e-3 * np.abs(guess).ravel()
+            usual = self.sign * myopic_marginal(self.problem, self.axis, self.grid).ravel()
+            keeps_sign = ~(self.sign * current.choices.envelope <= _VANISHED * usual) & (usual > 0)
             if self.sign and not keeps_sign.all():
                 raise _SignChanged
-            remedy = Remedy(
-                "Raise {max_iterations}, change nodes or domain, or try {method}.", method="vfi"
+            other_ways = "Change nodes or domain, or try {method}."
+            raise patience.failure(
+                "Collocation", current.size, len(sizes), tolerance, other_ways, method="vfi"
             )
-            raise unconverged("Collocation", current.size, steps, tolerance, remedy)
-        rows = current.stored @ self.transform
+        rows = self.nodes.rows(current.stored, self.sign)
         rule = ContinuationRule(self.problem, self.axis, self.grid, self.basis, rows)
-        return Fitted(rule, steps, current.size)
+        return Fitted(rule, len(sizes), current.size)
 
     def _evaluate(self, stored: Array, guess: Array) -> _Iterate:
-        problem, rows = self.problem, stored @ self.transform
+        stored = self.nodes.tamed(stored, self.sign)
+        problem, rows = self.problem, self.nodes.rows(stored, self.sign)
         choices = choose(
             problem.equations.compiled, self.basis, rows, problem.nodes, self.node_of, self.k, guess
         )
@@ -144,12 +144,8 @@ class _System:
         return _Iterate(stored, residual, size, choices, expected, expect_change)
 
     def _derivative(self, at: _Iterate) -> Callable[[Array], Array]:
-        choices, count = at.choices, len(self.grid)
+        choices = at.choices
         response = choices.response * (self.sign * choices.marginal if self.sign else 1.0)
         # How each node's envelope moves with the stored values of its own row.
-        weights = chebyshev.modes(self.axis.unit(choices.k_next), count) @ self.transform.T
-        weights *= np.where(np.isfinite(response), response, 0.0)[:, None]
-        weights = weights.reshape(-1, count, count)
-        return lambda change: (
-            at.expect_change((weights @ change[:, :, None])[:, :, 0]) / at.expected
-        )
+        read = self.nodes.reader(choices.k_next, np.where(np.isfinite(response), response, 0.0))
+        return lambda change: at.expect_change(read(change)) / at.expected

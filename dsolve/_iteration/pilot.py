@@ -1,40 +1,62 @@
 """A rough rule on the default domain, from which every solver starts."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from dsolve._iteration import euler_newton
+from dsolve._iteration.bases import FEW_LINES, Lines, Series
 from dsolve._iteration.bellman_spline import Bellman
 from dsolve._iteration.domain_search import search_domain
+from dsolve._iteration.padding import pad
 from dsolve._numerics.axis import Axis
 from dsolve._problem.choice import ChoiceProblem, NotConcave
-from dsolve._problem.domain import first_axis
 from dsolve._rules.continuation import ContinuationRule
+from dsolve._rules.convergence import Patience
 from dsolve._support.errors import ConvergenceError, ModelError
 
 _CHEBYSHEV_NODES, _SPLINE_NODES = 8, 150
+# A short series cannot follow kinks over this many log points.
+_LONG_AXIS = 7.0
+
+SolveOn = Callable[[Axis, ContinuationRule | None], ContinuationRule]
 
 
 def pilot(problem: ChoiceProblem, needs_concavity: bool) -> ContinuationRule:
-    """From the Euler equation, which is quick, or else by value iteration, which is sturdy."""
+    """From the Euler equation, which is quick, or else by value iteration, which assumes less."""
 
-    def by_euler(axis: Axis, previous: ContinuationRule | None) -> ContinuationRule:
+    def by_euler(
+        kind: type[Series], count: int, axis: Axis, previous: ContinuationRule | None
+    ) -> ContinuationRule:
         problem.require_concave(axis)
-        return euler_newton.fit(problem, axis, _CHEBYSHEV_NODES, previous, 1e-4, 80).rule
+        return euler_newton.fit(kind(problem, axis, count), previous, 1e-4, Patience(None, 80)).rule
 
-    def by_value(axis: Axis, _: ContinuationRule | None) -> ContinuationRule:
+    def by_value(axis: Axis, previous: ContinuationRule | None) -> ContinuationRule:
         bellman = Bellman(problem, axis, axis.even(_SPLINE_NODES))
-        return bellman.iterate(*bellman.start_from(None), 1e-6, 12).rule
+        start = None
+        if axis.is_open:  # A discrete choice cannot leave the axis, and so is no start.
+            start = previous or euler_newton.guessed(Lines(problem, axis, FEW_LINES))
+        return bellman.iterate(*bellman.start_from(start), 1e-6, Patience(12, 0)).rule
 
-    modest = first_axis(problem)
+    def search(solve_on: SolveOn, smallest: Axis) -> ContinuationRule:
+        return pad(problem, solve_on) if drifts else search_domain(problem, solve_on, smallest)
+
+    modest, drifts = problem.outline.axis, problem.outline.drifts
+    for kind, count in ((Series, _CHEBYSHEV_NODES), (Lines, FEW_LINES)):
+        try:
+            if kind is Lines or not _has_sharp_edge(problem, modest):
+                rule = search(partial(by_euler, kind, count), modest)
+                if kind is Lines or not _has_sharp_edge(problem, rule.axis):
+                    return rule
+        except NotConcave:
+            if needs_concavity:
+                raise
+            break
+        except (ConvergenceError, ModelError):
+            pass
     try:
-        return search_domain(problem, by_euler, modest)
-    except NotConcave:
-        if needs_concavity:
-            raise
-    except (ConvergenceError, ModelError):
-        pass
-    try:
-        rule = search_domain(problem, by_value, _room_for_jumps(problem, modest))
+        rule = search(by_value, _room_for_jumps(problem, modest))
     except (ConvergenceError, ModelError):
         _require_affordable(problem)
         raise
@@ -43,15 +65,30 @@ def pilot(problem: ChoiceProblem, needs_concavity: bool) -> ContinuationRule:
     return rule
 
 
+def _has_sharp_edge(problem: ChoiceProblem, axis: Axis) -> bool:
+    """Whether the axis runs from a bound, which makes kinks, over many powers of ten."""
+    limit = problem.outline.limits[axis.side < 0]
+    is_bounded = (
+        axis.origin not in (-np.inf, limit) and np.isfinite(limit) and not problem.outline.drifts
+    )
+    return bool(is_bounded and np.ptp(axis.ends) > _LONG_AXIS)
+
+
 def _room_for_jumps(problem: ChoiceProblem, axis: Axis) -> Axis:
     """With no concavity, a better choice may lie far off and leave no trace nearby."""
-    if problem.domain is not None or problem.shape(axis).concave or problem.anchor.on_bound:
+    limits = problem.outline.limits
+    if (
+        problem.domain is not None
+        or problem.shape(axis).concave
+        or problem.outline.anchor.k in limits
+        or axis.is_open
+    ):
         return axis
     for stretch in (6.0, 3.0):
-        ends = axis.at(np.array([-stretch, stretch]))
+        ends = np.clip(axis.at(np.array([-stretch, stretch])), *limits)
         at = problem.equations.local(ends, ends, problem.nodes[:, None])
         if ((at.lower < ends[1]) & (at.upper > ends[0]) & (at.lower < at.upper)).all():
-            return Axis(float(ends[0]), float(ends[1]), axis.origin)
+            return axis.between(*ends)
     return axis
 
 
@@ -59,7 +96,7 @@ def _require_affordable(problem: ChoiceProblem) -> None:
     """Name the usual cause of failure: a shock under which the state must keep falling."""
     if problem.domain is not None:
         return
-    k = first_axis(problem).lower
+    k = problem.outline.axis.lower
     at = problem.equations.local(k, k, problem.nodes)
     if (at.upper < k).any():
         node = np.nanargmin(at.upper)

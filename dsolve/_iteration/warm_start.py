@@ -22,10 +22,11 @@ def from_start_or_cold(
     """
     if isinstance(start, ContinuationRule) and len(start.rows) == len(problem.nodes):
         axis = start.axis
-        if problem.domain in (None, (axis.lower, axis.upper)) and problem.shape(axis).concave:
+        fits = problem.domain in (None, (axis.lower, axis.upper)) and not axis.is_open
+        if fits and problem.shape(axis).concave:
             try:
                 rule, report = refine(start, len(start.grid))
-                if problem.domain is not None or not rule.touches_edge:
+                if not rule.touches_edge or (problem.domain and problem.outline.is_final):
                     return rule, report
             except (ConvergenceError, ModelError):
                 pass

@@ -12,12 +12,13 @@ from dsolve._equations import program as layout
 from dsolve._equations.choice import Compiled, set_shock
 from dsolve._equations.program import call
 from dsolve._numerics.future import (
+    CONCAVE_SPLINE,
     GENERAL_SPLINE,
-    MARGINAL_SERIES,
     Basis,
     expected_value,
     marginal_value,
 )
+from dsolve._numerics.knots import HAIR
 from dsolve._numerics.spline import cell_of
 from dsolve._support.arrays import Array
 from dsolve._support.kernels import lean_kernel
@@ -48,8 +49,9 @@ def _first_order(
     left, right, left_tried, right_tried = low, high, False, False
     x, defined_at, failures = min(max(guess, low), high), math.nan, 0
     last_step, stride = math.inf, 0.25 * (basis.grid[-1] - basis.grid[0])
-    if x > basis.origin:
-        stride = min(stride, 0.25 * (x - basis.origin))
+    room = basis.origin - x if basis.origin > basis.grid[0] else x - basis.origin
+    if room > 0.0:
+        stride = min(stride, 0.25 * room)
     for _ in range(400):
         cost = call(model.address, layout.SLOPE, work, x)
         marginal, marginal_slope = marginal_value(basis, row, x)
@@ -87,6 +89,14 @@ def _first_order(
                 return min(max(target, low), high), INTERIOR
         else:
             target = math.copysign(math.inf, gain)
+        # Rounding may leave a crumb to consume on a bound, where Newton's step is a crumb too.
+        crumb = 1e-13 * (abs(x) + stride)
+        if (
+            abs(target - x) < crumb
+            and min(x - low, high - x) < crumb
+            and abs(cost) > 1e3 * abs(marginal)
+        ):
+            target = x + math.copysign(stride, gain)
         if abs(target - x) > stride:  # Far from the data, W may have roots that mean nothing.
             target, stride = x + math.copysign(stride, gain), 2.0 * stride
         if gain == 0.0 or target == x:
@@ -111,6 +121,25 @@ def _first_order(
 def _objective(model: Compiled, work: Array, basis: Basis, row: Array, x: float) -> float:
     total = call(model.address, layout.REWARD, work, x) + model.beta * expected_value(basis, row, x)
     return total if math.isfinite(total) else -math.inf
+
+
+@lean_kernel
+def _at_flip(
+    model: Compiled, work: Array, basis: Basis, row: Array, left: float, right: float
+) -> tuple[float, float]:
+    """The better side of a switch that flips between two choices, and its worth."""
+    first = call(model.address, layout.BRANCHES, work, left)
+    if first == call(model.address, layout.BRANCHES, work, right):
+        return left, -math.inf
+    for _ in range(60):
+        middle = 0.5 * (left + right)
+        is_before = call(model.address, layout.BRANCHES, work, middle) == first
+        left, right = (middle, right) if is_before else (left, middle)
+    before, after = (
+        _objective(model, work, basis, row, left),
+        _objective(model, work, basis, row, right),
+    )
+    return (left, before) if before >= after else (right, after)
 
 
 @lean_kernel
@@ -151,13 +180,23 @@ def _global(
             if before > best:
                 best, best_x, best_status = before, x, AT_KINK
             sides = ((grid[max(candidate - 2, 0)], x), (x, grid[min(candidate, len(grid) - 1)]))
+        # The cells beside a kink in the state hold nothing but rounding.
+        shortest = (
+            0.0
+            if special
+            else 10 * HAIR * (grid[min(candidate + 2, len(grid) - 1)] - grid[max(candidate - 4, 0)])
+        )
         for left, right in sides:
             left, right = max(left, low), min(right, high)
-            if left < right:
+            if right - left > shortest:
                 peak, status = _first_order(model, work, basis, row, left, right, x)
                 total = _objective(model, work, basis, row, peak)
                 if total > best and status in (INTERIOR, AT_KINK):
                     best, best_x, best_status = total, peak, status
+                if work[layout.HAS_HIDDEN_BREAKS] != 0.0:
+                    peak, total = _at_flip(model, work, basis, row, left, right)
+                    if total > best:
+                        best, best_x, best_status = total, peak, AT_KINK
     return best_x, best_status
 
 
@@ -182,6 +221,18 @@ def _best(
         lowest, highest = min(high, basis.grid[0]) - span, max(low, basis.grid[-1]) + span
         return _global(model, work, basis, row, max(low, lowest), min(high, highest))
     return _first_order(model, work, basis, row, low, high, guess)
+
+
+@lean_kernel
+def _slope_of_bound(work: Array, x: float, k: float) -> float:
+    """How what holds the choice at `x` moves with the state: a bound, or a test in the reward."""
+    if x in (work[layout.LOWER], work[layout.UPPER]):
+        return work[layout.LOWER_SLOPE if x == work[layout.LOWER] else layout.UPPER_SLOPE]
+    first, count = int(work[layout.FIRST_BREAK]), int(work[layout.BREAK_COUNT])
+    for place in range(first, first + count):
+        if abs(work[place] - x) <= 1e-12 * (abs(x) + abs(k)):
+            return work[place + count]
+    return 0.0
 
 
 @lean_kernel
@@ -215,15 +266,15 @@ def choose(
         if status == INTERIOR:
             bend = work[layout.R_22] + model.beta * marginal_slope
             response = -model.beta * work[layout.R_12] / bend
-        elif x in (work[layout.LOWER], work[layout.UPPER]):
+        else:
             # A binding bound that moves with the state adds its multiplier to the envelope.
-            moves = work[layout.LOWER_SLOPE if x == work[layout.LOWER] else layout.UPPER_SLOPE]
+            moves = _slope_of_bound(work, x, k[point])
             if moves != 0.0:
                 envelope += (cost + model.beta * marginal) * moves
                 response = model.beta * moves
         out[0, point], out[1, point], out[2, point] = x, status, cost
         out[3, point], out[4, point], out[5, point] = marginal, envelope, response
-        if basis.kind != MARGINAL_SERIES:
+        if basis.kind >= CONCAVE_SPLINE:
             out[6, point] = call(model.address, layout.REWARD, work, x)
             out[7, point] = expected_value(basis, row, x)
 
@@ -245,3 +296,43 @@ def follow(
             index, k = row_of[path, period], paths[path, period]
             set_shock(model, work, shocks[index])
             paths[path, period + 1] = _best(model, work, basis, rows[index], k, k, globally)[0]
+
+
+@lean_kernel
+def best_of_many(
+    model: Compiled,
+    work: Array,
+    basis: Basis,
+    rows: Array,
+    shocks: Array,
+    row_of: Array,
+    k: Array,
+    tries: int,
+    out: Array,
+    first: int,
+    last: int,
+) -> None:
+    """Fill `out` (2, points) with the best of `tries` even choices on the axis, and its worth.
+
+    Each state shifts its choices by another fraction of a step, so together they leave no gap.
+    """
+    for point in range(first, last):
+        set_shock(model, work, shocks[row_of[point]])
+        call(model.address, layout.SET_STATE, work, k[point])
+        low, high = max(work[layout.LOWER], basis.grid[0]), min(work[layout.UPPER], basis.grid[-1])
+        out[0, point], out[1, point] = math.nan, -math.inf
+        if not low <= high:
+            continue
+        shift, row = (0.5 + 0.618033988749895 * point) % 1.0, rows[row_of[point]]
+        start, cells = (
+            cell_of(basis.grid, low),
+            cell_of(basis.grid, high) + 1 - cell_of(basis.grid, low),
+        )
+        for attempt in range(tries):
+            place = (attempt + shift) / tries * cells
+            cell = start + int(place)
+            left, right = max(basis.grid[cell], low), min(basis.grid[cell + 1], high)
+            x = left + (right - left) * (place - int(place))
+            total = _objective(model, work, basis, row, x)
+            if total > out[1, point]:
+                out[0, point], out[1, point] = x, total

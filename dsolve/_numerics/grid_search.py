@@ -7,6 +7,7 @@ import numpy as np
 from dsolve._equations import program as layout
 from dsolve._equations.choice import Compiled, set_shock
 from dsolve._equations.program import call
+from dsolve._equations.rewriting import ROUNDING
 from dsolve._support.arrays import Array
 from dsolve._support.kernels import lean_kernel
 
@@ -15,12 +16,17 @@ from dsolve._support.kernels import lean_kernel
 def _reward(model: Compiled, work: Array, grid: Array, index: int) -> float:
     """The reward of a choice at the state in `work`, or -inf if it is infeasible."""
     if 0 <= index < len(grid):
-        # A grid point that is on a bound but for rounding is feasible.
-        choice, slack = grid[index], 1e-15 * abs(grid[index])
-        if work[layout.LOWER] - slack <= choice <= work[layout.UPPER] + slack:
-            reward = call(model.address, layout.REWARD, work, choice)
-            if reward < math.inf:
-                return reward
+        choice = grid[index]
+        if not work[layout.LOWER] <= choice <= work[layout.UPPER]:
+            # A grid point that is on a bound but for rounding is feasible.
+            step = abs(choice - grid[index - 1 if index else 1])
+            slack = ROUNDING * (abs(choice) + 1e3 * step)
+            if not work[layout.LOWER] - slack <= choice <= work[layout.UPPER] + slack:
+                return -math.inf
+            choice = min(max(choice, work[layout.LOWER]), work[layout.UPPER])
+        reward = call(model.address, layout.REWARD, work, choice)
+        if reward < math.inf:
+            return reward
     return -math.inf
 
 
@@ -150,6 +156,33 @@ def search_nearby(
                     break
             choice[point], updated[row, point] = here, value
             kept[point, 0], kept[point, 1], kept[point, 2] = lower, middle, upper
+
+
+@lean_kernel
+def best_of_all(
+    model: Compiled,
+    work: Array,
+    grid: Array,
+    shocks: Array,
+    future: Array,
+    policy: Array,
+    states: Array,
+    out: Array,
+    first: int,
+    last: int,
+) -> None:
+    """Fill `out` (3, states) with the best choice, its worth and that of the policy's choice.
+
+    `states` are places in the flattened table.
+    """
+    for place in range(first, last):
+        row, point = divmod(states[place], len(grid))
+        set_shock(model, work, shocks[row])
+        call(model.address, layout.SET_STATE, work, grid[point])
+        best, out[1, place] = _search(model, work, grid, future[row], 0, len(grid) - 1)
+        own = policy[row, point]
+        out[0, place] = grid[best]
+        out[2, place] = _reward(model, work, grid, own) + model.beta * future[row, own]
 
 
 @lean_kernel

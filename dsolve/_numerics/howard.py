@@ -13,6 +13,7 @@ import numpy as np
 
 from dsolve._numerics.grid_search import at_choices
 from dsolve._numerics.krylov import solve_linear
+from dsolve._numerics.transport import Moves, lottery_inverse
 from dsolve._support.arrays import Array
 from dsolve._support.errors import ConvergenceError
 from dsolve._support.kernels import kernel, lean_kernel
@@ -24,7 +25,8 @@ Gather = Callable[[Array, Array, int, int], None]
 
 # With negative weights policy iteration can cycle. It is given up after this many steps that
 # set no new low.
-PATIENCE = 25
+_CYCLE = 25
+_ROUNDING = 5e-15
 _SHRINKING = 0.8
 _FIRST_RESTART = 14
 _COLUMNS_AT_ONCE, _LARGE = 256, 200_000
@@ -37,11 +39,14 @@ class Values:
     the steps between grid points. That keeps it monotone, and accurate over many magnitudes.
     """
 
-    def __init__(self, process: ProcessView, concave: bool, start: Array) -> None:
+    def __init__(self, process: ProcessView, concave: bool, start: Array, tolerance: float) -> None:
+        # A change that is only the rounding of the level must pass for none, but no more than it.
+        self._level_weight = min(_ROUNDING / tolerance, 0.05)
         self.process, self.end = process, flatter_end(start)
         self.relative = start - start[:, [self.end]]
         self._in_logs = concave and not process.is_finite
         self._gap, self._scale = np.empty(start.shape), np.empty(start.shape)
+        self._is_slow = False  # Whether plain GMRES has stalled.
         self._by_row = np.empty(len(start))
         self._expect_change: Callable[[Array], Array] = self._expect
 
@@ -60,12 +65,16 @@ class Values:
     def residual(self, updated: Array) -> float:
         """The largest relative change that the Bellman update `updated` makes."""
         tables = (updated, self.relative, self._gap, self._scale)
-        _on_rows(partial(_measure_gap, tables, self.end, self._by_row), updated, 2.0)
+        _on_rows(
+            partial(_measure_gap, tables, self.end, self._level_weight, self._by_row), updated, 2.0
+        )
         return float(self._by_row.max())
 
-    def follow(self, gather: Gather, updated: Array, reduction: float) -> None:
+    def follow(
+        self, gather: Gather, updated: Array, reduction: float, moves: Moves | None = None
+    ) -> None:
         """Cut the last residual by `reduction`, under the policy that `gather` applies."""
-        self.relative += self._change(gather, self._gap, self._scale, self.end, reduction)
+        self.relative += self._change(gather, self._gap, self._scale, self.end, reduction, moves)
         if self._in_logs:
             self._stay_near(updated)
 
@@ -91,7 +100,13 @@ class Values:
         _on_rows(partial(_add_relative, self.relative, change, self.end), change, 1.0)
 
     def _change(
-        self, gather: Gather, gap: Array, scale: Array, end: int, reduction: float
+        self,
+        gather: Gather,
+        gap: Array,
+        scale: Array,
+        end: int,
+        reduction: float,
+        moves: Moves | None = None,
     ) -> Array:
         """Solve change = gap + beta E[change at the choice], where `gap` is in units of `scale`."""
         image, unscaled = np.empty(gap.shape), np.empty(gap.shape)
@@ -108,7 +123,16 @@ class Values:
             _on_rows(partial(rows_of_step, future), gap, 3.0)
             return image
 
-        return solve_linear(step, gap, reduction, first_restart=_FIRST_RESTART)[0] * scale
+        if not self._is_slow:
+            change, converged = solve_linear(step, gap, reduction, first_restart=_FIRST_RESTART)
+            self._is_slow = not converged and moves is not None
+        if self._is_slow:
+            assert moves is not None
+            inverse = lottery_inverse(self.process, moves, scale, end) or np.copy
+            change = inverse(
+                solve_linear(lambda y: y - (x := inverse(y)) + step(x), gap, reduction)[0]
+            )
+        return change * scale
 
     def _stay_near(self, updated: Array) -> None:
         """Keep each step within a factor of the Bellman update's, so that its log exists."""
@@ -141,6 +165,10 @@ def _on_rows(work: Callable[[int, int], None], table: Array, cost_ns: float) -> 
         work(0, len(table))
     else:
         run_in_parts(work, len(table), cost_ns * table.shape[1])
+
+
+def is_cycling(residuals: list[float]) -> bool:
+    return len(residuals) - 1 - residuals.index(min(residuals)) >= _CYCLE
 
 
 def expected_levels(process: ProcessView, beta: float, at_end: Array) -> Array:
@@ -184,14 +212,16 @@ def from_steps(steps: Array, end: int) -> Array:
 
 @kernel
 def _measure_gap(
-    tables: tuple[Array, ...], end: int, largest: Array, first: int, last: int
+    tables: tuple[Array, ...], end: int, level_weight: float, largest: Array, first: int, last: int
 ) -> None:
     updated, relative, gap, scale = tables
     count = relative.shape[1]
     for row in range(first, last):
         level = updated[row, end]
         # A value's own size, and never less than the differences near the end, or rounding.
-        floor = abs(updated[row, abs(end - count // 8)] - level) + 0.05 * abs(level) + 1e-300
+        floor = (
+            abs(updated[row, abs(end - count // 8)] - level) + level_weight * abs(level) + 1e-300
+        )
         for i in range(count):
             new = updated[row, i] - level
             scale[row, i] = abs(new) + floor

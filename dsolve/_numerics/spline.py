@@ -4,27 +4,26 @@ The search for the best choice needs the value and two derivatives at one point,
 users may space as they like, which the `interpolation` package does not offer.
 """
 
+import math
+
 import numpy as np
 
 from dsolve._support.arrays import Array
 from dsolve._support.kernels import kernel, lean_kernel
 
 
-@kernel
-def factorize(knots: Array) -> Array:
-    """(4, knots): the LU factors of the tridiagonal system for the slopes, and its right side."""
-    count = len(knots)
-    factors = np.empty((4, count))
+@lean_kernel
+def _factorize_piece(knots: Array, first: int, last: int, factors: Array) -> None:
     above = 0.0
-    for i in range(count):
-        middle = min(max(i, 1), count - 2)
+    for i in range(first, last + 1):
+        middle = min(max(i, first + 1), last - 1)
         left, right = knots[middle] - knots[middle - 1], knots[middle + 1] - knots[middle]
         both = left + right
         # lower s[i-1] + diagonal s[i] + upper s[i+1] = on_left dv[left] + on_right dv[right]
-        if i == 0:
+        if i == first:
             lower, diagonal, upper = 0.0, right, both
             on_left, on_right = (left + 2 * both) * right / both / left, left**2 / both / right
-        elif i == count - 1:
+        elif i == last:
             lower, diagonal, upper = both, left, 0.0
             on_left, on_right = right**2 / both / left, (right + 2 * both) * left / both / right
         else:
@@ -33,7 +32,20 @@ def factorize(knots: Array) -> Array:
         pivot = diagonal - lower * above
         above = upper / pivot
         factors[0, i], factors[1, i] = on_left / pivot, on_right / pivot
-        factors[2, i], factors[3, i] = lower / pivot, above
+        factors[2, i], factors[3, i], factors[4, i] = lower / pivot, above, middle
+
+
+@kernel
+def factorize(knots: Array, breaks: Array) -> Array:
+    """(5, knots): the LU factors of the tridiagonal system for the slopes, and its right side.
+
+    `breaks` are indices of lone knots, which get no slope. The pieces between are separate splines.
+    """
+    factors, first = np.zeros((5, len(knots))), 0
+    for lone in breaks:
+        _factorize_piece(knots, first, lone - 1, factors)
+        factors[4, lone], first = lone, lone + 1
+    _factorize_piece(knots, first, len(knots) - 1, factors)
     return factors
 
 
@@ -42,9 +54,9 @@ def fill_slopes(factors: Array, values: Array, slopes: Array) -> None:
     count = len(values)
     running = 0.0
     for i in range(count):
-        middle = min(max(i, 1), count - 2)
-        side = factors[0, i] * (values[middle] - values[middle - 1])
-        side += factors[1, i] * (values[middle + 1] - values[middle])
+        middle, one = np.uint64(np.int64(factors[4, i])), np.uint64(1)
+        side = factors[0, i] * (values[middle] - values[middle - one])
+        side += factors[1, i] * (values[middle + one] - values[middle])
         running = side - factors[2, i] * running
         slopes[i] = running
     for i in range(count - 2, -1, -1):
@@ -89,14 +101,22 @@ def evaluate(knots: Array, row: Array, x: float) -> tuple[float, float, float]:
     return evaluate_in(knots, row, cell_of(knots, x), x)
 
 
+@lean_kernel
+def overhang(rate_below: float, rate_above: float, beyond: float) -> float:
+    """The rise past an end knot, for each unit of a slope that grows at a constant rate."""
+    rate = rate_below if beyond < 0.0 else rate_above
+    return math.expm1(rate * beyond) / rate if beyond != 0.0 and abs(rate) > 0.0 else beyond
+
+
 @kernel
-def stencils(knots: Array, x: Array) -> tuple[Array, Array]:
-    """For each `x`: its cell, and the weights of the cell's rise and of its two slopes."""
+def stencils(knots: Array, tails: Array, x: Array) -> tuple[Array, Array]:
+    """For a flat table `x` (rows, knots): each cell, and the weights of its rise and two slopes."""
     cells, weights = np.empty(len(x), np.int32), np.empty((len(x), 3))
     for point in range(len(x)):
         inside = min(max(x[point], knots[0]), knots[-1])
         cell = cells[point] = cell_of(knots, inside)
-        width, beyond = knots[cell + 1] - knots[cell], x[point] - inside
+        width, row = knots[cell + 1] - knots[cell], point // len(knots)
+        beyond = overhang(tails[row, 0], tails[row, 1], x[point] - inside)
         t = (inside - knots[cell]) / width
         weights[point, 0] = t * t * (3.0 - 2.0 * t)
         weights[point, 1] = width * t * (1.0 - t) ** 2 + min(beyond, 0.0)

@@ -1,14 +1,15 @@
 """A dynamic program under one shock process."""
 
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dsolve._equations.choice import ChoiceEquations
 from dsolve._numerics.axis import Axis
 from dsolve._numerics.whitening import mahalanobis, whitening
-from dsolve._problem.shape import Shape, find_shape
-from dsolve._problem.steady_state import Anchor, find_anchor
+from dsolve._problem.outline import Outline, Outliner
+from dsolve._problem.shape import SCANNED, Shape, find_shape, lost_in_rounding
 from dsolve._support.arrays import Array
 from dsolve._support.errors import DsolveError, ModelError, Remedy
 from dsolve.shocks._internal import ProcessView
@@ -18,36 +19,89 @@ class NotConcave(ModelError):
     """A problem whose Euler equation may miss the optimum."""
 
 
+# The domain must hold the economy while any shock this many sds out lasts for ever.
+LIKELY_SDS = 6.5
+_MOST_KINKS = 64
+
+
+class Doubt(NamedTuple):
+    """Better choices that a solver missed, and one of them in words."""
+
+    choices: Array
+    flaw: str
+
+
 class ChoiceProblem:
+    """With `may_widen`, a domain that the state drifts out of is solved on a wider axis."""
+
     def __init__(
-        self, equations: ChoiceEquations, process: ProcessView, domain: tuple[float, float] | None
+        self,
+        equations: ChoiceEquations,
+        process: ProcessView,
+        domain: tuple[float, float] | None,
+        may_widen: bool = True,
+        doubt: Doubt | None = None,
     ) -> None:
         self.equations, self.process, self.domain = equations, process, domain
+        self.may_widen, self.doubt = may_widen, doubt
         self.nodes = np.array(process.states, dtype=float, order="C")
         self.center = process.center
         self._shapes: dict[Axis, Shape] = {}
 
+    def changed(self, **changes: Any) -> "ChoiceProblem":
+        """The same problem but for some of the arguments that made it."""
+        names = ("equations", "process", "domain", "may_widen", "doubt")
+        return ChoiceProblem(**{name: getattr(self, name) for name in names} | changes)
+
     @cached_property
-    def anchor(self) -> Anchor:
-        """The steady state, or a stand-in."""
-        return find_anchor(self.equations, self.center, self.domain)
+    def outline(self) -> Outline:
+        """The steady state, and the axis on which a solver begins."""
+        outliner = Outliner(self.equations, self.nodes[self.nodes_within(LIKELY_SDS)], self.center)
+        outline = outliner.outline(self.domain, self.may_widen)
+        # With no concavity a domain is part of the problem, since the optimum may lie beyond it.
+        if (
+            self.domain is not None
+            and not outline.is_final
+            and not outline.axis.is_open
+            and not self.shape(outline.axis).concave
+        ):
+            return outliner.outline(self.domain, may_widen=False)
+        return outline
 
     def nodes_within(self, sds: float) -> Array:
         """The indices of the shock nodes at most `sds` from the mean, in Mahalanobis distance."""
         return np.flatnonzero(self._distances <= max(sds, self._distances.min() + 1e-9))
 
     def shape(self, axis: Axis) -> Shape:
-        """Which shortcuts hold on `axis`."""
+        """Which shortcuts seem to hold on `axis`."""
+        if self.doubt is not None:
+            return Shape(False, False, False, self.doubt.flaw)
         if axis not in self._shapes:
-            self._shapes[axis] = find_shape(self.equations, axis, self.nodes)
+            self._shapes[axis] = find_shape(
+                self.equations.on_grid(None) if self.equations.grid_step else self.equations,
+                axis,
+                self.nodes,
+            )
         return self._shapes[axis]
+
+    def kinks(self, axis: Axis) -> Array:
+        """The states where the value may kink or jump, if the problem is not concave."""
+        if self.shape(axis).concave:
+            return np.empty(0)
+        kinks = self.equations.state_kinks(axis.even(SCANNED), self.nodes, with_bounds=True)
+        if len(kinks) > _MOST_KINKS:  # Each shock has its own, and so carries little weight.
+            by_center = self.equations.state_kinks(
+                axis.even(SCANNED), self.center[None], with_bounds=True
+            )
+            return np.intersect1d(kinks, by_center)[:_MOST_KINKS]
+        return kinks
 
     def for_rough_functions(self) -> "ChoiceProblem":
         """The same problem, with a process that does not amplify kinks as it extrapolates."""
         sturdier = self.process.sturdier()
         if sturdier is None or sturdier.label != self.process.label:
             return self
-        return ChoiceProblem(self.equations, sturdier, self.domain)
+        return self.changed(process=sturdier)
 
     def require_concave(self, axis: Axis) -> None:
         """Refuse a problem whose Euler equation may miss the optimum."""
@@ -70,14 +124,21 @@ class ChoiceProblem:
             )
 
     def explained(self, failure: DsolveError) -> DsolveError:
-        """A solver's failure, with its likely cause if the domain holds no steady state."""
-        if self.domain is None or "anchor" not in vars(self) or self.anchor.is_steady:
+        """A solver's failure, with its likely cause if the outline shows one."""
+        if "outline" not in vars(self):
             return failure
+        if lost := lost_in_rounding(self.equations, self.outline.axis, self.nodes):
+            return type(failure)(f"{failure.cause} {lost.cause}", lost.remedy)
+        if self.domain is None or self.outline.steady_state is not None:
+            return failure
+        is_confined = not self.outline.drifts
         return type(failure)(
             f"{failure.cause} The likely cause is that {self.equations.state} has no steady state "
             f"from {self.domain[0]:.6g} to {self.domain[1]:.6g}, and so drifts out of that range.",
-            "Widen the domain, or try another method. If the state grows or shrinks for ever, "
-            "divide out its trend.",
+            "Widen the domain or the grid. If the state grows or shrinks for ever, "
+            "use a continuous choice with a domain, and no grid."
+            if is_confined
+            else failure.remedy,
         )
 
     @cached_property

@@ -4,13 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsolve._equations.choice import ChoiceEquations
+from dsolve._equations.choice import ChoiceEquations, Local
 from dsolve._numerics.axis import Axis
 from dsolve._support.arrays import Array
+from dsolve._support.errors import DsolveWarning
 
 # A low-discrepancy sequence: every point has its own state, choice and shock.
 _SAMPLE = (0.5 + np.arange(1024)[:, None] * [0.8191725134, 0.6710436067, 0.5497004779]) % 1
 _ROUNDING = 1e-9
+SCANNED = 513  # States at which switches in the state are looked for.
+_FEWEST_USABLE = 16
+# Rounding of this share of the reward's variation blurs the best choice by its root, 1e-4.
+_BLURRED = 1e-8
 
 
 class Shape(NamedTuple):
@@ -24,14 +29,15 @@ class Shape(NamedTuple):
 
 def find_shape(equations: ChoiceEquations, axis: Axis, nodes: Array) -> Shape:
     """Check the reward on a sample of the feasible set, and the bounds along the axis."""
-    k = axis.at(2 * _SAMPLE[:, 0] - 1)
-    shocks = nodes[(_SAMPLE[:, 2] * len(nodes)).astype(int)]
-    bounds = equations.local(k, k, shocks)
-    low, high = np.maximum(bounds.lower, axis.lower), np.minimum(bounds.upper, axis.upper)
-    at = equations.local(k, low + (high - low) * _SAMPLE[:, 1], shocks)
-    usable = (low < high) & np.isfinite(at.reward)
-    if equations.has_branches and _switches(equations, k[usable], shocks[usable], at, usable):
-        return Shape(False, False, False, "its reward has a kink or a jump")
+    k, shocks, room, at = _sample(equations, axis, nodes)
+    usable = (room > 0) & np.isfinite(at.reward)
+    if equations.has_branches:
+        if usable.sum() < _FEWEST_USABLE:
+            return Shape(False, False, False, "nearly all of its choices are infeasible")
+        kinks = equations.state_kinks(axis.even(SCANNED), nodes, with_bounds=False)
+        is_inner = (axis.lower < kinks) & (kinks < axis.upper)
+        if is_inner.any() or _switches(equations, k[usable], shocks[usable], at, usable):
+            return Shape(False, False, False, "its reward has a kink or a jump")
 
     with np.errstate(all="ignore"):
         size = np.abs(at.r_11 * at.r_22) + at.r_12**2
@@ -52,6 +58,34 @@ def find_shape(equations: ChoiceEquations, axis: Axis, nodes: Array) -> Shape:
     return Shape(True, True, monotone, "")
 
 
+def lost_in_rounding(equations: ChoiceEquations, axis: Axis, nodes: Array) -> DsolveWarning | None:
+    """The warning for a reward whose level leaves too few digits for what a choice changes."""
+    _, _, room, at = _sample(equations, axis, nodes)
+    with np.errstate(all="ignore"):
+        variation = np.abs(at.r_2) * room + np.abs(at.r_1) * (axis.upper - axis.lower)
+        shares = np.spacing(np.abs(at.reward)) / variation
+    shares = shares[(room > 0) & np.isfinite(shares)]
+    if not shares.size or np.median(shares) < _BLURRED:
+        return None
+    return DsolveWarning(
+        f"Rounding in the reward is {np.median(shares):.0e} times all that the "
+        "state and the choice change in it.",
+        "Leave out large terms that no choice affects, or rescale the model. "
+        "For CRRA utility, use models.crra.",
+    )
+
+
+def _sample(
+    equations: ChoiceEquations, axis: Axis, nodes: Array
+) -> tuple[Array, Array, Array, Local]:
+    """States, shocks, the length of their range of choices, and the reward at one of those."""
+    k = axis.at(2 * _SAMPLE[:, 0] - 1)
+    shocks = nodes[(_SAMPLE[:, 2] * len(nodes)).astype(int)]
+    bounds = equations.local(k, k, shocks)
+    low, high = np.maximum(bounds.lower, axis.lower), np.minimum(bounds.upper, axis.upper)
+    return k, shocks, high - low, equations.local(k, low + (high - low) * _SAMPLE[:, 1], shocks)
+
+
 def _switches(
     equations: ChoiceEquations, k: Array, shocks: Array, at: tuple, usable: Array
 ) -> bool:
@@ -62,6 +96,9 @@ def _switches(
     for point in equations.breakpoints(k, shocks):
         step = 1e-10 * (np.abs(point) + np.abs(k))
         sides = equations.local(k, point + step * np.array([[-1], [0], [1]]), shocks)
+        is_feasible = np.isfinite(sides.reward) & (lower <= point) & (point <= upper)
+        if (is_feasible[1] & ~is_feasible[0] & ~is_feasible[2] & (step > 0)).any():
+            return True  # A lone choice.
         # Where the reward dives, the switch only guards against an infeasible choice.
         with np.errstate(invalid="ignore"):
             gentle = np.abs(sides.r_2).max(axis=0) < 1e5 * np.abs(cost)

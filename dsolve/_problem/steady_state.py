@@ -6,60 +6,63 @@ import numpy as np
 
 from dsolve._equations.choice import ChoiceEquations
 from dsolve._support.arrays import Array
-from dsolve._support.errors import ModelError, Remedy, Spellings
-
-DOMAIN = Spellings("domain=(lowest, highest)", "--domain LOW HIGH")
+from dsolve._support.errors import ModelError
 
 _MAGNITUDES = np.logspace(-12, 15, 27 * 8 + 1)
-_SCAN = np.concatenate([-_MAGNITUDES[::-1], [0.0], _MAGNITUDES])
+SCAN = np.concatenate([-_MAGNITUDES[::-1], [0.0], _MAGNITUDES])
 _SUBDIVISION = np.linspace(0, 1, 33)
+_REFINEMENTS, _MOST_RESTS, _DENSER = 11, 8, 128
+# A gain this small beside its two terms is rounding.
+_NO_GAIN = 1e-13
 
 
-class Anchor(NamedTuple):
-    """A state, and the marginal value W of the problem linearised there."""
+class Rest(NamedTuple):
+    """A state that the economy is drawn to."""
 
     k: float
-    is_steady: bool
-    on_bound: bool
-    marginal: float
-    marginal_slope: float
-    # The lowest and the highest steady state, where there are several.
-    span: tuple[float, float]
+    side: int  # 1 on a floor, -1 under a ceiling, and 0 if nothing holds it there.
+    is_steady: bool  # If not, it is an edge where the reward breaks down, and is never reached.
 
 
-def find_anchor(
+def find_rests(
     equations: ChoiceEquations, shocks: Array, domain: tuple[float, float] | None
-) -> Anchor:
-    """A stable root of r_2 + beta r_1 at k' = k, or else a state that stays on its bound."""
-    direction = _direction(equations, _SCAN, shocks)
-    # The economy rests where it stops wanting, or being able, to move up.
-    rests = [
-        _refine(equations, _SCAN[i], _SCAN[i + 1], shocks)
-        for i in np.flatnonzero(_turns(direction))[-8:]
-    ]
-    rests = [
-        rest for rest in rests if np.isfinite(equations.local(rest[0], rest[0], shocks).reward)
-    ]
-    if domain is not None:
-        rests = [rest for rest in rests if domain[0] <= rest[0] <= domain[1]]
-    if rests:
-        k, on_bound = rests[-1]
-        return _linearised(equations, k, on_bound, shocks, (rests[0][0], k))
+) -> list[Rest] | None:
+    """The stable roots of r_2 + beta r_1 at k' = k, and the edges that hold the state, in order.
+
+    It is None for a continuum of steady states, which is a unit root.
+    """
+    scan = SCAN if domain is None else np.union1d(SCAN, np.linspace(*domain, 33))
+    direction = _direction(equations, scan, shocks)
+    if not _turns(direction).any():  # The states that can be kept may lie between these points.
+        scan = _denser(equations, scan, shocks)
+        direction = _direction(equations, scan, shocks)
+    if np.mean(direction[np.abs(direction) < 2] == 0 if (np.abs(direction) < 2).any() else 0) > 0.5:
+        return None
+    direction[direction == 0] = -1
+    turns = np.flatnonzero(_turns(direction))[-_MOST_RESTS:]
+    edges = np.flatnonzero(_falls_off(direction))[-_MOST_RESTS:]
+    for cells in (turns, edges):
+        found = (_refine(equations, scan[i], scan[i + 1], shocks) for i in cells)
+        if rests := [rest for rest in found if rest and (rest.is_steady or cells is edges)]:
+            return rests
     _require_room(equations, shocks)
-    if domain is None:
-        raise ModelError(
-            f"{type(equations.model).__name__} has no steady state at the mean of the shocks, so "
-            f"the range of {equations.state} is unknown.",
-            Remedy("Check the reward and the bounds, or give {domain}.", domain=DOMAIN),
-        )
-    return _without_steady_state(equations, domain, shocks)
+    return []
+
+
+def _denser(equations: ChoiceEquations, scan: Array, shocks: Array) -> Array:
+    at = equations.local(scan, scan, shocks)
+    with np.errstate(invalid="ignore"):
+        marks = np.concatenate([at.lower, at.upper, (at.lower + at.upper) / 2])
+    marks = np.union1d(scan, marks[np.abs(marks) < scan[-1]])
+    steps = np.arange(_DENSER) / _DENSER
+    return np.unique(marks[:-1, None] + np.diff(marks)[:, None] * steps)
 
 
 def _require_room(equations: ChoiceEquations, shocks: Array) -> None:
     """Refuse bounds that leave nothing to choose from at any state."""
-    bounds = equations.local(_SCAN, _SCAN, shocks)
+    bounds = equations.local(SCAN, SCAN, shocks)
     open_ended = np.isinf(bounds.lower) | np.isinf(bounds.upper)
-    middle = equations.local(_SCAN, (bounds.lower + bounds.upper) / 2, shocks)
+    middle = equations.local(SCAN, (bounds.lower + bounds.upper) / 2, shocks)
     at = equations.local(1.0, 1.0, shocks)
     has_room = (bounds.lower < bounds.upper) & (open_ended | np.isfinite(middle.reward))
     if at.lower >= at.upper and not has_room.any():
@@ -71,68 +74,67 @@ def _require_room(equations: ChoiceEquations, shocks: Array) -> None:
 
 
 def _direction(equations: ChoiceEquations, k: Array, shocks: Array) -> Array:
-    """+-1 for the wish to move from `k`, +-2 if a bound forces it, NaN if nothing is defined."""
+    """The sign of the wish to move, +-2 if a bound forces it, or NaN if nothing is defined."""
     at = equations.local(k, k, shocks)
     with np.errstate(all="ignore"):
         gain = at.r_2 + equations.beta * at.r_1
-    wish = np.where(np.isfinite(at.reward) & np.isfinite(gain), np.where(gain > 0, 1, -1), np.nan)
-    forced = np.where(k < at.lower, 2.0, np.where(k > at.upper, -2.0, wish))
+        sign = np.sign(gain) * (np.abs(gain) > _NO_GAIN * np.abs(at.r_2))
+    # Where both terms underflow there is no telling, unless the reward is flat everywhere.
+    is_known = np.isfinite(at.reward) & np.isfinite(gain)
+    is_flat = (at.r_1 == 0) & (at.r_2 == 0) & (at.r_22 == 0)
+    is_known &= ~is_flat | is_flat[is_known].all()
+    forced = np.where(
+        k < at.lower, 2.0, np.where(k > at.upper, -2.0, np.where(is_known, sign, np.nan))
+    )
     return np.where(at.lower <= at.upper, forced, np.nan)
 
 
 def _turns(direction: Array) -> Array:
-    return (direction[:-1] > 0) & (direction[1:] < 0)
+    """Where the economy stops wanting, or being able, to move up."""
+    return (direction[:-1] > 0) & (direction[1:] <= 0)
 
 
-def _refine(
-    equations: ChoiceEquations, low: float, high: float, shocks: Array
-) -> tuple[float, bool]:
-    below, above = 1.0, -1.0
-    for _ in range(11):
+def _falls_off(direction: Array) -> Array:
+    """Where it wants to move towards states that it cannot keep."""
+    below, above = direction[:-1], direction[1:]
+    is_lost = np.isnan(direction)
+    return ((is_lost[:-1] | (below == -2)) & (above == -1)) | (
+        (below == 1) & (is_lost[1:] | (above == 2))
+    )
+
+
+def _refine(equations: ChoiceEquations, low: float, high: float, shocks: Array) -> Rest | None:
+    below = above = np.nan
+    for _ in range(_REFINEMENTS):
         k = low + (high - low) * _SUBDIVISION
         k[-1] = high
         direction = _direction(equations, k, shocks)
-        turns = np.flatnonzero(_turns(direction))
-        if not turns.size:
+        direction[direction == 0] = -1
+        turns = _turns(direction)
+        cells = np.flatnonzero(turns if turns.any() else _falls_off(direction))
+        if not cells.size:
             break
-        turn = turns[-1]
-        low, high, below, above = k[turn], k[turn + 1], direction[turn], direction[turn + 1]
-        if high - low < 1e-4 * abs(high) and below == 1 and above == -1:
-            at = equations.local(k[turn : turn + 2], k[turn : turn + 2], shocks)
-            gain = at.r_2 + equations.beta * at.r_1
-            if high - low < 1e-6 * abs(high):  # A secant is now exact to rounding.
-                return float(low + (high - low) * gain[0] / (gain[0] - gain[1])), False
+        cell = cells[-1]
+        low, high, below, above = k[cell], k[cell + 1], direction[cell], direction[cell + 1]
+        if high - low < 1e-6 * abs(high) and below == 1 and above == -1:
+            at = equations.local(k[cell : cell + 2], k[cell : cell + 2], shocks)
+            if at.branch[0] == at.branch[1]:  # A secant is now exact to rounding.
+                gain = at.r_2 + equations.beta * at.r_1
+                return Rest(float(low + (high - low) * gain[0] / (gain[0] - gain[1])), 0, True)
+    if np.isnan(below) and np.isnan(above):
+        return None
+    side = 0 if below == 1 and above == -1 else -1 if below == 1 else 1
     at = equations.local(low, low, shocks)
-    if below == 2:
-        return float(np.clip(at.lower, low, high) if at.lower_slope == 0 else high), True
-    return float(low), above == -2
+    bound, slope = (at.lower, at.lower_slope) if side == 1 else (at.upper, at.upper_slope)
+    rest = float(bound if slope == 0 and low <= bound <= high else high if side == 1 else low)
+    rest = 0.0 if low <= 0 <= high else rest
+    return Rest(rest, side, _can_be_kept(equations, rest, side, shocks))
 
 
-def _linearised(
-    equations: ChoiceEquations, k: float, on_bound: bool, shocks: Array, span: tuple[float, float]
-) -> Anchor:
-    at, beta = equations.local(k, k, shocks), equations.beta
-    # The slope of the rule is the stable root of beta r_12 s^2 + (r_22 + beta r_11) s + r_12.
-    middle = -(at.r_22 + beta * at.r_11)
-    discriminant = middle**2 - 4 * beta * at.r_12**2
-    slope = 0.0
-    if not on_bound and middle > 0 and discriminant >= 0:
-        slope = 2 * at.r_12 / (middle + np.sqrt(discriminant))
-    return Anchor(k, True, on_bound, float(at.r_1), float(at.r_11 + at.r_12 * slope), span)
-
-
-def _without_steady_state(
-    equations: ChoiceEquations, domain: tuple[float, float], shocks: Array
-) -> Anchor:
-    k, choices = float(np.mean(domain)), np.linspace(*domain, 101)
-    at = equations.local(k, choices, shocks)
-    feasible = np.flatnonzero(
-        np.isfinite(at.reward) & (at.lower <= choices) & (choices <= at.upper)
-    )
-    if not feasible.size:
-        raise ModelError(
-            f"No choice within the domain is feasible at {equations.describe(k, shocks)}.",
-            "Check the bounds and the reward, or move the domain.",
-        )
-    middle = feasible[len(feasible) // 2]
-    return Anchor(k, False, False, float(at.r_1[middle]), float(at.r_11[middle]), (k, k))
+def _can_be_kept(equations: ChoiceEquations, k: float, side: int, shocks: Array) -> bool:
+    """Whether the reward is regular at an edge, as it is not where consumption runs out."""
+    both = k + side * np.array([0, 1e-11 * abs(k) + 1e-20])
+    at = equations.local(both, both, shocks)
+    with np.errstate(all="ignore"):
+        is_regular = abs(at.r_2[0] - at.r_2[1]) <= 0.1 * abs(at.r_2[1])
+    return bool(np.isfinite(at.reward[0]) and np.isfinite(at.r_1[0]) and is_regular)

@@ -32,6 +32,8 @@ class Rule(ABC):
     grid: Array
     # A rule that was fitted on a sample is trusted only around that sample.
     region: Region | None = None
+    # Whether the state has no long run. The axis then reaches far beyond the domain.
+    drifts: bool = False
 
     @property
     @abstractmethod
@@ -59,6 +61,11 @@ class Rule(ABC):
         return True
 
     @property
+    def domain(self) -> Axis | None:
+        """The states at which the rule is to be trusted."""
+        return self.axis
+
+    @property
     def true_chain(self) -> ChainView | None:
         """The process, if it is the law itself, so that nothing lies between its states."""
         return self.process.as_chain if self.process.source is self.equations.law else None
@@ -66,8 +73,8 @@ class Rule(ABC):
     def covers(self, k: Array, where: Array) -> Array:
         """Whether each state lies where the rule was fitted."""
         inside = np.ones(len(k), bool) if on_nodes(where) else self.process.covers(where)
-        if self.axis is not None:
-            inside &= self.axis.covers(k)
+        if self.domain is not None:
+            inside &= self.domain.covers(k) if self.drifts else self.domain.stands_for(k)
         if self.region is not None:
             inside &= self.within(self.region, k, where)
         return inside
@@ -101,10 +108,20 @@ class ChoiceRule(Rule):
     def __init__(self, problem: ChoiceProblem, axis: Axis, grid: Array) -> None:
         self.problem, self.equations, self.process = problem, problem.equations, problem.process
         self.axis, self.grid = axis, grid
+        self.drifts = axis.is_open and problem.outline.drifts
 
     @property
     def anchor(self) -> float:
-        return min(max(self.problem.anchor.k, self.axis.lower), self.axis.upper)
+        return min(max(self.problem.outline.anchor.k, self.axis.lower), self.axis.upper)
+
+    @property
+    def domain(self) -> Axis:
+        axis, asked = self.axis, self.problem.domain
+        if asked is None:
+            return axis
+        if self.drifts:
+            return axis.between(*asked)
+        return axis.between(min(axis.lower, asked[0]), max(axis.upper, asked[1]))
 
     @property
     def has_euler_equation(self) -> bool:
@@ -120,14 +137,21 @@ class ChoiceRule(Rule):
 
     def at_edge(self, k: Array, k_next: Array, where: Array) -> Array:
         """Whether each choice is on or past an end of the domain that is not the model's bound."""
-        at, axis = self.equations.local(k, k, points_of(self.process, where)), self.axis
-        slack = 1e-12 * (axis.upper - axis.lower)
-        low = (k_next <= axis.lower) & (at.lower < axis.lower - slack)
-        return low | ((k_next >= axis.upper) & (at.upper > axis.upper + slack))
+        axis = self.axis
+        is_low, slack = k_next <= axis.lower, 1e-12 * (axis.upper - axis.lower)
+        ends = [axis.lower, axis.upper]
+        if axis.is_open:  # It stands for all states up to its origin.
+            ends[axis.side < 0] = axis.origin
+        beyond = np.where(is_low, ends[0] - slack, ends[1] + slack)
+        at = self.equations.local(k, beyond, points_of(self.process, where))
+        is_allowed = (at.lower < beyond) & (beyond < at.upper) & np.isfinite(at.reward)
+        return (is_low | (k_next >= axis.upper)) & is_allowed
 
     @cached_property
     def touches_edge(self) -> bool:
         """Whether a likely shock leads to an end of the domain, from its ends or its middle."""
+        if self.drifts:
+            return False
         nodes = self.problem.nodes_within(5.0)
         k, where = np.tile(self.axis.even(3), len(nodes)), np.repeat(nodes, 3)
         return bool(self.at_edge(k, self.next_state(k, where), where).any())

@@ -10,7 +10,7 @@ import numpy as np
 from dsolve._equations.choice import Compiled
 from dsolve._numerics import best_choice
 from dsolve._numerics.axis import Axis
-from dsolve._numerics.future import GENERAL_SPLINE, MARGINAL_SERIES, Basis, marginal_values
+from dsolve._numerics.future import GENERAL_SPLINE, Basis, marginal_values
 from dsolve._numerics.howard import expected_levels
 from dsolve._numerics.positions import flat, on_nodes, rows_at, values_at
 from dsolve._problem.choice import ChoiceProblem
@@ -53,17 +53,14 @@ def _globally(basis: Basis) -> bool | None:
     return True if basis.kind == GENERAL_SPLINE else None
 
 
-def series_basis(axis: Axis, sign: float) -> Basis:
-    ends = np.array([axis.lower, axis.upper])
-    return Basis(MARGINAL_SERIES, axis.origin, sign, axis.ends, ends, -np.inf, np.inf)
-
-
 class ContinuationRule(ChoiceRule):
     """`rows` holds one row for each shock node, to be read as `basis` says."""
 
     # What a later solve that starts from this rule can reuse.
     trail: tuple[Stop, ...] = ()
     whereabouts: Whereabouts | None = None
+    # With no Euler equation, the solver's check of the value between its nodes.
+    value_error: float = 0.0
 
     def __init__(
         self,
@@ -104,7 +101,7 @@ class ContinuationRule(ChoiceRule):
         best = self.choices(k, where)
         beta = self.equations.beta
         levels = values_at(self.process, expected_levels(self.process, beta, self.at_end), where)
-        return best.reward + beta * (best.future + levels)
+        return best.reward + beta * (best.future + levels) + self.equations.constant / (1 - beta)
 
     def paths(self, start: Array, where: Array) -> Array:
         paths = np.empty((len(start), where.shape[1] + 1))

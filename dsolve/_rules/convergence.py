@@ -1,8 +1,13 @@
 """What a solver reports beside its rule."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from dsolve._support.errors import ConvergenceError
+from dsolve._support.errors import ConvergenceError, Remedy
+
+# An iteration is still converging if this many steps cut its residual to this share.
+_WINDOW, _LEAST_GAIN = 25, 0.9
 
 
 @dataclass(frozen=True)
@@ -40,11 +45,31 @@ class Convergence:
     seconds: float = 0.0
 
 
-def unconverged(
-    what: str, residual: float, steps: int, tolerance: float, remedy: str
-) -> ConvergenceError:
-    """The error of an iteration that ended above its tolerance."""
-    state = f"the residual is {residual:.1e} after {steps} steps"
-    return ConvergenceError(
-        f"{what} did not converge: {state}, and the tolerance is {tolerance:.0e}.", remedy
-    )
+class Patience(NamedTuple):
+    """How long to iterate: for `most` steps, or with None for `usual` and on while it gains."""
+
+    most: int | None
+    usual: int
+
+    def allows(self, residuals: Sequence[float]) -> bool:
+        """Whether to take another step, after steps that left these residuals."""
+        if self.most is not None or len(residuals) < self.usual:
+            return len(residuals) < (self.most or self.usual)
+        return min(residuals[-_WINDOW:]) < _LEAST_GAIN * min(residuals[:-_WINDOW])
+
+    def failure(
+        self,
+        what: str,
+        residual: float,
+        steps: int,
+        tolerance: float,
+        other_ways: str,
+        **options: str,
+    ) -> ConvergenceError:
+        """The error of an iteration that fell short. `other_ways` is the text of a `Remedy`."""
+        state = f"the residual is {residual:.1e} after {steps} steps"
+        text = "Raise {max_iterations}, or leave it out." if steps == self.most else other_ways
+        return ConvergenceError(
+            f"{what} did not converge: {state}, and the tolerance is {tolerance:.0e}.",
+            Remedy(text, **options),
+        )

@@ -3,6 +3,7 @@
 import numpy as np
 from interpolation.splines import eval_linear, extrap_options
 
+from dsolve._equations.rewriting import ROUNDING
 from dsolve._numerics.axis import Axis
 from dsolve._numerics.positions import on_nodes, points_of
 from dsolve._numerics.spline import cell_of
@@ -16,13 +17,22 @@ _SETTLING_PERIODS = 100
 
 
 class GridRule(ChoiceRule):
-    """`policy` holds indices into the grid, and `values` the value function, by shock node."""
+    """`policy` holds indices into the grid, and `values` the value function, by shock node.
+
+    `future` is the expected value, less a constant in each row, that the choices were made against.
+    """
 
     def __init__(
-        self, problem: ChoiceProblem, axis: Axis, grid: Array, policy: Array, values: Array
+        self,
+        problem: ChoiceProblem,
+        axis: Axis,
+        grid: Array,
+        policy: Array,
+        values: Array,
+        future: Array,
     ) -> None:
         super().__init__(problem, axis, grid)
-        self.policy, self.values = policy, values
+        self.policy, self.values, self.future = policy, values, future
 
     @property
     def anchor(self) -> float:
@@ -41,21 +51,24 @@ class GridRule(ChoiceRule):
 
     @property
     def _anchor_index(self) -> int:
-        return int(np.abs(self.grid - self.problem.anchor.k).argmin())
+        return int(np.abs(self.grid - self.problem.outline.anchor.k).argmin())
 
     def next_state(self, k: Array, where: Array) -> Array:
         k_next = self._read(self.grid[self.policy], k, where)
         at = self.equations.local(k, k, points_of(self.process, where))
         outside = ~np.isin(k_next, self.grid)  # The search has vetted choices on the grid.
         k_next = np.where(outside, np.clip(k_next, at.lower, at.upper), k_next)
-        return np.where(at.lower <= at.upper, k_next, np.nan)
+        slack = ROUNDING * np.abs(self.grid[[0, -1]]).max()
+        return np.where(at.lower <= at.upper + slack, k_next, np.nan)
 
     @property
     def touches_edge(self) -> bool:
         return bool(self.policy.min() == 0 or self.policy.max() == len(self.grid) - 1)
 
     def value(self, k: Array, where: Array) -> Array:
-        return self._read(self.values, k, where)
+        return self._read(self.values, k, where) + self.equations.constant / (
+            1 - self.equations.beta
+        )
 
     def margins(self, k: Array, where: Array) -> tuple[Array, Array, Array, Array]:
         k_next = self.next_state(k, where)
@@ -94,10 +107,11 @@ class GridRule(ChoiceRule):
 
 @kernel
 def _along(grid: Array, row: Array, k: float) -> float:
-    """A grid point gives its own entry, with no rounding."""
-    index = min(int(np.searchsorted(grid, k)), len(grid) - 1)
-    if grid[index] == k:
-        return row[index]
+    """A state that is a grid point but for rounding gives that point's own entry."""
+    cell = cell_of(grid, k)
+    for index in (cell, cell + 1):
+        if abs(grid[index] - k) <= 1e-9 * (grid[cell + 1] - grid[cell]):
+            return row[index]
     return eval_linear((grid,), row, np.array([k]), _LINEAR)
 
 

@@ -1,10 +1,12 @@
 """Paths of a solved economy, under the process that it was solved with or under the true law."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from dsolve._numerics.axis import Axis
 from dsolve._numerics.positions import flat, points_of
 from dsolve._rules.base import Rule
 from dsolve._support.arrays import Array, Seed, generator
@@ -13,6 +15,7 @@ from dsolve._support.memory import require_memory
 from dsolve.shocks._internal import LawView, ProcessView
 
 BURN_IN, SHORT_BURN_IN = 2000, 1000
+_NEAR_ZERO_EVERY = 50
 
 
 class Paths(NamedTuple):
@@ -49,7 +52,7 @@ def simulate(
     one uniform a path.
     """
     source = source_of(rule, under)
-    skipped = burn_in if start is None and rule.axis is not None else 0
+    skipped = burn_in if start is None and rule.axis is not None and not rule.drifts else 0
     require_memory(
         (100.0 + 40 * source.draws) * paths * (skipped + periods),
         f"A simulation of {paths * periods:,} periods",
@@ -67,9 +70,35 @@ def simulate(
     return checked(rule, rule.paths(first, where), where, skipped)
 
 
-def visited_states(simulate: Callable[..., Paths], under: str, periods: int, seed: Seed) -> Paths:
+def visited_states(
+    rule: Rule,
+    under: str,
+    periods: int,
+    seed: Seed,
+    burn_in: int = SHORT_BURN_IN,
+    draw: Callable[..., Paths] | None = None,
+) -> Paths:
     """About `periods` states as one list. Several paths cover a persistent law better than one."""
-    return simulate(under, -(-periods // 10), seed, paths=10, burn_in=SHORT_BURN_IN).flattened()
+    if rule.drifts:
+        return spread_states(rule, under, periods, seed)
+    return (draw or partial(simulate, rule))(
+        under, -(-periods // 10), seed, paths=10, burn_in=burn_in
+    ).flattened()
+
+
+def spread_states(
+    rule: Rule, under: str, count: int, seed: Seed, axis: Axis | None = None
+) -> Paths:
+    """States spread evenly over `axis` or the domain, where paths would not cover it."""
+    source, domain, stream = source_of(rule, under), axis or rule.domain, generator(seed)
+    assert rule.axis is not None and domain is not None
+    ends = np.clip([domain.lower, domain.upper], rule.axis.lower, rule.axis.upper)
+    k = domain.between(*ends).even(count)
+    k[::_NEAR_ZERO_EVERY] = np.clip(0.0, *ends)  # On a huge domain, rounding shows there first.
+    uniforms = stream.random((count, 1, source.draws))
+    where = flat(source.paths(uniforms, source.spread_starts(count)))
+    k = stream.permutation(k)
+    return Paths(k, rule.next_state(k, where), where)
 
 
 def checked(rule: Rule, states: Array, where: Array, skipped: int) -> Paths:

@@ -1,6 +1,7 @@
 """A solved economy as the package itself sees it. `Solution` is its face to users."""
 
 import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,8 +14,10 @@ from dsolve._analysis.transition import Transition, long_run_axis, lottery, most
 from dsolve._analysis.welfare import PolicyValue
 from dsolve._equations.choice import ChoiceEquations
 from dsolve._equations.pricing import PricingEquations
+from dsolve._iteration.bellman_spline import as_spline
 from dsolve._numerics.axis import Axis
 from dsolve._rules.base import ChoiceRule, Rule
+from dsolve._rules.continuation import ContinuationRule
 from dsolve._rules.convergence import Convergence
 from dsolve._support.arrays import Array
 from dsolve._support.errors import ModelError, warn
@@ -22,6 +25,9 @@ from dsolve._support.threads import using_workers
 from dsolve.models import ChoiceModel, PricingModel
 from dsolve.models._internal import Model, field_values
 from dsolve.shocks import Law
+
+# A lottery would hold the state on the axis, so a drifting one gets a fine spline.
+_KNOTS_OF_A_DRIFT = 8000
 
 
 @dataclass(eq=False)
@@ -45,7 +51,7 @@ class Economy:
     @cached_property
     def whole_transition(self) -> Transition:
         """For paths that may start anywhere in the domain."""
-        is_whole = self.long_run_axis == self.rule.axis
+        is_whole = not self.rule.drifts and self.long_run_axis == self.rule.axis
         return self.transition if is_whole else most_exact(self.rule, self.rule.axis)
 
     @cached_property
@@ -53,7 +59,9 @@ class Economy:
         return lottery(self.rule, self.long_run_axis, 40_000)
 
     @cached_property
-    def policy_value(self) -> PolicyValue:
+    def policy_value(self) -> Callable[[Array, Array], Any]:
+        if isinstance(self.rule, ContinuationRule) and self.rule.drifts:
+            return as_spline(self.rule, _KNOTS_OF_A_DRIFT).value
         return PolicyValue(self.choice_rule("value function"), self.whole_transition)
 
     @cached_property

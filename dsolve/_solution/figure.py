@@ -71,6 +71,8 @@ def _label(rule: Rule, where: Array) -> str:
 
 
 def _usual_range(economy: Economy) -> tuple[float, float]:
+    if economy.rule.drifts and (domain := economy.rule.domain):
+        return domain.lower, domain.upper
     with using_workers(None):
         grid, mass = economy.lottery.grid, economy.lottery.stationary.sum(axis=0)
     low, high = grid[np.searchsorted(mass.cumsum(), [1e-4, 1 - 1e-4])]

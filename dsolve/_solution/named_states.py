@@ -17,7 +17,7 @@ class NamedStates:
     """Turns keywords into the lists that a rule takes."""
 
     def __init__(self, rule: Rule) -> None:
-        self.rule, axis = rule, rule.axis
+        self.rule, axis = rule, rule.domain
         self.domain = {} if axis is None else {rule.equations.state: (axis.lower, axis.upper)}
 
     @property

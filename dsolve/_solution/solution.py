@@ -72,9 +72,9 @@ class Solution:
     def steady_state(self) -> dict[str, float]:
         """Every variable when there is no risk and the shocks stay at their mean."""
         rule = self._economy.choice_rule("steady state")
-        if not rule.problem.anchor.is_steady:
+        if rule.problem.outline.steady_state is None:
             raise ModelError("The model has no steady state within its domain.")
-        k = np.array([rule.problem.anchor.k])
+        k = np.array([rule.problem.outline.steady_state])
         return {name: v[0] for name, v in rule.variables(k, k, rule.problem.center[None]).items()}
 
     def evaluate(self, **state: ArrayLike) -> dict[str, Array]:

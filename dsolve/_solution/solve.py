@@ -36,6 +36,7 @@ def solve(
         simulated data. Only ``"vfi"`` solves a problem that is not concave.
     domain : (float, float), optional
         The range of the endogenous state. By default it is one that the economy does not leave.
+        A state that grows or shrinks for ever needs one.
     start : Solution, optional
         A solution at nearby parameters, which makes collocation and value iteration faster.
     workers : int, optional
@@ -43,7 +44,8 @@ def solve(
     **options
         For the method. All are optional.
 
-        - ``tolerance``, ``max_iterations``: the stopping rule.
+        - ``tolerance``, ``max_iterations``: the stopping rule. By default a solver goes on for as
+          long as it is converging.
         - ``nodes`` (collocation, vfi): by default raised until the rule is accurate between them.
         - ``choice`` (vfi): ``"continuous"``, or ``"discrete"`` to choose among grid points.
         - ``grid`` (vfi): the rising points of the state, in place of `nodes` and `domain`.

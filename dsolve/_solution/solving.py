@@ -74,7 +74,7 @@ def solve_benchmark(
 
 def best_rule(rule: ChoiceRule) -> Rule:
     """The benchmark of the very equations that `rule` solves."""
-    equations = rule.equations
+    equations = rule.equations.on_grid(None)
     process = view_under(equations.law, discretize(equations.law, BENCHMARK))
     problem = (equations, process, rule.problem.domain, None)
     with np.errstate(all="ignore"):
@@ -102,7 +102,7 @@ def _run(
 ) -> tuple[Rule, Convergence]:
     def attempt(problem: ChoiceProblem | PricingProblem) -> tuple[Rule, Convergence]:
         rule, report = run(problem, None if start is None else start.rule, **options)
-        return rule, vetted(rule, report)
+        return vetted(rule, report, lambda revised: run(revised, None, **options))
 
     if isinstance(equations, PricingEquations):
         if domain is not None:

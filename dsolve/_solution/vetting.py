@@ -1,37 +1,168 @@
 """Last checks on a rule, whichever solver found it."""
 
 import dataclasses
+import itertools
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
+from dsolve._iteration.bellman_spline import as_spline
+from dsolve._numerics.future import GENERAL_SPLINE
+from dsolve._numerics.positions import every_node, points_of
+from dsolve._problem.choice import ChoiceProblem, Doubt
+from dsolve._problem.shape import lost_in_rounding
+from dsolve._rules import scrutiny
 from dsolve._rules.base import ChoiceRule, Rule
+from dsolve._rules.continuation import ContinuationRule
 from dsolve._rules.convergence import Convergence
-from dsolve._rules.paths import simulate
-from dsolve._support.errors import ConvergenceError, warn
+from dsolve._rules.paths import visited_states
+from dsolve._support.arrays import Array
+from dsolve._support.errors import ConvergenceError, Remedy, warn
+
+Solve = Callable[[ChoiceProblem], tuple[Rule, Convergence]]
 
 _ALARMING_ERROR, _USELESS_ERROR = 0.02, 1.0
+_ALARMING_VALUE_ERROR, _ALARMING_RARE_ERROR = 2e-3, 0.05
+_STATES_OF_A_FIT = 3000
+_MOST_REVISIONS, _KNOTS_FOR_SCRUTINY = 3, 400
+# A spline cannot follow a rule with jumps over fewer cells than this.
+_FEWEST_CELLS = 5
 
 
-def vetted(rule: Rule, report: Convergence) -> Convergence:
-    """The full report. A useless rule raises, and a doubtful one warns."""
-    report = _with_check_between_shock_nodes(rule, report)
+def vetted(rule: Rule, report: Convergence, solve: Solve) -> tuple[Rule, Convergence]:
+    """The final rule and its full report. A useless rule raises, and a doubtful one warns."""
+    if isinstance(rule, ChoiceRule):
+        rule, report = _with_best_choices(*_with_penalties_settled(rule, report, solve), solve)
+    report = _with_check_on_paths(rule, report)
     _require_accuracy(report)
-    if isinstance(rule, ChoiceRule) and rule.touches_edge:
-        _warn_if_at_edge(rule)
-    return report
+    if isinstance(rule, ChoiceRule):
+        _warn_if_blurred(rule)
+        if rule.region is not None and rule.process.is_finite and not _may_change_sign(rule):
+            _warn_if_poor_in_places(rule)
+        if rule.touches_edge:
+            _warn_if_at_edge(rule)
+    return rule, report
 
 
-def _with_check_between_shock_nodes(rule: Rule, report: Convergence) -> Convergence:
-    """A continuous process interpolates in the shocks too, which no solver's own check sees."""
-    if rule.process.is_finite:
+def _with_penalties_settled(
+    rule: Any, report: Convergence, solve: Solve
+) -> tuple[Any, Convergence]:
+    """A low constant marks a choice as infeasible only if it is far below the other rewards."""
+    problem, equations = rule.problem, rule.equations
+    if equations.penalty is None:
+        return rule, report
+    k, nodes = every_node(rule.process, rule.grid)
+    sizes = np.abs(
+        equations.local(k, rule.next_state(k, nodes), problem.nodes[nodes]).reward
+        + equations.constant
+    )
+    if not equations.form.has_pole:
+        if 10 * sizes.max() / (1 - equations.beta) > -equations.penalty:
+            return solve(problem.changed(equations=equations.with_penalties_as_written()))
+    elif 100 * np.median(sizes) > -equations.penalty:
+        warn(
+            f"The constant reward {equations.penalty:.3g} was read as marking an infeasible "
+            f"choice, although usual rewards are {np.median(sizes):.3g} in size.",
+            "Return -np.inf if that is meant, and otherwise scale the reward down.",
+        )
+    return rule, report
+
+
+def _with_best_choices(rule: Any, report: Convergence, solve: Solve) -> tuple[Any, Convergence]:
+    """Solve again with no shortcut if a plain search beats the rule. Euler solvers then refuse."""
+    missed = np.empty(0)
+    for revision in itertools.count():
+        if (doubt := _doubt(rule)) is None:
+            break
+        if revision == _MOST_REVISIONS:
+            warn(
+                f"The reward has detail that the nodes miss: {doubt.flaw}.",
+                "Use more nodes, or a grid that holds that choice.",
+            )
+            break
+        missed = np.concatenate([missed, doubt.choices])
+        rule, report = solve(rule.problem.changed(doubt=doubt._replace(choices=missed)))
+    return rule, report
+
+
+def _doubt(rule: ChoiceRule) -> Doubt | None:
+    if not isinstance(rule, ContinuationRule):
+        # With no shortcut, the solver has tried every choice at every state already.
+        return scrutiny.on_grid(rule) if rule.problem.shape(rule.axis).monotone else None
+    if rule.basis.holds_values:
+        return scrutiny.off_grid(rule)
+    is_tame = rule.equations.form.is_tame
+    return None if is_tame else scrutiny.off_grid(as_spline(rule, _KNOTS_FOR_SCRUTINY))
+
+
+def _with_check_on_paths(rule: Rule, report: Convergence) -> Convergence:
+    """What a solver's own check can miss: interpolation in the shocks, and a huge domain.
+
+    Where W may change sign, that check is relative to its size in a whole neighbourhood.
+    """
+    if rule.process.is_finite and not _may_change_sign(rule):
         return report
     if isinstance(rule, ChoiceRule) and report.between_nodes is None:
         return report
-    paths = simulate(rule, "process", 100, seed=0, paths=10, burn_in=100)
-    k, _, where = (table[::17] for table in paths.flattened())
+    path = visited_states(rule, "process", 1000, seed=0, burn_in=100)
+    k, k_next, where = (
+        path if rule.drifts and rule.process.is_finite else (table[::17] for table in path)
+    )
+    if isinstance(rule, ChoiceRule) and not _has_costs(rule, k, k_next, where):
+        return report
     errors = np.abs(rule.residuals(k, where, *rule.process.successors(where)))
     largest = float(np.nanmax([*errors, report.between_nodes or 0.0]))
     return dataclasses.replace(report, between_nodes=largest)
+
+
+def _may_change_sign(rule: Rule) -> bool:
+    if not isinstance(rule, ContinuationRule):
+        return False
+    return rule.axis.origin == -np.inf or not (rule.basis.holds_values or rule.basis.sign)
+
+
+def _has_costs(rule: ChoiceRule, k: Array, k_next: Array, where: Array) -> bool:
+    """Whether marginal costs are clear of zero, so that errors can be measured against them."""
+    at = rule.equations.local(k, k_next, points_of(rule.process, where))
+    is_at_rest = np.ptp(k_next) <= 1e-14 * np.ptp(rule.grid) and len(rule.process.states) == 1
+    return bool(at.r_2.any()) and not (
+        is_at_rest and abs(at.r_2[0]) < 1e-6 * abs(at.r_22[0]) * np.ptp(rule.grid)
+    )
+
+
+def _warn_if_blurred(rule: ChoiceRule) -> None:
+    """Of rounding that swamps the values, and of knots too far apart for the economy."""
+    basis = rule.basis if isinstance(rule, ContinuationRule) else None
+    if (basis is None or basis.holds_values) and (
+        lost := lost_in_rounding(rule.equations, rule.axis, rule.problem.nodes)
+    ):
+        warn(lost.cause, lost.remedy)
+    if isinstance(rule, ContinuationRule) and not rule.value_error < _ALARMING_VALUE_ERROR:
+        warn(
+            f"Between nodes the value is off by up to {rule.value_error:.1e} of its spread.",
+            Remedy("Use more {nodes}, a narrower domain, or {choice}.", choice="discrete"),
+        )
+    elif basis and basis.kind == GENERAL_SPLINE and np.ptp(rule.problem.nodes, axis=0).any():
+        k = visited_states(rule, "process", 1000, seed=0, burn_in=200).k
+        cells = np.ptp(np.searchsorted(rule.grid, k))
+        if np.ptp(k) > 1e-6 * np.abs(k).max() and cells < _FEWEST_CELLS:
+            warn(
+                f"{rule.equations.state} stays between {k.min():.6g} and {k.max():.6g}, where "
+                f"there are only {cells} nodes.",
+                "Narrow the domain, or use more nodes.",
+            )
+
+
+def _warn_if_poor_in_places(rule: ChoiceRule) -> None:
+    """A fit to a sample is judged by its mean error, which can hide rare large ones."""
+    k, _, where = visited_states(rule, "process", _STATES_OF_A_FIT, seed=0)
+    errors = np.abs(rule.residuals(k, where, *rule.process.successors(where)))
+    if (largest := np.nanmax(errors, initial=0.0)) > _ALARMING_RARE_ERROR:
+        warn(
+            f"At some simulated states the Euler error is {largest:.1e}, far above its mean.",
+            Remedy("Use {method}.", method="collocation"),
+        )
 
 
 def _require_accuracy(report: Convergence) -> None:
@@ -50,7 +181,7 @@ def _require_accuracy(report: Convergence) -> None:
 
 
 def _warn_if_at_edge(rule: ChoiceRule) -> None:
-    path = simulate(rule, "process", 100, seed=0, paths=10, burn_in=200).flattened()
+    path = visited_states(rule, "process", 1000, seed=0, burn_in=200)
     share = rule.at_edge(path.k, path.k_next, path.where).mean()
     if share > 0:
         warn(

@@ -4,7 +4,7 @@ They are `solve_choice` and `solve_pricing`, and their keywords are the method's
 """
 
 import dsolve._solvers.collocation as collocation
-import dsolve._solvers.gmm.method as gmm
+import dsolve._solvers.gmm.method as simulated_moments
 import dsolve._solvers.vfi as vfi
 
-SOLVERS = {"collocation": collocation, "vfi": vfi, "gmm": gmm}
+SOLVERS = {"collocation": collocation, "vfi": vfi, "gmm": simulated_moments}

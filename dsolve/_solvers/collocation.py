@@ -1,21 +1,26 @@
-"""Chebyshev collocation on the Euler equation (Farmer and Toda, section 5.1.2)."""
+"""Collocation on the Euler equation (Farmer and Toda, section 5.1.2)."""
 
 import numpy as np
 
 from dsolve._iteration import euler_newton
 from dsolve._iteration.accuracy import error_between_nodes, whereabouts
+from dsolve._iteration.bases import FEW_LINES, Lines, Series
 from dsolve._iteration.pilot import pilot
 from dsolve._iteration.warm_start import from_start_or_cold
-from dsolve._numerics.future import MARGINAL_SERIES
 from dsolve._problem.choice import ChoiceProblem
 from dsolve._problem.pricing import PricingProblem
 from dsolve._rules.base import Rule
 from dsolve._rules.continuation import ContinuationRule
-from dsolve._rules.convergence import Convergence
+from dsolve._rules.convergence import Convergence, Patience
 from dsolve._rules.price import PriceRule
+from dsolve._support.errors import ConvergenceError
 
 _SIZES = (14, 22, 34, 52, 80)
-_ERROR_SOUGHT = 1e-10
+_LINE_SIZES = (FEW_LINES, 1200)
+_RINGING = 2e-3  # A series with this error does worse than lines.
+_TOLERANCE, _ERROR_SOUGHT = 1e-12, 1e-10
+# On an axis that is short beside its distance from zero, rounding sets a floor to the residual.
+_ROUNDING_STEPS = 1000
 
 
 def solve_choice(
@@ -23,24 +28,43 @@ def solve_choice(
     start: Rule | None,
     *,
     nodes: int | None = None,
-    tolerance: float = 1e-12,
-    max_iterations: int = 100,
+    tolerance: float | None = None,
+    max_iterations: int | None = None,
 ) -> tuple[Rule, Convergence]:
-    """Raise the degree until the Euler equation holds between the nodes too."""
+    """Raise the degree until the Euler equation holds between the nodes too.
 
-    def refine(rule: ContinuationRule, least: int) -> tuple[ContinuationRule, Convergence]:
-        problem.require_concave(rule.axis)
-        least = least if rule.basis.kind == MARGINAL_SERIES else 0
-        around = rule.whereabouts or whereabouts(rule)
-        sizes = [size for size in _SIZES if size >= min(least, _SIZES[-1])]
-        for count in [nodes] if nodes else sizes:
-            fitted = euler_newton.fit(problem, rule.axis, count, rule, tolerance, max_iterations)
-            rule = fitted.rule
-            rule.whereabouts = around = whereabouts(rule, around)
-            error = error_between_nodes(rule, around)
-            if error < max(_ERROR_SOUGHT, 10 * tolerance):
-                break
-        return rule, Convergence(fitted.steps, fitted.residual, tolerance, count, error)
+    Where kinks defeat every degree, straight lines between many nodes take over.
+    """
+    patience = Patience(max_iterations, 100)
+
+    def fit(at: Series, start: ContinuationRule) -> tuple[ContinuationRule, Convergence]:
+        goal = tolerance or max(_TOLERANCE, _ROUNDING_STEPS * at.axis.rounding)
+        rule, steps, residual = euler_newton.fit(at, start, goal, patience)
+        rule.whereabouts = whereabouts(rule, start.whereabouts)
+        error = error_between_nodes(rule, rule.whereabouts)
+        return rule, Convergence(steps, residual, goal, at.count, error)
+
+    def refine(rough: ContinuationRule, least: int) -> tuple[ContinuationRule, Convergence]:
+        problem.require_concave(rough.axis)
+        rule, axis = rough, rough.axis
+        rough.whereabouts = rough.whereabouts or whereabouts(rough)
+        if nodes:
+            return fit(Series(problem, axis, nodes), rough)
+        least = 0 if rough.basis.holds_values else least
+        try:
+            for count in (size for size in _SIZES if size >= min(least, _SIZES[-1])):
+                rule, report = fit(Series(problem, axis, count), rule)
+                if (error := report.between_nodes or 0.0) < max(
+                    _ERROR_SOUGHT, 10 * report.tolerance
+                ):
+                    break
+            if error < _RINGING:
+                return rule, report
+        except ConvergenceError:
+            pass
+        for count in _LINE_SIZES:
+            rough, report = fit(Lines(problem, axis, count), rough)
+        return rough, report
 
     return from_start_or_cold(problem, start, lambda: pilot(problem, needs_concavity=True), refine)
 

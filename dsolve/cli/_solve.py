@@ -42,10 +42,13 @@ def run(arguments: argparse.Namespace) -> None:
         for under in ("process", "law"):
             print(solution.euler_errors(under=under, seed=arguments.seed))
         print()
-    moments = solution.moments()
-    print(moments, flush=True)
+    tables = {}
+    if not economy_of(solution).rule.drifts:
+        moments = solution.moments()
+        print(moments, flush=True)
+        tables["moments"] = moments.frame
     if arguments.out:
-        tables = {"policy": at_every_node(economy_of(solution).rule), "moments": moments.frame}
+        tables = {"policy": at_every_node(economy_of(solution).rule), **tables}
         if arguments.simulate is not None:
             tables["simulation"] = solution.simulate(arguments.simulate, seed=arguments.seed)
         settings = {"solution": economy_of(solution).fingerprint(), "seed": arguments.seed}

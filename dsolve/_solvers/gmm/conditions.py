@@ -9,10 +9,11 @@ from dsolve._numerics.future import MARGINAL_SERIES
 from dsolve._numerics.positions import every_node, flat, on_nodes, values_at
 from dsolve._rules.base import Rule
 from dsolve._rules.continuation import Choices, ContinuationRule, choose
+from dsolve._rules.convergence import Patience
 from dsolve._rules.paths import Paths
 from dsolve._solvers.gmm.polynomials import identified, shock_polynomials
 from dsolve._support.arrays import Array
-from dsolve._support.errors import ConvergenceError, Remedy
+from dsolve._support.errors import ConvergenceError
 from dsolve._support.memory import require_memory
 
 _WEIGHT_AROUND = 0.3
@@ -35,7 +36,8 @@ def _with_surroundings(rule: ContinuationRule, sample: Paths) -> tuple[Paths, Ar
     """
     k, nodes = every_node(rule.process, rule.axis.even(41))
     where, count = rule.process.node_positions[nodes], len(sample.k)
-    near = np.flatnonzero(rule.within(rule.region_around(sample.k, sample.where), k, where))
+    is_near = rule.within(rule.region_around(sample.k, sample.where), k, where)
+    near = np.flatnonzero(is_near | rule.axis.is_open)  # There even rare states weigh heavily on W.
     near = np.random.default_rng(0).permutation(near)[: count // 4]
     around = Paths(k[near], k[near], where[near])
     weights = np.repeat([1.0, _WEIGHT_AROUND], [count, len(near)])
@@ -84,32 +86,40 @@ class Conditions:
         instruments, self.directions = identified(emphasis * self.regressors, cutoff)
         self.instruments = emphasis * instruments
 
-    def solve(self, tolerance: float, most_steps: int) -> Trial:
+    def solve(self, tolerance: float, patience: Patience) -> Trial:
         """Newton's method with a line search. What the sample cannot identify stays rough."""
+
+        def failure(size: float, steps: int) -> ConvergenceError:
+            what, other_ways = (
+                f"The GMM solver at degree {self.count - 1}",
+                "Change {degree}, or use {method}.",
+            )
+            return patience.failure(what, size, steps, tolerance, other_ways, method="collocation")
+
         start, table = self.rough.rows[:, : self.count], np.zeros(self.used.shape)
         table[:, : start.shape[1]] = self.polynomials.T @ start / len(start)
         vector = table[self.used]
         vector += self.directions @ (self.instruments.T @ (self.guess - self.regressors @ vector))
         moments, state = self._moments(vector, self.k)
-        steps, size = 0, np.abs(moments).max()
+        sizes, size = list[float](), np.abs(moments).max()
         while not size < tolerance:
             jacobian = self._jacobian(*state)
-            if steps == most_steps or not np.isfinite(size + jacobian.sum()):
-                raise self._failure(size, steps)
-            steps += 1
+            if not patience.allows(sizes) or not np.isfinite(size + jacobian.sum()):
+                raise failure(size, len(sizes))
             step = self.directions @ np.linalg.lstsq(jacobian, -moments, rcond=None)[0]
             for length in 0.5 ** np.arange(12):
                 trial, trial_state = self._moments(vector + length * step, state[0].k_next)
                 if np.linalg.norm(trial) < np.linalg.norm(moments):
                     break
             else:
-                raise self._failure(size, steps)
+                raise failure(size, len(sizes))
             vector, moments, state = vector + length * step, trial, trial_state
             size = np.abs(moments).max()
+            sizes.append(size)
         rough, rows = self.rough, self.polynomials @ self._table(vector)
         grid = rough.axis.at(chebyshev.nodes_and_transform(self.count)[0])
         rule = ContinuationRule(rough.problem, rough.axis, grid, rough.basis, rows)
-        return Trial(rule, steps, float(size), self.instruments.shape[1])
+        return Trial(rule, len(sizes), float(size), self.instruments.shape[1])
 
     def _table(self, vector: Array) -> Array:
         table = np.zeros(self.used.shape)
@@ -144,12 +154,3 @@ class Conditions:
         through_future = self.later.transpose(0, 2, 1) @ modes.reshape(*self.weights.shape, -1)
         slopes = through_future[:, self.used] / unit[:, None] - own_slope[:, None] * self.regressors
         return self.instruments.T @ slopes @ self.directions / np.sqrt(len(unit))
-
-    def _failure(self, size: float, steps: int) -> ConvergenceError:
-        return ConvergenceError(
-            f"The GMM solver did not converge at degree {self.count - 1}: the largest moment is "
-            f"{size:.1e} after {steps} steps.",
-            Remedy(
-                "Change {degree}, raise {max_iterations}, or use {method}.", method="collocation"
-            ),
-        )

@@ -5,12 +5,12 @@ residual is exact, so the sample decides only where the fit is good, and adds no
 """
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
 from dsolve._iteration import euler_newton
 from dsolve._iteration.accuracy import error_between_nodes, whereabouts
+from dsolve._iteration.bases import FEW_LINES, Lines, Series
 from dsolve._iteration.pilot import pilot
 from dsolve._numerics.future import MARGINAL_SERIES
 from dsolve._numerics.positions import on_nodes, points_of, values_at
@@ -18,8 +18,8 @@ from dsolve._problem.choice import ChoiceProblem
 from dsolve._problem.pricing import PricingProblem
 from dsolve._rules.base import Rule
 from dsolve._rules.continuation import ContinuationRule
-from dsolve._rules.convergence import Convergence
-from dsolve._rules.paths import Paths, simulate, visited_states
+from dsolve._rules.convergence import Convergence, Patience
+from dsolve._rules.paths import Paths, spread_states, visited_states
 from dsolve._rules.price import PriceRule
 from dsolve._solvers.gmm.conditions import Conditions, Trial, mean_gap
 from dsolve._solvers.gmm.polynomials import identified, shock_polynomials
@@ -40,23 +40,34 @@ def solve_choice(
     periods: int = 50_000,
     seed: int = 0,
     tolerance: float = 1e-11,
-    max_iterations: int = 50,
+    max_iterations: int | None = None,
 ) -> tuple[Rule, Convergence]:
     """Simulate a rough rule, and fit the exact one on the states that it visits."""
     # The sample comes from the rough rule, so using `start` would change the answer.
     rough = pilot(problem, needs_concavity=True)
+    series, patience = Series(problem, rough.axis, _DEGREES[-1]), Patience(None, 100)
     if rough.basis.kind != MARGINAL_SERIES or error_between_nodes(rough, whereabouts(rough)) > 1e-3:
-        rough = euler_newton.fit(problem, rough.axis, _DEGREES[-1], rough, 1e-4, 100).rule
+        try:
+            rough = euler_newton.fit(series, rough, 1e-4, patience).rule
+        except (
+            ConvergenceError
+        ):  # Kinks may defeat a series on the whole axis, and not on a sample.
+            rough = euler_newton.fit(
+                Lines(problem, rough.axis, FEW_LINES), rough, 1e-4, patience
+            ).rule
+    sample = _simulate(rough, periods, seed)
+    if rough.basis.kind != MARGINAL_SERIES:
+        rough = euler_newton.guessed(series, rough)
 
     def fit(sample: Paths, degree: int, error: float) -> Trial:
         conditions = Conditions(rough, sample, degree, float(np.clip(3 * error, 1e-6, 1e-2)))
-        return conditions.solve(tolerance, max_iterations)
+        return conditions.solve(tolerance, Patience(max_iterations, 50))
 
     def mean_error(rule: Rule, sample: Paths) -> float:
         assert isinstance(rule, ContinuationRule)
         return mean_gap(rule, sample._replace(k_next=rule.next_state(sample.k, sample.where)))
 
-    return _raise_degree(rough, _simulate(rough, periods, seed), fit, mean_error, degree, tolerance)
+    return _raise_degree(rough, sample, fit, mean_error, degree, tolerance)
 
 
 def solve_pricing(
@@ -134,9 +145,13 @@ def _raise_degree(
 
 
 def _simulate(rule: Rule, periods: int, seed: int) -> Paths:
-    return visited_states(
-        partial(simulate, rule), "process", whole_number("periods", periods, least=100), seed
-    )
+    """The states that the economy visits, or the whole axis if it drifts or comes to rest."""
+    periods = whole_number("periods", periods, least=100)
+    if not rule.drifts:
+        path = visited_states(rule, "process", periods, seed)
+        if rule.axis is None or np.ptp(path.k) > 1e-9 * np.ptp(rule.grid):
+            return path
+    return spread_states(rule, "process", min(periods, 2 * _POINTS), seed, rule.axis)
 
 
 def _split(path: Paths) -> tuple[Paths, Paths]:

@@ -88,7 +88,7 @@ def test_compiled_derivatives_match_finite_differences(k, k_next, z):
     def r(i, j):
         return everything(None, k + i * h, k_next + j * h, z)
 
-    assert at.reward == pytest.approx(r(0, 0), rel=1e-13, abs=1e-13)
+    assert at.reward + equations.constant == pytest.approx(r(0, 0), rel=1e-13, abs=1e-13)
     differences = [
         (r(1, 0) - r(-1, 0)) / (2 * h),
         (r(0, 1) - r(0, -1)) / (2 * h),
@@ -236,16 +236,6 @@ def test_bounds_with_no_room_are_named(bounds):
     model = model_with(lambda self, k, k_next, z: np.log(np.exp(z) * k**SHARE - k_next), bounds)
     with pytest.raises(dsolve.ModelError, match="bounds leave no choice"):
         dsolve.solve(model, "rouwenhorst")
-
-
-def test_a_drifting_state_is_named():
-    cake = model_with(
-        lambda self, w, w_next, z: np.log(np.exp(z) * w - w_next),
-        lambda self, w, z: (0, np.exp(z) * w),
-    )
-    for method in ("collocation", "vfi", "gmm"):
-        with pytest.raises(dsolve.DsolveError, match="w has no steady state from 0.01 to 10"):
-            dsolve.solve(cake, "rouwenhorst", domain=(0.01, 10), method=method)
 
 
 @pytest.mark.parametrize("discretizer", ["rouwenhorst", "gauss-hermite"])

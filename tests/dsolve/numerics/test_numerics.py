@@ -13,7 +13,7 @@ def test_spline_is_scipys(count, seed):
     rng = np.random.default_rng(seed)
     knots, values = np.cumsum(rng.uniform(0.1, 1, count)), rng.normal(size=count)
     slopes, expected = np.empty(count), CubicSpline(knots, values)
-    spline.fill_slopes(spline.factorize(knots), values, slopes)
+    spline.fill_slopes(spline.factorize(knots, np.empty(0, np.int64)), values, slopes)
     x = rng.uniform(knots[0], knots[-1], 10)
     found = [spline.evaluate(knots, np.concatenate([values, slopes]), point) for point in x]
     np.testing.assert_allclose(

@@ -1,0 +1,17 @@
+"""The kinds of problem, in the order in which a run takes turns among them."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from random_problems import drifting, linear_quadratic, rough, savings
+from random_problems.trial import Trial
+
+FAMILIES: dict[str, Callable[[np.random.Generator], Trial]] = {
+    "rough, discrete": partial(rough.draw, choice="discrete"),
+    "rough, continuous": partial(rough.draw, choice="continuous"),
+    "savings": savings.draw,
+    "linear-quadratic": linear_quadratic.draw,
+    "drifting": drifting.draw,
+}

@@ -1,0 +1,49 @@
+"""One random problem, and the verdict on dsolve's answer."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import dsolve
+from dsolve import shocks
+
+RIGHT, WARNED, REFUSED, WRONG = "right", "wrong, with a warning", "refused", "WRONG, in silence"
+
+
+class Trial(NamedTuple):
+    """`error` solves the problem and returns how far off it is, which `allowed` limits."""
+
+    description: str
+    error: Callable[[], float]
+    allowed: float
+
+
+def judge(trial: Trial) -> tuple[str, str]:
+    """The verdict, and the error or the message behind it."""
+    with warnings.catch_warnings(record=True) as seen:
+        warnings.simplefilter("always")
+        try:
+            error = trial.error()
+        except dsolve.DsolveError as refusal:
+            return REFUSED, str(refusal)
+    said = [str(one.message) for one in seen if one.category is dsolve.DsolveWarning]
+    verdict = RIGHT if error <= trial.allowed else WARNED if said else WRONG
+    return verdict, " ".join([f"error {error:.1e}.", *said])
+
+
+def log_uniform(random: np.random.Generator, low: float, high: float) -> float:
+    return float(np.exp(random.uniform(np.log(low), np.log(high))))
+
+
+def pick(random: np.random.Generator, *options: Any) -> Any:
+    return options[random.integers(len(options))]
+
+
+def random_chain(random: np.random.Generator, states: np.ndarray) -> shocks.MarkovChain:
+    """Some moves are impossible, but every state can last and can be reached."""
+    count = len(states)
+    P = random.random((count, count)) * (random.random((count, count)) < 0.7)
+    P += np.diag(random.uniform(0.1, 6, count)) + 0.1 * np.roll(np.eye(count), 1, axis=1)
+    return shocks.MarkovChain(states=states, P=P / P.sum(axis=1, keepdims=True))
