@@ -71,18 +71,18 @@ class Form:
         return found
 
     def _crossings(self, nodes: list[int], choice: str) -> list[int]:
-        """Gaps between special choices, such as inaction and a bound. There an option ends."""
-        graph = self.graph
-        roots = (
-            graph.root_of(graph.gap_of(switch), choice) for switch in graph.switches(nodes[:1])
-        )
-        special = list(dict.fromkeys(root for root in roots if root is not None))
-        gaps = [
-            graph.add("subtract", first, second)
-            for place, first in enumerate(special)
-            for second in [*special[:place], *nodes[1:]]
+        """Gaps of each switch at a special choice, such as inaction. At a root that option ends."""
+        graph, bounds = self.graph, nodes[1:]
+        gaps = [graph.gap_of(switch) for switch in graph.switches(nodes[:1])]
+        gaps = [gap for gap in gaps if choice in graph.inputs_of(gap)]
+        roots = {gap: graph.root_of(gap, choice) for gap in gaps}
+        crossings = [
+            graph.substitute(gap, choice, special)
+            for special in [*roots.values(), *bounds]
+            for gap in gaps
+            if special is not None and special != roots[gap]
         ]
-        return [gap for gap in gaps if self.state in graph.inputs_of(gap)]
+        return [gap for gap in dict.fromkeys(crossings) if self.state in graph.inputs_of(gap)]
 
     def _roots(self, gap: int, constants: Array, k: Array, nodes: Array) -> Array:
         def at(k: Array, shocks: Array) -> Array:

@@ -2,7 +2,7 @@
 
 import itertools
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -106,7 +106,7 @@ class Bellman:
             x = self.axis.coordinate(k_next)
             cells, weights = stencils(self.knots, self.tails, x)
             gather = partial(_at_choices, (self.factors, cells, weights), model.beta)
-            places = partial(np.interp, x, self.knots, np.arange(len(self.knots)))
+            places: Any = partial(np.interp, x, self.knots, np.arange(len(self.knots)))
             values.follow(gather, updated, reduction, Moves(model.beta, places))
         rule = ContinuationRule(
             problem, self.axis, self.grid, self._unconfined(), rows, updated[:, values.end].copy()

@@ -43,7 +43,9 @@ def pilot(problem: ChoiceProblem, needs_concavity: bool) -> ContinuationRule:
         return pad(problem, solve_on) if drifts else search_domain(problem, solve_on, smallest)
 
     modest, drifts = problem.outline.axis, problem.outline.drifts
-    for kind, count in ((Series, _CHEBYSHEV_NODES), (Lines, FEW_LINES)):
+    bases = [(Series, _CHEBYSHEV_NODES), (Lines, FEW_LINES)]
+    # Where the state leaves the axis, only lines have fixed tails to pin down the solution.
+    for kind, count in reversed(bases) if drifts else bases:
         try:
             if kind is Lines or not _has_sharp_edge(problem, modest):
                 rule = search(partial(by_euler, kind, count), modest)

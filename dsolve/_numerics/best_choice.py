@@ -114,7 +114,8 @@ def _first_order(
             if target in (left, right):
                 return x, INTERIOR if abs(gain) <= 1e-7 * abs(cost) else AT_KINK
         x, last_step = target, abs(target - x)
-    return math.nan, INFEASIBLE
+    # Near zero, floats are so dense that steps which mean nothing never end.
+    return (x, INTERIOR) if last_step < 1e-15 * stride else (math.nan, INFEASIBLE)
 
 
 @lean_kernel

@@ -177,12 +177,23 @@ class ChoiceRule(Rule):
         benefit = self.equations.beta * terms.sum(axis=1)
         scale = np.abs(cost)
         if (cost[interior] > 0).any() and (cost[interior] < 0).any():
-            scale = np.maximum(scale, np.sqrt(np.mean(cost[interior] ** 2)))
+            usual = np.sqrt(np.mean(cost[interior] ** 2))
+            if self.drifts:  # These states span the domain, which may be huge.
+                usual = np.fmin(usual, self._cost_of_staying(k, following, weights))
+            scale = np.maximum(scale, usual)
         with np.errstate(all="ignore"):
             errors = np.nan_to_num(
                 (cost + benefit) / scale, nan=np.inf, posinf=np.inf, neginf=-np.inf
             )
         return np.where(interior | np.isnan(k_next), errors, np.nan)
+
+    def _cost_of_staying(self, k: Array, following: Array, weights: Array) -> Array:
+        """The mean size of r_2 if the state is kept next period, or NaN if that says nothing."""
+        k = np.repeat(k, weights.shape[1])
+        costs = self.equations.local(k, k, points_of(self.process, flat(following))).r_2
+        with np.errstate(invalid="ignore"):
+            mean = np.abs(weights * costs.reshape(weights.shape)).sum(axis=1)
+        return np.where(mean > 0, mean, np.nan)
 
 
 def batches(size: int, row_length: int) -> Iterator[slice]:

@@ -8,40 +8,36 @@ from typing import Any
 import numpy as np
 
 from dsolve._iteration.bellman_spline import as_spline
-from dsolve._numerics.future import GENERAL_SPLINE
 from dsolve._numerics.positions import every_node, points_of
 from dsolve._problem.choice import ChoiceProblem, Doubt
-from dsolve._problem.shape import lost_in_rounding
 from dsolve._rules import scrutiny
 from dsolve._rules.base import ChoiceRule, Rule
 from dsolve._rules.continuation import ContinuationRule
 from dsolve._rules.convergence import Convergence
 from dsolve._rules.paths import visited_states
+from dsolve._solution import caveats
 from dsolve._support.arrays import Array
-from dsolve._support.errors import ConvergenceError, Remedy, warn
+from dsolve._support.errors import ConvergenceError, warn
 
 Solve = Callable[[ChoiceProblem], tuple[Rule, Convergence]]
 
 _ALARMING_ERROR, _USELESS_ERROR = 0.02, 1.0
-_ALARMING_VALUE_ERROR, _ALARMING_RARE_ERROR = 2e-3, 0.05
-_STATES_OF_A_FIT = 3000
 _MOST_REVISIONS, _KNOTS_FOR_SCRUTINY = 3, 400
-# A spline cannot follow a rule with jumps over fewer cells than this.
-_FEWEST_CELLS = 5
 
 
 def vetted(rule: Rule, report: Convergence, solve: Solve) -> tuple[Rule, Convergence]:
     """The final rule and its full report. A useless rule raises, and a doubtful one warns."""
     if isinstance(rule, ChoiceRule):
         rule, report = _with_best_choices(*_with_penalties_settled(rule, report, solve), solve)
+        caveats.warn_if_too_wide(rule)
     report = _with_check_on_paths(rule, report)
     _require_accuracy(report)
     if isinstance(rule, ChoiceRule):
-        _warn_if_blurred(rule)
+        caveats.warn_if_blurred(rule)
         if rule.region is not None and rule.process.is_finite and not _may_change_sign(rule):
-            _warn_if_poor_in_places(rule)
+            caveats.warn_if_poor_in_places(rule)
         if rule.touches_edge:
-            _warn_if_at_edge(rule)
+            caveats.warn_if_at_edge(rule)
     return rule, report
 
 
@@ -131,40 +127,6 @@ def _has_costs(rule: ChoiceRule, k: Array, k_next: Array, where: Array) -> bool:
     )
 
 
-def _warn_if_blurred(rule: ChoiceRule) -> None:
-    """Of rounding that swamps the values, and of knots too far apart for the economy."""
-    basis = rule.basis if isinstance(rule, ContinuationRule) else None
-    if (basis is None or basis.holds_values) and (
-        lost := lost_in_rounding(rule.equations, rule.axis, rule.problem.nodes)
-    ):
-        warn(lost.cause, lost.remedy)
-    if isinstance(rule, ContinuationRule) and not rule.value_error < _ALARMING_VALUE_ERROR:
-        warn(
-            f"Between nodes the value is off by up to {rule.value_error:.1e} of its spread.",
-            Remedy("Use more {nodes}, a narrower domain, or {choice}.", choice="discrete"),
-        )
-    elif basis and basis.kind == GENERAL_SPLINE and np.ptp(rule.problem.nodes, axis=0).any():
-        k = visited_states(rule, "process", 1000, seed=0, burn_in=200).k
-        cells = np.ptp(np.searchsorted(rule.grid, k))
-        if np.ptp(k) > 1e-6 * np.abs(k).max() and cells < _FEWEST_CELLS:
-            warn(
-                f"{rule.equations.state} stays between {k.min():.6g} and {k.max():.6g}, where "
-                f"there are only {cells} nodes.",
-                "Narrow the domain, or use more nodes.",
-            )
-
-
-def _warn_if_poor_in_places(rule: ChoiceRule) -> None:
-    """A fit to a sample is judged by its mean error, which can hide rare large ones."""
-    k, _, where = visited_states(rule, "process", _STATES_OF_A_FIT, seed=0)
-    errors = np.abs(rule.residuals(k, where, *rule.process.successors(where)))
-    if (largest := np.nanmax(errors, initial=0.0)) > _ALARMING_RARE_ERROR:
-        warn(
-            f"At some simulated states the Euler error is {largest:.1e}, far above its mean.",
-            Remedy("Use {method}.", method="collocation"),
-        )
-
-
 def _require_accuracy(report: Convergence) -> None:
     if not report.residual <= report.tolerance:
         raise ConvergenceError(
@@ -178,14 +140,3 @@ def _require_accuracy(report: Convergence) -> None:
         if not report.between_nodes < _USELESS_ERROR:
             raise ConvergenceError(cause, remedy)
         warn(cause, remedy)
-
-
-def _warn_if_at_edge(rule: ChoiceRule) -> None:
-    path = visited_states(rule, "process", 1000, seed=0, burn_in=200)
-    share = rule.at_edge(path.k, path.k_next, path.where).mean()
-    if share > 0:
-        warn(
-            f"In {share:.1%} of simulated periods {rule.equations.state} runs into the edge of the "
-            f"domain, {rule.axis.lower:.6g} to {rule.axis.upper:.6g}, which distorts the rule.",
-            "Widen the domain or the grid.",
-        )

@@ -17,7 +17,6 @@ import pytest
 import dsolve
 
 SCRIPTS = Path(__file__).parents[2] / "scripts"
-sys.path.insert(0, str(SCRIPTS))
 command, printed, sampling, verdicts = (
     importlib.import_module(f"reproduction.{name}")
     for name in ("command", "printed", "sampling", "verdicts")

@@ -1,0 +1,31 @@
+"""Whole problems drawn at random, each against an answer that is found another way."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from random_problems.families import FAMILIES
+from random_problems.trial import REFUSED, RIGHT, WARNED, WRONG, Trial, judge
+
+import dsolve
+from dsolve._support.errors import warn
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+@settings(max_examples=10)
+@given(seed=st.integers(0, 150))
+def test_a_random_problem_is_solved(family, seed):
+    trial = FAMILIES[family](np.random.default_rng(seed))
+    verdict, detail = judge(trial)
+    assert verdict != WRONG, (detail, trial.description)
+    # GMM may decline a household with no income, and a spline may admit that it missed a spike.
+    assert verdict == RIGHT or trial.description.startswith(("gmm", "continuous")), detail
+
+
+def test_the_judge_tells_the_verdicts_apart():
+    def refuse():
+        raise dsolve.ModelError("No.")
+
+    errors = [lambda: 0.5, lambda: 2.0, lambda: np.nan, lambda: warn("Careful.") or 2.0, refuse]
+    verdicts = [judge(Trial("", error, 1.0))[0] for error in errors]
+    assert verdicts == [RIGHT, WRONG, WRONG, WARNED, REFUSED]
