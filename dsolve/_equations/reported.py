@@ -33,6 +33,9 @@ class Reported:
 
     def on_grid(self, variables: set[str], step: float | None) -> "Reported":
         """The outcomes with comparisons that forgive the rounding of a grid, or with exact ones."""
+        has_tests = any(node[0] == "where" for node in self.graph.nodes)
+        if not (has_tests or self.graph.switches(self.nodes.values())):
+            return self
         twin, (nodes, outputs, constants) = copy.copy(self), self._traced
         twin.graph, twin.nodes, twin.constants = Graph(nodes), outputs, constants
         if step is not None:

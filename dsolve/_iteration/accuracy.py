@@ -13,6 +13,7 @@ from dsolve._rules.trail import Whereabouts, parameters_of
 _PLACE_IN_CELL = 0.21
 _PERIODS, _RADIUS = 1000, 4.5
 _LARGEST_DRIFT = 0.02
+_MOST_REWARDS = 25_000_000  # Beyond this, the value is checked in a spread of cells.
 
 
 def whereabouts(rule: ContinuationRule, known: Whereabouts | None = None) -> Whereabouts:
@@ -60,9 +61,10 @@ def value_error(rule: ContinuationRule) -> float:
     """
     grid, process, beta, count = rule.grid, rule.process, rule.equations.beta, len(rule.grid)
     widths = np.diff(grid)
-    chosen = np.unique(np.clip(rule.next_state(*every_node(process, grid)), grid[0], grid[-1]))
+    chosen = np.unique(np.clip(rule.trail[-1].k_next, grid[0], grid[-1]))
     inside = (grid[:-1] + np.array([[0.3], [0.7]]) * widths)[:, widths > 1e-4 * np.median(widths)]
-    k = np.concatenate([grid[[0, -1]], inside.ravel(), chosen[:: 1 + len(chosen) // count]])
+    k = np.concatenate([inside.T.ravel(), chosen[:: 1 + len(chosen) // count]])
+    k = np.append(grid[[0, -1]], k[:: 1 + 2 * (len(k) * len(rule.rows) * count // _MOST_REWARDS)])
     best = rule.choices(*every_node(process, k))
     values = (best.reward + beta * best.future).reshape(-1, len(k))
     gaps = process.expect(values) - expected_values(rule.basis, rule.rows, k)

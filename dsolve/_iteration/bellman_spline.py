@@ -23,6 +23,9 @@ from dsolve._support.arrays import Array
 from dsolve._support.kernels import kernel
 from dsolve._support.threads import run_in_parts
 
+_LONG_SEARCH = 300  # Nodes from which a search for new peaks takes most of the time.
+_QUICK_STEPS = 5
+
 
 class Continuous(NamedTuple):
     """A rule, and how the iteration ended."""
@@ -80,10 +83,15 @@ class Bellman:
         if self.axis.is_open:
             rows = np.hstack([rows, self.tails])
         residuals: list[float] = []
+        may_skimp = self.basis.kind == GENERAL_SPLINE and self.shape[1] >= _LONG_SEARCH
+        quick_steps, usual = 0, _QUICK_STEPS if may_skimp and patience.most is None else 0
         for step in itertools.count(1):
             fit = partial(_fill_rows, self.factors, values.expected(), rows)
             run_in_parts(fit, self.shape[0], 8 * self.shape[1])
-            best = choose(model, self.basis, rows, problem.nodes, self.node_of, self.k, k_next)
+            # A step that only follows the known peaks is quick, but cannot be the last.
+            nearby = quick_steps > 0
+            states = (problem.nodes, self.node_of, self.k)
+            best = choose(model, self.basis, rows, *states, k_next, nearby)
             if step == 1:
                 problem.require_feasible(best.status != INFEASIBLE, self.grid)
             updated = (best.reward + model.beta * best.future).reshape(self.shape)
@@ -92,13 +100,12 @@ class Bellman:
             policy_change = (moves / self.axis.stretch(self.grid)).max() / np.ptp(self.knots)
             # An error in the choice costs value only at second order, and so is weighed lightly.
             residual, k_next = max(value_change, 1e-3 * policy_change), best.k_next
-            residuals.append(residual)
-            if (
-                not tolerance <= residual < np.inf
-                or is_cycling(residuals)
-                or not patience.allows(residuals)
-            ):
-                break
+            quick_steps = usual if not nearby else (quick_steps - 1) * (residual > tolerance)
+            if not nearby:
+                residuals.append(residual)
+                is_final = not tolerance <= residual < np.inf or is_cycling(residuals)
+                if is_final or not patience.allows(residuals):
+                    break
             # Policy iteration is Newton's method, so the next residual is about this one squared.
             reduction = min(
                 0.03, max(value_change, 0.03 * tolerance / max(value_change, tolerance))

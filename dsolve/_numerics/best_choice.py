@@ -145,12 +145,19 @@ def _at_flip(
 
 @lean_kernel
 def _global(
-    model: Compiled, work: Array, basis: Basis, row: Array, low: float, high: float
+    model: Compiled,
+    work: Array,
+    basis: Basis,
+    row: Array,
+    low: float,
+    high: float,
+    cells: tuple[int, int],
 ) -> tuple[float, int]:
-    """The best of every peak on the grid, both bounds and each kink or jump of the reward."""
+    """The best of every peak in `cells`, both bounds and each kink or jump of the reward."""
     grid, breaks = basis.grid, int(work[layout.BREAK_COUNT])
     best, best_x, best_status = -math.inf, math.nan, INFEASIBLE
-    first, last = cell_of(grid, low), cell_of(grid, high) + 1
+    first, last = max(cell_of(grid, low), cells[0]), min(cell_of(grid, high), cells[1]) + 1
+    first = min(first, last)
     before = here = -math.inf
     for candidate in range(first - 2 - breaks, last + 2):
         special = candidate < first
@@ -209,7 +216,7 @@ def _best(
     row: Array,
     k: float,
     guess: float,
-    globally: bool | None,
+    reach: int | None,
 ) -> tuple[float, int]:
     call(model.address, layout.SET_STATE, work, k)
     low, high = work[layout.LOWER], work[layout.UPPER]
@@ -217,10 +224,12 @@ def _best(
         return math.nan, INFEASIBLE
     if low < basis.ceiling and high > basis.floor:
         low, high = max(low, basis.floor), min(high, basis.ceiling)
-    if globally is not None:  # For None, numba does not even compile the global search.
+    if reach is not None:  # For None, numba does not even compile the global search.
         span = basis.grid[-1] - basis.grid[0]
         lowest, highest = min(high, basis.grid[0]) - span, max(low, basis.grid[-1]) + span
-        return _global(model, work, basis, row, max(low, lowest), min(high, highest))
+        cell = cell_of(basis.grid, guess)
+        cells = (cell - reach, cell + reach)
+        return _global(model, work, basis, row, max(low, lowest), min(high, highest), cells)
     return _first_order(model, work, basis, row, low, high, guess)
 
 
@@ -241,7 +250,7 @@ def choose(
     model: Compiled,
     work: Array,
     basis: Basis,
-    globally: bool | None,
+    reach: int | None,
     rows: Array,
     shocks: Array,
     row_of: Array,
@@ -250,14 +259,17 @@ def choose(
     first: int,
     last: int,
 ) -> None:
-    """Fill `out` (the fields of `Choices`, points). Its first row holds guesses on entry."""
+    """Fill `out` (the fields of `Choices`, points). Its first row holds guesses on entry.
+
+    `reach` is how many cells to search on each side of a guess, or None if the problem is concave.
+    """
     loaded = -1
     for point in range(first, last):
         row, guess = rows[row_of[point]], out[0, point]
         if row_of[point] != loaded:
             loaded = row_of[point]
             set_shock(model, work, shocks[loaded])
-        x, status = _best(model, work, basis, row, k[point], guess, globally)
+        x, status = _best(model, work, basis, row, k[point], guess, reach)
         cost = call(model.address, layout.CURVATURE, work, x)
         if status == INTERIOR and basis.kind != GENERAL_SPLINE:
             marginal, marginal_slope = -cost / model.beta, work[layout.SCRATCH]
@@ -285,7 +297,7 @@ def follow(
     model: Compiled,
     work: Array,
     basis: Basis,
-    globally: bool | None,
+    reach: int | None,
     rows: Array,
     shocks: Array,
     row_of: Array,
@@ -296,7 +308,7 @@ def follow(
         for period in range(row_of.shape[1]):
             index, k = row_of[path, period], paths[path, period]
             set_shock(model, work, shocks[index])
-            paths[path, period + 1] = _best(model, work, basis, rows[index], k, k, globally)[0]
+            paths[path, period + 1] = _best(model, work, basis, rows[index], k, k, reach)[0]
 
 
 @lean_kernel

@@ -74,14 +74,14 @@ class ChoiceProblem:
 
     def shape(self, axis: Axis) -> Shape:
         """Which shortcuts seem to hold on `axis`."""
-        if self.doubt is not None:
-            return Shape(False, False, False, self.doubt.flaw)
         if axis not in self._shapes:
             self._shapes[axis] = find_shape(
                 self.equations.on_grid(None) if self.equations.grid_step else self.equations,
                 axis,
                 self.nodes,
             )
+        if self.doubt is not None:
+            return Shape(False, False, False, self.doubt.flaw, self._shapes[axis].blur)
         return self._shapes[axis]
 
     def kinks(self, axis: Axis) -> Array:
@@ -127,7 +127,7 @@ class ChoiceProblem:
         """A solver's failure, with its likely cause if the outline shows one."""
         if "outline" not in vars(self):
             return failure
-        if lost := lost_in_rounding(self.equations, self.outline.axis, self.nodes):
+        if lost := lost_in_rounding(self.shape(self.outline.axis)):
             return type(failure)(f"{failure.cause} {lost.cause}", lost.remedy)
         if self.domain is None or self.outline.steady_state is not None:
             return failure

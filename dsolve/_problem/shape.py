@@ -17,6 +17,8 @@ _FEWEST_USABLE = 16
 # Rounding of this share of the reward's variation blurs the best choice by its root, 1e-4.
 _BLURRED = 1e-8
 
+_Sample = tuple[Array, Array, Array, Local]
+
 
 class Shape(NamedTuple):
     """What holds, and in words the first thing that does not."""
@@ -25,11 +27,22 @@ class Shape(NamedTuple):
     concave: bool  # Then the first-order condition finds the optimum.
     monotone: bool  # Then the best choice rises with the state (Topkis).
     flaw: str
+    blur: float = 0.0  # The reward's rounding, as a share of all that state and choice change.
 
 
 def find_shape(equations: ChoiceEquations, axis: Axis, nodes: Array) -> Shape:
     """Check the reward on a sample of the feasible set, and the bounds along the axis."""
     k, shocks, room, at = _sample(equations, axis, nodes)
+    with np.errstate(all="ignore"):
+        variation = np.abs(at.r_2) * room + np.abs(at.r_1) * (axis.upper - axis.lower)
+        shares = np.spacing(np.abs(at.reward)) / variation
+    shares = np.sort(shares[(room > 0) & np.isfinite(shares)])
+    shape = _shortcuts(equations, axis, nodes, (k, shocks, room, at))
+    return shape._replace(blur=float(shares[len(shares) // 2])) if len(shares) else shape
+
+
+def _shortcuts(equations: ChoiceEquations, axis: Axis, nodes: Array, sample: _Sample) -> Shape:
+    k, shocks, room, at = sample
     usable = (room > 0) & np.isfinite(at.reward)
     if equations.has_branches:
         if usable.sum() < _FEWEST_USABLE:
@@ -58,26 +71,19 @@ def find_shape(equations: ChoiceEquations, axis: Axis, nodes: Array) -> Shape:
     return Shape(True, True, monotone, "")
 
 
-def lost_in_rounding(equations: ChoiceEquations, axis: Axis, nodes: Array) -> DsolveWarning | None:
+def lost_in_rounding(shape: Shape) -> DsolveWarning | None:
     """The warning for a reward whose level leaves too few digits for what a choice changes."""
-    _, _, room, at = _sample(equations, axis, nodes)
-    with np.errstate(all="ignore"):
-        variation = np.abs(at.r_2) * room + np.abs(at.r_1) * (axis.upper - axis.lower)
-        shares = np.spacing(np.abs(at.reward)) / variation
-    shares = shares[(room > 0) & np.isfinite(shares)]
-    if not shares.size or np.median(shares) < _BLURRED:
+    if shape.blur < _BLURRED:
         return None
     return DsolveWarning(
-        f"Rounding in the reward is {np.median(shares):.0e} times all that the "
+        f"Rounding in the reward is {shape.blur:.0e} times all that the "
         "state and the choice change in it.",
         "Leave out large terms that no choice affects, or rescale the model. "
         "For CRRA utility, use models.crra.",
     )
 
 
-def _sample(
-    equations: ChoiceEquations, axis: Axis, nodes: Array
-) -> tuple[Array, Array, Array, Local]:
+def _sample(equations: ChoiceEquations, axis: Axis, nodes: Array) -> _Sample:
     """States, shocks, the length of their range of choices, and the reward at one of those."""
     k = axis.at(2 * _SAMPLE[:, 0] - 1)
     shocks = nodes[(_SAMPLE[:, 2] * len(nodes)).astype(int)]

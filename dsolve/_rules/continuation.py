@@ -34,23 +34,32 @@ class Choices(NamedTuple):
 
 
 def choose(
-    model: Compiled, basis: Basis, rows: Array, shocks: Array, row_of: Array, k: Array, guess: Array
+    model: Compiled,
+    basis: Basis,
+    rows: Array,
+    shocks: Array,
+    row_of: Array,
+    k: Array,
+    guess: Array,
+    nearby: bool = False,
 ) -> Choices:
-    """The best choice at each `k`, on all cores."""
+    """The best choice at each `k`, on all cores. With `nearby`, far peaks are not looked for."""
     out = np.empty((len(Choices._fields), len(k)))
     out[0] = guess
-    searched = len(basis.grid) if basis.kind == GENERAL_SPLINE else 0
+    reach = _reach(basis, nearby)
 
     def part(first: int, last: int) -> None:
         tables = (rows, shocks, row_of, k, out)
-        best_choice.choose(model, model.work.copy(), basis, _globally(basis), *tables, first, last)
+        best_choice.choose(model, model.work.copy(), basis, reach, *tables, first, last)
 
-    run_in_parts(part, len(k), cost_ns=150 + 10 * searched)
+    run_in_parts(part, len(k), cost_ns=150 + 10 * (reach or 0))
     return Choices(*out)
 
 
-def _globally(basis: Basis) -> bool | None:
-    return True if basis.kind == GENERAL_SPLINE else None
+def _reach(basis: Basis, nearby: bool = False) -> int | None:
+    if basis.kind != GENERAL_SPLINE:
+        return None
+    return 2 + len(basis.grid) // 50 if nearby else len(basis.grid)
 
 
 class ContinuationRule(ChoiceRule):
@@ -127,5 +136,5 @@ class ContinuationRule(ChoiceRule):
         row_of = row_of.reshape(len(paths), -1)
         model = self.equations.compiled
         best_choice.follow(
-            model, model.work.copy(), self.basis, _globally(self.basis), rows, shocks, row_of, paths
+            model, model.work.copy(), self.basis, _reach(self.basis), rows, shocks, row_of, paths
         )

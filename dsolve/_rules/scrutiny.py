@@ -13,10 +13,10 @@ from dsolve._support.arrays import Array
 from dsolve._support.threads import run_in_parts
 
 # Rewards to compute. A tame one cannot hide a narrow peak or a hole, so a glance is enough.
-_ON_GRID = {True: 50_000, False: 20_000_000}
-_CONTINUOUS = {True: 4_096, False: 2_000_000}
-_TRIES = {True: 128, False: 1024}
-_FEWEST_STATES = 6
+_ON_GRID = {True: 25_000, False: 20_000_000}
+_CONTINUOUS = {True: 1_024, False: 2_000_000}
+_TRIES = {True: 64, False: 1024}
+_FEWEST_STATES = 3
 # A gain is real if it exceeds rounding, and for a spline, this share of what a cell costs.
 _ROUNDING, _SHARE_OF_CELL = 1e-11, 0.01
 _MOST_KEPT = 16

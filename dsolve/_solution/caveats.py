@@ -37,7 +37,7 @@ def warn_if_blurred(rule: ChoiceRule) -> None:
     """Of rounding that swamps the values, and of knots too far apart for the economy."""
     basis = rule.basis if isinstance(rule, ContinuationRule) else None
     if (basis is None or basis.holds_values) and (
-        lost := lost_in_rounding(rule.equations, rule.axis, rule.problem.nodes)
+        lost := lost_in_rounding(rule.problem.shape(rule.axis))
     ):
         warn(lost.cause, lost.remedy)
     if isinstance(rule, ContinuationRule) and not rule.value_error < _ALARMING_VALUE_ERROR:

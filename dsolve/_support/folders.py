@@ -2,6 +2,7 @@
 
 import os
 import sys
+from functools import cache
 from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 
@@ -13,6 +14,7 @@ _OWN = [_PACKAGE, *(_PACKAGE / name for name in _LINKED), *map(_PACKAGE.with_nam
 _PREFIXES = tuple(f"{folder.resolve()}{os.sep}" for folder in _OWN)
 
 
+@cache
 def is_own_file(filename: str) -> bool:
     return os.path.realpath(filename).startswith(_PREFIXES)
 

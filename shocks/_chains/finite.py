@@ -268,7 +268,7 @@ class FiniteChain(ShockProcess):
     @cached_property
     def _twins(self) -> Array:
         """Whether each state shares its values with another that has a different future."""
-        if self._axes is not None or len(self.states) == 1:
+        if self._axes is not None or len(set(map(tuple, self.states))) == len(self.states):
             return np.zeros(len(self.states), bool)
         by_value = kinds = np.unique(self.states, axis=0, return_inverse=True)[1].ravel()
         count = 0
