@@ -12,6 +12,7 @@ _stand_in_for_links()
 _ERRORS = ("ConvergenceError", "DsolveError", "DsolveWarning", "InputError", "ModelError")
 _MODULE_OF = dict.fromkeys(_ERRORS, "dsolve._support.errors") | {
     "Table": "dsolve._display.tables",
+    "read_series": "dsolve._data.reader",
     "Comparison": "dsolve._comparison.result",
     "compare": "dsolve._comparison.compare",
     "Convergence": "dsolve._rules.convergence",
@@ -48,6 +49,7 @@ if TYPE_CHECKING:  # The same names again, for editors and type checkers.
     from dsolve._analysis.euler_errors import EulerErrors as EulerErrors
     from dsolve._comparison.compare import compare as compare
     from dsolve._comparison.result import Comparison as Comparison
+    from dsolve._data.reader import read_series as read_series
     from dsolve._display.tables import Table as Table
     from dsolve._estimation.estimate import estimate as estimate
     from dsolve._estimation.euler.moments import euler_moments as euler_moments

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from dsolve._support.arrays import Array, whole_number
+from dsolve._support.memory import require_memory
 from dsolve.models._base import ChoiceModel
 from dsolve.models._utility import crra
 from dsolve.shocks import AR1, Law
@@ -69,7 +70,10 @@ class TaylorUhlig(ChoiceModel):
         ends = np.sort(self._log_linear_rule(mean + 4 * sd * np.array([-1, 1])))
         if ends[0] == ends[1]:
             self._refuse("capital_grid has no width unless the shock is persistent and risky")
-        return np.exp(np.linspace(ends[0], ends[1], whole_number("points", points, least=2)))
+        require_memory(
+            16.0 * whole_number("points", points, least=2), "The grid", "Use fewer points."
+        )
+        return np.exp(np.linspace(ends[0], ends[1], points))
 
     def _log_linear_rule(self, z: Array) -> Array:
         assert isinstance(self.law, AR1)

@@ -6,6 +6,7 @@ python3 scripts/run.py test
 
 import hashlib
 import os
+import signal
 import subprocess
 import sys
 import venv
@@ -40,11 +41,18 @@ def main(words: list[str]) -> int:
         set_up("test" if testing else "")
     except (subprocess.CalledProcessError, OSError) as error:
         sys.exit(f"error: the installation failed: {error}")
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        return 130
     # -P keeps the current folder off the path, where a user's files could shadow a package.
+    command = [str(PYTHON), "-P", "-m", "dsolve", *words]
     if testing:
-        pytest = [str(PYTHON), "-P", "-m", "pytest", "--numprocesses=auto", "--maxprocesses=4"]
-        return subprocess.run([*pytest, *words[1:]], cwd=ROOT).returncode
-    return subprocess.run([str(PYTHON), "-P", "-m", "dsolve", *words]).returncode
+        command[3:5] = ["pytest", "--numprocesses=auto", "--maxprocesses=4"]
+        os.chdir(ROOT)
+    if os.name != "nt":
+        os.execv(command[0], command)
+    signal.signal(signal.SIGINT, lambda *_: None)  # The console sends Ctrl-C to the child too.
+    return subprocess.run(command).returncode
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from dsolve._support.arrays import Array, Seed, generator, stream_of, whole_number
 from dsolve._support.errors import InputError
+from dsolve._support.memory import require_memory
 from dsolve.shocks._laws.base import Law
 from dsolve.shocks._laws.normal_tools import like_a_normal
 from dsolve.shocks._markov.grid import ScatteredGrid
@@ -74,9 +75,14 @@ class ShockProcess(ABC):
 
         By default each period is drawn among the `successors` of the last.
         """
-        uniforms = generator(seed).random((1, whole_number("periods", periods)))
+        uniforms = generator(seed).random((1, self._checked_length(periods)))
         first = None if start is None else self._as_points(np.reshape(start, (1, -1)))
         return self._walk(uniforms, first)[0]
+
+    def _checked_length(self, periods: int) -> int:
+        size = 40.0 * whole_number("periods", periods) * self.states.shape[1]
+        require_memory(size, "The path", "Ask for fewer periods.")
+        return int(periods)
 
     def _defines(self, method: str) -> bool:
         return getattr(type(self), method) is not getattr(ShockProcess, method)

@@ -26,6 +26,8 @@ def test_chain_files(old, tmp_path):
     assert (chain.law, chain.label) == (LAW, "farmer-toda")
     assert pytest.approx(shocks.discretize(LAW, "farmer-toda", n=3).P, abs=1e-9) == chain.P
     for name in ("chain.csv", "chain.mat"):
+        loaded = shocks.MarkovChain.load(old / name)
+        assert np.array_equal(loaded.P, chain.P) and np.array_equal(loaded.states, chain.states)
         chain.save(tmp_path / name, names=["z", "g"])
     pd.testing.assert_frame_equal(*(pd.read_csv(f / "chain.csv") for f in (old, tmp_path)))
     before, now = (loadmat(folder / "chain.mat") for folder in (old, tmp_path))

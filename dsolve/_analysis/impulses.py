@@ -10,6 +10,7 @@ from dsolve._numerics.positions import on_nodes, points_of
 from dsolve._rules.base import Rule
 from dsolve._support.arrays import Array
 from dsolve._support.errors import InputError, unknown_name, warn
+from dsolve._support.memory import require_memory
 from dsolve.shocks._internal import LawView
 
 # A baseline this close to zero, as a share of the response, makes a ratio meaningless.
@@ -54,6 +55,9 @@ def impulse_response(
     transition: Transition, k: float, impulse: Impulse, periods: int, relative: bool
 ) -> pd.DataFrame:
     rule, process, where = transition.rule, transition.process, impulse.where
+    require_memory(
+        64.0 * periods * len(transition.variables()), "The response", "Use fewer periods."
+    )
     states = np.full(len(where), k)
     k_next = rule.next_state(states, where)
     at_impact = rule.variables(states, k_next, where)

@@ -1,10 +1,11 @@
 """What a column of dates says about the order and the spacing of the rows."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
+import pandas as pd
 
 from dsolve._support.arrays import Array
 
@@ -40,6 +41,7 @@ _NUMERIC_FORMS = [
         rf"{_YEAR}(?P<month>\d\d)(?P<day>\d\d)",
         rf"{_YEAR}[.,]?(?P<month>\d\d)",
         rf"{_YEAR}[.,]?(?P<quarter>[1-4])",
+        rf"{_YEAR}[.,](?P<month>0[1-9]|1[0-2]|(?P<october>1))",  # 1871.10 has lost its zero.
         rf"{_MONTH}\.{_YEAR}",
     )
 ]
@@ -47,23 +49,66 @@ _QUARTERS = {"i": "1", "ii": "2", "iii": "3", "iv": "4"}
 _YEAR_ANYWHERE = re.compile(r"(?<!\d)(1[6-9]|2[01])\d\d(?!\d)")
 _EPOCH = date(1970, 1, 1).toordinal()
 _SPREADSHEET_EPOCH = 25569
-_LONGEST_HOLIDAY = 5
+_LONGEST_HOLIDAY, _LONGEST_DATE = 5, 50
+_WRITTEN_FREQUENCY = re.compile(
+    r"(?P<annual>[12]\d{3})|(?P<quarterly>\d+[-:/ ]*q[1-4]|q[1-4][-/ ]*\d+)|(?P<monthly>"
+    r"\d{4}(?:[- ]?m\d\d?|-?\d\d|[-/ ]*[a-z]{3,9})|[a-z]{3,9}[-/ ]*\d{4})"
+    r"|(?P<daily>\d{4}-\d\d-\d\d)",
+    re.IGNORECASE,
+)
+
+GAP = "follows a gap in the dates"
+# The shortest and the longest usual step in days, and pandas's name for such periods.
+FREQUENCIES = {
+    "annual": (360, 370, "Y"),
+    "quarterly": (85, 95, "Q"),
+    "monthly": (27, 33, "M"),
+    "weekly": (6, 8, None),
+    "daily": (0.9, 4, None),
+}
 
 
 @dataclass(frozen=True)
 class Timeline:
     """One reading of a date column.
 
-    `fault` is the first row that breaks the order or the spacing, and `why` says how.
+    `fault` is the first row that breaks the order or the spacing, and `why` says how. `days`
+    count from 1970, if the dates name days of the calendar.
     """
 
     newest_first: bool = False
     fault: int | None = None
     why: str = ""
+    days: Array | None = None
 
 
 def is_date(cell: str) -> bool:
-    return any(form.fullmatch(cell.lower()) for form in _FORMS)
+    is_possible = 4 < len(cell) < _LONGEST_DATE and not cell.isalpha()
+    return is_possible and any(form.fullmatch(cell.lower()) for form in _FORMS)
+
+
+def written_frequency(cell: str) -> str:
+    """The frequency that the form of one date shows, as 1990Q1 does, or else nothing."""
+    match = _WRITTEN_FREQUENCY.fullmatch(cell)
+    return str(match.lastgroup) if match else ""
+
+
+def frequency_of(line: Timeline) -> str | None:
+    if line.days is None or len(line.days) < 2:
+        return None
+    step = np.median(np.abs(np.diff(line.days)))
+    return next((name for name, (low, high, _) in FREQUENCIES.items() if low <= step <= high), None)
+
+
+def index_of(line: Timeline) -> pd.Index | None:
+    """The rows' periods, or their times if the frequency has none."""
+    if line.days is None:
+        return None
+    times = pd.DatetimeIndex((line.days * 86_400e3).round().astype("datetime64[ms]"), name="date")
+    unit = FREQUENCIES.get(frequency_of(line) or "", (None,))[-1]
+    if unit is not None and len(set(np.diff((periods := times.to_period(unit)).asi8))) == 1:
+        return periods
+    return times
 
 
 def month_number(cell: str) -> float:
@@ -86,19 +131,33 @@ def timeline(cells: list[str]) -> Timeline | None:
     except ValueError:
         numbers = np.array([np.nan])
     if np.isfinite(numbers).all():
-        readings.append(of_counts(numbers))
-        if (numbers == numbers.round()).all() and np.abs(numbers).max() < 1e5 and len(cells) > 1:
-            is_years = numbers.min() > 1000 and numbers.max() < 2200
-            if numbers.min() > 1000 and not is_years:  # A spreadsheet's serial dates.
-                readings.append(_of_days(numbers - _SPREADSHEET_EPOCH))
-            elif is_years:
-                readings.append(_of_years(numbers))
+        readings += _of_numbers(numbers)
     if not readings:
         return _of_unknown_form(cells)
     sound = [reading for reading in readings if reading.fault is None]
     if len({reading.newest_first for reading in sound}) > 1:
         return Timeline(fault=1, why="can be read day first or month first, in opposite orders")
     return sound[0] if sound else max(readings, key=lambda reading: reading.fault or 0)
+
+
+def _of_numbers(numbers: Array) -> list[Timeline]:
+    """As counts, as years with or without fractions, or as a spreadsheet's serial dates."""
+    counts, is_whole = of_counts(numbers), (numbers == numbers.round()).all()
+    if not 1000 < numbers.min() <= numbers.max() < 1e5:
+        return [counts]
+    if numbers.max() >= 2200:
+        return [_of_days(numbers - _SPREADSHEET_EPOCH), counts] if is_whole else [counts]
+    if len(numbers) > 1 and 0 < np.median(np.abs(np.diff(numbers))) < 0.075:
+        return [counts]
+    months = np.floor(12 * (numbers - 1970) + 0.1).astype("int64").astype("datetime64[M]")
+    years = replace(counts, days=months.astype("datetime64[D]").astype(float))
+    # A year may stand for each of its quarters, months or weeks, if it has as many rows.
+    repeats = np.unique(numbers, return_counts=True)[1]
+    inner = repeats[1:-1] if len(repeats) > 2 else repeats.max(keepdims=True)
+    is_subdivided = set(inner) in ({4}, {12}) or (inner.min() > 50 and np.ptp(inner) < 15)
+    if is_whole and is_subdivided and repeats.max() == inner.max():
+        return [_of_years(numbers)]
+    return [years]
 
 
 def of_counts(times: Array, slack: float = 1.5) -> Timeline:
@@ -114,15 +173,24 @@ def of_counts(times: Array, slack: float = 1.5) -> Timeline:
         return Timeline(newest_first, row + 1, why)
     gaps = steps > slack * np.sort(steps)[(steps.size - 1) // 2]
     if gaps.any():
-        return Timeline(newest_first, int(np.argmax(gaps)) + 1, "follows a gap in the dates")
+        return Timeline(newest_first, int(np.argmax(gaps)) + 1, GAP)
     return Timeline(newest_first)
 
 
 def _of_days(days: Array) -> Timeline:
+    return replace(_order_of_days(days), days=days)
+
+
+def _order_of_days(days: Array) -> Timeline:
     calendar = np.floor(days).astype("int64").astype("datetime64[D]")
     is_daily = days.size > 1 and np.median(np.abs(np.diff(days))) < 5
     if is_daily and (days != np.floor(days)).any() and np.unique(calendar).size < days.size:
-        return of_counts(days, slack=np.inf)  # Markets close overnight.
+        steps = np.abs(np.diff(days))
+        is_pause = steps > 1.5 * np.median(steps)
+        middles = ((days[1:] + days[:-1]) / 2)[is_pause].astype("int64").astype("datetime64[D]")
+        # Markets close overnight, or else at weekends.
+        is_closed = 2 * len(middles) >= np.unique(calendar).size or not np.is_busday(middles).any()
+        return of_counts(days, slack=np.inf if is_closed else 1.5)
     if is_daily and np.is_busday(calendar).all():
         return of_counts(np.busday_count(calendar[0], calendar), slack=1 + _LONGEST_HOLIDAY)
     return of_counts(days, slack=1.6)
@@ -138,8 +206,10 @@ def _of_years(years: Array) -> Timeline:
 
 def _of_unknown_form(cells: list[str]) -> Timeline | None:
     for form in _FORMS:
+        if not any(form.fullmatch(cell.lower()) for cell in cells[:: 1 + len(cells) // 20]):
+            continue
         odd = [row for row, cell in enumerate(cells) if _days([cell], form) is None]
-        if len(odd) < len(cells) / 4:
+        if 0 < len(odd) < len(cells) / 4:
             return Timeline(fault=odd[0], why="is not a date like the others")
     found = [_YEAR_ANYWHERE.search(cell) for cell in cells]
     years = np.array([int(match[0]) for match in found if match])
@@ -158,7 +228,9 @@ def _days(cells: list[str], form: re.Pattern[str]) -> Array | None:
         # A two-digit year lies in the century that puts it nearest to the one before.
         year = written if written > 99 else year + (written - year + 50) % 100 - 50
         if "quarter" in parts:
-            month = 3 * int(_QUARTERS.get(parts["quarter"], parts["quarter"]))
+            month = 3 * int(_QUARTERS.get(parts["quarter"], parts["quarter"])) - 2
+        elif "october" in parts:
+            month = 10
         else:
             month = _MONTHS.index(parts["name"]) + 1 if "name" in parts else int(parts["month"])
         try:

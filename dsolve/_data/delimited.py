@@ -5,14 +5,10 @@ import csv
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 from dsolve._data.dates import is_date
 from dsolve._data.numerals import is_number, tidy
 from dsolve._support.errors import InputError
-from dsolve._support.files import PathLike
-
-LARGEST_FILE_BYTES = 50_000_000
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -22,12 +18,11 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CODE_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, *range(1253, 1259), 932, 936, 949, 950)]
-_ARCHIVES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")
 _ONE_COLUMN = "\x1f"
 _LINES_SAMPLED = 300
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Row:
     """The cells of one line, and that line's number in the file."""
 
@@ -38,9 +33,11 @@ class Row:
         return self.cells[column] if column < len(self.cells) else ""
 
 
-def read_rows(path: PathLike, names: Sequence[str], encoding: str | None) -> tuple[list[Row], str]:
+def read_rows(
+    content: bytes, path: str, names: Sequence[str], encoding: str | None
+) -> tuple[list[Row], str]:
     """The rows that are not blank, and their separator. `names` settle a doubtful code page."""
-    lines = re.split(r"\r\n|\r|\n", _decoded(_content(path), path, names, encoding))
+    lines = re.split(r"\r\n|\r|\n", _decoded(content, path, names, encoding))
     # Code fences are blanked, not dropped, so that rows keep their numbers.
     lines = ["" if line.startswith("```") else line for line in lines]
     if declared := re.fullmatch(r'"?sep=(.)"?\W*', lines[0], re.IGNORECASE):
@@ -56,23 +53,7 @@ def read_rows(path: PathLike, names: Sequence[str], encoding: str | None) -> tup
     return rows, separator
 
 
-def _content(path: PathLike) -> bytes:
-    try:
-        with Path(path).expanduser().open("rb") as file:
-            content = file.read(LARGEST_FILE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.", "Check the path.") from None
-    if len(content) > LARGEST_FILE_BYTES:
-        raise InputError(
-            f"{path} is larger than the limit of {LARGEST_FILE_BYTES / 1e6:.0f} MB.",
-            "Keep only the columns you need, or load it in Python and pass a DataFrame.",
-        )
-    if content.startswith(_ARCHIVES):
-        raise InputError(f"{path} is a workbook or an archive, not text.", "Save it as CSV.")
-    return content
-
-
-def _decoded(content: bytes, path: PathLike, names: Sequence[str], encoding: str | None) -> str:
+def _decoded(content: bytes, path: str, names: Sequence[str], encoding: str | None) -> str:
     encoding = encoding or next((name for mark, name in _MARKS if content.startswith(mark)), None)
     start = content[:4000]
     if encoding is None and start.count(0) > len(start) / 4:
@@ -99,7 +80,7 @@ def _decoded(content: bytes, path: PathLike, names: Sequence[str], encoding: str
     return text.lstrip("\ufeff")
 
 
-def _separator(lines: list[str], path: PathLike) -> str:
+def _separator(lines: list[str], path: str) -> str:
     """The separator that leaves the most text in cells that are numbers or dates."""
     sample = lines[:_LINES_SAMPLED]
 

@@ -1,149 +1,189 @@
-"""Find the table in a file: its header, its body, and what each column holds."""
+"""Find the table among a file's rows, from the file alone: its headings and its body."""
 
 import re
-import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from itertools import pairwise
 
+import numpy as np
+
+from dsolve._data.across import table_across
+from dsolve._data.clock import is_time_name
 from dsolve._data.dates import is_date
 from dsolve._data.delimited import Row
 from dsolve._data.numerals import is_missing, is_number
+from dsolve._data.table import (
+    CELLS_SAMPLED,
+    DATES,
+    NUMBERS,
+    Column,
+    Table,
+    kind_of,
+    name_key,
+    text_array,
+)
 from dsolve._support.errors import InputError, warn
-from dsolve._support.files import PathLike
 
-_ROWS_SAMPLED = 500
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|mean|average|gesamt)\b", re.IGNORECASE)
 _HOLDS_A_DECIMAL = re.compile(
     r"(^|[\s~<>$€£])[-+]?\d+[.,]\d|^#[A-Z/0]+[!?]$|^[-+]?inf(inity)?$", re.I
 )
+# Fewer rows of numbers are details of the export. So are a few more, if words label them.
+_SHORTEST_TABLE, _LONGEST_PREAMBLE = 5, 20
 
 
-@dataclass(frozen=True)
-class Layout:
-    """A table's column names and body, and the positions of its numbers and its written dates."""
-
-    path: PathLike
-    names: list[str]
-    body: list[Row]
-    numeric: list[int]
-    dated: list[int]
-
-    def cells(self, column: int) -> list[str]:
-        return [row[column] for row in self.body]
-
-    def title(self, column: int) -> str:
-        return self.names[column] or f"column {column + 1}"
-
-    def place(self, row: Row, column: int) -> str:
-        name = repr(self.names[column]) if self.names[column] else column + 1
-        return f"{self.path}, row {row.number}, column {name}"
-
-
-def name_key(name: str) -> str:
-    """A column name without its case and spacing."""
-    return re.sub(r"[\s_\-]+", "", unicodedata.normalize("NFKC", name).casefold())
+def split_tables(rows: list[Row]) -> list[list[Row]]:
+    """A table ends where a blank line is followed by new headings and more numbers."""
+    starts, labels, words = [0], list[str](), list[int]()
+    for place, row in enumerate(rows):
+        if not any(map(_is_value, row.cells)):
+            if words or (place and row.number > rows[place - 1].number + 1):
+                words.append(place)
+            continue
+        has_headings = any(not is_missing(cell) for at in words for cell in rows[at].cells[1:])
+        if has_headings and len(row.cells) > 1 and _is_table(labels):
+            starts.append(words[0])
+            labels = []
+        words = []
+        if len(labels) < _LONGEST_PREAMBLE:
+            labels.append(row[0])
+    if not _is_table(labels) and starts[1:]:
+        starts.pop()
+    return [rows[first:last] for first, last in pairwise([*starts, len(rows)])]
 
 
-def find_layout(rows: list[Row], path: PathLike, wanted: Sequence[str]) -> Layout:
+def _is_table(labels: list[str]) -> bool:
+    return len(labels) == _LONGEST_PREAMBLE or sum(map(_is_value, labels)) >= _SHORTEST_TABLE
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or is_date(cell)
+
+
+def find_table(rows: list[Row], source: str, separator: str) -> Table:
     """Set the table apart from the titles above it and the notes below it."""
-    sample = rows[:: max(len(rows) // _ROWS_SAMPLED, 1)]
     first_number = next((row.number for row in rows if any(map(is_number, row.cells))), None)
     if first_number is None:
-        raise InputError(f"{path} holds no rows of numbers.", "Check that it is the right file.")
-    numeric, dated = _column_kinds([row for row in sample if row.number >= first_number] or rows)
+        raise InputError(f"{source} holds no rows of numbers.", "Check that it is the right file.")
+    widths = [len(row.cells) for row in rows]
+    if max(widths) * len(rows) > 10 * sum(widths) + 1_000_000:
+        raise InputError(
+            f"{source}, row {rows[np.argmax(widths)].number}: this is far longer than the others.",
+            "Remove it.",
+        )
+    if turned := table_across(rows, source, separator):
+        return turned
+    sample = rows[:: max(len(rows) // CELLS_SAMPLED, 1)]
+    numeric, dated = _value_columns([row for row in sample if row.number >= first_number] or rows)
     if not numeric:
-        raise InputError(f"{path} has no column of plain numbers.", "Remove units and other text.")
-    header, start = _header(rows, numeric, dated, wanted)
+        raise InputError(
+            f"{source} has no column of plain numbers.", "Remove units and other text."
+        )
+    header, start = _header(rows, numeric, dated)
     end = len(rows)
-    while end > start and _is_footer(rows[end - 1], numeric, dated, path):
+    while end > start and _is_footer(rows[end - 1], dated, source):
         end -= 1
     body = [row for row in rows[start:end] if not row[0].startswith("# ")]
     if not body:
-        raise InputError(f"{path} has no rows of numbers below its header.")
-    numeric, dated = _column_kinds(body, numeric)
-    width = max(len(header.cells) if header else 0, max(numeric + dated, default=0) + 1)
-    names = [" ".join(header[column].split()) if header else "" for column in range(width)]
-    if header and {len(row.cells) for row in body} == {len(header.cells) + 1} and body[0].cells[-1]:
-        names = _with_row_names(names, body)
-    width_of_header = max(len(header.cells), _last_named(names)) if header else width
+        raise InputError(f"{source} has no rows of numbers below its header.")
+    header = [_with_row_names(row, body) for row in header]
+    width = max(len(row.cells) for row in header) if header else max(numeric + dated) + 1
     for row in body:
-        if any(row.cells[width_of_header:]):
+        if any(row.cells[width:]) and (not dated or _is_value(row[dated[0]])):
             raise InputError(
-                f"{path}, row {row.number}, column {width_of_header + 1}: the row has more cells "
-                "than the table has columns.",
+                f"{source}, row {row.number}, column {width + 1}: the row has more cells than the "
+                "table has columns.",
                 "With decimal commas, separate columns by semicolons.",
             )
-    return Layout(path, names, body, numeric, dated)
+    names, titles = _rows_of_names(header, numeric, dated)
+    columns = []
+    for column in range(width):
+        cells, unnamed = [row[column] for row in body], f"column {column + 1}"
+        heading = tuple(" ".join(row[column].split()) for row in header if row[column])
+        name, title = (" ".join(row[column].split()) for row in (names, titles))
+        title = title or " ".join(heading) or unnamed
+        columns.append(Column(name, heading, title, text_array(cells), kind_of(cells)))
+    return Table(source, columns, np.array([row.number for row in body]), separator)
 
 
-def _last_named(names: list[str]) -> int:
-    return max((column + 1 for column, name in enumerate(names) if name), default=0)
-
-
-def _with_row_names(names: list[str], body: list[Row]) -> list[str]:
-    """R writes no header for its row names, which are counts or dates."""
+def _with_row_names(header: Row, body: list[Row]) -> Row:
+    """R writes no heading for its row names, which are counts or dates."""
+    if not body[0].cells[-1] or any(len(row.cells) != len(header.cells) + 1 for row in body):
+        return header
     labels = [row[0] for row in body]
     counts = [str(count) for count in range(1, len(body) + 1)]
-    return ["", *names[:-1]] if labels == counts or all(map(is_date, labels)) else names
+    is_shifted = labels == counts or all(map(is_date, labels))
+    return Row(header.number, ["", *header.cells]) if is_shifted else header
 
 
-def _column_kinds(rows: list[Row], known: Sequence[int] = ()) -> tuple[list[int], list[int]]:
+def _value_columns(rows: list[Row]) -> tuple[list[int], list[int]]:
     """The columns that hold mostly numbers, and those that hold mostly dates."""
-    numeric, dated = [], []
-    for column in range(max(len(row.cells) for row in rows)):
-        cells = [cell for row in rows if not is_missing(cell := row[column])]
-        cells = cells[:: max(len(cells) // _ROWS_SAMPLED, 1)]
-        is_stray = column not in known and 2 * sum(len(r.cells) > column for r in rows) < len(rows)
-        if not cells or is_stray:
-            continue
-        if 2 * sum(map(is_number, cells)) >= len(cells):
-            numeric.append(column)
-        elif 2 * sum(map(is_date, cells)) >= len(cells):
-            dated.append(column)
+    usual_width = sorted(len(row.cells) for row in rows)[len(rows) // 2]
+    kinds = [kind_of(row[column] for row in rows) for column in range(usual_width)]
+    numeric, dated = ([c for c, kind in enumerate(kinds) if kind == k] for k in (NUMBERS, DATES))
     return numeric, dated
 
 
-def _header(
-    rows: list[Row], numeric: list[int], dated: list[int], wanted: Sequence[str]
-) -> tuple[Row | None, int]:
-    """The row of names, if there is one, and the position of the first row of data."""
+def _names_the_dates(row: Row, numeric: list[int], dated: list[int]) -> bool:
+    """Whether a word such as Date stands over the dates, and names stand over the rest."""
+    if not any(is_time_name(row[column]) for column in dated or numeric[:1]):
+        return False
+    named = sum(bool(row[column]) and not is_date(row[column]) for column in numeric)
+    return 2 * named > len(numeric)
+
+
+def _header(rows: list[Row], numeric: list[int], dated: list[int]) -> tuple[list[Row], int]:
+    """The rows of headings, and the position of the first row of data."""
 
     def values(row: Row) -> int:
-        return sum(is_number(row[c]) for c in numeric) + sum(is_date(row[c]) for c in dated)
+        if _names_the_dates(row, numeric, dated):  # The other names may be maturities: 1, 5, 10.
+            return 0
+        return sum(is_number(row[c]) for c in numeric) + sum(_is_value(row[c]) for c in dated)
 
-    def is_words(row: Row) -> bool:
-        return values(row) == 0 and any(not is_missing(row[column]) for column in numeric)
-
-    counts = [values(row) for row in rows[:_ROWS_SAMPLED]]
+    counts = [values(row) for row in rows[:CELLS_SAMPLED]]
     full = counts.index(max(counts))
-    above = [position for position in range(full) if is_words(rows[position])]
-    if not above:
-        # Names such as 1, 5 and 10 for maturities show only by the word over the dates.
-        if full and dated and rows[full - 1][dated[0]] and not is_date(rows[full - 1][dated[0]]):
-            return rows[full - 1], full
-        return None, 0
-    last = above[-1]
-    if last - 1 in above and all(_HOLDS_A_DECIMAL.search(rows[last][c]) for c in numeric):
+    is_words = [
+        counts[place] == 0 and any(not is_missing(rows[place][column]) for column in numeric)
+        for place in range(full)
+    ]
+    if not any(is_words):
+        if full and dated and rows[full - 1][dated[0]] and not _is_value(rows[full - 1][dated[0]]):
+            return [rows[full - 1]], full
+        return [], 0
+    last = max(place for place in range(full) if is_words[place])
+    if last and is_words[last - 1] and all(_HOLDS_A_DECIMAL.search(rows[last][c]) for c in numeric):
         last -= 1  # That is a spoilt row of data.
-    keys = {name_key(name) for name in wanted}
-
-    def merit(position: int) -> tuple[int, int, int]:
-        names = {name_key(cell) for cell in rows[position].cells if cell and cell[0] not in "(["}
-        return len(names & keys), len(names), position
-
-    # Units and group names also stand next to the header.
-    first = last
-    while first - 1 in above and rows[first - 1].number + 1 == rows[first].number:
-        first -= 1
-    header = rows[max(range(first, last + 1), key=merit)]
-    return Row(header.number, [header[0].lstrip("# "), *header.cells[1:]]), last + 1
+    header = [rows[last]]
+    for place in reversed(range(last)):
+        # Until the row of names is found, a detail such as "Decimals, 2" may come between.
+        is_open = bool(dated) and not any(_names_the_dates(row, numeric, dated) for row in header)
+        if rows[place].number + 1 < rows[place + 1].number or not (is_words[place] or is_open):
+            break
+        if is_words[place]:
+            header.insert(0, rows[place])
+    return [Row(row.number, [row[0].lstrip("# "), *row.cells[1:]]) for row in header], last + 1
 
 
-def _is_footer(row: Row, numeric: list[int], dated: list[int], path: PathLike) -> bool:
+def _rows_of_names(header: Sequence[Row], numeric: list[int], dated: list[int]) -> tuple[Row, Row]:
+    """The row whose words come first when a column is asked for, and the row of titles."""
+    if not header:
+        return Row(0, []), Row(0, [])
+    for row in reversed(header):
+        if _names_the_dates(row, numeric, dated):
+            return row, row
+
+    def variety(row: Row) -> int:
+        return len({name_key(cell) for cell in row.cells if cell and cell[0] not in "(["})
+
+    # Units and notes also stand in a header. Beside dates they follow the names.
+    titles = max(header if dated else header[::-1], key=variety)
+    return next((row for row in reversed(header) if variety(row)), titles), titles
+
+
+def _is_footer(row: Row, dated: list[int], source: str) -> bool:
     if any(_SUMMARY.match(cell) for cell in row.cells[:1] + [row[column] for column in dated]):
-        warn(f"{path}, row {row.number}: left out, since it is a summary and not a period.")
+        warn(f"{source}, row {row.number}: left out, since it is a summary and not a period.")
         return True
-    if any(is_number(cell) or is_date(cell) for cell in row.cells):
+    if any(map(_is_value, row.cells)):
         return False
     texts = [cell for cell in row.cells if not is_missing(cell)]
     return bool(texts) and not _HOLDS_A_DECIMAL.search(texts[0][:12])

@@ -14,7 +14,7 @@ _SPELLINGS = str.maketrans(
     }
 )
 _MISSING = {"", ".", "..", "...", "-", "--", ":"}
-_MISSING |= {"na", "n/a", "n.a.", "#n/a", "nan", "null", "none"}
+_MISSING |= {"na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "nd", "---", "(na)", "<na>"}
 
 
 def _pattern(point: str, group: str) -> re.Pattern[str]:

@@ -1,260 +1,203 @@
-"""The one reader of data files. It reads a file rightly, or says where it cannot."""
+"""The one path from a file, a frame or an array to a checked time series."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+import os
+import sys
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from dsolve._data import dates, numerals
-from dsolve._data.delimited import read_rows
-from dsolve._data.layout import Layout, find_layout, name_key
-from dsolve._support.arrays import Array
-from dsolve._support.errors import InputError, unknown_name, warn
-from dsolve._support.files import PathLike
+from dsolve._data import dates
+from dsolve._data.clock import Clock, find_clock
+from dsolve._data.formats import table_of_file
+from dsolve._data.frames import as_frame, table_of_frame
+from dsolve._data.numerals import is_missing
+from dsolve._data.selection import Selection, sample_of, with_rows_of_unit
+from dsolve._data.series import time_series
+from dsolve._data.table import EMPTY, NUMBERS, TEXT, Column, Table, some_of
+from dsolve._support.errors import InputError, require_known, warn
 
-_YEARS = {"year", "yr", "jahr", "année", "annee", "año", "ano", "anno"}
-_PARTS_OF_A_YEAR = {"quarter", "qtr", "quartal", "trimestre", "month", "monat", "mois", "mes"}
-_TIMES = {
-    *("date", "dates", "datum", "data", "fecha", "datetime", "timestamp", "observationdate"),
-    *("time", "t", "period", "timeperiod", "obs", "observation", "day", "week", "index"),
-    *("yyyymm", "yyyymmdd", "yyyyq", "yearmonth", "yearquarter"),
-    *_YEARS,
-    *_PARTS_OF_A_YEAR,
-}
-# These also name series, such as taxes or a price index, so their values must count the rows.
-_DOUBTFUL_TIMES = {"t", "index", "data", "obs", "observation", ""}
+# The share of even steps that marks a time series. Weekends leave four in five.
+_REGULAR = 0.7
+
+Columns = Sequence[Any] | Callable[[list[str]], Sequence[str]] | None
 
 
-def read_table(
-    path: PathLike,
-    columns: Sequence[str] | Callable[[list[str]], Sequence[str]] | None = None,
+class Reading(NamedTuple):
+    """Finite floats with the oldest row first, and in words what they are."""
+
+    frame: pd.DataFrame
+    account: str
+
+
+def read_series(
+    data: Any,
+    columns: Sequence[str] | None = None,
     *,
+    sheet: str | int | None = None,
+    unit: str | Sequence[str] | None = None,
+    frequency: str | None = None,
+    since: Any = None,
+    until: Any = None,
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> pd.DataFrame:
-    """Read series from a delimited text file of up to 50 MB, as floats with the oldest row first.
+    """Time series as finite floats with the oldest row first, for `shocks.fit` or `estimate`.
+
+    Those read their data in the same way, so call this only to choose a part or to look at it.
+    For a file, what was read is printed on standard error.
 
     Parameters
     ----------
-    path : path
-        The file. Its encoding, separator, header and dates are detected.
-    columns : names, or a function from the file's names to names, optional
-        The series to read, matched whatever their case and spacing, and returned under the
-        spelling given here. The default is every column of numbers that is not a date.
+    data : path, DataFrame, Series or array
+        A file is delimited text, .xlsx or .dta, of up to 50 MB.
+    columns : sequence of str, optional
+        The series, whatever their case and spacing. The default is every one that varies.
+    sheet : str or int, optional
+        A workbook's sheet, or one of several tables in a text file. Numbers count from 1.
+    unit : str or list of str, optional
+        The unit of a panel, as ``"Chile"`` or ``"country=Chile"``.
+    frequency : {"annual", "quarterly", "monthly", "weekly", "daily"}, optional
+        Which dates to keep, if the data hold several frequencies. Nothing is aggregated.
+    since, until : str, optional
+        The first and the last period, as ``1990``, ``"1990Q1"``, ``"1990-01"`` or a day.
     decimal : {".", ","}, optional
         The decimal mark, for a file that does not show it.
     encoding : str, optional
-        The file's encoding. A wrong guess of a code page can garble names, but not numbers.
+        Of a text file. A wrong guess of a code page can garble names, but not numbers.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import dsolve
+    >>> panel = pd.DataFrame(
+    ...     {"country": ["A", "B"] * 3, "year": [2001, 2001, 2002, 2002, 2003, 2003],
+    ...      "u": [5.5, 7.0, 5.1, 7.2, 4.8, 7.7]}
+    ... )
+    >>> dsolve.read_series(panel, unit="B", since=2002)["u"].tolist()
+    [7.2, 7.7]
     """
-    if decimal not in (None, ".", ","):
-        raise InputError(f"decimal must be '.' or ',', not {decimal!r}.")
-    columns = [columns] if isinstance(columns, str) else columns
-    wanted = [] if columns is None or callable(columns) else list(columns)
-    rows, separator = read_rows(path, wanted, encoding)
-    layout = find_layout(rows, path, wanted)
-    if callable(columns):
-        wanted = list(columns(layout.names))
-    clocks = _time_columns(layout)
-    if columns is None:
-        chosen = _all_series(layout, clocks)
-    else:
-        chosen = {name: _position(layout, name) for name in wanted}
-    if not chosen:
-        raise InputError(f"{path} has no series to read besides its dates.")
-    layout = _without_ragged_ends(layout, list(chosen.values()))
-    frame = pd.DataFrame(
-        {name: _series(layout, column, separator, decimal) for name, column in chosen.items()}
-    )
-    _check_for_hidden_rows(layout, frame, clocks)
-    if clocks and _is_newest_first(layout, clocks):
-        warn(f"{path} runs from the newest date to the oldest, so its rows were reversed.")
-        return frame.iloc[::-1].reset_index(drop=True)
+    selection = Selection(sheet, unit, frequency, since, until)
+    return announced(data, columns, selection, decimal, encoding)
+
+
+def announced(data: Any, *arguments: Any) -> pd.DataFrame:
+    """The frame of `read`. The user has not seen a file's contents, so its account is printed."""
+    frame, account = read(data, *arguments)
+    if isinstance(data, str | os.PathLike):
+        print(account, file=sys.stderr)
     return frame
 
 
-def _time_columns(layout: Layout) -> list[int]:
-    """The columns that date or count the rows, the most telling first."""
-    clocks = list(layout.dated)
-    counters = []
-    for column, name in enumerate(layout.names):
-        key, cells = name_key(name), layout.cells(column)
-        if column in clocks or not any(cells):
-            continue
-        if key in _TIMES - _DOUBTFUL_TIMES or key.endswith("date"):
-            clocks.append(column)
-        elif column not in layout.numeric:
-            if dates.timeline(cells[:500]) is not None:
-                clocks.append(column)
-        elif len(layout.numeric) > 1 and len(cells) > 2 and all(map(str.isdecimal, cells)):
-            steps = set(np.diff(np.array(cells, dtype=float)))
-            looks_like_years = all(len(cell) == 4 and cell[:2] in "18 19 20" for cell in cells)
-            if steps in ({1}, {-1}) and (looks_like_years or key in _DOUBTFUL_TIMES):
-                counters.append(column)
-            elif len(cells[0]) in (6, 8) and key in _DOUBTFUL_TIMES:
-                line = dates.timeline(cells)
-                counters += [column] if line is not None and line.fault is None else []
-    is_part = [name_key(name) in _PARTS_OF_A_YEAR for name in layout.names]
-    return sorted(clocks, key=lambda c: (c not in layout.dated, is_part[c])) + counters
+def read(
+    data: Any,
+    columns: Columns = None,
+    selection: Selection | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Reading:
+    """`columns` may be a function from the names in the data to those that are wanted."""
+    selection, columns = (
+        selection or Selection(),
+        [columns] if isinstance(columns, str) else columns,
+    )
+    if decimal not in (None, ".", ","):
+        raise InputError(f"decimal must be '.' or ',', not {decimal!r}.")
+    require_known("frequency", filter(None, [selection.frequency]), dates.FREQUENCIES)
+    wanted = [] if columns is None or callable(columns) else list(columns)
+    if len(set(wanted)) < len(wanted):
+        raise InputError(f"columns names a column twice: {wanted}.")
+    if isinstance(data, str | os.PathLike):
+        table = table_of_file(data, selection.sheet, list(map(str, wanted)), encoding)
+    elif selection.sheet is None:
+        table = table_of_frame(as_frame(data), "The data")
+    else:
+        raise InputError("Only a file has sheets.")
+    table = with_rows_of_unit(table, selection.units)
+    if callable(columns):
+        wanted = list(columns(table.names()))
+    chosen = {name: table.position(name) for name in wanted}
+    clock = find_clock(table, list(chosen.values()))
+    table = sample_of(table, clock, list(chosen.values()), selection)
+    if columns is None:
+        is_named = isinstance(data, str | os.PathLike | pd.DataFrame | Mapping)
+        chosen = _all_series(table, clock) if is_named else _all_columns(table, clock)
+    if not chosen:
+        raise InputError(f"{table.source} has no series to read besides its dates.")
+    frame = time_series(table, clock, list(chosen.values()), decimal, selection.frequency)
+    headings = some_of([table.columns[column].full_heading for column in chosen.values()])
+    if isinstance(frame.index, pd.RangeIndex):
+        span = "with no dates" if clock.main is None else f"by {table.columns[clock.main].title!r}"
+    else:
+        first, last = (str(end).removesuffix(" 00:00:00") for end in frame.index[[0, -1]])
+        span = f"from {first} to {last}"
+    account = f"Read {headings}: {len(frame):,} periods, {span}."
+    return Reading(frame.set_axis(pd.Index(list(chosen), tupleize_cols=False), axis=1), account)
 
 
-def _all_series(layout: Layout, clocks: list[int]) -> dict[str, int]:
+def _all_columns(table: Table, clock: Clock) -> dict[str, int]:
+    """Of an array or a Series. With no names to show it, a column that is left out is told of."""
+    places = [place for place, column in enumerate(table.columns) if not column.is_index]
+    if dropped := [table.columns[place].title for place in places if place in clock.columns]:
+        warn(f"Column {some_of(dropped)} of the data dates or counts the rows, and is no series.")
+    return {table.columns[place].title: place for place in places if place not in clock.columns}
+
+
+def _all_series(table: Table, clock: Clock) -> dict[str, int]:
+    """Columns that never vary describe the series, as its unit and its decimals do."""
+    places = [i for i, c in enumerate(table.columns) if i not in clock.columns and not c.is_index]
+    fixed = [i for i in places if len(table.places) > 4 and _never_varies(table.columns[i])]
+    series = [i for i in places if table.columns[i].kind == NUMBERS]
+    series = sorted(set(series) - set(fixed)) or series
     chosen: dict[str, int] = {}
-    for column, name in enumerate(layout.names):
-        cells = layout.cells(column)
-        if column in clocks:
-            continue
-        if column in layout.numeric:
-            if layout.title(column) in chosen:
-                raise _named_twice(layout, name)
-            chosen[layout.title(column)] = column
-        elif name and all(map(numerals.is_missing, cells)):
-            warn(f"{layout.path}, column {name!r}: left out, since it is empty.")
-        elif 2 * sum(any(map(str.isdigit, cell)) for cell in cells) > len(cells):
+    repeats = Counter(table.columns[place].title for place in series)
+    for place in series:
+        column = table.columns[place]
+        title = column.title if repeats[column.title] == 1 else column.full_heading
+        if chosen.setdefault(title, place) != place:
+            raise table.named_twice(title, [place])
+    left = [table.columns[i] for i in sorted(set(places) - set(series))]
+    idle = [c.title for c in left if c.heading and c.kind in (NUMBERS, EMPTY)]
+    has_labels = any(c.kind == TEXT and _never_varies(c) for c in table.columns)
+    if idle and not has_labels:
+        warn(f"{table.source}: {some_of(idle)} left out, as empty or constant.")
+    for place in sorted(set(places) - set(fixed)):
+        cells = table.columns[place].data
+        if table.columns[place].kind == TEXT and 2 * sum(map(_has_digit, cells)) > len(cells):
             warn(
-                f"{layout.place(layout.body[0], column)}: the column was left out, since "
-                f"{cells[0][:30]!r} is not a plain number."
+                f"{table.place(0, place)}: the column was left out, since {cells[0][:30]!r} is "
+                "not a plain number."
             )
     return chosen
 
 
-def _position(layout: Layout, name: str) -> int:
-    titles = [layout.title(column) for column in range(len(layout.names))]
-    found = [column for column, title in enumerate(titles) if title == name] or [
-        column for column, title in enumerate(titles) if name_key(title) == name_key(name)
-    ]
-    if not found:
-        raise unknown_name("column", name, titles, place=f"{layout.path}: ")
-    if len(found) > 1:
-        raise _named_twice(layout, name)
-    return found[0]
+def _never_varies(column: Column) -> bool:
+    if column.is_text:
+        return sum(not is_missing(cell) for cell in set(column.data)) <= 1
+    return column.kind == EMPTY or not np.fmax.reduce(column.data) > np.fmin.reduce(column.data)
 
 
-def _named_twice(layout: Layout, name: str) -> InputError:
-    return InputError(f"{layout.path} has more than one column named {name!r}.", "Rename one.")
+def _has_digit(cell: str) -> bool:
+    return any(map(str.isdigit, cell))
 
 
-def _without_ragged_ends(layout: Layout, columns: list[int]) -> Layout:
-    """Drop the rows before every series has begun and after one has ended."""
-    first, last, notes = 0, len(layout.body) - 1, ["", ""]
-    for column in columns:
-        filled = np.flatnonzero([not numerals.is_missing(cell) for cell in layout.cells(column)])
-        if not filled.size:
-            raise InputError(f"{layout.path}, column {layout.title(column)!r} has no values.")
-        if filled[0] > first:
-            first = filled[0]
-            place = layout.place(layout.body[first - 1], column)
-            notes[0] = f"{place}: no value, so the sample starts after this row."
-        if filled[-1] < last:
-            last = filled[-1]
-            place = layout.place(layout.body[last + 1], column)
-            notes[1] = f"{place}: no value, so the sample ends before this row."
-    if first > last:
-        raise InputError(f"{layout.path} has no row in which every series has a value.")
-    for note in filter(None, notes):
-        warn(note)
-    return replace(layout, body=layout.body[first : last + 1])
-
-
-def _series(layout: Layout, column: int, separator: str, decimal: str | None) -> Array:
-    cells = layout.cells(column)
-    mark = decimal or numerals.shown_mark(cells) or _implied_mark(layout, column, separator)
-    in_percent = cells[0].endswith("%")
-    for row, cell in zip(layout.body, cells, strict=True):
-        if numerals.fits_mark(cell, mark) and cell.endswith("%") == in_percent:
-            continue
-        if numerals.is_missing(cell):
-            fault = "the series has a gap", "Fill it, or keep only the rows on one side of it."
-        elif numerals.is_number(cell):
-            fault = f"{cell!r} is written unlike the numbers around it", "Use one form in a column."
-        else:
-            fault = f"{cell[:30]!r} is not a number", "Correct it."
-        raise InputError(f"{layout.place(row, column)}: {fault[0]}.", fault[1])
-    values = np.array(numerals.to_floats(cells, mark))
-    if not np.isfinite(values).all():
-        row = layout.body[int(np.argmax(~np.isfinite(values)))]
-        raise InputError(f"{layout.place(row, column)}: the number is too large.", "Correct it.")
-    return values
-
-
-def _implied_mark(layout: Layout, column: int, separator: str) -> str:
-    """The decimal mark of a column in which every cell, like 1.234, can be read in two ways."""
-    cells = layout.cells(column)
-    marked = [row for row, cell in enumerate(cells) if "." in cell or "," in cell]
-    if not marked:
-        return "."
-    written = "." if "." in cells[marked[0]] else ","
-    others = {numerals.shown_mark(layout.cells(other)) for other in layout.numeric} - {None}
-    if len(others) == 1 and (written in others or separator == "," or written == ","):
-        return str(others.pop())
-    if written == "." and separator not in "\t;" and not others:
-        return "."
-    place, cell = layout.place(layout.body[marked[0]], column), cells[marked[0]]
-    if others == {","} and len(marked) < len(cells):
-        return ","  # Values on both sides of a thousand, as in 987 and 1.003.
-    if not others and len(marked) == len(cells) and written == ("," if separator == ";" else "."):
-        warn(f"{place}: {cell!r} was read as a decimal number, not as thousands.")
-        return written
-    raise InputError(
-        f"{place}: {cell!r} could be a decimal number or thousands.",
-        "Save the file without thousands separators and with one more decimal, or state its "
-        "decimal mark.",
-    )
-
-
-def _check_for_hidden_rows(layout: Layout, frame: pd.DataFrame, clocks: list[int]) -> None:
-    """Two faults that only dates would give away: a blank for a value, and unlabelled totals."""
-    if clocks:
+def warn_if_out_of_order(data: Any) -> None:
+    """For data that go to a user's function as they are. Only a time series is spoken of."""
+    if not isinstance(data, pd.DataFrame | pd.Series) or len(data) < 3 or data.empty:
         return
-    numbers = np.array([row.number for row in layout.body])
-    jumps = np.flatnonzero(np.diff(numbers) > 1)
-    if len(layout.names) == 1 and 0 < jumps.size < numbers.size - 1:
+    table = table_of_frame(as_frame(data), "The data")
+    clock = find_clock(table, [])
+    line = dates.timeline(clock.stamps) if clock.stamps else None
+    if line is None or line.days is None or line.why not in ("", dates.GAP):
+        return
+    steps = np.abs(np.diff(line.days))
+    if np.mean(np.abs(steps / np.median(steps) - 1) < 0.2) < _REGULAR:
+        return
+    if line.newest_first or line.fault is not None:
+        fault = "run from the newest to the oldest" if line.newest_first else "have a gap"
         warn(
-            f"{layout.path}, row {numbers[jumps[0]] + 1}, column {layout.title(0)!r}: a blank row "
-            "was skipped.",
-            "If a value is missing there, the series has a gap.",
+            f"The data's dates {fault}, and the moment function gets the rows as they are.",
+            "If it takes lags, pass dsolve.read_series(data).",
         )
-    values = frame.to_numpy()
-    is_total = values[-1].all() and np.allclose(values[:-1].sum(0), values[-1], 1e-9, 0)
-    if len(values) > 5 and is_total:
-        raise InputError(
-            f"{layout.path}, row {numbers[-1]}: this is the total of the rows above it.",
-            "Remove it.",
-        )
-
-
-def _is_newest_first(layout: Layout, clocks: list[int]) -> bool:
-    column, keys = clocks[0], [name_key(name) for name in layout.names]
-    cells = layout.cells(column)
-    if "" in cells:
-        row = layout.body[cells.index("")]
-        raise InputError(
-            f"{layout.place(row, column)}: the row has no date.", "Add it, or remove it."
-        )
-    parts = [other for other in clocks if keys[other] in _PARTS_OF_A_YEAR]
-    is_daily = any(keys[other] in ("day", "week") for other in clocks[1:])
-    line = None
-    if parts and column not in layout.dated and not is_daily:
-        within = np.array([dates.month_number(cell) for cell in layout.cells(parts[0])])
-        if keys[column] in _YEARS and all(map(numerals.is_number, cells)):
-            years = np.array(numerals.to_floats(cells, numerals.shown_mark(cells) or "."))
-            counts = years * (4 if within.max() <= 4 else 12) + within
-            line = dates.of_counts(counts) if np.isfinite(counts).all() else None
-        elif column == parts[0] and within.max() <= 12:  # Months or quarters with no year.
-            steps = (np.diff(within) + 1) % (4 if within.max() <= 4 else 12) - 1
-            line = dates.of_counts(np.cumsum([0, *steps]))
-    line = line or dates.timeline(cells)
-    if line is None:
-        warn(
-            f"{layout.place(layout.body[0], column)}: cannot read {cells[0][:30]!r} as a date, so "
-            "the rows are taken to run from the oldest to the newest.",
-            "Write dates as 2024-01-31.",
-        )
-        return False
-    if line.fault is not None:
-        raise InputError(
-            f"{layout.place(layout.body[line.fault], column)}: {cells[line.fault][:30]!r} "
-            f"{line.why}.",
-            "Give one row a period, in order, with dates such as 2024-01-31 or 2024Q1.",
-        )
-    return line.newest_first

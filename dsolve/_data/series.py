@@ -1,122 +1,143 @@
-"""Time series from an array, a DataFrame or a file, checked and oldest first."""
-
-import os
-from collections.abc import Sequence
-from typing import Any
+"""From the rows of a sample to values with no gap, oldest first."""
 
 import numpy as np
 import pandas as pd
 
 from dsolve._data import dates
-from dsolve._data.reader import read_table
+from dsolve._data.clock import Clock
+from dsolve._data.table import Table, way_out
+from dsolve._data.values import floats_of, is_code
 from dsolve._support.arrays import Array
-from dsolve._support.errors import InputError, unknown_name, warn
-
-_YEARS = {"year", "yr"}
-_SEASONS = {"quarter", "qtr", "month"}
-_TIMES = {"date", "datetime", "time", "period", "observation_date"}
+from dsolve._support.errors import InputError, warn
 
 
-def series_values(data: Any, columns: Sequence[str] | None, log: bool) -> Array:
-    """Finite floats (periods, variables)."""
-    wanted = [columns] if isinstance(columns, str) else columns
-    if wanted is not None and len(set(wanted)) < len(wanted):
-        raise InputError(f"columns names a column twice: {list(wanted)}.")
-    if isinstance(data, str | os.PathLike):
-        frame = read_table(data, wanted)
-    elif isinstance(data, pd.DataFrame | pd.Series):
-        frame = _from_frame(pd.DataFrame(data), wanted)
-    else:
-        frame = _array_frame(data)
-        frame = _from_frame(frame, list(frame) if wanted is None else wanted)
-    values = frame.to_numpy(dtype=float, na_value=np.nan)
-    for is_bad, problem, remedy in (
-        (~np.isfinite(values), "is missing or not finite", "Fill the gap, or cut the sample."),
-        ((values <= 0) & log, "is not positive, so it has no log", ""),
-    ):
-        if is_bad.any():
-            row, column = np.argwhere(is_bad)[0]
-            place = f"index {frame.index[row]} of column {frame.columns[column]!r}"
-            raise InputError(f"The value {values[row, column]:g} at {place} {problem}.", remedy)
-    return np.log(values) if log else values
-
-
-def _array_frame(data: Any) -> pd.DataFrame:
-    try:
-        array = np.ma.asarray(data)
-        if array.dtype.kind != "c" and array.ndim in (1, 2):
-            return pd.DataFrame(np.ma.filled(array.astype(float), np.nan))
-    except (TypeError, ValueError):
-        pass
-    raise InputError(
-        "data must be the path of a file, a DataFrame, or real numbers of shape (periods,) or "
-        "(periods, variables)."
-    )
-
-
-def _from_frame(frame: pd.DataFrame, wanted: Sequence[str] | None) -> pd.DataFrame:
-    if not frame.columns.is_unique:
-        raise InputError("Two columns of the data have the same name.", "Rename one.")
-    others = frame.drop(columns=list(wanted or ()), errors="ignore")
-    clocks = {name: column for name, column in others.items() if _is_clock(column)}
-    wanted = [name for name in frame if name not in clocks] if wanted is None else list(wanted)
-    for name in wanted:
-        if name not in frame:
-            raise unknown_name("column", name, map(str, frame.columns))
-        if frame[name].dtype.kind not in "biuf":
-            raise InputError(
-                f"Column {name!r} does not hold numbers.", "Name the series in columns."
-            )
-    series = frame[wanted]
-    if series.empty:
-        raise InputError("data holds no series.")
-
-    levels = [column for _, column in frame.index.to_frame(index=False).items()]
-    if len(levels) == 1 and levels[0].dtype.kind in "iu" and levels[0].between(1800, 2200).all():
-        levels[0].name = "year"
-    times = [*filter(_is_clock, levels), *clocks.values()]
-    line = _timeline(times) if times and len(frame) > 1 else dates.Timeline()
-    if line is None:
-        warn("The dates cannot be read, so the rows are taken to run from oldest to newest.")
-    elif line.fault is not None:
+def time_series(
+    table: Table, clock: Clock, series: list[int], decimal: str | None, frequency: str | None
+) -> pd.DataFrame:
+    written = np.column_stack([floats_of(table, column, decimal) for column in series])
+    is_absent = np.isnan(written) | np.column_stack([is_code(column) for column in written.T])
+    rows = _without_ragged_ends(table, series, written, is_absent)
+    line, index = dates.Timeline(), None
+    if clock.main is not None:
+        stamps = table.columns[clock.main].data
+        if is_absent[rows].any():
+            rows = _without_holidays(table, rows, stamps, is_absent.any(axis=1))
+        line = _checked_timeline(table, clock.main, rows)
+        index = dates.index_of(line)
+    if is_absent[rows].any():
+        row, column = np.argwhere(is_absent[rows])[0]
         raise InputError(
-            f"The date at index {frame.index[line.fault]} {line.why}.",
-            "Give one row a period, in order, or pass the bare values to treat the rows as "
-            "consecutive.",
+            f"{table.place(rows[row], series[column])}: the series has a gap "
+            f"({_absence(written[rows[row], column])}).",
+            "Fill it, or keep only the rows on one side of it."
+            if index is None
+            else way_out("Fill it, or keep one side, as in {}.", "until", _last_before(line, row)),
         )
-    elif line.newest_first:
-        warn("The data run from the newest date to the oldest, so the rows were reversed.")
-        return series.iloc[::-1]
-    return series
+    if frequency not in (None, found := dates.frequency_of(line)):
+        raise InputError(
+            f"{table.source} has {found or 'no regular'} dates, and no {frequency} ones."
+        )
+    if clock.main is None and table.axes[0] == "row":
+        _check_for_hidden_rows(table, rows, written[rows])
+    frame = pd.DataFrame(written[rows], index)
+    if line.newest_first:
+        warn(f"{table.source}: the newest date came first, so the rows were reversed.")
+        frame = frame.iloc[::-1]
+    return frame if index is not None else frame.reset_index(drop=True)
 
 
-def _is_clock(column: pd.Series) -> bool:
-    """Plain row numbers are not one: they run backwards in a frame that was just put in order."""
-    if column.dtype.kind == "M" or _name(column) in _YEARS | _SEASONS | _TIMES:
-        return True
-    cells = _cells(column.iloc[:50])
-    return column.dtype.kind not in "biufc" and all(map(dates.is_date, cells))
+def _absence(value: float) -> str:
+    return "a missing value" if np.isnan(value) else f"the code {value:g} for a missing value"
 
 
-def _timeline(clocks: list[pd.Series]) -> dates.Timeline | None:
-    years = [clock for clock in clocks if _name(clock) in _YEARS and clock.dtype.kind in "iuf"]
-    seasons = [clock for clock in clocks if _name(clock) in _SEASONS and clock.dtype.kind != "M"]
-    if years and seasons:
-        within = np.array([dates.month_number(cell) for cell in _cells(seasons[0])])
-        counts = years[0].to_numpy(dtype=float) * (4 if within.max() <= 4 else 12) + within
-        if np.isfinite(counts).all():
-            return dates.of_counts(counts)
-    clock = min(clocks, key=lambda clock: (clock.dtype.kind != "M", _name(clock) in _SEASONS))
-    if clock.dtype.kind == "M" and clock.dt.normalize().duplicated().any():
-        return dates.of_counts((clock - clock.iloc[0]).dt.total_seconds().to_numpy())
-    return dates.timeline(_cells(clock))
+def _last_before(line: dates.Timeline, row: int) -> str:
+    """The period before the one at `row`, in time."""
+    assert line.days is not None
+    day = line.days[row + 1 if line.newest_first else row - 1]
+    return str(np.datetime64(int(day), "D"))
 
 
-def _name(column: pd.Series) -> str:
-    return str(column.name).strip().lower()
+def _without_ragged_ends(
+    table: Table, series: list[int], written: Array, is_absent: Array
+) -> Array:
+    """The rows from where every series has begun until one has ended."""
+    for column in np.flatnonzero(is_absent.all(axis=0)):
+        title = table.columns[series[column]].title
+        raise InputError(f"{table.source}, {table.axes[1]} {title!r} has no values.")
+    starts, ends = is_absent.argmin(axis=0), len(written) - is_absent[::-1].argmin(axis=0)
+    if starts.max() >= ends.min():
+        raise InputError(f"{table.source} has no period in which every series has a value.")
+    for row, column, side in (
+        (starts.max() - 1, starts.argmax(), "starts after"),
+        (ends.min(), ends.argmin(), "ends before"),
+    ):
+        if 0 <= row < len(written):
+            place, absence = table.place(row, series[column]), _absence(written[row, column])
+            warn(f"{place}: {absence}, so the sample {side} it.")
+    return np.arange(starts.max(), ends.min())
 
 
-def _cells(column: pd.Series) -> list[str]:
-    if column.dtype.kind == "M":
-        column = column.dt.strftime("%Y-%m-%d")
-    return [str(cell).strip() for cell in column]
+def _without_holidays(table: Table, rows: Array, stamps: Array, is_absent: Array) -> Array:
+    """The rows that have values, if they are trading days with no long gap."""
+    kept = rows[~is_absent[rows]]
+    line = dates.timeline(stamps[kept].tolist())
+    if line is None or line.fault is not None or dates.frequency_of(line) != "daily":
+        return rows
+    warn(
+        f"{table.source}: {len(rows) - len(kept):,} day(s) with no value were taken for holidays "
+        f"and left out. The first is {stamps[rows[is_absent[rows]][0]]}."
+    )
+    return kept
+
+
+def _checked_timeline(table: Table, column: int, rows: Array) -> dates.Timeline:
+    cells = table.columns[column].data[rows].tolist()
+    if "" in cells:
+        place = table.place(rows[cells.index("")], column)
+        raise InputError(f"{place}: the row has no date.", "Add it, or remove it.")
+    line = dates.timeline(cells)
+    if line is None:
+        warn(
+            f"{table.place(rows[0], column)}: cannot read {cells[0][:30]!r} as a date, so the rows "
+            "are taken to run from the oldest to the newest.",
+            "Write dates as 2024-01-31.",
+        )
+        return dates.Timeline()
+    if line.fault is not None:
+        remedy = "Give one row a period, in order, with dates such as 2024-01-31 or 2024Q1."
+        if line.why == dates.GAP and line.days is not None:
+            remedy = way_out(
+                "Fill it, or keep one side, as in {}.",
+                "until",
+                _last_before(line, line.fault - line.newest_first),
+            )
+        if table.axes[0] == "index":
+            remedy = f"{remedy} To treat the rows as consecutive, pass the values with no dates."
+        place = table.place(rows[line.fault], column)
+        raise InputError(f"{place}: {cells[line.fault][:30]!r} {line.why}.", remedy)
+    if len(set(cells)) < len(cells):
+        warn(
+            f"{table.place(rows[0], column)}: years repeat, so the rows of each are taken to be "
+            "its quarters or months, in order.",
+            "If they are units of a panel, add a column that names them.",
+        )
+    return line
+
+
+def _check_for_hidden_rows(table: Table, rows: Array, values: Array) -> None:
+    """Two faults that only dates would give away: a blank for a value, and unlabelled totals."""
+    numbers = table.places[rows]
+    jumps = np.flatnonzero(np.diff(numbers) > 1)
+    if len(table.columns) == 1 and 0 < jumps.size < numbers.size - 1:
+        warn(
+            f"{table.source}, row {numbers[jumps[0]] + 1}, column {table.columns[0].title!r}: a "
+            "blank row was skipped.",
+            "If a value is missing there, the series has a gap.",
+        )
+    with np.errstate(all="ignore"):
+        is_total = values[-1].all() and np.allclose(values[:-1].sum(0), values[-1], 1e-9, 0)
+    if len(values) > 5 and is_total:
+        raise InputError(
+            f"{table.source}, row {numbers[-1]}: this is the total of the rows above it.",
+            "Remove it.",
+        )

@@ -2,7 +2,6 @@
 
 import html
 import textwrap
-import unicodedata
 from collections.abc import Hashable, Mapping
 from numbers import Integral, Real
 from typing import Any
@@ -10,35 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dsolve._display import latex
 from dsolve._support.files import PathLike, write_csv, write_text
 
 _WIDTH = 80
 _GAP = "  "
 _WIDEST_LABELS = 48
 _MOST_ROWS_SHOWN = 200
-
-_LATEX = str.maketrans(
-    {
-        **{symbol: f"\\{symbol}" for symbol in "&%$#_{}"},
-        "\\": r"\textbackslash{}",
-        "~": r"\textasciitilde{}",
-        "^": r"\textasciicircum{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-        # After a line break, these two would be read as its options.
-        "[": "{[}",
-        "*": "{*}",
-        "×": r"$\times$",
-        "±": r"$\pm$",
-        "−": "$-$",
-        **{
-            letter: f"$\\{unicodedata.name(letter).split()[-1].lower()}$"
-            for letter in "αβγδεθμρστφ"
-        },
-        "λ": r"$\lambda$",
-    }
-)
 
 
 class Table:
@@ -97,17 +74,17 @@ class Table:
         """The table as LaTeX that needs no package, also written to `path` if one is given."""
         labels, columns = self._cells(self.frame)
         rows = [
-            " & ".join(_latex_cell(cell) for cell in row) + r" \\"
+            " & ".join(latex.cell(cell) for cell in row) + r" \\"
             for row in zip(*labels, *columns, strict=True)
         ]
         head = self.frame.columns.nlevels
         lines = [r"\begin{table}", r"\centering"]
         if self.title:
-            lines.append(rf"\caption{{{' '.join(self.title.split()).translate(_LATEX)}}}")
+            lines.append(rf"\caption{{{latex.escaped(' '.join(self.title.split()))}}}")
         lines.append(rf"\begin{{tabular}}{{{'l' * len(labels)}{'r' * len(columns)}}}")
         lines += [r"\hline", *rows[:head], r"\hline", *rows[head:], r"\hline", r"\end{tabular}"]
         if self.notes:
-            lines.append(rf"\par\smallskip{{\footnotesize {self.notes.translate(_LATEX)}\par}}")
+            lines.append(rf"\par\smallskip{{\footnotesize {latex.escaped(self.notes)}\par}}")
         text = "\n".join([*lines, r"\end{table}", ""])
         if path is not None:
             write_text(text, path)
@@ -268,9 +245,3 @@ def _filled(text: str) -> str:
 def _html(text: str) -> str:
     # In its own element a dollar sign cannot pair with another one to start MathJax.
     return html.escape(text).replace("$", "<span>$</span>").replace("\n", "<br>")
-
-
-def _latex_cell(cell: str) -> str:
-    escaped = cell.translate(_LATEX)
-    is_negative_number = cell[:1] == "-" and cell[1:2].isdigit()
-    return f"$-${escaped[1:]}" if is_negative_number else escaped

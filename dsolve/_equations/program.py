@@ -23,7 +23,9 @@ from numba.extending import intrinsic
 from dsolve._equations.graph import Graph, Node
 from dsolve._equations.operations import OPERATIONS
 from dsolve._support.arrays import Array
+from dsolve._support.errors import InputError
 from dsolve._support.files import write_text
+from dsolve._support.kernels import c_function
 
 # Stages, and what `x` is in each.
 SET_SHOCK = 0  # x is unused; the shocks are in work[FIRST_SHOCK:]
@@ -216,18 +218,22 @@ class _Writer:
 
 def compile_source(source: str) -> Any:
     """Compile the text of a function `model_equations`, through the cache on disk."""
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        raise InputError(
+            "NUMBA_DISABLE_JIT is set, and a model's equations run only as compiled code.",
+            "Unset it. To debug a model, call its methods on plain numbers.",
+        )
     name = f"dsolve_model_{hashlib.sha256(source.encode()).hexdigest()[:24]}"
     module = sys.modules[name] = types.ModuleType(name)  # numba's cache looks it up by name.
     module.math = math  # type: ignore[attr-defined]
     try:
-        path = _cache_folder() / f"{name}.py"
-        if not path.exists():
+        path = str(_cache_folder() / f"{name}.py")
+        if not os.path.exists(path):
             write_text(source, path)
-        exec(compile(source, str(path), "exec"), vars(module))
-        return numba.cfunc(_SIGNATURE, cache=True, error_model="numpy")(module.model_equations)
     except (OSError, RuntimeError, ValueError):  # No writable cache folder.
-        exec(source, vars(module))
-        return numba.cfunc(_SIGNATURE, error_model="numpy")(module.model_equations)
+        path = "<string>"
+    exec(compile(source, path, "exec"), vars(module))
+    return c_function(module.model_equations, _SIGNATURE)
 
 
 def _cache_folder() -> Path:

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from dsolve._data.reader import warn_if_out_of_order
 from dsolve._estimation.batch import Batch
+from dsolve._estimation.doubts import doubts
 from dsolve._estimation.euler.batch import EulerBatch
 from dsolve._estimation.euler.moments import EulerMoments
 from dsolve._estimation.plain_function import FunctionBatch, MomentFunction, evaluate, named
@@ -40,7 +42,7 @@ def estimate(
         `theta` is an array that also takes names: ``theta["a"]``, ``theta[0]``, ``a, b = theta``.
         `euler_moments` makes one for a model.
     data : object
-        Passed to `moments` as it is.
+        A plain function gets it as it is. Euler moments check it as `read_series` does.
     start : dict
         Each parameter's name and first value. Euler moments start from the model's values.
     estimator : {"iterated", "two-step", "one-step", "cue"}
@@ -96,6 +98,11 @@ def estimate(
     if isinstance(moments, EulerMoments) and isinstance(batch, EulerBatch):
         cautions += moments.cautions(estimation.theta[0], batch)
         description = moments.description
+    else:
+        warn_if_out_of_order(data)
+    if not isinstance(batch, EulerBatch) or not batch.fits_exactly(estimation.theta[0]):
+        errors = np.sqrt(np.abs(estimation.cov[0].diagonal()))
+        cautions += doubts(batch, settings, estimation.theta[0], errors)
     for caution in cautions:
         warn(caution)
     return Fit(estimation, notes=[description, *cautions])

@@ -2,9 +2,6 @@
 
 import itertools
 import pickle
-import sys
-import sysconfig
-import threading
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
@@ -12,6 +9,7 @@ from typing import Any
 
 from dsolve._study.experiment import Experiment
 from dsolve._study.local import Finish
+from dsolve._study.pickling import pickled
 from dsolve._study.plan import Block
 from dsolve._support.arrays import Array
 from dsolve._support.errors import DsolveError, InputError, warn
@@ -21,8 +19,6 @@ from dsolve._support.version import VERSION
 # Enough queued blocks to keep every thread busy, and few enough to keep memory flat.
 _BLOCKS_A_THREAD = 3
 _FEWEST_BLOCKS_QUEUED = 8
-
-_pickling = threading.Lock()
 
 
 @contextmanager
@@ -64,7 +60,7 @@ def run_on_cluster(
     if not threads:
         warn("The cluster has no workers yet, so the study waits.", "Start one with `dask worker`.")
     # A task, and not scattered data, so that the scheduler can rebuild it when a worker dies.
-    loaded = client.submit(_loader(), _pickled(experiments), VERSION, pure=False)
+    loaded = client.submit(_loader(), pickled(experiments), VERSION, pure=False)
     running: dict[Any, Block] = {}
     waiting, finished = iter(blocks), as_completed(loop=client.loop)
 
@@ -119,38 +115,3 @@ def _loader() -> Any:
 def _run_block(experiments: Sequence[Experiment], index: int, first: int, last: int) -> Array:
     with using_workers(1):
         return experiments[index].run(first, last)
-
-
-def _pickled(experiments: Sequence[Experiment]) -> bytes:
-    """The experiments, with the code of the user's own modules, which workers cannot import."""
-    import cloudpickle
-
-    libraries = (sysconfig.get_path("stdlib"), sysconfig.get_path("purelib"))
-    with _pickling:
-        already = cloudpickle.list_registry_pickle_by_value()
-        own = [
-            module
-            for name, module in list(sys.modules.items())
-            if name not in already and _is_users_module(name, module, libraries)
-        ]
-        for module in own:
-            cloudpickle.register_pickle_by_value(module)
-        try:
-            return cloudpickle.dumps(list(experiments))
-        except (TypeError, pickle.PicklingError) as error:
-            raise InputError(
-                f"The model or the moment function cannot be sent to the workers: {error}.",
-                "Keep open files, locks and connections out of them.",
-            ) from None
-        finally:
-            for module in own:
-                cloudpickle.unregister_pickle_by_value(module)
-
-
-def _is_users_module(name: str, module: Any, libraries: tuple[str, ...]) -> bool:
-    attributes = getattr(module, "__dict__", {})
-    file = str(attributes.get("__file__"))
-    is_installed = file.startswith(libraries) or "site-packages" in file or "dist-packages" in file
-    is_ours = name.split(".")[0] == "dsolve"
-    is_source = attributes.get("__name__") == name and file.endswith(".py")
-    return is_source and not (is_installed or is_ours)

@@ -10,6 +10,8 @@ import pandas as pd
 
 from dsolve._estimation import stacks
 from dsolve._estimation.batch import Batch
+from dsolve._estimation.doubts import doubts
+from dsolve._estimation.euler.batch import EulerBatch
 from dsolve._estimation.euler.moments import EulerMoments
 from dsolve._estimation.plain_function import FunctionBatch, MomentFunction, evaluate, named
 from dsolve._estimation.settings import Settings
@@ -21,6 +23,9 @@ from dsolve._support.arrays import Array
 _VALUES_IN_A_BATCH = 240_000
 _MOST_SAMPLES_FOR_A_FUNCTION = 50
 _MOST_SERIES_CORRELATED = 4
+# How far the probes lie from the start, as shares of it. Larger ones also leave a start of zero.
+_REACHES = (0.013, -0.11, 0.37, -0.9, 2.3)
+_SAMPLES_PROBED, _SAMPLES_SOUGHT = 3, 100
 
 
 @dataclass
@@ -45,14 +50,9 @@ class Experiment:
         """Try the moments once, so that a mistake in them is an error and not a failed study."""
         settings, samples = self.estimators[0], self._samples(0, 1)
         with np.errstate(all="ignore"):
-            if isinstance(self.moments, EulerMoments):
-                self.described = self.moments.stems
-                batch = self.moments.batch(self._series(samples))
-                values = batch.values(settings.start[None], np.arange(1))[0].T
-            else:
-                self.described = tuple(samples)
-                theta = named(settings.start, settings.names)
-                values = evaluate(self.moments, theta, _frame(samples, 0))[0]
+            moments = self.moments
+            self.described = moments.stems if isinstance(moments, EulerMoments) else tuple(samples)
+            values = self._conditions(samples, settings.start)[0]
             settings.check_size(*values.shape)
             self.conditions = values.shape[1]
             self.probe = np.nan_to_num(np.abs(values).mean(axis=0)).tolist()
@@ -71,6 +71,44 @@ class Experiment:
         singles = [f"{kind}({name})" for name in self.described for kind in ("mean", "sd")]
         return singles + [f"corr({a}, {b})" for a, b in self._pairs]
 
+    def generic_probes(self) -> list[list[float]]:
+        """The sizes of the conditions, and signed sums of them, at several arbitrary parameters.
+
+        They tell one moment function from another, whatever its helpers and globals.
+        """
+        settings, samples, probes = self.estimators[0], self._samples(0, _SAMPLES_PROBED), []
+        for trial, reach in enumerate(_REACHES):
+            shares = np.sin(1 + trial + 2.4 * np.arange(len(settings.start)))
+            step = reach * shares * np.maximum(np.abs(settings.start), abs(reach))
+            # A step is shortened to fit the bounds, and turned back if it starts on one.
+            below, above = settings.start - settings.lower, settings.upper - settings.start
+            is_up = np.where(np.where(step > 0, above, below) > 0, step > 0, step <= 0)
+            theta = settings.start + np.where(
+                is_up, np.minimum(abs(step), 0.7 * above), -np.minimum(abs(step), 0.7 * below)
+            )
+            try:
+                with np.errstate(all="ignore"):
+                    values = np.vstack(self._conditions(samples, theta))
+            except Exception:  # A user's function may refuse such parameters in any way.
+                values = np.zeros((1, self.conditions))
+            values = np.where(np.isfinite(values), values, 0.0)
+            weights = np.cos(2.4 * np.arange(len(values))) + 0.5
+            probes.append([*np.abs(values).mean(axis=0), *(weights @ values / len(values))])
+        return np.nan_to_num(probes).tolist()
+
+    def doubts(self, results: Array) -> list[str]:
+        """Why standard errors cannot be right, judged by the first sample that was estimated."""
+        settings, size = self.estimators[0], len(self.estimators[0].names)
+        for row in np.flatnonzero(np.isfinite(results[0, :_SAMPLES_SOUGHT, 0]))[:1].tolist():
+            samples, (theta, errors) = (
+                self._samples(row, 1),
+                results[0, row, : 2 * size].reshape(2, -1),
+            )
+            for _, batch in self._batches(samples, self._series(samples), settings):
+                if not (isinstance(batch, EulerBatch) and batch.fits_exactly(theta)):
+                    return doubts(batch, settings, theta, errors)
+        return []
+
     def run(self, first: int, last: int) -> Array:
         """The results (estimators, replications, columns) of replications first..last - 1."""
         edges = [*range(first, last, self.batch_size), last]
@@ -87,6 +125,18 @@ class Experiment:
 
     def _samples(self, first: int, count: int) -> dict[str, Array]:
         return self.economy.samples(self.periods, self.seed, first, count)
+
+    def _conditions(self, samples: dict[str, Array], theta: Array) -> list[Array]:
+        """(observations, conditions) for each sample."""
+        rows = np.arange(len(next(iter(samples.values()))))
+        if isinstance(self.moments, EulerMoments):
+            batch = self.moments.batch(self._series(samples))
+            return [table.T for table in batch.values(np.tile(theta, (len(rows), 1)), rows)]
+        names = self.estimators[0].names
+        return [
+            evaluate(self.moments, named(theta, names), _frame(samples, i))[0]
+            for i in rows.tolist()
+        ]
 
     def _series(self, samples: dict[str, Array]) -> dict[str, Array]:
         if isinstance(self.moments, EulerMoments):

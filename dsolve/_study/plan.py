@@ -3,6 +3,7 @@
 import ast
 import inspect
 import json
+import re
 import textwrap
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
@@ -82,7 +83,12 @@ def settings_record(plan: Plan, experiments: Sequence[Experiment]) -> dict[str, 
         "weight": None if settings.weight is None else settings.weight.tolist(),
         **asdict(settings.covariance),
     }
-    return json.loads(json.dumps(record))
+    return without_addresses(record)
+
+
+def without_addresses(record: dict[str, Any]) -> dict[str, Any]:
+    """A function prints with its address, which differs in every run."""
+    return json.loads(re.sub(r" at 0x[0-9a-fA-F]+", "", json.dumps(record)))
 
 
 def _identity(moments: MomentFunction) -> dict[str, Any]:

@@ -19,7 +19,7 @@ from dsolve._solution.solution import Solution, economy_of
 from dsolve._study.cluster import connected, run_on_cluster
 from dsolve._study.experiment import Experiment
 from dsolve._study.local import run_locally
-from dsolve._study.plan import Block, Cell, Plan, settings_record
+from dsolve._study.plan import Block, Cell, Plan
 from dsolve._study.store import Store
 from dsolve._study.study import Study, warn_of_doubts
 from dsolve._support.arrays import Array, listed, whole_number
@@ -30,7 +30,9 @@ from dsolve._support.progress import report, showing_progress
 from dsolve.models._internal import model_parameters
 
 _SECONDS_BETWEEN_REPORTS = 2
-_BYTES_A_PERIOD = 1000
+# A result is held in the table, and again in the frames that are made of it.
+_BYTES_A_PERIOD, _BYTES_A_RESULT, _BYTES_A_BLOCK = 1000, 24, 200
+_SHORTEST_USUAL_BLOCK = 50
 
 
 def monte_carlo(
@@ -119,16 +121,18 @@ def monte_carlo(
             cells.append(Cell(label, size, true_values, experiments[-1].conditions))
     plan = _plan(seed, cells, experiments)
     shape = plan.table_shape(replications)
-    require_memory(8 * math.prod(shape), "The table of results", "Ask for fewer replications.")
+    blocks_at_most = len(experiments) * replications // (block_size or _SHORTEST_USUAL_BLOCK)
+    require_memory(
+        _BYTES_A_RESULT * math.prod(shape) + _BYTES_A_BLOCK * blocks_at_most,
+        "The table of results",
+        "Ask for fewer replications.",
+    )
 
     with (
         showing_progress(progress),
         nullcontext() if client is None else connected(client) as cluster,
     ):
-        probes = [experiment.probe for experiment in experiments]
-        store = None
-        if out is not None:
-            store = Store.claimed(out, settings_record(plan, experiments), probes, replications)
+        store = None if out is None else Store.claimed(out, plan, experiments, replications)
         results = _Results(shape, store)
         blocks = results.missing_blocks(experiments, block_size)
         if blocks and cluster is None:
@@ -136,6 +140,9 @@ def monte_carlo(
         elif blocks:
             run_on_cluster(experiments, blocks, results.add, cluster)
     warn_of_doubts(plan, results.table)
+    found = (one.doubts(table) for one, table in zip(experiments, results.table, strict=True))
+    for doubt in dict.fromkeys(itertools.chain.from_iterable(found)):
+        warn(doubt)
     return Study(plan, results.table)
 
 

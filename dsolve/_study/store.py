@@ -1,15 +1,19 @@
 """A study's folder: its settings in study.json, and one file for each finished block."""
 
+import contextlib
 import json
 import re
+import time
 import zipfile
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from dsolve._solution.economy import digest
-from dsolve._study.plan import Block, Plan
+from dsolve._study.experiment import Experiment
+from dsolve._study.plan import Block, Plan, settings_record, without_addresses
 from dsolve._support.arrays import Array
 from dsolve._support.errors import InputError, warn
 from dsolve._support.files import PathLike, atomic_write, write_text
@@ -20,7 +24,7 @@ REPORTS = ("summary.csv", "data-moments.csv", "replications.csv", "distributions
 
 _SETTINGS, _BLOCKS = "study.json", "blocks"
 _BLOCK_NAME = re.compile(r"(\d+)-(\d+)-(\d+)\.npz")
-_PROBE_TOLERANCE = 1e-7
+_PROBE_TOLERANCE, _REPLICATIONS_REPEATED = 1e-7, 6
 
 
 class Store:
@@ -36,6 +40,8 @@ class Store:
         file = Path(path).expanduser() / _SETTINGS
         if not file.is_file():
             raise InputError(f"{path} holds no study, as it has no {_SETTINGS}.", "Check the path.")
+        if not file.stat().st_size:  # Another process may be between claiming and filling it.
+            time.sleep(1)
         try:
             record = json.loads(file.read_text(encoding="utf-8-sig"))
             if record["format"] == FORMAT and record["format_version"] == FORMAT_VERSION:
@@ -51,30 +57,40 @@ class Store:
 
     @classmethod
     def claimed(
-        cls, path: PathLike, settings: dict[str, Any], probes: list[list[float]], replications: int
+        cls, path: PathLike, plan: Plan, experiments: Sequence[Experiment], replications: int
     ) -> "Store":
-        """A new study in the folder, or the one there if it has the same settings."""
+        """A new study in the folder, or the one there if it is the same study."""
         folder = Path(path).expanduser()
         record = {
             "format": FORMAT,
             "format_version": FORMAT_VERSION,
             "dsolve_version": VERSION,
             "replications": replications,
-            "settings": settings,
-            "probes": probes,
+            "settings": settings_record(plan, experiments),
+            "probes": [experiment.probe for experiment in experiments],
+            "generic_probes": [experiment.generic_probes() for experiment in experiments],
         }
-        if (folder / _SETTINGS).exists():
-            stored = cls.existing(folder)
-            stored.require_same(record)
-            if stored.replications >= replications:
-                return stored
-            record = {**stored.record, "replications": replications}
-        elif taken := [name for name in (_BLOCKS, *REPORTS) if (folder / name).exists()]:
+        # In this order, files of a study that has just begun are never taken for strays.
+        taken = [name for name in (_BLOCKS, *REPORTS) if (folder / name).exists()]
+        if not (folder / _SETTINGS).exists():
+            if taken:
+                raise InputError(
+                    f"{path} holds {taken[0]} but no {_SETTINGS}, and a study would write over it.",
+                    "Choose another folder.",
+                )
+            with contextlib.suppress(FileExistsError):  # Another process came first.
+                write_text(_as_text(record), folder / _SETTINGS, replace=False)
+                return cls(folder, record)
+        stored = cls.existing(folder)
+        if difference := stored.difference(record, experiments):
             raise InputError(
-                f"{path} holds {taken[0]} but no {_SETTINGS}, and a study would write over it.",
-                "Choose another folder.",
+                f"{folder} holds a study with other settings: {difference}.",
+                "Choose another folder, or use the settings in its study.json.",
             )
-        write_text(json.dumps(record, indent=1) + "\n", folder / _SETTINGS)
+        if stored.replications >= replications:
+            return stored
+        record = {**record, **stored.record, "replications": replications}
+        write_text(_as_text(record), folder / _SETTINGS)
         return cls(folder, record)
 
     def write(self, block: Block, results: Array) -> None:
@@ -108,20 +124,48 @@ class Store:
         fits = mark == self.mark and results.shape == self.plan.table_shape(count)[1:]
         return results if fits else None
 
-    def require_same(self, record: dict[str, Any]) -> None:
+    def difference(self, record: dict[str, Any], experiments: Sequence[Experiment]) -> str | None:
+        """In words, the first way in which another study is not this one."""
         stored = self.record
-        difference = _first_difference(stored["settings"], record["settings"])
+        if found := _first_difference(without_addresses(stored["settings"]), record["settings"]):
+            return found
         # A function's text says nothing of its globals and helpers, or of dsolve's own changes.
-        if difference is None and not all(
+        is_same = all(
             np.allclose(old, new, rtol=_PROBE_TOLERANCE, atol=1e-14 * (max(old) < 1e-7))
             for old, new in zip(stored.get("probes", []), record["probes"], strict=False)
-        ):
-            difference = "the moments of the first sample have changed"
-        if difference is not None:
-            raise InputError(
-                f"{self.folder} holds a study with other settings: {difference}.",
-                "Choose another folder, or use the settings in its study.json.",
-            )
+        )
+        if "generic_probes" in stored:
+            is_same &= all(map(_agree, stored["generic_probes"], record["generic_probes"]))
+        else:
+            is_same = is_same and self._is_reproduced_by(experiments)
+        return None if is_same else "the moments of the first samples have changed"
+
+    def _is_reproduced_by(self, experiments: Sequence[Experiment]) -> bool:
+        """For a folder with no generic probes: whether its first estimates come out again."""
+        size, count = len(self.plan.parameters), min(self.replications, _REPLICATIONS_REPEATED)
+        table = np.full(self.plan.table_shape(count), np.nan)
+        self.read_into(table)
+        for old, experiment in zip(table, experiments, strict=True):
+            new = experiment.run(0, count)
+            gaps = np.abs(new - old)[..., :size]
+            margins = 1e-3 * old[..., size : 2 * size] + 1e-6 * np.abs(old[..., :size])
+            is_off = (gaps > margins).any(axis=-1) | (np.isfinite(old) & np.isnan(new))[..., 0]
+            # Rounding may decide the fate of a degenerate sample, but not of most.
+            if 2 * is_off.sum() > np.isfinite(old[..., 0]).sum():
+                return False
+        return True
+
+
+def _as_text(record: dict[str, Any]) -> str:
+    return json.dumps(record, indent=1) + "\n"
+
+
+def _agree(old: list[list[float]], new: list[list[float]]) -> bool:
+    """Each probe lists the conditions' sizes and then their signed sums."""
+    sizes = np.tile(np.hsplit(np.abs(old), 2)[0], 2)
+    return bool(
+        (np.abs(np.subtract(old, new)) <= _PROBE_TOLERANCE * sizes + 1e-14 * (sizes < 1e-7)).all()
+    )
 
 
 def _first_difference(old: Any, new: Any, place: str = "") -> str | None:

@@ -12,11 +12,15 @@ from dsolve._support.errors import InputError
 Array = NDArray[Any]
 Seed = int | np.random.Generator | None
 
+_LARGEST_COUNT = 1e100  # Larger ones would overflow the estimates of memory.
+
 
 def whole_number(name: str, value: object, least: int = 1) -> int:
     """`value` as an int, or an error that names the argument."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    if name != "seed" and int(value) > _LARGEST_COUNT:
+        raise InputError(f"{name} is beyond what any computer can hold or count.", "Lower it.")
     return int(value)
 
 

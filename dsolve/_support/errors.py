@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 from dsolve._support.folders import is_own_file
 
+_MOST_LISTED = 60
+
 
 class Spellings(NamedTuple):
     """An option whose two spellings differ by more than the flag's dashes."""
@@ -84,9 +86,8 @@ def unknown_name(kind: str, name: object, known: Iterable[str], place: str = "")
     choices = list(known)
     nearest = difflib.get_close_matches(str(name).lower(), choices, n=1)
     hint = f"Did you mean {nearest[0]!r}? " if nearest else ""
-    return InputError(
-        f"{place}Unknown {kind} {name!r}.", f"{hint}Choose from: {', '.join(choices)}."
-    )
+    listed = ", ".join(choices[:_MOST_LISTED]) + ", and more" * (len(choices) > _MOST_LISTED)
+    return InputError(f"{place}Unknown {kind} {name!r}.", f"{hint}Choose from: {listed}.")
 
 
 def warn(cause: str, remedy: str = "") -> None:

@@ -5,7 +5,7 @@ import re
 import secrets
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,12 +19,15 @@ PathLike = str | os.PathLike[str]
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBER = re.compile(r"[+-](\d+\.?\d*|\.\d+)([eE][+-]?\d+)?%?")
 
+_unfinished: set[Path] = set()
+
 
 @contextmanager
-def atomic_write(path: PathLike) -> Iterator[Path]:
+def atomic_write(path: PathLike, replace: bool = True) -> Iterator[Path]:
     """Yield a temporary path that replaces `path` once the block ends without an error.
 
-    The temporary name keeps the suffix, for writers that choose their format by it.
+    The temporary name keeps the suffix, for writers that choose their format by it. Without
+    `replace`, a file that exists by then raises `FileExistsError`, so only one writer can win.
     """
     # Write through a link, not over it.
     target = Path(os.path.realpath(Path(path).expanduser()))
@@ -40,25 +43,51 @@ def atomic_write(path: PathLike) -> Iterator[Path]:
             "Choose another path.",
         ) from None
     temporary = target.with_name(f".partial-{secrets.token_hex(6)}{Path(path).suffix}")
+    _unfinished.add(temporary)
     try:
         yield temporary
         # Without this a power cut can leave the new name on an empty file.
         with open(temporary, "rb+") as written:
             os.fsync(written.fileno())
+        if not replace:
+            _create(temporary, target)
+            return
         if target.exists():
             shutil.copymode(target, temporary)
         os.replace(temporary, target)
     except OSError as error:
-        if error.filename is not None and Path(error.filename) == temporary:
+        if error.errno and (error.filename is None or Path(error.filename) == temporary):
             raise type(error)(error.errno, error.strerror, os.fspath(path)) from None
         raise
     finally:
-        temporary.unlink(missing_ok=True)
+        _remove(temporary)
 
 
-def write_text(text: str, path: PathLike) -> None:
+def remove_unfinished_files() -> None:
+    """For a process that must end at once."""
+    for temporary in list(_unfinished):
+        _remove(temporary)
+
+
+def _remove(temporary: Path) -> None:
+    with suppress(OSError):  # On a read-only disk even a missing file cannot be removed.
+        temporary.unlink()
+    _unfinished.discard(temporary)
+
+
+def _create(temporary: Path, target: Path) -> None:
+    try:
+        os.link(temporary, target)
+    except FileExistsError:
+        raise
+    except OSError:  # This disk has no links, so the name is taken first and filled next.
+        target.touch(exist_ok=False)
+        os.replace(temporary, target)
+
+
+def write_text(text: str, path: PathLike, replace: bool = True) -> None:
     """Write UTF-8 text atomically."""
-    with atomic_write(path) as temporary:
+    with atomic_write(path, replace) as temporary:
         temporary.write_text(text, encoding="utf-8", newline="\n")
 
 
@@ -86,3 +115,8 @@ def _as_text(cell: Any) -> Any:
     if isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell):
         return f"'{cell}"
     return cell
+
+
+def as_written(cell: str) -> str:
+    """A cell of `write_csv` without the apostrophe that kept it from being a formula."""
+    return cell[1:] if _as_text(cell[1:]) == cell else cell

@@ -1,12 +1,18 @@
 """One way to compile: cached on disk, free of the GIL, with IEEE division."""
 
-import os
-import zlib
-from collections.abc import Callable
-from types import ModuleType
+import hashlib
+import sys
+from collections.abc import Callable, Iterator
+from functools import cache
+from pathlib import Path
+from types import CodeType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
+
+from dsolve._support.interrupts import KeptInterrupts
+from dsolve._support.kernel_cache import use_cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -24,29 +30,86 @@ def lean_kernel(function: Function) -> Function:
 
     Those counts are atomic, and cost several times more than a model's equations do.
     """
-    return _compiled(function, _nrt=False, forceinline=True)
+    return _compiled(function, forceinline=True, **_without_counts())
+
+
+def c_function(function: Callable[..., Any], signature: Any) -> Any:
+    """Compile `function` now, to be called by address. Its file must be named for its contents."""
+    options: dict[str, Any] = {"error_model": "numpy"}
+    try:  # The public way compiles before its cache can be wrapped.
+        from numba.core.ccallback import CFunc
+        from numba.core.sigutils import normalize_signature
+
+        compiled = CFunc(function, normalize_signature(signature), {}, options)
+    except (ImportError, TypeError):
+        return numba.cfunc(signature, **options)(function)
+    use_cache(compiled)
+    compiled.compile()
+    return compiled
+
+
+@cache
+def _without_counts() -> dict[str, bool]:
+    """The option is private to numba. Without it kernels are slower, and just as right."""
+    option: dict[str, Any] = {"_nrt": False}
+    try:
+        from numba.core.compiler import Flags
+
+        numba.njit(**option)(lambda: None).targetdescr.options.parse_as_flags(Flags(), option)
+    except Exception:
+        return {}
+    return option
 
 
 def _compiled(function: Function, **options: Any) -> Function:
-    # numba checks only the kernel's own file, so name the cache after its callees' files too.
-    callees = sorted(_source_files(function) - {function.__code__.co_filename})
-    if callees:
-        stamps = [os.stat(file).st_mtime_ns for file in callees if os.path.exists(file)]
-        function.__qualname__ += f"_{zlib.crc32(repr(stamps).encode()):08x}"
-    options |= {"nogil": True, "error_model": "numpy"}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # No writable cache folder.
-        return cast(Function, numba.njit(**options)(function))
+    # numba checks only the kernel's own file, so name the cache after all that is compiled in.
+    contents = repr((sorted(set(_ingredients(function))), options))
+    function.__qualname__ += f"_{hashlib.sha256(contents.encode()).hexdigest()[:12]}"
+    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    use_cache(dispatcher)
+    return cast(Function, dispatcher)
 
 
-def _source_files(function: Callable[..., Any]) -> set[str]:
-    files = {function.__code__.co_filename}
-    for name in function.__code__.co_names:
+def _ingredients(function: Callable[..., Any]) -> Iterator[str]:
+    """The digests of the files that a kernel draws on, and the constants that it reads."""
+    yield _file_digest(function.__code__.co_filename)
+    for name in _names(function.__code__):
         used = function.__globals__.get(name)
-        if isinstance(used, ModuleType) and used.__name__.startswith("dsolve."):
-            files.add(str(used.__file__))  # Its constants are compiled in.
-        callee = getattr(used, "py_func", None)
-        if callee is not None and callee is not function:
-            files |= _source_files(callee)
-    return files
+        if isinstance(used, int | float | tuple):
+            yield f"{name}={used!r}"
+        elif (callee := getattr(used, "py_func", None)) is not None:
+            yield callee.__qualname__  # That holds the digest of its own ingredients.
+        elif used is not None:
+            home = (
+                used
+                if isinstance(used, ModuleType)
+                else sys.modules.get(getattr(used, "__module__", ""))
+            )
+            if home is not None and home.__name__.startswith("dsolve."):
+                yield _file_digest(str(home.__file__))
+
+
+def _names(code: CodeType) -> list[str]:
+    inner = (_names(constant) for constant in code.co_consts if isinstance(constant, CodeType))
+    return [*code.co_names, *(name for names in inner for name in names)]
+
+
+@cache
+def _file_digest(file: str) -> str:
+    return hashlib.sha256(Path(file).read_bytes()).hexdigest() if Path(file).is_file() else file
+
+
+class _WhileCompiling(event.Listener):
+    """LLVM calls back into Python, where an interrupt would be printed and then forgotten."""
+
+    def __init__(self) -> None:
+        self.interrupts = KeptInterrupts()
+
+    def on_start(self, _: Any) -> None:
+        self.interrupts.__enter__()
+
+    def on_end(self, _: Any) -> None:
+        self.interrupts.__exit__()
+
+
+event.register("numba:compiler_lock", _WhileCompiling())

@@ -16,11 +16,13 @@ from typing import Any
 
 import numba
 
+from dsolve._support import blas
 from dsolve._support.errors import InputError
 from dsolve._support.memory import recycle_temporaries
 
 # Waking a thread costs tens of microseconds, so smaller parts are not worth one.
 _SMALLEST_PART_NS = 200_000
+_LONGEST_PART_NS = 200_000_000  # Ctrl-C is heard only between parts.
 
 _local = threading.local()
 
@@ -33,13 +35,16 @@ def worker_count() -> int:
 def run_in_parts(work: Callable[[int, int], Any], size: int, cost_ns: float) -> None:
     """Call `work(first, last)` on ranges that cover `size` items of about `cost_ns` each."""
     threads = min(worker_count(), size, int(size * cost_ns / _SMALLEST_PART_NS))
-    if threads <= 1:
+    fewest = min(size, int(size * cost_ns / _LONGEST_PART_NS))
+    if threads <= 1 and fewest <= 1:
         work(0, size)
         return
     # With more parts than threads, a thread that starts late or runs slowly takes fewer.
-    parts = max(threads, min(size, 6 * threads, int(size * cost_ns / (3 * _SMALLEST_PART_NS))))
+    parts = max(
+        threads, fewest, min(size, 6 * threads, int(size * cost_ns / (3 * _SMALLEST_PART_NS)))
+    )
     waiting = deque(pairwise(size * part // parts for part in range(parts + 1)))
-    others = [_pool().submit(_take_parts, work, waiting) for _ in range(threads - 1)]
+    others = [_pool().submit(_help, work, waiting) for _ in range(threads - 1)]
     try:
         _take_parts(work, waiting)
     finally:
@@ -61,10 +66,15 @@ def using_workers(workers: int | None) -> Iterator[None]:
     before = getattr(_local, "workers", None)
     _local.workers = before if workers is None else int(workers)
     try:
-        with _single_blas:
+        with blas.held_to_one_thread():
             yield
     finally:
         _local.workers = before
+
+
+def _help(work: Callable[[int, int], Any], waiting: deque[tuple[int, int]]) -> None:
+    with blas.held_in_this_thread():
+        _take_parts(work, waiting)
 
 
 def _take_parts(work: Callable[[int, int], Any], waiting: deque[tuple[int, int]]) -> None:
@@ -87,50 +97,9 @@ def _pool() -> ThreadPoolExecutor:
     return ThreadPoolExecutor(max(os.cpu_count() or 1, 2), thread_name_prefix="dsolve")
 
 
-@cache
-def _blas() -> Any:
-    import scipy.linalg  # noqa: F401  (loads scipy's own BLAS, so that it is found too)
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController().select(user_api="blas")
-
-
-def _set_blas_threads(counts: list[int]) -> None:
-    for library, count in zip(_blas().lib_controllers, counts, strict=True):
-        library.set_num_threads(count)
-    # threadpoolctl reserves OpenBLAS for the thread that set it until that thread leaves a block.
-    with _blas().limit(limits=None):
-        pass
-
-
-class _SingleBlas:
-    """The BLAS limit is process-wide: the first thread in sets it and the last one out lifts it."""
-
-    def __init__(self) -> None:
-        self.lock = threading.Lock()
-        self.users = 0
-        self.before: list[int] = []
-
-    def __enter__(self) -> None:
-        with self.lock:
-            if self.users == 0:
-                self.before = [library.num_threads for library in _blas().lib_controllers]
-                _set_blas_threads([1] * len(self.before))
-            self.users += 1
-
-    def __exit__(self, *_: object) -> None:
-        with self.lock:
-            self.users -= 1
-            if self.users == 0:
-                _set_blas_threads(self.before)
-
-
-_single_blas = _SingleBlas()
-
-
 def _forget_parents_threads() -> None:
     _pool.cache_clear()
-    _single_blas.lock = threading.Lock()
+    blas.forget_lock()
 
 
 if hasattr(os, "register_at_fork"):

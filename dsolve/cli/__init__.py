@@ -1,6 +1,7 @@
 """The `dsolve` command. Each subcommand is a module with `add_arguments` and `run`."""
 
 import argparse
+import io
 import os
 import sys
 import warnings
@@ -9,6 +10,7 @@ from importlib import import_module
 from typing import NoReturn
 
 from dsolve._support.errors import DsolveError, DsolveWarning, Remedy
+from dsolve._support.interrupts import INTERRUPTED, ending_on_interrupt
 from dsolve._support.progress import showing_progress
 from dsolve._support.version import VERSION
 
@@ -32,7 +34,30 @@ class _Parser(argparse.ArgumentParser):
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit status."""
-    words = list(sys.argv[1:] if argv is None else argv)
+    # Output that is redirected on Windows is in a code page, which may lack a name's letters.
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors in (
+        "strict",
+        "surrogateescape",
+    ):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        with ending_on_interrupt():
+            return _run(_parsed(list(sys.argv[1:] if argv is None else argv)))
+    except BaseException as error:
+        if not _is_interrupt(error):
+            raise
+        print("interrupted", file=sys.stderr)
+        return INTERRUPTED
+
+
+def _is_interrupt(error: BaseException | None) -> bool:
+    """Compiled code and imports may wrap an interrupt in an error of their own."""
+    if error is None or isinstance(error, KeyboardInterrupt):
+        return error is not None
+    return _is_interrupt(error.__cause__ or error.__context__)
+
+
+def _parsed(words: list[str]) -> argparse.Namespace:
     parser = _Parser(prog="dsolve", description="Solve dynamic models with pluggable shocks.")
     parser.add_argument("--version", action="version", version=f"dsolve {VERSION}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -44,11 +69,10 @@ def main(argv: Sequence[str] | None = None) -> int:
             module.add_arguments(command)
             command.add_argument("--quiet", action="store_true", help="show no progress")
             command.set_defaults(run=module.run)
-    return _run(parser.parse_args(words))
+    return parser.parse_args(words)
 
 
 def _run(arguments: argparse.Namespace) -> int:
-
     try:
         with warnings.catch_warnings(), showing_progress(not arguments.quiet):
             warnings.showwarning = lambda message, *_, **__: _say("warning", message, arguments)
@@ -58,9 +82,9 @@ def _run(arguments: argparse.Namespace) -> int:
     except (DsolveError, OSError) as error:
         _say("error", error, arguments)
         return 1
-    except KeyboardInterrupt:
-        print("interrupted", file=sys.stderr)
-        return 130
+    except MemoryError:
+        _say("error", "The memory ran out. Use smaller sizes.", arguments)
+        return 1
     return 0
 
 

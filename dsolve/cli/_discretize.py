@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from dsolve._support.errors import InputError
 from dsolve._support.progress import report
+from dsolve.cli import _data_flags
 from dsolve.cli._options import REPEATED
 
 if TYPE_CHECKING:
@@ -28,14 +29,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     law.add_argument("--law", help="any law as in Python, such as 'AR1(rho=0.9, sigma=0.1)'")
 
     data = parser.add_argument_group("or a law fitted to data")
-    data.add_argument("file", nargs="?", metavar="FILE", help="a CSV file, one row a period")
+    data.add_argument("file", nargs="?", metavar="FILE", help="text, .xlsx or .dta")
     data.add_argument("--columns", nargs="+", metavar="NAME", help="the series (default: all)")
     data.add_argument("--lags", type=int, metavar="P", help="of the AR or VAR (default: 1)")
     data.add_argument("--trend", action="store_true", help="remove a linear trend")
     data.add_argument("--log", action="store_true", help="take logs first")
     data.add_argument("--density", action="store_true", help="fit a kernel density, not an AR")
-    data.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="'.' or ','")
-    data.add_argument("--encoding", help="of the file, if it is not detected")
+    _data_flags.add_arguments(data)
 
     chain = parser.add_argument_group("the chain")
     chain.add_argument(

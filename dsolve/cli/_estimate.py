@@ -5,7 +5,7 @@ from pathlib import Path
 
 from dsolve._support.errors import InputError
 from dsolve._support.files import write_csv
-from dsolve.cli import _gmm_options, _options
+from dsolve.cli import _data_flags, _gmm_options, _options
 from dsolve.cli._options import REPEATED
 
 
@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     _options.add_model_arguments(parser)
     add = parser.add_argument
-    add("data", metavar="FILE", help="a CSV file with one row a period")
+    add("data", metavar="FILE", help="the data, as text, .xlsx or .dta")
     add(
         "--column",
         type=_column,
@@ -24,8 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the file's column for one of the model's series; NAME,NAME for several assets",
         **REPEATED,
     )
-    add("--decimal", choices=[".", ","], metavar="MARK", help="if the file leaves it in doubt")
-    add("--encoding", help="of the file (default: detected)")
+    _data_flags.add_arguments(parser)
     add("--estimator", default="iterated", metavar="NAME", help=_gmm_options.ESTIMATORS)
     add("--level", type=float, default=0.95, help="of the intervals (default: 0.95)")
     add("--out", metavar="FILE", help="write the results to a .csv or a .tex file")
@@ -44,9 +43,7 @@ def run(arguments: argparse.Namespace) -> None:
     for series, given in arguments.column:
         columns.setdefault(series, []).extend(given)
     moments = _gmm_options.moments_from(arguments, _options.model_from(arguments), columns)
-    data = moments.sources.read_file(
-        arguments.data, decimal=arguments.decimal, encoding=arguments.encoding
-    )
+    data = _data_flags.read_file(arguments.data, moments.sources.columns_needed, arguments)
     options = _gmm_options.estimator_options(arguments)
     fit = estimate(moments, data, estimator=arguments.estimator, **options)
     table = fit.summary(arguments.level)

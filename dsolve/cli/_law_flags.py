@@ -5,13 +5,13 @@ import inspect
 from typing import Any
 
 from dsolve import shocks
-from dsolve._data.reader import read_table
 from dsolve._support.errors import InputError, unknown_name
+from dsolve.cli import _data_flags
 from dsolve.cli._options import assignments
 from dsolve.shocks._internal import PARAMETRIC_LAWS, parse_method, parse_value, with_parameters
 
 _LAW_FLAGS = ("rho", "sigma", "A", "cov", "mean", "intercept")
-_DATA_FLAGS = ("columns", "lags", "trend", "log", "density", "decimal", "encoding")
+_DATA_FLAGS = ("columns", "lags", "trend", "log", "density", *_data_flags.FLAGS)
 
 
 def law_from(arguments: argparse.Namespace) -> tuple[Any, list[str] | None, dict[str, Any]]:
@@ -45,9 +45,7 @@ def _fitted_law(arguments: argparse.Namespace) -> tuple[Any, list[str]]:
         raise InputError(f"Give a data file or --{next(iter(flags))}, not both.")
     if arguments.density and (flags := _given(arguments, ("lags", "trend"))):
         raise InputError("--density fits one lag and no trend.", f"Drop --{next(iter(flags))}.")
-    frame = read_table(
-        arguments.file, arguments.columns, decimal=arguments.decimal, encoding=arguments.encoding
-    )
+    frame = _data_flags.read_file(arguments.file, arguments.columns, arguments)
     # The reader has dealt with the dates, so every column is a series, whatever its name.
     fit = shocks.fit_density if arguments.density else shocks.fit
     law = fit(frame, columns=list(frame), **_given(arguments, ("lags", "trend", "log")))

@@ -94,7 +94,9 @@ class MarkovChain(ChainAsLaw):
 
     @staticmethod
     def load(path: PathLike) -> "MarkovChain":
-        """Read an NPZ file from `save`, or any that holds the arrays ``states`` and ``P``.
+        """Read a file from `save`, or any NPZ or MAT file with the arrays ``states`` and ``P``.
+
+        A CSV file does not record the law.
 
         Examples
         --------
@@ -105,7 +107,7 @@ class MarkovChain(ChainAsLaw):
         ...     shocks.MarkovChain.load(f"{folder}/chain.npz").law
         AR1(rho=0.9, sigma=0.1, mean=0.0)
         """
-        from dsolve.shocks._chains.files import load_chain
+        from dsolve.shocks._chains.loading import load_chain
 
         return load_chain(path, MarkovChain)
 

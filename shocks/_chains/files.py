@@ -1,28 +1,19 @@
-"""Chains in files: CSV, NPZ and MAT."""
+"""Write a chain as CSV, NPZ or MAT."""
 
 import json
-import math
-import zipfile
-import zlib
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
-from dsolve._support.arrays import finite_array
 from dsolve._support.errors import InputError
 from dsolve._support.files import PathLike, atomic_write, write_csv
-from dsolve._support.memory import require_memory
 from dsolve.shocks._chains.finite import FiniteChain
 from dsolve.shocks._chains.statistics import variable_names
 from dsolve.shocks._laws.gaussian import AR, AR1, VAR, Normal
 from dsolve.shocks._laws.mixture import MixtureAR1
 from dsolve.shocks._laws.volatility import StochasticVolatility
-from dsolve.shocks._markov.grid import TensorGrid
-from dsolve.shocks._markov.transition import Transition
-
-Chain = TypeVar("Chain", bound=FiniteChain)
 
 FORMAT_VERSION = 1
 # A larger P would fill gigabytes. NPZ and MAT files then hold only its factors.
@@ -111,70 +102,3 @@ def _contents(chain: FiniteChain, names: list[str]) -> dict[str, Any]:
     if chain.state_names:
         contents["state_names"] = chain.state_names
     return contents
-
-
-def load_chain(path: PathLike, kind: type[Chain]) -> Chain:
-    try:
-        with zipfile.ZipFile(Path(path).expanduser()) as archive:
-            size = sum(entry.file_size for entry in archive.infolist())
-        require_memory(2.0 * size, f"Reading {path}", "Use a machine with more memory.")
-        with np.load(Path(path).expanduser(), allow_pickle=False) as file:
-            return _rebuild(dict(file), kind)
-    except InputError as error:
-        raise InputError(f"{path}: {error.cause}", error.remedy) from None
-    except (zipfile.BadZipFile, zlib.error, EOFError, LookupError, TypeError, ValueError):
-        raise InputError(
-            f"{path} is damaged, or is not an NPZ file that holds states and P.",
-            "Write one with chain.save('chain.npz').",
-        ) from None
-
-
-def _rebuild(contents: dict[str, Any], kind: type[Chain]) -> Chain:
-    if (version := int(contents.get("format_version", FORMAT_VERSION))) > FORMAT_VERSION:
-        raise InputError(f"Its format, version {version}, is newer than this dsolve.", "Upgrade.")
-    law, label = None, str(contents.get("label", "chain"))
-    if str(contents.get("law", "")):
-        arguments = dict(json.loads(str(contents["law"])))
-        law = PARAMETRIC_LAWS[arguments.pop("type")](**arguments)
-    chain = _factored(contents, law, kind) if "factor_0" in contents else None
-    # Someone may have edited the arrays that are meant to be read, and those are what counts.
-    if chain is None or ("P" in contents and not _agrees(chain, contents)):
-        names = contents["state_names"].tolist() if "state_names" in contents else None
-        return kind(
-            states=contents["states"], P=contents["P"], law=law, label=label, state_names=names
-        )
-    if not _agrees(chain, contents):
-        raise ValueError("states")
-    chain.label, chain.chosen = label, str(contents["chosen"]) or None
-    return chain
-
-
-def _agrees(chain: FiniteChain, contents: dict[str, Any]) -> bool:
-    return all(
-        contents[name].shape == getattr(chain, name).shape
-        and np.allclose(contents[name], getattr(chain, name), 1e-13, 1e-13 * contents[name].std())
-        for name in ("states", "P")
-        if name in contents
-    )
-
-
-def _factored(contents: dict[str, Any], law: Any, kind: type[Chain]) -> Chain:
-    """The chain in product form, checked, since compiled code trusts its indices."""
-
-    def numbered(prefix: str) -> list[Any]:
-        count = sum(name.startswith(prefix) for name in contents)
-        return [finite_array(prefix, contents[f"{prefix}{i}"]) for i in range(count)]
-
-    axes, factors, size = numbered("axis_"), numbered("factor_"), len(contents["states"])
-    transition = Transition(factors, contents["carried"].astype(np.int64))
-    is_sound = (
-        math.prod(map(len, axes)) == size
-        and all((np.diff(axis) > 0).all() for axis in axes)
-        and [factor.shape for factor in factors] == [(size, len(a)) for a in axes[: len(factors)]]
-        and all(f.min() >= 0 and np.abs(f.sum(axis=1) - 1).max() < 1e-10 for f in factors)
-        and np.array_equal(np.sort(transition.carried), np.arange(size) // transition.outcomes)
-    )
-    if not is_sound:
-        raise ValueError("factors")
-    grid = TensorGrid(tuple(axes), contents["origin"], contents["basis"])
-    return kind._on_grid(grid, transition, law, contents.get("matched_moments"))

@@ -64,6 +64,7 @@ class GaussHermite(ShockProcess):
             raise InputError(f"n must be one number, or one for each of {law.dimension} variables.")
         self._counts = [whole_number("n", count) for count in counts][:axes]
         size = int(np.prod(self._counts, dtype=float))
+        require_memory(24.0 * self._order**2, "The quadrature rule", "Lower order.")
         successors = law._quadrature(self._center[None], self._order)[1].size
         require_memory(16.0 * size**2 * successors, "The benchmark", "Lower n or order.")
         nodes = [chebyshev.chebpts1(count) for count in self._counts]
@@ -93,7 +94,7 @@ class GaussHermite(ShockProcess):
         return in_subspace & (np.abs(box) <= 1).all(axis=1)
 
     def simulate(self, periods: int, *, seed: Seed = None, start: ArrayLike | None = None) -> Array:
-        uniforms = generator(seed).random((1, whole_number("periods", periods), self.law._draws))
+        uniforms = generator(seed).random((1, self._checked_length(periods), self.law._draws))
         first = None if start is None else self._as_points(np.reshape(start, (1, -1)))
         return self.law._paths(uniforms, first)[0]
 

@@ -30,8 +30,8 @@ def fit(
     Parameters
     ----------
     data : array_like, Series, DataFrame or path
-        One row a period and one column a variable. Dates that run newest first are reversed,
-        with a warning. A gap is an error.
+        One row a period and one column a variable, checked as by `dsolve.read_series`. Dates
+        that run newest first are reversed, with a warning. A gap is an error.
     lags : int
     trend : bool
         Add a linear trend. The law is then that of the deviations from it, with mean zero.
@@ -53,9 +53,7 @@ def fit(
     >>> round(law.rho, 1), round(law.sigma, 2), round(law.mean, 1)
     (0.8, 0.1, 2.0)
     """
-    from dsolve._data.series import series_values
-
-    return _least_squares(series_values(data, columns, log), whole_number("lags", lags), trend)[0]
+    return _least_squares(_values(data, columns, log), whole_number("lags", lags), trend)[0]
 
 
 def fit_density(
@@ -81,9 +79,7 @@ def fit_density(
     >>> shocks.discretize(shocks.fit_density(series), "farmer-toda", n=7).P.shape
     (7, 7)
     """
-    from dsolve._data.series import series_values
-
-    values = series_values(data, columns, log)
+    values = _values(data, columns, log)
     if values.shape[1] != 1:
         raise InputError(f"A density is fitted to one series, not {values.shape[1]}.", "Name one.")
     if len(values) < _FEWEST_FOR_A_DENSITY:
@@ -102,6 +98,20 @@ def fit_density(
     return ConditionalDensity(
         density=density, bounds=bounds, resolution=int(np.clip(cells, 501, 3001))
     )
+
+
+def _values(data: Any, columns: Sequence[str] | None, log: bool) -> Array:
+    from dsolve._data.reader import read_series
+
+    frame = read_series(data, columns)
+    values = frame.to_numpy()
+    if log and (values <= 0).any():
+        row, column = np.argwhere(values <= 0)[0]
+        raise InputError(
+            f"The value {values[row, column]:g} at index {frame.index[row]} of column "
+            f"{frame.columns[column]!r} is not positive, so it has no log."
+        )
+    return np.log(values) if log else values
 
 
 def _least_squares(values: Array, lags: int, trend: bool) -> tuple[Any, Array]:

@@ -99,7 +99,8 @@ def scalar_paths(innovations: Array, rho: float, start: Array) -> Array:
 
 def normal_moments(order: int) -> Array:
     """E[e], ..., E[e^order] for a standard normal e."""
-    return np.array([0.0 if k % 2 else math.prod(range(k - 1, 0, -2)) for k in range(1, order + 1)])
+    moments = [0 if k % 2 else math.prod(range(k - 1, 0, -2)) for k in range(1, order + 1)]
+    return np.array(moments, dtype=float)
 
 
 def like_a_normal(points: Array, weights: Array) -> tuple[Array, Array]:

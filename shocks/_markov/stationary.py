@@ -10,6 +10,7 @@ from dsolve.shocks._markov.transition import Transition
 
 _ELIMINATION_STATES = 1500
 _LAST_RESORT_STATES = 10_000
+_STEPS_AT_ONCE = 200_000_000
 _RESIDUAL = 1e-13
 # Below this chance of moving, a small residual says little about the error.
 _SLOWEST_MOVE = 1e-4
@@ -67,18 +68,21 @@ def eliminate(matrix: Array, guess: Array) -> Array | None:
     """
     require_memory(16.0 * matrix.size, "The stationary distribution", "Use fewer states.")
     order = np.argsort(-guess, kind="stable")
-    mass = np.zeros(len(matrix))
-    if not _censor(matrix.take(order, axis=0).take(order, axis=1), mass):
-        return None
+    mass, matrix, kept = np.zeros(len(matrix)), matrix.take(order, 0).take(order, 1), len(matrix)
+    while kept > 1:  # In short calls, so that Ctrl-C is heard.
+        kept, before = max(kept - 1 - _STEPS_AT_ONCE // kept**2, 1), kept
+        if not _censor(matrix, kept, before):
+            return None
+    _expand(matrix, mass)
     law = np.empty_like(mass)
     law[order] = mass / mass.sum()
     return law
 
 
 @kernel
-def _censor(matrix: Array, mass: Array) -> bool:
+def _censor(matrix: Array, kept: int, before: int) -> bool:
     # Nothing is subtracted, so even probabilities of 1e-100 keep their digits.
-    for last in range(len(matrix) - 1, 0, -1):
+    for last in range(before - 1, kept - 1, -1):
         pivot, leaving = matrix[last], 0.0
         for j in range(last):
             leaving += pivot[j]
@@ -92,6 +96,11 @@ def _censor(matrix: Array, mass: Array) -> bool:
             if arriving > 0:
                 for j in range(last):
                     row[j] += arriving * pivot[j]
+    return True
+
+
+@kernel
+def _expand(matrix: Array, mass: Array) -> None:
     mass[0] = 1.0
     for state in range(1, len(matrix)):
         for i in range(state):
@@ -101,7 +110,6 @@ def _censor(matrix: Array, mass: Array) -> bool:
         if scale > 1:
             for i in range(state + 1):
                 mass[i] /= scale
-    return True
 
 
 def _iterate(transition: Transition, guess: Array) -> Array | None:

@@ -79,6 +79,6 @@ def test_a_bad_file_is_refused(tmp_path, changes, cause):
 def test_other_formats_are_refused(tmp_path):
     with pytest.raises(InputError, match=".csv, .npz or .mat"):
         CHAIN.save(tmp_path / "chain.xlsx")
-    CHAIN.save(tmp_path / "chain.csv")
-    with pytest.raises(InputError, match="not an NPZ file"):
+    (tmp_path / "chain.csv").write_text("date,u\n1990,1.5\n")
+    with pytest.raises(InputError, match="not an NPZ, MAT or CSV file"):
         shocks.MarkovChain.load(tmp_path / "chain.csv")

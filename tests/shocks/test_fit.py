@@ -55,7 +55,7 @@ def test_a_frames_dates_set_the_order_and_reveal_gaps(frame):
     assert np.abs(shocks.fit(frame).A - expected).max() < 1e-13
     with pytest.warns(DsolveWarning, match="reversed"):
         assert np.abs(shocks.fit(frame[::-1]).A - expected).max() < 1e-13
-    with pytest.raises(InputError, match="The date at index"):
+    with pytest.raises(InputError, match="index .* follows a gap in the dates"):
         shocks.fit(pd.concat([frame.iloc[:50], frame.iloc[70:]]))
 
 
@@ -82,16 +82,20 @@ def test_a_file_gives_the_fit_of_its_numbers(tmp_path, encoding, separator, deci
 @pytest.mark.parametrize(
     ("data", "options", "cause"),
     [
-        (np.where(np.arange(120) == 7, np.nan, DATA[:, 0]), {}, "index 7 of column 0"),
+        (np.where(np.arange(120) == 7, np.nan, DATA[:, 0]), {}, "index 7, column '0'"),
         (np.ma.masked_greater(DATA[:, 0], 22), {}, "missing"),
         (DATA - 20, {"log": True}, "no log"),
         (DATA.T, {}, "too few"),
         (np.c_[DATA, np.ones(120)], {}, "Series 3 is constant"),
         (np.c_[DATA, DATA.sum(axis=1)], {}, "collinear"),
         (1.05 ** np.arange(120) + DATA[:, 0], {}, "not stationary.*trend"),
-        (pd.DataFrame({"z": DATA[:, 0], "country": "US"}), {}, "'country' does not hold numbers"),
+        (
+            pd.DataFrame({"z": DATA[:, 0], "iso": "US"}),
+            {"columns": ["iso"]},
+            "'US' is not a number",
+        ),
         (pd.DataFrame({"output": DATA[:, 0]}), {"columns": ["ouptut"]}, "Did you mean 'output'"),
-        ({"z": 1}, {}, "must be the path"),
+        ({1, 2}, {}, "must be the path"),
     ],
 )
 def test_bad_data_are_explained(data, options, cause):

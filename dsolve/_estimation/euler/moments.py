@@ -13,11 +13,11 @@ from dsolve._estimation.plain_function import Theta
 from dsolve._estimation.settings import named_numbers
 from dsolve._support.arrays import Array, listed, whole_number
 from dsolve._support.errors import InputError, ModelError, require_known, unknown_name
+from dsolve._support.memory import require_memory
 from dsolve.models import ChoiceModel, Model
 from dsolve.models._internal import model_parameters
 
-# Residuals this much smaller than the effect of the parameters are a solver's error, not news.
-_EXACT_FIT = 1e-7
+_BYTES_AN_INSTRUMENT = 64.0
 
 
 def euler_moments(
@@ -159,13 +159,20 @@ class EulerMoments:
         """The conditions on a batch, in every period for which all series and lags exist."""
         # How many periods before the last one each variable and instrument is taken.
         variables = {v: int(not v.endswith(NEXT)) for v in self._residuals.variables}
-        lagged = [(name, lag) for lag in range(1, self.lags + 1) for name in self.instruments]
+        samples, _, periods = max((values.shape for values in series.values()), key=np.prod)
+        lags = range(1, min(self.lags, periods + 1) + 1)  # Any more are too many as well.
+        lagged = [(name, lag) for lag in lags for name in self.instruments]
         uses = [*((v.removesuffix(NEXT), back) for v, back in variables.items()), *lagged]
         observations = min(series[name].shape[2] - back for name, back in uses)
         if observations < 1:
             raise InputError(
                 f"The sample is too short for {self.lags} lag(s).", "Use a longer one."
             )
+        require_memory(
+            _BYTES_AN_INSTRUMENT * samples * len(lagged) * (observations + len(lagged)),
+            f"GMM with {self.lags:,} lags",
+            "Use fewer.",
+        )
 
         def window(name: str, back: int) -> Array:
             end = series[name].shape[2] - back
@@ -202,8 +209,7 @@ class EulerMoments:
             )
             if not fits
         ]
-        values, slopes = batch.values_and_slopes(theta[None], np.arange(1))
-        if np.abs(values).max() < _EXACT_FIT * np.abs(slopes[0].T * theta).max():
+        if batch.fits_exactly(theta):
             cautions.append(
                 "The residual is zero in every period, so standard errors and tests mean nothing. "
                 "Either the data have no noise, or these values fit any data."

@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dsolve._data.layout import name_key
-from dsolve._data.reader import read_table
+from dsolve._data.reader import announced
+from dsolve._data.table import name_key
 from dsolve._estimation.euler.residuals import NEXT, Derived
 from dsolve._support.arrays import Array
 from dsolve._support.errors import InputError, Remedy, Spellings
-from dsolve._support.files import PathLike
 
 
 class Sources:
@@ -23,25 +22,15 @@ class Sources:
     ) -> None:
         self.needed, self.derived, self.columns = tuple(dict.fromkeys(needed)), derived, columns
 
-    def read_file(self, path: PathLike, **options: Any) -> pd.DataFrame:
-        """The needed columns of a file. The others may hold anything."""
-        return read_table(path, self._columns_needed, **options)
-
     def read(self, data: Any) -> dict[str, Array]:
         """The needed columns of a user's data, as a batch of one sample."""
-        if isinstance(data, str | os.PathLike):
-            data = self.read_file(data)
-        if not isinstance(data, pd.DataFrame | Mapping):
+        if not isinstance(data, str | os.PathLike | pd.DataFrame | Mapping):
             raise InputError(
                 "Euler moments take a DataFrame, a dict of series or the path of a file, not "
                 f"{type(data).__name__}."
             )
-        frame = _in_time_order(data)
-        labels = {str(label): label for label in frame.columns}
-        return {
-            name: _checked_column(frame, labels[name])[None]
-            for name in self._columns_needed(list(labels))
-        }
+        frame = announced(data, self.columns_needed)
+        return {name: frame[name].to_numpy(copy=True)[None] for name in frame}
 
     def series(self, samples: Mapping[str, Array]) -> dict[str, Array]:
         """Each needed series as (samples, columns, periods). All end in the last period."""
@@ -65,7 +54,8 @@ class Sources:
             found[name] = self.derived(name, inputs)
         return found
 
-    def _columns_needed(self, available: list[str]) -> list[str]:
+    def columns_needed(self, available: list[str]) -> list[str]:
+        """Among those that the data have. The others may hold anything."""
         names = []
         for name in self.needed:
             names += self._ingredients(name) if self._is_derived(name, available) else [name]
@@ -97,7 +87,7 @@ class Sources:
                 flag = Spellings(f"columns={{{name!r}: NAME}}", f"--column {name}=NAME")
                 raise InputError(
                     f"The data have no column {column!r}{other_way if ingredients else ''}. "
-                    f"They have: {', '.join(filter(None, available)) or 'no names'}.",
+                    f"They have: {', '.join(filter(None, available[:60])) or 'no names'}.",
                     Remedy("Say which to use, with {column}.", column=flag),
                 )
             found.append(match)
@@ -109,31 +99,3 @@ def _match(name: str, available: list[str]) -> str | None:
         return name
     close = [column for column in available if name_key(column) == name_key(name)]
     return close[0] if len(close) == 1 else None
-
-
-def _in_time_order(data: Any) -> pd.DataFrame:
-    try:
-        frame = data if isinstance(data, pd.DataFrame) else pd.DataFrame(dict(data))
-    except ValueError:
-        raise InputError("The series must be one-dimensional and of one length.") from None
-    columns = [frame.index, *(pd.Index(column) for _, column in frame.items())]
-    dates = [labels for labels in columns if isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex)]
-    if dates and not dates[0].is_monotonic_increasing:
-        raise InputError("The rows do not run from the oldest date to the newest.", "Sort them.")
-    return frame
-
-
-def _checked_column(frame: pd.DataFrame, label: Any) -> Array:
-    try:
-        values = frame[label].to_numpy(float, na_value=np.nan, copy=True)
-    except (TypeError, ValueError):
-        raise InputError(f"The column {label!r} must hold numbers.") from None
-    if values.ndim != 1:
-        raise InputError(f"The data have more than one column named {label!r}.", "Rename one.")
-    if not np.isfinite(values).all():
-        row = frame.index[np.argmax(~np.isfinite(values))]
-        raise InputError(
-            f"The column {label!r} has a missing or infinite value in row {row}.",
-            "Fill it in, or shorten the sample.",
-        )
-    return values

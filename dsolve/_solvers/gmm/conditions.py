@@ -69,13 +69,14 @@ class Conditions:
         self.rough, self.count, process = rough, degree + 1, rough.process
         sample, emphasis = _with_surroundings(rough, sample)
         self.polynomials, degrees = shock_polynomials(process.coordinates, degree)
-        self.used = degrees[:, None] + np.arange(self.count) <= degree
         following, self.weights = process.successors(sample.where)
         require_memory(
-            16.0 * self.weights.size * (len(degrees) + self.count),
+            16.0 * self.weights.size * (len(degrees) + self.count)
+            + 40.0 * len(sample.k) * len(degrees) * self.count,
             "The GMM solver",
             "Use a lower degree or fewer shock states.",
         )
+        self.used = degrees[:, None] + np.arange(self.count) <= degree
         self.later = values_at(process, self.polynomials, following)
         self.k = np.repeat(sample.k_next, self.weights.shape[1])
         self.following = flat(following)

@@ -21,10 +21,13 @@ def shock_polynomials(nodes: Array, degree: int) -> ShockPolynomials:
     """All polynomials up to `degree` that the nodes can tell apart."""
     if len(nodes) == 1:
         return ShockPolynomials(np.ones((1, 1)), np.zeros(1, int))
+    degree = min(degree, len(nodes))
     white = (nodes - nodes.mean(axis=0)) @ whitening(np.atleast_2d(np.cov(nodes.T, ddof=0)))
     modes = [chebvander(x / np.abs(x).max(), degree) for x in white.T]
     columns, degrees = np.ones((len(nodes), 1)), [0]
     for total in range(1, degree + 1):
+        if degrees[-1] < total - 1:  # No higher degree adds anything either.
+            break
         for axes in itertools.combinations_with_replacement(range(len(modes)), total):
             column = np.prod([mode[:, axes.count(i)] for i, mode in enumerate(modes)], axis=0)
             size = float(np.linalg.norm(column))

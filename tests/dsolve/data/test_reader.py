@@ -6,9 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dsolve import DsolveWarning, InputError
-from dsolve._data import delimited
-from dsolve._data.reader import read_table
+from dsolve import DsolveWarning, InputError, read_series
+from dsolve._data import formats
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -38,7 +37,7 @@ def read(tmp_path_factory):
 
     def read(text, *columns, codec="utf-8", **options):
         path.write_bytes(text if isinstance(text, bytes) else text.encode(codec))
-        return read_table(path, columns or None, **options)
+        return read_series(path, columns or None, **options)
 
     return read
 
@@ -190,11 +189,11 @@ def test_options_settle_what_the_file_cannot(read):
 
 
 def test_size_limit_and_missing_file(read, monkeypatch, tmp_path):
-    monkeypatch.setattr(delimited, "LARGEST_FILE_BYTES", 10)
+    monkeypatch.setattr(formats, "LARGEST_FILE_BYTES", 10)
     with pytest.raises(InputError, match="limit"):
         read("a\n" + "1.5\n" * 5)
     with pytest.raises(InputError, match="Check the path"):
-        read_table(tmp_path / "none.csv")
+        read_series(tmp_path / "none.csv")
 
 
 @given(st.text('ab1.,;"\t\n -', max_size=40))

@@ -1,9 +1,13 @@
+import shutil
+import subprocess
+
 import numpy as np
 import pandas as pd
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dsolve import Table
+from dsolve import DsolveWarning, Table
 
 words = st.text("abc d", min_size=1, max_size=120)
 
@@ -40,3 +44,22 @@ def test_users_text_stays_text(tmp_path):
     for piece in (r"\textbackslash{}input\{x\}", r"\_\%", r"a \& $\beta$", r"\$5", "$-$1.5"):
         assert piece in latex
     assert (tmp_path / "t.tex").read_text() == latex
+
+
+GREEK = "αβγδεζηθικλμνξοπρςστυφχψω ΑΒΓΔΕΖΗΘΙΚΛΜΝΞΟΠΡΣΤΥΦΧΨΩ ϕϵϑµ β̂ k̄ σ₁² ά é ≤"
+
+
+@pytest.mark.filterwarnings("error")
+def test_greek_needs_no_package(tmp_path):
+    text = Table(pd.DataFrame({"η": [1.0]}, ["ΔΟπψ β̂"]), GREEK).to_latex(tmp_path / "t.tex")
+    assert r"$\eta$" in text and r"$\Delta$O$\pi$$\psi$ $\hat{\beta}$" in text
+    assert max(text) == "é"
+    if shutil.which("pdflatex"):
+        document = r"\documentclass{article}\begin{document}\input{t}\end{document}"
+        command = ["pdflatex", "-halt-on-error", document]
+        subprocess.run(command, cwd=tmp_path, check=True, capture_output=True, input=b"")
+
+
+def test_a_script_that_pdflatex_lacks_is_named():
+    with pytest.warns(DsolveWarning, match="xelatex"):
+        assert "ВВП" in Table(pd.DataFrame({"ВВП": [1.0]})).to_latex()

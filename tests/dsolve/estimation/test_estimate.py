@@ -182,6 +182,7 @@ def test_data_with_no_noise_give_the_exact_parameters(linear):
     np.testing.assert_allclose(fit.params, [0, 2], atol=1e-12)
 
 
+@pytest.mark.filterwarnings("ignore:condition 1 is the same in every observation")
 def test_a_condition_with_no_variance_gives_the_delta_method(linear):
     y = linear[0]
     fit = dsolve.estimate(lambda t, y: np.c_[y - t[0], 0 * y + t[1] - np.exp(t[0])], y, [0, 0])

@@ -124,8 +124,8 @@ def test_an_inadmissible_estimate_is_flagged(markets):
     [
         (lambda frame: frame - 1, "gross rate"),
         (lambda frame: frame.drop(columns="dc"), "no column 'dc'"),
-        (lambda frame: frame.mask(frame == frame["bonds"][9]), "'bonds' has a missing.*row 9"),
-        (lambda frame: frame.set_axis(pd.date_range("2000", periods=300)[::-1]), "Sort them"),
+        (lambda frame: frame.mask(frame == frame["bonds"][9]), "index 9, column 'bonds'.*gap"),
+        (lambda frame: frame.set_axis(pd.date_range("2000", periods=150).repeat(2)), "repeats"),
         (lambda frame: frame.assign(bonds=frame["stocks"]), "singular.*bonds"),
         (lambda frame: frame[:1], "too short"),
         (lambda frame: frame.to_numpy(), "DataFrame"),

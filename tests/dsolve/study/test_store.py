@@ -91,7 +91,7 @@ def test_a_function_that_computes_something_else_is_refused(tree, tmp_path):
         return dsolve.monte_carlo(tree, replications=3, moments=moments, start=[0], out=tmp_path)
 
     assert run(1).results.equals(run(1).results)
-    with pytest.raises(InputError, match="moments of the first sample have changed"):
+    with pytest.raises(InputError, match="moments of the first samples have changed"):
         run(2)
 
 

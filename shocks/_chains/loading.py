@@ -1,0 +1,150 @@
+"""Read a chain from CSV, NPZ or MAT. The contents tell the format."""
+
+import json
+import math
+import zipfile
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from dsolve._support.arrays import finite_array
+from dsolve._support.errors import InputError
+from dsolve._support.files import PathLike, as_written
+from dsolve._support.memory import require_memory
+from dsolve.shocks._chains.files import FORMAT_VERSION, PARAMETRIC_LAWS
+from dsolve.shocks._chains.finite import FiniteChain
+from dsolve.shocks._markov.grid import TensorGrid
+from dsolve.shocks._markov.transition import Transition
+
+Chain = TypeVar("Chain", bound=FiniteChain)
+
+
+def load_chain(path: PathLike, kind: type[Chain]) -> Chain:
+    file = Path(path).expanduser()
+    with file.open("rb") as stream:
+        start = stream.read(6)
+    read = _npz if start.startswith(b"PK") else _mat if start == b"MATLAB" else _csv
+    try:
+        return _rebuild(read(file), kind)
+    except InputError as error:
+        raise InputError(f"{path}: {error.cause}", error.remedy) from None
+    except Exception as error:  # The libraries raise errors of every class on a damaged file.
+        raise InputError(
+            f"{path} is damaged, or is not an NPZ, MAT or CSV file that holds states and P.",
+            "Write one with chain.save('chain.npz'). In Matlab, save with -v7.",
+        ) from error
+
+
+def _require_room(size_bytes: float) -> None:
+    require_memory(size_bytes, "Reading it", "Use a machine with more memory.")
+
+
+def _npz(file: Path) -> dict[str, Any]:
+    with zipfile.ZipFile(file) as archive:
+        _require_room(2.0 * sum(entry.file_size for entry in archive.infolist()))
+    with np.load(file, allow_pickle=False) as arrays:
+        return dict(arrays)
+
+
+def _mat(file: Path) -> dict[str, Any]:
+    """Matlab has no scalars, vectors or plain strings, so those are restored."""
+    from scipy import io, sparse
+
+    _require_room(24.0 * sum(math.prod(shape) for _, shape, _ in io.whosmat(file)))
+    contents = {name: value for name, value in io.loadmat(file).items() if name[0] != "_"}
+    for name, value in contents.items():
+        if name in ("label", "chosen", "law"):
+            contents[name] = "".join(value.ravel())
+        elif name == "state_names":
+            contents[name] = np.array(["".join(np.ravel(cell)) for cell in value.ravel()])
+        elif name == "format_version":
+            contents[name] = value.item()
+        elif name in ("origin", "carried") or name.startswith("axis_"):
+            contents[name] = value.ravel()
+        else:
+            contents[name] = np.ascontiguousarray(
+                value.toarray() if sparse.issparse(value) else value
+            )
+    if len(contents["states"]) == 1 < len(contents.get("P", ())):  # A row vector.
+        contents["states"] = contents["states"].T
+    return contents
+
+
+def _csv(file: Path) -> dict[str, Any]:
+    """Also as a spreadsheet saves it again: with semicolons and decimal commas, or sorted."""
+    import pandas as pd
+
+    _require_room(8.0 * file.stat().st_size)
+    with file.open(encoding="utf-8-sig") as stream:
+        separator = stream.read(20).replace('"', "").removeprefix("format_version")[0]
+        has_commas = separator != "," and stream.readline() and "," in stream.readline()
+    frame = pd.read_csv(
+        file,
+        sep=separator,
+        decimal="," if has_commas else ".",
+        float_precision="round_trip",
+        dtype={"state_name": str},
+        keep_default_na=False,
+    ).sort_values("state")
+    if list(frame["state"]) != list(range(len(frame))) or f"to_{len(frame)}" in frame:
+        raise ValueError("states")
+    contents = {
+        "format_version": frame["format_version"].max(),
+        "states": frame.iloc[:, 2 : frame.columns.get_loc("stationary")].to_numpy(float),
+        "P": frame[[f"to_{state}" for state in range(len(frame))]].to_numpy(float),
+    }
+    if "state_name" in frame:
+        contents["state_names"] = np.array([as_written(name) for name in frame["state_name"]])
+    return contents
+
+
+def _rebuild(contents: dict[str, Any], kind: type[Chain]) -> Chain:
+    if (version := int(contents.get("format_version", FORMAT_VERSION))) > FORMAT_VERSION:
+        raise InputError(f"Its format, version {version}, is newer than this dsolve.", "Upgrade.")
+    law, label = None, str(contents.get("label", "chain"))
+    if str(contents.get("law", "")):
+        arguments = dict(json.loads(str(contents["law"])))
+        law = PARAMETRIC_LAWS[arguments.pop("type")](**arguments)
+    chain = _factored(contents, law, kind) if "factor_0" in contents else None
+    # Someone may have edited the arrays that are meant to be read, and those are what counts.
+    if chain is None or ("P" in contents and not _agrees(chain, contents)):
+        names = contents["state_names"].tolist() if "state_names" in contents else None
+        return kind(
+            states=contents["states"], P=contents["P"], law=law, label=label, state_names=names
+        )
+    if not _agrees(chain, contents):
+        raise ValueError("states")
+    chain.label, chain.chosen = label, str(contents["chosen"]) or None
+    return chain
+
+
+def _agrees(chain: FiniteChain, contents: dict[str, Any]) -> bool:
+    return all(
+        contents[name].shape == getattr(chain, name).shape
+        and np.allclose(contents[name], getattr(chain, name), 1e-13, 1e-13 * contents[name].std())
+        for name in ("states", "P")
+        if name in contents
+    )
+
+
+def _factored(contents: dict[str, Any], law: Any, kind: type[Chain]) -> Chain:
+    """The chain in product form, checked, since compiled code trusts its indices."""
+
+    def numbered(prefix: str) -> list[Any]:
+        count = sum(name.startswith(prefix) for name in contents)
+        return [finite_array(prefix, contents[f"{prefix}{i}"]) for i in range(count)]
+
+    axes, factors, size = numbered("axis_"), numbered("factor_"), len(contents["states"])
+    transition = Transition(factors, contents["carried"].astype(np.int64))
+    is_sound = (
+        math.prod(map(len, axes)) == size
+        and all((np.diff(axis) > 0).all() for axis in axes)
+        and [factor.shape for factor in factors] == [(size, len(a)) for a in axes[: len(factors)]]
+        and all(f.min() >= 0 and np.abs(f.sum(axis=1) - 1).max() < 1e-10 for f in factors)
+        and np.array_equal(np.sort(transition.carried), np.arange(size) // transition.outcomes)
+    )
+    if not is_sound:
+        raise ValueError("factors")
+    grid = TensorGrid(tuple(axes), contents["origin"], contents["basis"])
+    return kind._on_grid(grid, transition, law, contents.get("matched_moments"))
