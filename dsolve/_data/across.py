@@ -8,7 +8,7 @@ import numpy as np
 from dsolve._data.dates import is_date, month_number
 from dsolve._data.delimited import Row
 from dsolve._data.numerals import is_missing, is_number
-from dsolve._data.table import DATES, Column, Table, kind_of, text_array
+from dsolve._data.table import DATES, TEXT, Column, Table, kind_of, text_array
 
 TURNED = ("column", "row")
 
@@ -23,16 +23,20 @@ def table_across(rows: list[Row], source: str, separator: str) -> Table | None:
     """The table turned upright, if a row of periods stands above its numbers."""
     for place, row in enumerate(rows[:_ROWS_TRIED]):
         if periods := periods_in(row.cells):
-            return _turned(periods, rows[place + 1 :], source, separator)
+            named = [c for c, cell in enumerate(row.cells) if cell and c not in periods]
+            return _turned(periods, named, rows[place + 1 :], source, separator)
         if sum(map(is_number, row.cells)) >= _FEWEST_PERIODS:
             break
     return None
 
 
-def _turned(periods: dict[int, str], below: list[Row], source: str, separator: str) -> Table | None:
+def _turned(
+    periods: dict[int, str], named: list[int], below: list[Row], source: str, separator: str
+) -> Table | None:
     if below and (finer := _with_parts_of_years(periods, below[0])):
         periods, below = finer, below[1:]
-    labels = range(min(periods))
+    worded = (column for column in named if kind_of(row[column] for row in below) == TEXT)
+    labels = sorted({*range(min(periods)), *worded})
     series = [(row, [_FLAGS.sub("", row[column]) for column in periods]) for row in below]
     series = [(row, cells) for row, cells in series if any(map(is_number, cells))]
     has_dates_down = any(

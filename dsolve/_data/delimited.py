@@ -2,13 +2,16 @@
 
 import codecs
 import csv
+import gc
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from dsolve._data.dates import is_date
 from dsolve._data.numerals import is_number, tidy
 from dsolve._support.errors import InputError
+from dsolve._support.memory import require_memory
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -20,6 +23,7 @@ _MARKS = (
 _CODE_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, *range(1253, 1259), 932, 936, 949, 950)]
 _ONE_COLUMN = "\x1f"
 _LINES_SAMPLED = 300
+_BYTES_A_LINE, _BYTES_A_CELL = 200.0, 100.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,6 +42,9 @@ def read_rows(
 ) -> tuple[list[Row], str]:
     """The rows that are not blank, and their separator. `names` settle a doubtful code page."""
     lines = re.split(r"\r\n|\r|\n", _decoded(content, path, names, encoding))
+    cells = len(lines) + max(map(content.count, b",;\t|"))
+    size = _BYTES_A_LINE * len(lines) + _BYTES_A_CELL * cells
+    require_memory(size, f"Reading {path}", "Keep only the rows and columns that you need.")
     # Code fences are blanked, not dropped, so that rows keep their numbers.
     lines = ["" if line.startswith("```") else line for line in lines]
     if declared := re.fullmatch(r'"?sep=(.)"?\W*', lines[0], re.IGNORECASE):
@@ -45,12 +52,25 @@ def read_rows(
     else:
         separator = _separator([line for line in lines if line.strip()], path)
     try:
-        rows = _split(lines, separator)
+        with _collector_paused():
+            rows = _split(lines, separator)
     except csv.Error:
         raise InputError(
-            f"{path} has a quotation mark that is never closed.", "Remove it."
+            f"{path} has a quotation mark that is never closed, or a huge cell.", "Remove it."
         ) from None
     return rows, separator
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Rows hold no cycles, and searching millions of them for some takes most of the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _decoded(content: bytes, path: str, names: Sequence[str], encoding: str | None) -> str:
@@ -71,7 +91,9 @@ def _decoded(content: bytes, path: str, names: Sequence[str], encoding: str | No
         page = max(
             _CODE_PAGES,
             key=lambda page: sum(
-                name.casefold() in start.decode(page, "replace").casefold() for name in names
+                name.casefold() in start.decode(page, "replace").casefold()
+                or name.encode(page, "replace") in content
+                for name in names
             ),
         )
         text = content.decode(page, "replace")

@@ -110,7 +110,9 @@ def read(
     if len(set(wanted)) < len(wanted):
         raise InputError(f"columns names a column twice: {wanted}.")
     if isinstance(data, str | os.PathLike):
-        table = table_of_file(data, selection.sheet, list(map(str, wanted)), encoding)
+        table = table_of_file(
+            data, selection.sheet, [*map(str, wanted), *selection.units], encoding
+        )
     elif selection.sheet is None:
         table = table_of_frame(as_frame(data), "The data")
     else:

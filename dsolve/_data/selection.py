@@ -68,10 +68,10 @@ def _rows_of(table: Table, unit: str) -> Array:
     found, known = {}, list[str]()
     for column in columns if name else filter(_may_label_units, columns):
         codes, labels = pd.factorize(text_array(column.cells()))
-        keys = [name_key(label) for label in labels]
+        is_meant = np.array([_unit_key(label) == _unit_key(value) for label in labels])
         known += labels.tolist()
-        if name_key(value) in keys:
-            found[column.title] = np.array([key == name_key(value) for key in keys])[codes]
+        if is_meant.any():
+            found[column.title] = is_meant[codes]
     if not found:
         raise unknown_name("unit", value, known, f"{table.source}: ")
     if len({rows.tobytes() for rows in found.values()}) > 1:
@@ -80,6 +80,10 @@ def _rows_of(table: Table, unit: str) -> Array:
             way_out("Name the column, as in {}.", "unit", f"{next(iter(found))}={value}"),
         )
     return next(iter(found.values()))
+
+
+def _unit_key(label: str) -> str:
+    return name_key(label).rstrip(".")
 
 
 def _may_label_units(column: Column) -> bool:

@@ -107,8 +107,10 @@ def name_key(name: str) -> str:
 
 def kind_of(cells: Iterable[str]) -> str:
     """What most cells hold. Years may stand among dates, and they look like numbers."""
-    filled = [cell for cell in cells if not is_missing(cell)]
-    filled = filled[:: max(len(filled) // CELLS_SAMPLED, 1)]
+    cells = list(cells)
+    for step in (max(len(cells) // CELLS_SAMPLED, 1), 1):  # A short series may hide from a sample.
+        if filled := [cell for cell in cells[::step] if not is_missing(cell)]:
+            break
     if not filled:
         return EMPTY
     numbers = sum(map(is_number, filled))

@@ -8,7 +8,7 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from functools import cache
 from itertools import pairwise
@@ -44,14 +44,23 @@ def run_in_parts(work: Callable[[int, int], Any], size: int, cost_ns: float) -> 
         threads, fewest, min(size, 6 * threads, int(size * cost_ns / (3 * _SMALLEST_PART_NS)))
     )
     waiting = deque(pairwise(size * part // parts for part in range(parts + 1)))
-    others = [_pool().submit(_help, work, waiting) for _ in range(threads - 1)]
+    abandoned = threading.Event()
+    others = [_pool().submit(_help, work, waiting, abandoned) for _ in range(threads - 1)]
     try:
         _take_parts(work, waiting)
-    finally:
-        others = [future for future in others if not future.cancel()]
-        wait(others)
+        wait(others := [future for future in others if not future.cancel()])
+    except BaseException:
+        abandoned.set()
+        wait([future for future in others if not future.cancel()])
+        raise
     for future in others:
         future.result()
+
+
+def stop_if_abandoned() -> None:
+    """For a long part, so that a helper does not hold up an error or Ctrl-C in its caller."""
+    if (abandoned := getattr(_local, "abandoned", None)) and abandoned.is_set():
+        raise CancelledError
 
 
 @contextmanager
@@ -72,7 +81,10 @@ def using_workers(workers: int | None) -> Iterator[None]:
         _local.workers = before
 
 
-def _help(work: Callable[[int, int], Any], waiting: deque[tuple[int, int]]) -> None:
+def _help(
+    work: Callable[[int, int], Any], waiting: deque[tuple[int, int]], abandoned: threading.Event
+) -> None:
+    _local.abandoned = abandoned
     with blas.held_in_this_thread():
         _take_parts(work, waiting)
 

@@ -11,7 +11,7 @@ from dsolve._support.errors import InputError, warn
 from dsolve._support.kernels import kernel
 from dsolve._support.memory import require_memory
 from dsolve._support.progress import report
-from dsolve._support.threads import run_in_parts, using_workers, worker_count
+from dsolve._support.threads import run_in_parts, stop_if_abandoned, using_workers, worker_count
 from dsolve.shocks._chains.chain import MarkovChain
 from dsolve.shocks._chains.finite import chain_title
 from dsolve.shocks._chains.statistics import Moments, error_units, shown_variables, variable_names
@@ -120,6 +120,7 @@ def _stream(
     visits, next_sums = np.zeros(len(values)), np.zeros(values.shape)
     uniforms = np.zeros((1, min(periods, _BLOCK) + 1))
     for first in range(0, periods, _BLOCK):
+        stop_if_abandoned()
         block = uniforms[:, : min(periods - first, _BLOCK) + 1]
         stream.random(out=block[0, 1:])
         path = chain._sampler.walk(block, np.array([state]))[0]

@@ -19,7 +19,7 @@ from dsolve import models, shocks
 from dsolve._support import blas, memory
 from dsolve._support.files import write_text
 from dsolve._support.interrupts import KeptInterrupts
-from dsolve._support.threads import run_in_parts, using_workers
+from dsolve._support.threads import run_in_parts, stop_if_abandoned, using_workers
 from dsolve.cli import main
 
 on_posix = pytest.mark.skipif(os.name == "nt", reason="needs ulimit and signals")
@@ -170,6 +170,22 @@ def test_long_work_on_one_thread_comes_in_parts():
     with using_workers(1):
         run_in_parts(lambda *part: parts.append(part), 100, cost_ns=1e8)
     assert parts == [(first, first + 2) for first in range(0, 100, 2)]
+
+
+def test_a_helper_gives_up_when_its_caller_is_interrupted():
+    caller, both, rounds = threading.current_thread(), threading.Barrier(2, timeout=60), []
+
+    def work(*_):
+        both.wait()
+        if threading.current_thread() is caller:
+            raise KeyboardInterrupt
+        while len(rounds) < 6000:
+            stop_if_abandoned()
+            rounds.append(time.sleep(0.01))
+
+    with using_workers(2), pytest.raises(KeyboardInterrupt):
+        run_in_parts(work, 2, cost_ns=1e8)
+    assert len(rounds) < 6000
 
 
 def test_a_blas_with_one_limit_a_thread_is_held_in_every_thread(monkeypatch):
