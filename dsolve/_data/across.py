@@ -8,7 +8,7 @@ import numpy as np
 from dsolve._data.dates import is_date, month_number
 from dsolve._data.delimited import Row
 from dsolve._data.numerals import is_missing, is_number
-from dsolve._data.table import DATES, TEXT, Column, Table, kind_of, text_array
+from dsolve._data.table import Column, Kind, Table, kind_of, text_array
 
 TURNED = ("column", "row")
 
@@ -35,12 +35,12 @@ def _turned(
 ) -> Table | None:
     if below and (finer := _with_parts_of_years(periods, below[0])):
         periods, below = finer, below[1:]
-    worded = (column for column in named if kind_of(row[column] for row in below) == TEXT)
+    worded = (column for column in named if kind_of(row[column] for row in below) == Kind.TEXT)
     labels = sorted({*range(min(periods)), *worded})
     series = [(row, [_FLAGS.sub("", row[column]) for column in periods]) for row in below]
     series = [(row, cells) for row, cells in series if any(map(is_number, cells))]
     has_dates_down = any(
-        kind_of(row[c] for row, _ in series) == DATES
+        kind_of(row[c] for row, _ in series) == Kind.DATES
         or all(_YEAR.fullmatch(row[c]) for row, _ in series)
         for c in labels[:1]
     )
@@ -51,7 +51,7 @@ def _turned(
         return len({row[column] for row, _ in series if not is_number(row[column])})
 
     naming = max(labels, key=variety, default=None)
-    columns = [Column("date", ("date",), "date", text_array([*periods.values()]), DATES)]
+    columns = [Column("date", ("date",), "date", text_array([*periods.values()]), Kind.DATES)]
     for row, cells in series:
         # Codes may be packed into one cell, as in A,PC_GDP,AT.
         packed = (row[c].split(",") if " " not in row[c] else [row[c]] for c in labels)

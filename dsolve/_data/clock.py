@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 
 from dsolve._data import dates
-from dsolve._data.table import CELLS_SAMPLED, DATES, EMPTY, NUMBERS, TEXT, Column, Table, name_key
+from dsolve._data.numerals import is_missing
+from dsolve._data.table import CELLS_SAMPLED, Column, Kind, Table, name_key
 from dsolve._support.arrays import Array
+from dsolve._support.errors import InputError
 
 _YEARS = {"year", "yr", "jahr", "année", "annee", "año", "ano", "anno"}
 _PARTS_OF_A_YEAR = {"quarter", "qtr", "quartal", "trimestre", "month", "monat", "mois", "mes"}
@@ -23,6 +25,7 @@ _COUNTERS = {"t", "index", "data", "obs", "observation", ""}
 _MAYBE_PARTS = {"period", "q", "m"}
 # From one period to the next, in years, and as 1990.1 or 1990.01 write quarters and months.
 _STEPS_OF_A_YEAR = np.array([1, 1 / 4, 1 / 12, 0.1, 0.01])
+_DAYS_A_PERIOD = ({28, 29, 30, 31}, {89, 90, 91, 92}, {365, 366})
 _MOST = 0.7
 
 
@@ -42,7 +45,7 @@ def is_time_name(name: str) -> bool:
 def find_clock(table: Table, series: list[int]) -> Clock:
     """`series` are the columns that were asked for, which are no dates whatever their names."""
     ranks, keys = {}, [name_key(column.name) for column in table.columns]
-    is_alone = sum(column.kind == NUMBERS and not column.is_index for column in table.columns) < 2
+    is_alone = sum(c.kind == Kind.NUMBERS and not c.is_index for c in table.columns) < 2
     for place, column in enumerate(table.columns):
         if place not in series and (rank := _rank(column, is_alone and not column.is_index)):
             ranks[place] = rank
@@ -52,9 +55,14 @@ def find_clock(table: Table, series: list[int]) -> Clock:
     )
     if not clocks:
         return Clock(list(ranks), None, [])
-    main, stamps = clocks[0], table.columns[clocks[0]].cells()
+    # pandas renames a second Date to Date.1. An index with a column's own name is made from it.
+    copies = [c for c in clocks if table.columns[c].is_index and keys.count(keys[c]) > 1]
+    marks = {c: (keys[c].rstrip(".0123456789"), ranks[c], c in copies) for c in clocks}
+    others = [c for c, x in enumerate(table.columns) if x.kind == Kind.NUMBERS and c not in ranks]
+    main = _nearest(table, [c for c in clocks if marks[c] == marks[clocks[0]]], series or others)
+    stamps = table.columns[main].cells()
     year = next((place for place in clocks if keys[place] in _YEARS), None)
-    if table.columns[main].kind == DATES:
+    if table.columns[main].kind == Kind.DATES:
         return Clock(list(ranks), main, stamps)
     for place, key in enumerate(keys):
         if place in series or key not in _PARTS_OF_A_YEAR | _MAYBE_PARTS:
@@ -71,14 +79,23 @@ def find_clock(table: Table, series: list[int]) -> Clock:
     return Clock(list(ranks), main, stamps)
 
 
+def _nearest(table: Table, twins: list[int], series: list[int]) -> int:
+    """Of columns of dates with one name, as in tables side by side, the one before the series."""
+    used = [max((c for c in twins if c < place), default=min(twins)) for place in series] or twins
+    if len({tuple(table.columns[c].cells()) for c in set(used)}) > 1:
+        cause = f"{table.source} has series side by side, each with dates of its own."
+        raise InputError(cause, "Name only series that share their dates.")
+    return used[0]
+
+
 def _rank(column: Column, is_alone: bool) -> int:
     """How well a column dates the rows: 0 not at all, and 1 if it only numbers them."""
     key = name_key(column.name)
-    if column.kind in (DATES, EMPTY):
-        return 6 * (column.kind == DATES)
+    if column.kind in (Kind.DATES, Kind.EMPTY):
+        return 6 * (column.kind == Kind.DATES)
     if is_time_name(column.name):
         return 3 if key in _PARTS_OF_A_YEAR | {"day", "week"} else 5
-    if column.kind == TEXT:  # Such as dates in another language.
+    if column.kind == Kind.TEXT:  # Such as dates in another language.
         return 4 * (dates.timeline(column.data[:CELLS_SAMPLED].tolist()) is not None)
     numbers = pd.to_numeric(column.data[:CELLS_SAMPLED], errors="coerce").astype(float)
     numbers = numbers[np.isfinite(numbers)]
@@ -96,22 +113,24 @@ def _look_like_dates(numbers: Array) -> bool:
     """Whether numbers are years, with or without fractions, or codes such as 199001."""
     steps = np.diff(numbers)
     steps = steps[steps != 0]
-    if not steps.size or max(np.mean(steps > 0), np.mean(steps < 0)) < _MOST:
-        return False
-    if numbers.min() >= 1600 and numbers.max() <= 2200:
+    is_ordered = steps.size > 0 and max(np.mean(steps > 0), np.mean(steps < 0)) >= _MOST
+    if is_ordered and numbers.min() >= 1600 and numbers.max() <= 2200:
         is_usual = np.abs(np.abs(steps)[:, None] / _STEPS_OF_A_YEAR - 1) < 0.1
         return bool(is_usual.mean(axis=0).max() > _MOST)
     for digits, months in ((5, numbers % 10 * 3), (6, numbers % 100), (8, numbers // 100 % 100)):
         years = numbers // 10 ** (digits - 4)
         if ((years >= 1600) & (years <= 2200) & (months >= 1) & (months <= 12)).all():
-            return len(numbers) > 4 and not (numbers % 1).any()
-    return False
+            return len(set(numbers)) > (4 if is_ordered else 20) and not (numbers % 1).any()
+    lengths = set(np.abs(steps))  # A spreadsheet's serial dates show by their uneven steps.
+    return is_ordered and len(lengths) > 1 and any(lengths <= days for days in _DAYS_A_PERIOD)
 
 
 def _joined(years: list[str], parts: Array, days: list[str] | None) -> list[str]:
     form = "{}Q{:.0f}" if np.nanmax(parts) <= 4 and days is None else "{}M{:02.0f}"
     if days is not None:
         form = "{}-{:02.0f}-{}"
+    # A year may be written only beside its first period.
+    years = pd.Series(years).mask(list(map(is_missing, years))).ffill().fillna("").tolist()
     return [
         form.format(year.partition(".")[0] if year[4:5] == "." else year, part, day)
         for year, part, day in zip(years, parts.tolist(), days or years, strict=True)

@@ -2,10 +2,8 @@
 
 import codecs
 import csv
-import gc
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from dsolve._data.dates import is_date
@@ -52,25 +50,10 @@ def read_rows(
     else:
         separator = _separator([line for line in lines if line.strip()], path)
     try:
-        with _collector_paused():
-            rows = _split(lines, separator)
+        return _split(lines, separator), separator
     except csv.Error:
-        raise InputError(
-            f"{path} has a quotation mark that is never closed, or a huge cell.", "Remove it."
-        ) from None
-    return rows, separator
-
-
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Rows hold no cycles, and searching millions of them for some takes most of the time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
+        cause = f"{path} has a quotation mark that is never closed, or a huge cell."
+        raise InputError(cause, "Remove it.") from None
 
 
 def _decoded(content: bytes, path: str, names: Sequence[str], encoding: str | None) -> str:
@@ -84,9 +67,7 @@ def _decoded(content: bytes, path: str, names: Sequence[str], encoding: str | No
         raise InputError(f"Unknown encoding {encoding!r}.", "Try 'utf-8' or 'cp1252'.") from None
     except UnicodeError:
         if encoding is not None:
-            raise InputError(
-                f"{path} is not valid {encoding}.", "Save it again as UTF-8."
-            ) from None
+            raise InputError(f"{path} is not valid {encoding}.", "Save it as UTF-8.") from None
         # Digits are the same in every code page, so a wrong guess can only garble a name.
         page = max(
             _CODE_PAGES,
@@ -111,7 +92,7 @@ def _separator(lines: list[str], path: str) -> str:
             rows = _split(sample, separator)
         except csv.Error:
             return -1
-        return sum(len(cell) for row in rows for cell in row.cells if _is_value(cell))
+        return sum(len(cell) for row in rows for cell in row.cells if is_value(cell))
 
     present = [mark for mark in "\t;|," if 2 * sum(mark in line for line in sample) >= len(sample)]
     candidates = [*present, _ONE_COLUMN]
@@ -131,7 +112,7 @@ def _separator(lines: list[str], path: str) -> str:
     return best
 
 
-def _is_value(cell: str) -> bool:
+def is_value(cell: str) -> bool:
     return is_number(cell) or is_date(cell)
 
 

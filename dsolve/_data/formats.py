@@ -15,6 +15,7 @@ from dsolve._data.delimited import Row, read_rows
 from dsolve._data.frames import cell_text, table_of_frame
 from dsolve._data.layout import find_table, split_tables
 from dsolve._data.numerals import is_number
+from dsolve._data.selection import Selection
 from dsolve._data.table import Table, name_key, some_of, way_out
 from dsolve._support.errors import InputError, unknown_name, warn
 from dsolve._support.files import PathLike
@@ -27,11 +28,9 @@ _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^<>]*?\br="([A-Z]{1,3})(\d{1,9})"[^<>/
 _FEWEST_NUMBERS = 8  # A sheet with fewer holds notes.
 
 
-def table_of_file(
-    path: PathLike, sheet: str | int | None, names: Sequence[str], encoding: str | None
-) -> Table:
+def table_of_file(path: PathLike, selection: Selection, names: Sequence[str]) -> Table:
     """`names` can only settle a doubtful code page."""
-    content, source = _content(path), str(path)
+    content, source, sheet = _content(path), str(path), selection.sheet
     if content.startswith(_STATA) or _OLD_STATA.match(content):
         _table_number(sheet, 1, source)
         return replace(table_of_frame(_stata(content, source), source), axes=("row", "column"))
@@ -40,7 +39,7 @@ def table_of_file(
         source, sheet, separator = f"{source}, sheet {name!r}", None, ","
         other_way = "Copy another to a sheet of its own to read it."
     else:
-        rows, separator = read_rows(content, source, names, encoding)
+        rows, separator = read_rows(content, source, [*names, *selection.units], selection.encoding)
         other_way = way_out("Pick one by its number, as in {}.", "sheet", 2)
     tables = split_tables(rows)
     if sheet is None and len(tables) > 1:

@@ -10,16 +10,7 @@ import pandas as pd
 from dsolve._data.across import periods_in, table_across
 from dsolve._data.delimited import Row
 from dsolve._data.numerals import tidy
-from dsolve._data.table import (
-    DATES,
-    EMPTY,
-    NUMBERS,
-    Column,
-    Table,
-    kind_of,
-    number_text,
-    text_array,
-)
+from dsolve._data.table import Column, Kind, Table, kind_of, number_text, text_array
 from dsolve._support.errors import InputError
 
 
@@ -77,9 +68,9 @@ def _column(values: pd.Series, label: Any, is_index: bool) -> Column:
         values = values.astype(object)
     if values.dtype.kind in "biuf":
         data = values.to_numpy(float, na_value=np.nan)
-        kind = EMPTY if np.isnan(data).all() else NUMBERS
+        kind = Kind.EMPTY if np.isnan(data).all() else Kind.NUMBERS
     elif values.dtype.kind == "M" or isinstance(values.dtype, pd.PeriodDtype):
-        data, kind = text_array(_stamps(values)), DATES
+        data, kind = text_array(_stamps(values)), Kind.DATES
     else:
         data = text_array([cell_text(value) for value in values])
         kind = kind_of(data)

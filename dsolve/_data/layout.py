@@ -9,18 +9,9 @@ import numpy as np
 from dsolve._data.across import table_across
 from dsolve._data.clock import is_time_name
 from dsolve._data.dates import is_date
-from dsolve._data.delimited import Row
+from dsolve._data.delimited import Row, is_value
 from dsolve._data.numerals import is_missing, is_number
-from dsolve._data.table import (
-    CELLS_SAMPLED,
-    DATES,
-    NUMBERS,
-    Column,
-    Table,
-    kind_of,
-    name_key,
-    text_array,
-)
+from dsolve._data.table import CELLS_SAMPLED, Column, Kind, Table, kind_of, name_key, text_array
 from dsolve._support.errors import InputError, warn
 
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|mean|average|gesamt)\b", re.IGNORECASE)
@@ -37,7 +28,7 @@ def split_tables(rows: list[Row]) -> list[list[Row]]:
         return [rows]
     starts, labels, words = [0], list[str](), list[int]()
     for place, row in enumerate(rows):
-        if not any(map(_is_value, row.cells)):
+        if not any(map(is_value, row.cells)):
             if words or (place and row.number > rows[place - 1].number + 1):
                 words.append(place)
             continue
@@ -54,11 +45,7 @@ def split_tables(rows: list[Row]) -> list[list[Row]]:
 
 
 def _is_table(labels: list[str]) -> bool:
-    return len(labels) == _LONGEST_PREAMBLE or sum(map(_is_value, labels)) >= _SHORTEST_TABLE
-
-
-def _is_value(cell: str) -> bool:
-    return is_number(cell) or is_date(cell)
+    return len(labels) == _LONGEST_PREAMBLE or sum(map(is_value, labels)) >= _SHORTEST_TABLE
 
 
 def find_table(rows: list[Row], source: str, separator: str) -> Table:
@@ -75,11 +62,13 @@ def find_table(rows: list[Row], source: str, separator: str) -> Table:
     if turned := table_across(rows, source, separator):
         return turned
     sample = rows[:: max(len(rows) // CELLS_SAMPLED, 1)]
-    numeric, dated = _value_columns([row for row in sample if row.number >= first_number] or rows)
+    sample = [row for row in sample if row.number >= first_number] or rows
+    usual_width = sorted(len(row.cells) for row in sample)[len(sample) // 2]
+    kinds = [kind_of(row[column] for row in sample) for column in range(usual_width)]
+    numeric = [column for column, kind in enumerate(kinds) if kind == Kind.NUMBERS]
+    dated = [column for column, kind in enumerate(kinds) if kind == Kind.DATES]
     if not numeric:
-        raise InputError(
-            f"{source} has no column of plain numbers.", "Remove units and other text."
-        )
+        raise InputError(f"{source} has no column of plain numbers.", "Remove units and words.")
     header, start = _header(rows, numeric, dated)
     end = len(rows)
     while end > start and _is_footer(rows[end - 1], dated, source):
@@ -90,7 +79,7 @@ def find_table(rows: list[Row], source: str, separator: str) -> Table:
     header = [_with_row_names(row, body) for row in header]
     width = max(len(row.cells) for row in header) if header else max(numeric + dated) + 1
     for row in body:
-        if any(row.cells[width:]) and (not dated or _is_value(row[dated[0]])):
+        if any(row.cells[width:]) and (not dated or is_value(row[dated[0]])):
             raise InputError(
                 f"{source}, row {row.number}, column {width + 1}: the row has more cells than the "
                 "table has columns.",
@@ -117,14 +106,6 @@ def _with_row_names(header: Row, body: list[Row]) -> Row:
     return Row(header.number, ["", *header.cells]) if is_shifted else header
 
 
-def _value_columns(rows: list[Row]) -> tuple[list[int], list[int]]:
-    """The columns that hold mostly numbers, and those that hold mostly dates."""
-    usual_width = sorted(len(row.cells) for row in rows)[len(rows) // 2]
-    kinds = [kind_of(row[column] for row in rows) for column in range(usual_width)]
-    numeric, dated = ([c for c, kind in enumerate(kinds) if kind == k] for k in (NUMBERS, DATES))
-    return numeric, dated
-
-
 def _names_the_dates(row: Row, numeric: list[int], dated: list[int]) -> bool:
     """Whether a word such as Date stands over the dates, and names stand over the rest."""
     if not any(is_time_name(row[column]) for column in dated or numeric[:1]):
@@ -139,7 +120,7 @@ def _header(rows: list[Row], numeric: list[int], dated: list[int]) -> tuple[list
     def values(row: Row) -> int:
         if _names_the_dates(row, numeric, dated):  # The other names may be maturities: 1, 5, 10.
             return 0
-        return sum(is_number(row[c]) for c in numeric) + sum(_is_value(row[c]) for c in dated)
+        return sum(is_number(row[c]) for c in numeric) + sum(is_value(row[c]) for c in dated)
 
     counts = [values(row) for row in rows[:CELLS_SAMPLED]]
     full = counts.index(max(counts))
@@ -148,7 +129,7 @@ def _header(rows: list[Row], numeric: list[int], dated: list[int]) -> tuple[list
         for place in range(full)
     ]
     if not any(is_words):
-        if full and dated and rows[full - 1][dated[0]] and not _is_value(rows[full - 1][dated[0]]):
+        if full and dated and rows[full - 1][dated[0]] and not is_value(rows[full - 1][dated[0]]):
             return [rows[full - 1]], full
         return [], 0
     last = max(place for place in range(full) if is_words[place])
@@ -185,7 +166,7 @@ def _is_footer(row: Row, dated: list[int], source: str) -> bool:
     if any(_SUMMARY.match(cell) for cell in row.cells[:1] + [row[column] for column in dated]):
         warn(f"{source}, row {row.number}: left out, since it is a summary and not a period.")
         return True
-    if any(map(_is_value, row.cells)):
+    if any(map(is_value, row.cells)):
         return False
     texts = [cell for cell in row.cells if not is_missing(cell)]
     return bool(texts) and not _HOLDS_A_DECIMAL.search(texts[0][:12])

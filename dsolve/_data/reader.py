@@ -4,7 +4,7 @@ import os
 import sys
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,8 +16,8 @@ from dsolve._data.frames import as_frame, table_of_frame
 from dsolve._data.numerals import is_missing
 from dsolve._data.selection import Selection, sample_of, with_rows_of_unit
 from dsolve._data.series import time_series
-from dsolve._data.table import EMPTY, NUMBERS, TEXT, Column, Table, some_of
-from dsolve._support.errors import InputError, require_known, warn
+from dsolve._data.table import Column, Kind, Table, some_of
+from dsolve._support.errors import InputError, warn
 
 # The share of even steps that marks a time series. Weekends leave four in five.
 _REGULAR = 0.7
@@ -25,16 +25,9 @@ _REGULAR = 0.7
 Columns = Sequence[Any] | Callable[[list[str]], Sequence[str]] | None
 
 
-class Reading(NamedTuple):
-    """Finite floats with the oldest row first, and in words what they are."""
-
-    frame: pd.DataFrame
-    account: str
-
-
 def read_series(
     data: Any,
-    columns: Sequence[str] | None = None,
+    columns: Columns = None,
     *,
     sheet: str | int | None = None,
     unit: str | Sequence[str] | None = None,
@@ -53,8 +46,9 @@ def read_series(
     ----------
     data : path, DataFrame, Series or array
         A file is delimited text, .xlsx or .dta, of up to 50 MB.
-    columns : sequence of str, optional
-        The series, whatever their case and spacing. The default is every one that varies.
+    columns : sequence of str or callable, optional
+        The series, whatever their case and spacing, or a function that picks them from the names
+        in the data. The default is every one that varies.
     sheet : str or int, optional
         A workbook's sheet, or one of several tables in a text file. Numbers count from 1.
     unit : str or list of str, optional
@@ -79,40 +73,20 @@ def read_series(
     >>> dsolve.read_series(panel, unit="B", since=2002)["u"].tolist()
     [7.2, 7.7]
     """
-    selection = Selection(sheet, unit, frequency, since, until)
-    return announced(data, columns, selection, decimal, encoding)
-
-
-def announced(data: Any, *arguments: Any) -> pd.DataFrame:
-    """The frame of `read`. The user has not seen a file's contents, so its account is printed."""
-    frame, account = read(data, *arguments)
+    selection = Selection(sheet, unit, frequency, since, until, decimal, encoding)
+    frame, account = read(data, [columns] if isinstance(columns, str) else columns, selection)
     if isinstance(data, str | os.PathLike):
         print(account, file=sys.stderr)
     return frame
 
 
-def read(
-    data: Any,
-    columns: Columns = None,
-    selection: Selection | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-) -> Reading:
-    """`columns` may be a function from the names in the data to those that are wanted."""
-    selection, columns = (
-        selection or Selection(),
-        [columns] if isinstance(columns, str) else columns,
-    )
-    if decimal not in (None, ".", ","):
-        raise InputError(f"decimal must be '.' or ',', not {decimal!r}.")
-    require_known("frequency", filter(None, [selection.frequency]), dates.FREQUENCIES)
+def read(data: Any, columns: Columns, selection: Selection) -> tuple[pd.DataFrame, str]:
+    """The series, and in words what they are."""
     wanted = [] if columns is None or callable(columns) else list(columns)
     if len(set(wanted)) < len(wanted):
         raise InputError(f"columns names a column twice: {wanted}.")
     if isinstance(data, str | os.PathLike):
-        table = table_of_file(
-            data, selection.sheet, [*map(str, wanted), *selection.units], encoding
-        )
+        table = table_of_file(data, selection, list(map(str, wanted)))
     elif selection.sheet is None:
         table = table_of_frame(as_frame(data), "The data")
     else:
@@ -128,7 +102,7 @@ def read(
         chosen = _all_series(table, clock) if is_named else _all_columns(table, clock)
     if not chosen:
         raise InputError(f"{table.source} has no series to read besides its dates.")
-    frame = time_series(table, clock, list(chosen.values()), decimal, selection.frequency)
+    frame = time_series(table, clock, list(chosen.values()), selection)
     headings = some_of([table.columns[column].full_heading for column in chosen.values()])
     if isinstance(frame.index, pd.RangeIndex):
         span = "with no dates" if clock.main is None else f"by {table.columns[clock.main].title!r}"
@@ -136,7 +110,7 @@ def read(
         first, last = (str(end).removesuffix(" 00:00:00") for end in frame.index[[0, -1]])
         span = f"from {first} to {last}"
     account = f"Read {headings}: {len(frame):,} periods, {span}."
-    return Reading(frame.set_axis(pd.Index(list(chosen), tupleize_cols=False), axis=1), account)
+    return frame.set_axis(pd.Index(list(chosen), tupleize_cols=False), axis=1), account
 
 
 def _all_columns(table: Table, clock: Clock) -> dict[str, int]:
@@ -151,7 +125,7 @@ def _all_series(table: Table, clock: Clock) -> dict[str, int]:
     """Columns that never vary describe the series, as its unit and its decimals do."""
     places = [i for i, c in enumerate(table.columns) if i not in clock.columns and not c.is_index]
     fixed = [i for i in places if len(table.places) > 4 and _never_varies(table.columns[i])]
-    series = [i for i in places if table.columns[i].kind == NUMBERS]
+    series = [i for i in places if table.columns[i].kind == Kind.NUMBERS]
     series = sorted(set(series) - set(fixed)) or series
     chosen: dict[str, int] = {}
     repeats = Counter(table.columns[place].title for place in series)
@@ -161,13 +135,13 @@ def _all_series(table: Table, clock: Clock) -> dict[str, int]:
         if chosen.setdefault(title, place) != place:
             raise table.named_twice(title, [place])
     left = [table.columns[i] for i in sorted(set(places) - set(series))]
-    idle = [c.title for c in left if c.heading and c.kind in (NUMBERS, EMPTY)]
-    has_labels = any(c.kind == TEXT and _never_varies(c) for c in table.columns)
+    idle = [c.title for c in left if c.heading and c.kind in (Kind.NUMBERS, Kind.EMPTY)]
+    has_labels = any(c.kind == Kind.TEXT and _never_varies(c) for c in table.columns)
     if idle and not has_labels:
         warn(f"{table.source}: {some_of(idle)} left out, as empty or constant.")
     for place in sorted(set(places) - set(fixed)):
-        cells = table.columns[place].data
-        if table.columns[place].kind == TEXT and 2 * sum(map(_has_digit, cells)) > len(cells):
+        cells, is_text = table.columns[place].data, table.columns[place].kind == Kind.TEXT
+        if is_text and 2 * sum(any(map(str.isdigit, cell)) for cell in cells) > len(cells):
             warn(
                 f"{table.place(0, place)}: the column was left out, since {cells[0][:30]!r} is "
                 "not a plain number."
@@ -178,11 +152,7 @@ def _all_series(table: Table, clock: Clock) -> dict[str, int]:
 def _never_varies(column: Column) -> bool:
     if column.is_text:
         return sum(not is_missing(cell) for cell in set(column.data)) <= 1
-    return column.kind == EMPTY or not np.fmax.reduce(column.data) > np.fmin.reduce(column.data)
-
-
-def _has_digit(cell: str) -> bool:
-    return any(map(str.isdigit, cell))
+    return not np.fmax.reduce(column.data) > np.fmin.reduce(column.data)
 
 
 def warn_if_out_of_order(data: Any) -> None:

@@ -12,21 +12,11 @@ import pandas as pd
 from dsolve._data import dates
 from dsolve._data.across import TURNED
 from dsolve._data.clock import Clock
+from dsolve._data.delimited import is_value
 from dsolve._data.numerals import is_missing, is_number
-from dsolve._data.table import (
-    DATES,
-    EMPTY,
-    NUMBERS,
-    TEXT,
-    Column,
-    Table,
-    name_key,
-    some_of,
-    text_array,
-    way_out,
-)
+from dsolve._data.table import Column, Kind, Table, name_key, some_of, text_array, way_out
 from dsolve._support.arrays import Array
-from dsolve._support.errors import InputError, unknown_name, warn
+from dsolve._support.errors import InputError, require_known, unknown_name, warn
 
 # These name units even where no date repeats.
 _UNITS = {"country", "countrycode", "countryname", "iso", "iso3", "refarea", "geo", "ticker"}
@@ -35,13 +25,20 @@ _PERIOD = re.compile(r"[12]\d{3}(Q[1-4]|-\d\d(-\d\d)?)?", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class Selection:
-    """What a user can say about which part of the data is meant."""
+    """What a user can say about which part of the data is meant, and how it is written."""
 
     sheet: str | int | None = None
     unit: Any = None
     frequency: str | None = None
     since: Any = None
     until: Any = None
+    decimal: str | None = None
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f"decimal must be '.' or ',', not {self.decimal!r}.")
+        require_known("frequency", filter(None, [self.frequency]), dates.FREQUENCIES)
 
     @property
     def units(self) -> list[str]:
@@ -68,7 +65,7 @@ def _rows_of(table: Table, unit: str) -> Array:
     found, known = {}, list[str]()
     for column in columns if name else filter(_may_label_units, columns):
         codes, labels = pd.factorize(text_array(column.cells()))
-        is_meant = np.array([_unit_key(label) == _unit_key(value) for label in labels])
+        is_meant = np.array([name_key(label) == name_key(value) for label in labels])
         known += labels.tolist()
         if is_meant.any():
             found[column.title] = is_meant[codes]
@@ -82,12 +79,9 @@ def _rows_of(table: Table, unit: str) -> Array:
     return next(iter(found.values()))
 
 
-def _unit_key(label: str) -> str:
-    return name_key(label).rstrip(".")
-
-
 def _may_label_units(column: Column) -> bool:
-    if column.kind in (DATES, EMPTY) or (not column.is_text and (column.data % 1 > 0).any()):
+    has_fractions = not column.is_text and (column.data % 1 > 0).any()
+    if has_fractions or column.kind in (Kind.DATES, Kind.EMPTY):
         return False
     labels = set(column.cells())
     is_measured = any(is_number(label) and not label.isdecimal() for label in labels)
@@ -150,16 +144,13 @@ def _of_one_frequency(table: Table, main: int, frequency: str | None) -> Table:
 def _without_undated_ends(table: Table, main: int) -> Table:
     """Drop rows of codes above the first date, and summaries below the last."""
     stamps = table.columns[main].cells()
-
-    def is_dated(row: int) -> bool:
-        return is_number(stamps[row]) or dates.is_date(stamps[row])
-
     rows = range(len(stamps))
-    first, last = next(filter(is_dated, rows), 0), next(filter(is_dated, rows[::-1]), rows[-1])
+    first = next((row for row in rows if is_value(stamps[row])), 0)
+    last = next((row for row in rows[::-1] if is_value(stamps[row])), rows[-1])
     if 2 * (last - first + 1) <= len(rows):
         return table
     for dropped in (rows[:first], rows[last + 1 :]):
-        numbers = (c for c in table.columns if c.kind == NUMBERS and not c.is_index)
+        numbers = (c for c in table.columns if c.kind == Kind.NUMBERS and not c.is_index)
         if dropped and any(not is_missing(str(x)) for c in numbers for x in c.data[dropped]):
             label = "no date" if is_missing(stamps[dropped[0]]) else repr(stamps[dropped[0]][:30])
             warn(
@@ -176,17 +167,15 @@ def _refuse_a_panel(table: Table, clock: Clock, series: list[int]) -> None:
         groups, stamps = pd.factorize(table.columns[clock.main].data)
         if 10 * len(stamps) < 9 * len(groups):
             units, count = [], len(stamps)
-            for column in sorted(filter(_may_label_units, others), key=lambda c: c.kind != TEXT):
+            labelling = filter(_may_label_units, others)
+            for column in sorted(labelling, key=lambda c: c.kind != Kind.TEXT):
                 codes, labels = pd.factorize(column.data, use_na_sentinel=False)
                 finer, kinds = pd.factorize(groups * len(labels) + codes)
                 if len(kinds) > 1.1 * count:  # This column tells rows of one date apart.
                     units, groups, count = [*units, column], finer, len(kinds)
             units = units if count > 0.9 * len(groups) else []
     if units:
-        values = [list(dict.fromkeys(column.cells())) for column in units]
-        found = "; ".join(
-            f"{c.title!r} has {some_of(v)}" for c, v in zip(units, values, strict=True)
-        )
+        found = "; ".join(f"{c.title!r} has {some_of([*dict.fromkeys(c.cells())])}" for c in units)
         example = [column.cells()[0] for column in units]
         raise InputError(
             f"{table.source} is a panel, and not one time series: {found}.",

@@ -5,16 +5,15 @@ import pandas as pd
 
 from dsolve._data import dates
 from dsolve._data.clock import Clock
+from dsolve._data.selection import Selection
 from dsolve._data.table import Table, way_out
-from dsolve._data.values import floats_of, is_code
+from dsolve._data.values import floats_of, is_code, suspected_code
 from dsolve._support.arrays import Array
 from dsolve._support.errors import InputError, warn
 
 
-def time_series(
-    table: Table, clock: Clock, series: list[int], decimal: str | None, frequency: str | None
-) -> pd.DataFrame:
-    written = np.column_stack([floats_of(table, column, decimal) for column in series])
+def time_series(table: Table, clock: Clock, series: list[int], wanted: Selection) -> pd.DataFrame:
+    written = np.column_stack([floats_of(table, column, wanted.decimal) for column in series])
     is_absent = np.isnan(written) | np.column_stack([is_code(column) for column in written.T])
     rows = _without_ragged_ends(table, series, written, is_absent)
     line, index = dates.Timeline(), None
@@ -29,16 +28,16 @@ def time_series(
         raise InputError(
             f"{table.place(rows[row], series[column])}: the series has a gap "
             f"({_absence(written[rows[row], column])}).",
-            "Fill it, or keep only the rows on one side of it."
-            if index is None
-            else way_out("Fill it, or keep one side, as in {}.", "until", _last_before(line, row)),
+            _around_gap(line, row),
         )
-    if frequency not in (None, found := dates.frequency_of(line)):
-        raise InputError(
-            f"{table.source} has {found or 'no regular'} dates, and no {frequency} ones."
-        )
+    if wanted.frequency not in (None, found := dates.frequency_of(line) or "no regular"):
+        raise InputError(f"{table.source} has {found} dates, and no {wanted.frequency} ones.")
     if clock.main is None and table.axes[0] == "row":
         _check_for_hidden_rows(table, rows, written[rows])
+    for column, values in zip(series, written[rows].T, strict=True):
+        if (row := suspected_code(values)) is not None:
+            place = table.place(rows[row], column)
+            warn(f"{place}: {values[row]:g} was kept, but may be a code for a missing value.")
     frame = pd.DataFrame(written[rows], index)
     if line.newest_first:
         warn(f"{table.source}: the newest date came first, so the rows were reversed.")
@@ -50,11 +49,11 @@ def _absence(value: float) -> str:
     return "a missing value" if np.isnan(value) else f"the code {value:g} for a missing value"
 
 
-def _last_before(line: dates.Timeline, row: int) -> str:
-    """The period before the one at `row`, in time."""
-    assert line.days is not None
-    day = line.days[row + 1 if line.newest_first else row - 1]
-    return str(np.datetime64(int(day), "D"))
+def _around_gap(line: dates.Timeline, row: int) -> str:
+    if line.days is None:
+        return "Fill it, or keep only the rows on one side of it."
+    before = np.datetime64(int(line.days[row + 1 if line.newest_first else row - 1]), "D")
+    return way_out("Fill it, or keep one side, as in {}.", "until", str(before))
 
 
 def _without_ragged_ends(
@@ -104,13 +103,9 @@ def _checked_timeline(table: Table, column: int, rows: Array) -> dates.Timeline:
         )
         return dates.Timeline()
     if line.fault is not None:
-        remedy = "Give one row a period, in order, with dates such as 2024-01-31 or 2024Q1."
+        remedy: str = "Give one row a period, in order, with dates such as 2024-01-31 or 2024Q1."
         if line.why == dates.GAP and line.days is not None:
-            remedy = way_out(
-                "Fill it, or keep one side, as in {}.",
-                "until",
-                _last_before(line, line.fault - line.newest_first),
-            )
+            remedy = _around_gap(line, line.fault - line.newest_first)
         if table.axes[0] == "index":
             remedy = f"{remedy} To treat the rows as consecutive, pass the values with no dates."
         place = table.place(rows[line.fault], column)

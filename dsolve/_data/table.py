@@ -5,6 +5,7 @@ import shlex
 import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from enum import Enum
 from functools import cached_property
 from typing import Any
 
@@ -15,7 +16,7 @@ from dsolve._data.numerals import is_missing, is_number, shown_mark
 from dsolve._support.arrays import Array
 from dsolve._support.errors import InputError, Remedy, Spellings, unknown_name
 
-NUMBERS, DATES, TEXT, EMPTY = "numbers", "dates", "text", "empty"
+Kind = Enum("Kind", "NUMBERS DATES TEXT EMPTY")
 CELLS_SAMPLED = 500
 _MOST_LISTED = 12
 
@@ -28,7 +29,7 @@ class Column:
     heading: tuple[str, ...]  # All that stands above the column.
     title: str  # What the series is called if nobody asks for it by name.
     data: Array
-    kind: str
+    kind: Kind
     is_index: bool = False
 
     @property
@@ -57,7 +58,7 @@ class Table:
     @cached_property
     def marks_shown(self) -> set[str]:
         """The decimal marks that any column of written numbers leaves no doubt about."""
-        written = (c.cells() for c in self.columns if c.is_text and c.kind == NUMBERS)
+        written = (c.cells() for c in self.columns if c.is_text and c.kind == Kind.NUMBERS)
         return set(filter(None, map(shown_mark, written)))
 
     def take(self, rows: Array | slice) -> "Table":
@@ -101,23 +102,23 @@ class Table:
 
 
 def name_key(name: str) -> str:
-    """A column name without its case and spacing."""
-    return re.sub(r"[\s_\-]+", "", unicodedata.normalize("NFKC", name).casefold())
+    """A name without its case, spacing and final full stop."""
+    return re.sub(r"[\s_\-]+", "", unicodedata.normalize("NFKC", name).casefold()).rstrip(".")
 
 
-def kind_of(cells: Iterable[str]) -> str:
+def kind_of(cells: Iterable[str]) -> Kind:
     """What most cells hold. Years may stand among dates, and they look like numbers."""
     cells = list(cells)
     for step in (max(len(cells) // CELLS_SAMPLED, 1), 1):  # A short series may hide from a sample.
         if filled := [cell for cell in cells[::step] if not is_missing(cell)]:
             break
     if not filled:
-        return EMPTY
+        return Kind.EMPTY
     numbers = sum(map(is_number, filled))
     dates = sum(map(is_date, filled)) if numbers < len(filled) else 0
     if 2 * (numbers + dates) < len(filled):
-        return TEXT
-    return DATES if 3 * dates > numbers else NUMBERS
+        return Kind.TEXT
+    return Kind.DATES if 3 * dates > numbers else Kind.NUMBERS
 
 
 def text_array(cells: Sequence[str]) -> Array:
@@ -131,10 +132,8 @@ def number_text(value: float) -> str:
 
 
 def some_of(names: Sequence[str]) -> str:
-    more = len(names) - _MOST_LISTED
-    return ", ".join(repr(name[:80]) for name in names[:_MOST_LISTED]) + (
-        f" and {more:,} more" if more > 0 else ""
-    )
+    shown, more = (repr(name[:80]) for name in names[:_MOST_LISTED]), len(names) - _MOST_LISTED
+    return ", ".join(shown) + (f" and {more:,} more" if more > 0 else "")
 
 
 def way_out(text: str, option: str, example: object) -> Remedy:

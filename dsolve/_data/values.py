@@ -1,5 +1,7 @@
 """From a column to floats, with NaN where a value is missing."""
 
+import re
+
 import numpy as np
 
 from dsolve._data import numerals
@@ -38,6 +40,16 @@ def is_code(values: Array) -> Array:
     if repeats.sum() > 1 and np.mean(np.diff(others) == 0) < 0.05:
         is_low |= np.isin(values, values[repeats])
     return np.asarray(is_nines & (is_low | is_high))
+
+
+def suspected_code(values: Array) -> int | None:
+    """The row of a value such as -9.99, -888 or 1e30, if it lies very far from all others."""
+    for odd in (values.min(), values.max()):
+        others = values[values != odd]
+        is_far = len(others) > 9 and np.abs(others - odd).min() > 3 * np.ptp(others) > 0
+        if is_far and (abs(odd) >= 1e20 or re.fullmatch(r"-9|-?(\d)(\.?\1){2,}", f"{odd:g}")):
+            return int(np.argmax(values == odd))
+    return None
 
 
 def _parsed(table: Table, column: int, rows: Array, decimal: str | None) -> list[float]:

@@ -25,7 +25,6 @@ def read_file(path: str, columns: Any, arguments: argparse.Namespace) -> "pd.Dat
     from dsolve._data.reader import read
     from dsolve._data.selection import Selection
 
-    *selection, decimal, encoding = (getattr(arguments, flag) for flag in FLAGS)
-    frame, account = read(path, columns, Selection(*selection), decimal, encoding)
+    frame, account = read(path, columns, Selection(*(getattr(arguments, flag) for flag in FLAGS)))
     print(account)
     return frame

@@ -19,6 +19,8 @@ pytestmark = pytest.mark.filterwarnings("error::dsolve.DsolveWarning")
 
 CODES, US_DAYS = MONTHS.strftime("%Y%m"), QUARTERS.asfreq("M").strftime("%m/1/%Y")
 DECIMALS = [f"{month.year + month.month / 100:g}" for month in MONTHS]
+SERIALS = (MONTHS.start_time - pd.Timestamp("1899-12-30")).days
+YEARS_ONCE = [q.year if q.quarter == 1 or q == QUARTERS[0] else "" for q in QUARTERS]
 STACKED = [
     "Prices and yields,,,",
     ",Bond,Cyclical,Excess",
@@ -66,6 +68,17 @@ TABLES = {
         None,
     ),
     "newest first": (["date,u", *lines(MONTHS[::-1], U[::-1])], {}, "reversed"),
+    "unnamed serial dates": (["x,u", *lines(SERIALS[::-1], U[::-1])], {}, "reversed"),
+    "each year written once": (
+        ["year,qtr,u", *lines(YEARS_ONCE, QUARTERS.quarter, U)],
+        {},
+        None,
+    ),
+    "tables side by side": (
+        ["date,v,date,u", *lines(QUARTERS, V, MONTHS[::-1], U[::-1])],
+        {"columns": "u"},
+        "reversed",
+    ),
     "a panel": (PANEL, {"unit": "oz"}, None),
     "a panel by number": (
         ["id,year,u", *lines([7] * SIZE + [9] * SIZE, [*YEARS, *YEARS], [*U, *V])],
@@ -99,9 +112,7 @@ FILES = {
     "quarters below years": (
         [
             *("Table 1.1", "[Billions]", ""),
-            across(
-                "Line,", [q.year if q.quarter == 1 or q == QUARTERS[0] else "" for q in QUARTERS]
-            ),
+            across("Line,", YEARS_ONCE),
             across(",", QUARTERS.strftime("Q%q")),
             *(across("1,Output", V), across("2,  Goods", U), ",Addenda:", "Legend / Footnotes:"),
         ],
@@ -169,6 +180,24 @@ def test_a_file(write, name, form):
 def test_the_same_table_as_a_frame(write, name, index):
     rows, options, warning = TABLES[name]
     assert_reads_u(pd.read_csv(write(rows), index_col=index), options, warning)
+
+
+def test_dates_that_stand_in_both_the_index_and_a_column():
+    frame = pd.DataFrame({"date": US_DAYS, "u": U})
+    assert_reads_u(frame.set_index(pd.to_datetime(frame["date"])), {}, None)
+
+
+def test_series_with_different_dates_are_not_paired(write):
+    with pytest.raises(InputError, match="dates of its own"):
+        read_series(write(TABLES["tables side by side"][0]))
+    assert read_series(write(["date,v,date,u", *lines(MONTHS, V, MONTHS, U)])).shape == (SIZE, 2)
+
+
+@pytest.mark.parametrize("code", [-9, -888, 99.99, 1e30])
+def test_a_value_that_may_be_a_code_is_kept_and_named(code):
+    values = np.insert(5 + (U - U.mean()) / np.ptp(U), 7, code)
+    with pytest.warns(DsolveWarning, match="index 7.*may be a code"):
+        assert read_series(values).to_numpy()[7] == code
 
 
 def test_codes_packed_in_one_cell_with_flags_on_the_values(write):

@@ -1,6 +1,7 @@
 """Any table, written in any accepted layout, reads back as itself."""
 
 import warnings
+from itertools import zip_longest
 
 import numpy as np
 import pandas as pd
@@ -58,7 +59,8 @@ def laid_out(frame, stamps, layout, backwards):
 
 def written(rows, form, path):
     if form == "xlsx":
-        pd.DataFrame(rows).to_excel(path.with_suffix(".xlsx"), header=False, index=False)
+        sheet = pd.DataFrame(zip_longest(*rows)).T
+        sheet.to_excel(path.with_suffix(".xlsx"), header=False, index=False)
         return path.with_suffix(".xlsx").read_bytes()
     if form == "dta":
         frame = pd.DataFrame(rows[1:], columns=[name.replace(" ", "_") for name in rows[0]])
