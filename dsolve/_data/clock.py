@@ -55,11 +55,7 @@ def find_clock(table: Table, series: list[int]) -> Clock:
     )
     if not clocks:
         return Clock(list(ranks), None, [])
-    # pandas renames a second Date to Date.1. An index with a column's own name is made from it.
-    copies = [c for c in clocks if table.columns[c].is_index and keys.count(keys[c]) > 1]
-    marks = {c: (keys[c].rstrip(".0123456789"), ranks[c], c in copies) for c in clocks}
-    others = [c for c, x in enumerate(table.columns) if x.kind == Kind.NUMBERS and c not in ranks]
-    main = _nearest(table, [c for c in clocks if marks[c] == marks[clocks[0]]], series or others)
+    main = _main_clock(table, clocks, ranks, series)
     stamps = table.columns[main].cells()
     year = next((place for place in clocks if keys[place] in _YEARS), None)
     if table.columns[main].kind == Kind.DATES:
@@ -79,8 +75,17 @@ def find_clock(table: Table, series: list[int]) -> Clock:
     return Clock(list(ranks), main, stamps)
 
 
-def _nearest(table: Table, twins: list[int], series: list[int]) -> int:
-    """Of columns of dates with one name, as in tables side by side, the one before the series."""
+def _main_clock(table: Table, clocks: list[int], ranks: dict[int, int], series: list[int]) -> int:
+    """The best clock or, of several with its name in tables side by side, the series' own."""
+    keys = [name_key(column.name) for column in table.columns]
+    # pandas renames a second Date to Date.1. An index with a column's own name is made from it.
+    copies = [c for c in clocks if table.columns[c].is_index and keys.count(keys[c]) > 1]
+    marks = {c: (keys[c].rstrip(".0123456789"), ranks[c], c in copies) for c in clocks}
+    twins = [c for c in clocks if marks[c] == marks[clocks[0]]]
+    if len(twins) == 1:
+        return twins[0]
+    numbers = [c for c, x in enumerate(table.columns) if x.kind == Kind.NUMBERS and c not in ranks]
+    series = series or numbers
     used = [max((c for c in twins if c < place), default=min(twins)) for place in series] or twins
     if len({tuple(table.columns[c].cells()) for c in set(used)}) > 1:
         cause = f"{table.source} has series side by side, each with dates of its own."

@@ -24,7 +24,7 @@ _SHORTEST_TABLE, _LONGEST_PREAMBLE = 5, 20
 
 def split_tables(rows: list[Row]) -> list[list[Row]]:
     """A table ends where a blank line is followed by new headings and more numbers."""
-    if not rows or rows[-1].number - rows[0].number < len(rows):
+    if not rows or rows[-1].number - rows[0].number < len(rows):  # No line is blank.
         return [rows]
     starts, labels, words = [0], list[str](), list[int]()
     for place, row in enumerate(rows):

@@ -27,7 +27,7 @@ Columns = Sequence[Any] | Callable[[list[str]], Sequence[str]] | None
 
 def read_series(
     data: Any,
-    columns: Columns = None,
+    columns: Sequence[str] | None = None,
     *,
     sheet: str | int | None = None,
     unit: str | Sequence[str] | None = None,
@@ -46,9 +46,8 @@ def read_series(
     ----------
     data : path, DataFrame, Series or array
         A file is delimited text, .xlsx or .dta, of up to 50 MB.
-    columns : sequence of str or callable, optional
-        The series, whatever their case and spacing, or a function that picks them from the names
-        in the data. The default is every one that varies.
+    columns : sequence of str, optional
+        The series, whatever their case and spacing. The default is every one that varies.
     sheet : str or int, optional
         A workbook's sheet, or one of several tables in a text file. Numbers count from 1.
     unit : str or list of str, optional
@@ -74,14 +73,19 @@ def read_series(
     [7.2, 7.7]
     """
     selection = Selection(sheet, unit, frequency, since, until, decimal, encoding)
-    frame, account = read(data, [columns] if isinstance(columns, str) else columns, selection)
+    return announced(data, [columns] if isinstance(columns, str) else columns, selection)
+
+
+def announced(data: Any, columns: Columns, selection: Selection) -> pd.DataFrame:
+    """The frame of `read`. The user has not seen a file's contents, so its account is printed."""
+    frame, account = read(data, columns, selection)
     if isinstance(data, str | os.PathLike):
         print(account, file=sys.stderr)
     return frame
 
 
 def read(data: Any, columns: Columns, selection: Selection) -> tuple[pd.DataFrame, str]:
-    """The series, and in words what they are."""
+    """The series, and in words what they are. A function may pick `columns` from their names."""
     wanted = [] if columns is None or callable(columns) else list(columns)
     if len(set(wanted)) < len(wanted):
         raise InputError(f"columns names a column twice: {wanted}.")

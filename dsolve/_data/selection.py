@@ -62,10 +62,10 @@ def with_rows_of_unit(table: Table, units: Sequence[str]) -> Table:
 def _rows_of(table: Table, unit: str) -> Array:
     name, _, value = unit.rpartition("=")
     columns = [table.columns[table.position(name)]] if name else table.columns
-    found, known = {}, list[str]()
+    key, found, known = name_key(value), {}, list[str]()
     for column in columns if name else filter(_may_label_units, columns):
         codes, labels = pd.factorize(text_array(column.cells()))
-        is_meant = np.array([name_key(label) == name_key(value) for label in labels])
+        is_meant = np.array([name_key(label) == key for label in labels])
         known += labels.tolist()
         if is_meant.any():
             found[column.title] = is_meant[codes]

@@ -103,7 +103,7 @@ def _checked_timeline(table: Table, column: int, rows: Array) -> dates.Timeline:
         )
         return dates.Timeline()
     if line.fault is not None:
-        remedy: str = "Give one row a period, in order, with dates such as 2024-01-31 or 2024Q1."
+        remedy = "Give one row a period, in order, with dates such as 2024-01-31 or 2024Q1."
         if line.why == dates.GAP and line.days is not None:
             remedy = _around_gap(line, line.fault - line.newest_first)
         if table.axes[0] == "index":

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dsolve._data.reader import read_series
+from dsolve._data.reader import announced
+from dsolve._data.selection import Selection
 from dsolve._data.table import name_key
 from dsolve._estimation.euler.residuals import NEXT, Derived
 from dsolve._support.arrays import Array
@@ -29,7 +30,7 @@ class Sources:
                 "Euler moments take a DataFrame, a dict of series or the path of a file, not "
                 f"{type(data).__name__}."
             )
-        frame = read_series(data, self.columns_needed)
+        frame = announced(data, self.columns_needed, Selection())
         return {name: frame[name].to_numpy(copy=True)[None] for name in frame}
 
     def series(self, samples: Mapping[str, Array]) -> dict[str, Array]:
