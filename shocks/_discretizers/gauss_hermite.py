@@ -1,5 +1,8 @@
 """The continuous benchmark: integrate over the true innovations, and simulate the true law."""
 
+import copy
+import math
+from collections import Counter
 from functools import cached_property
 from typing import Any
 
@@ -13,12 +16,16 @@ from dsolve._support.memory import require_memory
 from dsolve.shocks._chains.diagnosis import quick_fault
 from dsolve.shocks._discretizers.farmer_toda import farmer_toda
 from dsolve.shocks._laws.base import Law
+from dsolve.shocks._markov.sparse_grid import SparseGrid, exponents_within, normal_nodes, terms_at
 from dsolve.shocks._process import ShockProcess
 from dsolve.shocks._views import ChainView, ProcessView, view_of
 
 # By the number of axes: nodes an axis, quadrature order, points an axis of the stand-in chain.
-_DEFAULTS = {0: (1, 1, 1), 1: (25, 15, 75), 2: (13, 7, 21), 3: (7, 5, 9)}
-_DEFAULT_FOR_MORE = (5, 3, 5)
+_DEFAULTS = {0: (1, 1, 1), 1: (25, 15, 75), 2: (13, 7, 21), 3: (7, 5, 9), 4: (5, 3, 5)}
+# With more axes the grid is sparse, and the stand-in chain has at most this many states.
+_STAND_IN_STATES = 7000
+# By the number of innovations, the order that integrates a kink well.
+_FINE_ORDERS, _FINE_ORDER_FOR_MORE = {0: 1, 1: 41, 2: 15, 3: 8, 4: 5}, 4
 # Beyond the box, a Chebyshev mode is followed until it is this large, and then held. Nonlinear
 # iterations diverge for large shocks near 1,000, while a linear equation can afford more.
 _LARGEST_MODE, _LARGEST_LINEAR_MODE = 20.0, 300.0
@@ -35,9 +42,12 @@ def gauss_hermite(
     Parameters
     ----------
     n : int or sequence of int, optional
-        Interpolation nodes an axis: by default 25, 13, 7 and 5 for one, two, three and more axes.
+        Interpolation nodes an axis: by default 25, 13, 7 and 5 for one to four axes. With more,
+        the grid is sparse and holds polynomials of total degree n - 1: by default 4 up to 6 axes,
+        3 up to 12, and then 2.
     order : int, optional
-        Gauss-Hermite nodes an innovation: by default 15, 7, 5 and 3.
+        Gauss-Hermite nodes an innovation: by default 15, 7, 5 and 3, and 2 beyond 8 innovations.
+        Five or more normal innovations share a monomial rule.
     width : float
         Half the side of the box that holds the nodes, in unconditional sds.
     """
@@ -50,6 +60,8 @@ class GaussHermite(ShockProcess):
     """Functions are polynomials on a box along the principal axes of the stationary law."""
 
     law: Law
+    _sparse: SparseGrid | None = None
+    _is_order_fixed = False
 
     def __init__(self, law: Law, n: Any, order: int | None, width: float) -> None:
         self.law, self.label = law, "gauss-hermite"
@@ -57,19 +69,24 @@ class GaussHermite(ShockProcess):
         self._center = law.stationary_mean
         self._from_box, self._to_box = _principal_axes(law.stationary_cov, width)
         axes = self._from_box.shape[0]
-        default_n, default_order, self._chain_points = _DEFAULTS.get(axes, _DEFAULT_FOR_MORE)
+        default_n, default_order, self._chain_points = _defaults(law, axes)
+        self._is_order_fixed = order is not None
         self._order = default_order if order is None else whole_number("order", order)
         counts = [default_n if n is None else n] * law.dimension if np.ndim(n) == 0 else list(n)
         if len(counts) != law.dimension:
             raise InputError(f"n must be one number, or one for each of {law.dimension} variables.")
         self._counts = [whole_number("n", count) for count in counts][:axes]
-        size = int(np.prod(self._counts, dtype=float))
         require_memory(24.0 * self._order**2, "The quadrature rule", "Lower order.")
-        successors = law._quadrature(self._center[None], self._order)[1].size
-        require_memory(16.0 * size**2 * successors, "The benchmark", "Lower n or order.")
-        nodes = [chebyshev.chebpts1(count) for count in self._counts]
-        self._to_modes = [np.linalg.inv(chebyshev.chebvander(x, len(x) - 1)) for x in nodes]
-        box = np.array(np.meshgrid(*nodes, indexing="ij")).reshape(axes, size).T
+        require_memory(32.0 * max(self._counts, default=1) ** 2, "The benchmark", "Lower n.")
+        if axes in _DEFAULTS:
+            size = math.prod(self._counts)
+            require_memory(32.0 * size * law.dimension, "The benchmark", "Lower n.")
+            nodes = [chebyshev.chebpts1(count) for count in self._counts]
+            self._to_modes = [np.linalg.inv(chebyshev.chebvander(x, len(x) - 1)) for x in nodes]
+            box = np.array(np.meshgrid(*nodes, indexing="ij")).reshape(axes, size).T
+        else:
+            self._sparse = _sparse_grid(self._counts, width)
+            box = self._sparse.points
         self.states = self._center + box @ self._from_box
         self.states.flags.writeable = False
 
@@ -101,10 +118,23 @@ class GaussHermite(ShockProcess):
     def successors(self, points: ArrayLike) -> tuple[Array, Array]:
         return self.law._quadrature(self._as_points(points), self._order)
 
+    @cached_property
+    def _next_period(self) -> tuple[Array, Array]:
+        self._require_room()
+        return super()._next_period
+
+    def _require_room(self) -> None:
+        """Only a solver that stores functions on the nodes needs all their successors' weights."""
+        successors = self.successors(self.states[:1])[1].size
+        size = 16.0 * len(self.states) ** 2 * successors
+        require_memory(size, "The benchmark", "Lower n or order.")
+
     def _weights(self, points: Array, largest_mode: float | None = None) -> Array:
         """The interpolation weights (points, states)."""
         box = (points - self._center) @ self._to_box
         weights, largest = np.ones((len(points), 1)), largest_mode or self._largest_mode
+        if self._sparse is not None:
+            return self._sparse.fit_transposed(terms_at(self._sparse.exponents, box, largest).T).T
         for x, to_modes in zip(box.T, self._to_modes, strict=True):
             along_axis = _tamed_modes(x, len(to_modes), largest) @ to_modes
             weights = (weights[:, :, None] * along_axis[:, None, :]).reshape(len(points), -1)
@@ -119,6 +149,19 @@ class _BenchmarkView(ProcessView):
     def __init__(self, source: GaussHermite) -> None:
         super().__init__(source)
         self.draws = source.law._draws
+        self.most_degree = None if source._n is None else int(np.max(source._n)) - 1
+
+    def refined(self) -> ProcessView:
+        """The same process with a quadrature that suits kinks, unless the user chose the order."""
+        old = self.source
+        order = _FINE_ORDERS.get(old.law._impact().shape[1], _FINE_ORDER_FOR_MORE)
+        if old._is_order_fixed or order <= old._order:
+            return self
+        new = copy.copy(old)
+        new._order = order
+        for name in ("_expectation", "_is_positive"):  # They came from the old rule.
+            vars(new).pop(name, None)
+        return _BenchmarkView(new)
 
     def paths(self, uniforms: Array, start: Array | None = None) -> Array:
         return self.source.law._paths(uniforms, start)
@@ -134,9 +177,11 @@ class _BenchmarkView(ProcessView):
             return None
         new = GaussHermite(old.law, old._n, old._order, width)
         new.label, new._largest_mode = label, _STURDY_MODE
+        new._is_order_fixed = old._is_order_fixed
         return _BenchmarkView(new)
 
     def fold(self, weights: Array) -> Array:
+        self.source._require_room()
         following, probabilities = self.successors(self.states)
 
         def folded(weights: Array, largest_mode: float) -> Array:
@@ -154,6 +199,12 @@ class _BenchmarkView(ProcessView):
     @cached_property
     def as_chain(self) -> ChainView:
         law: Any = self.law
+        if len(self.states) > 1 and self.source._chain_points < 2:
+            raise InputError(
+                f"This needs a chain that stands in for the law, and one of {law.dimension} "
+                "variables is too large.",
+                "Use simulate, and take the statistics from its paths.",
+            )
         chain = farmer_toda(law, self.source._chain_points)
         chain.label = "farmer-toda"
         if found := quick_fault(chain):
@@ -162,6 +213,32 @@ class _BenchmarkView(ProcessView):
 
 
 view_of.register(GaussHermite, _BenchmarkView)
+
+
+def _defaults(law: Law, axes: int) -> tuple[int, int, int]:
+    """Nodes an axis, quadrature order, and points an axis of the stand-in chain."""
+    if axes in _DEFAULTS:
+        return _DEFAULTS[axes]
+    innovations = law._impact().shape[1]
+    order = _DEFAULTS[min(innovations, 4)][1] if innovations <= 8 else 2
+    return 5 if axes <= 6 else 4 if axes <= 12 else 3, order, int(_STAND_IN_STATES ** (1 / axes))
+
+
+def _sparse_grid(counts: list[int], width: float) -> SparseGrid:
+    """Smolyak's grid in the box, with degree count - 1 along each axis."""
+    costs = [1 / (count - 1) if count > 1 else 2.0 for count in counts]
+    # Count the nodes first, by the share of the total degree that they use.
+    by_share = Counter({0.0: 1})
+    for cost in costs:
+        before, by_share = by_share, Counter()
+        for share, number in before.items():
+            for power in range(1 + int((1 - share) / cost + 1e-6)):
+                by_share[round(share + power * cost, 10)] += number
+        require_memory(40.0 * by_share.total() * len(counts), "The benchmark", "Lower n.")
+    # Few nodes serve best where the mass is, and not spread over the whole box.
+    nodes = [normal_nodes(count) for count in counts]
+    in_box = [x / max(width, 1.001 * np.abs(x).max()) for x in nodes]
+    return SparseGrid(in_box, exponents_within(costs, 1))
 
 
 def _principal_axes(cov: Array, width: float) -> tuple[Array, Array]:

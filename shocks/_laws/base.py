@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -79,11 +80,20 @@ class Law(ABC):
         """The coefficients of the next state regressed on the present one, NaN where unknown."""
         return np.full((self.dimension, self.dimension), np.nan)
 
+    def _remembered(self) -> Array:
+        """Whether next period's distribution depends on each state variable, (dimension,)."""
+        return np.ones(self.dimension, bool)
+
+    def _as_gaussian(self) -> Any:
+        """The same process as a `GaussianLaw`, with its variables in the same order, or None."""
+        return None
+
     @abstractmethod
     def _quadrature(self, points: Array, order: int) -> tuple[Array, Array]:
-        """Next states (points, nodes, dimension) and their positive weights (points, nodes).
+        """Next states (points, nodes, dimension) and their weights (points, nodes).
 
-        `order` is the number of Gauss-Hermite nodes for each innovation.
+        `order` is the number of Gauss-Hermite nodes for each innovation. Many normal innovations
+        share a `normal_rule`, which alone can make a weight negative.
         """
 
     @property

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 from dsolve._support.arrays import Array, finite_array, read_only
 from dsolve._support.errors import InputError
 from dsolve.shocks._laws import parameters
+from dsolve.shocks._laws.monomial_rules import normal_rule
 from dsolve.shocks._laws.normal_tools import (
     accumulate,
     cholesky_factor,
     lyapunov,
-    product_rule,
     standard_normals,
 )
 from dsolve.shocks._laws.parameters import FrozenLaw
@@ -87,9 +87,15 @@ class GaussianLaw(FrozenLaw):
     def _linear_projection(self) -> Array:
         return self.A
 
+    def _remembered(self) -> Array:
+        return (self.A != 0).any(axis=0)
+
+    def _as_gaussian(self) -> "GaussianLaw":
+        return self
+
     def _quadrature(self, points: Array, order: int) -> tuple[Array, Array]:
         impact = self._impact()
-        nodes, weights = product_rule(order, impact.shape[1])
+        nodes, weights = normal_rule(order, impact.shape[1])
         expected = self.stationary_mean + (points - self.stationary_mean) @ self.A.T
         return expected[:, None] + nodes @ impact.T, np.tile(weights, (len(points), 1))
 
