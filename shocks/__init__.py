@@ -7,6 +7,7 @@ from dsolve.shocks._laws.base import Law
 from dsolve.shocks._laws.density import ConditionalDensity
 from dsolve.shocks._laws.fitting import fit, fit_density
 from dsolve.shocks._laws.gaussian import AR, AR1, VAR, Normal
+from dsolve.shocks._laws.independent import Independent
 from dsolve.shocks._laws.mixture import MixtureAR1
 from dsolve.shocks._laws.volatility import StochasticVolatility
 from dsolve.shocks._process import ShockProcess
@@ -17,6 +18,7 @@ __all__ = [
     "AR1",
     "VAR",
     "ConditionalDensity",
+    "Independent",
     "Law",
     "MarkovChain",
     "MixtureAR1",

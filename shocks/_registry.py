@@ -12,7 +12,8 @@ from typing import Any
 from dsolve._support.errors import InputError, require_known, unknown_name, warn
 from dsolve.shocks._chains.chain import MarkovChain
 from dsolve.shocks._chains.diagnosis import quick_fault
-from dsolve.shocks._discretizers.sizes import DEFAULT_POINTS, Counts, point_counts
+from dsolve.shocks._discretizers.product import product_chain
+from dsolve.shocks._discretizers.sizes import DEFAULT_POINTS, Counts, counts_by_block, point_counts
 from dsolve.shocks._discretizers.spelling import (
     canonical_name,
     parse_method,
@@ -21,6 +22,7 @@ from dsolve.shocks._discretizers.spelling import (
 )
 from dsolve.shocks._laws.base import Law
 from dsolve.shocks._laws.gaussian import GaussianLaw
+from dsolve.shocks._laws.independent import Independent
 from dsolve.shocks._laws.mixture import MixtureAR1
 from dsolve.shocks._laws.scalar import ScalarLaw
 from dsolve.shocks._laws.volatility import StochasticVolatility
@@ -48,6 +50,21 @@ class _Method:
         """Those after the law and n."""
         return list(inspect.signature(self.function).parameters.values())[2:]
 
+    def splits(self, law: Law) -> bool:
+        """Whether it sees one block at a time. If all are chains, it has nothing to do."""
+        return isinstance(law, Independent) and (
+            Independent not in self.laws or not _continuous_blocks(law)
+        )
+
+    def refuses(self, law: Law) -> list[Law]:
+        """The law, or those of its blocks, that it cannot take."""
+        seen = _continuous_blocks(law) if self.splits(law) else [law]
+        return [part for part in seen if not isinstance(part, self.laws)]
+
+
+def _continuous_blocks(law: Law) -> list[Law]:
+    return [block for block, _ in law._parts() if not isinstance(block, MarkovChain)]
+
 
 _BUILT_IN_LAWS = (GaussianLaw, ScalarLaw, StochasticVolatility)
 _METHODS = {
@@ -61,7 +78,7 @@ _METHODS = {
     ),
     "farmer-toda": _Method("farmer_toda:farmer_toda", _BUILT_IN_LAWS),
     "tauchen-rouwenhorst": _Method("volatility:tauchen_rouwenhorst", (StochasticVolatility,)),
-    "gauss-hermite": _Method("gauss_hermite:gauss_hermite", (Law,)),
+    "gauss-hermite": _Method("gauss_hermite:gauss_hermite", (Law, Independent)),
 }
 # A short name stands for a method and some of its options.
 _SHORT_NAMES: dict[str, tuple[str, dict[str, Any]]] = {
@@ -78,7 +95,7 @@ def discretize(law: Law, method: str = "auto", n: Counts = None, **options: Any)
     Parameters
     ----------
     law : Law
-        A chain is returned as it is.
+        A chain is returned as it is. `Independent` blocks give the product of their chains.
     method : str
         ``"auto"``, ``"tauchen"``, ``"tauchen-hussey"``, ``"adda-cooper"``, ``"rouwenhorst"``,
         ``"gospodinov-lkhagvasuren"`` (``"mm"``, ``"mm0"``), ``"farmer-toda"`` (``"maxent"``),
@@ -121,12 +138,19 @@ def discretize_unchecked(law: Law, method: str, n: Counts, options: dict[str, An
         if name not in ("auto", "gauss-hermite") and len(law.states) > 1:
             warn(f"The law is a chain already, so it is used as it is, and not {label}.")
         return law
-    if not isinstance(law, _METHODS[name].laws):
+    if refused := _METHODS[name].refuses(law):
         raise InputError(
-            f"{label} cannot discretize a {type(law).__name__} law. These methods can: "
+            f"{label} cannot discretize a {type(refused[0]).__name__} law. These methods can: "
             f"{', '.join(methods_for(law))}."
         )
-    made = _METHODS[name].function(law, n, **options)
+    return _built(law, name, n, options, label)
+
+
+def _built(law: Law, name: str, n: Counts, options: dict[str, Any], label: str) -> ShockProcess:
+    if isinstance(law, Independent) and _METHODS[name].splits(law):
+        made: object = _by_block(law, name, n, options, label)
+    else:
+        made = _METHODS[name].function(law, n, **options)
     if not isinstance(made, ShockProcess):
         raise InputError(
             f"{name} must return a chain or a ShockProcess, not {type(made).__name__}."
@@ -146,8 +170,23 @@ def discretize_unchecked(law: Law, method: str, n: Counts, options: dict[str, An
     return process
 
 
+def _by_block(
+    law: Independent, name: str, n: Counts, options: dict[str, Any], label: str
+) -> MarkovChain:
+    chains = []
+    for block, own in zip(law.blocks, counts_by_block(law, n), strict=True):
+        made = block if isinstance(block, MarkovChain) else _built(block, name, own, options, label)
+        if not isinstance(made, MarkovChain):
+            raise InputError(
+                f"{name} gives a {type(made).__name__}, and only chains can be joined as blocks.",
+                "To hand it the whole law, list shocks.Independent in laws= when you register it.",
+            )
+        chains.append(made)
+    return product_chain(law, chains)
+
+
 def methods_for(law: Law) -> list[str]:
-    return [name for name, method in _METHODS.items() if isinstance(law, method.laws)]
+    return [name for name, method in _METHODS.items() if not method.refuses(law)]
 
 
 def register(name: str, function: Discretizer, *, laws: type | tuple[type, ...] = Law) -> None:
@@ -161,6 +200,7 @@ def register(name: str, function: Discretizer, *, laws: type | tuple[type, ...] 
         ``function(law, n, **options) -> ShockProcess``, with `n` 9 unless the caller gives it.
     laws : type or tuple of types, optional
         The laws that it takes. Any other gets an error that lists the methods that work.
+        It is given the blocks of an `Independent` law one at a time, unless that class is listed.
 
     Examples
     --------
@@ -186,7 +226,7 @@ def register(name: str, function: Discretizer, *, laws: type | tuple[type, ...] 
         raise InputError(f"laws must be classes of laws, such as shocks.AR1, not {laws!r:.60}.")
 
     def with_default_size(law: Law, n: Counts, **options: Any) -> ShockProcess:
-        point_counts(law, n)
+        (counts_by_block if isinstance(law, Independent) else point_counts)(law, n)
         return function(law, DEFAULT_POINTS if n is None else n, **options)
 
     with_default_size.__signature__ = inspect.signature(function)  # type: ignore[attr-defined]

@@ -8,6 +8,7 @@ from dsolve import shocks
 from dsolve._support.errors import InputError, unknown_name
 from dsolve.cli import _data_flags
 from dsolve.cli._options import assignments
+from dsolve.cli._set_flag import BLOCKS_EXAMPLE, keywords_of, parsed
 from dsolve.shocks._internal import PARAMETRIC_LAWS, parse_method, parse_value, with_parameters
 
 _LAW_FLAGS = ("rho", "sigma", "A", "cov", "mean", "intercept")
@@ -28,8 +29,7 @@ def law_from(arguments: argparse.Namespace) -> tuple[Any, list[str] | None, dict
 def _take_parameters(kind: type, settings: dict[str, Any]) -> dict[str, Any]:
     """Remove from `settings`, and return, the parameters of this kind of law."""
 
-    parameters = inspect.signature(kind).parameters
-    return {name: settings.pop(name) for name in parameters if name in settings}
+    return {name: settings.pop(name) for name in keywords_of(kind) if name in settings}
 
 
 def _given(arguments: argparse.Namespace, flags: tuple[str, ...]) -> dict[str, Any]:
@@ -62,6 +62,8 @@ def _given_law(arguments: argparse.Namespace, settings: dict[str, Any]) -> Any:
     for flag in ("mean", "intercept"):
         if len(values.get(flag, ())) == 1:
             values[flag] = values[flag][0]
+    if arguments.law and arguments.law.partition("(")[0].strip().lower() == "independent":
+        return _blocks(arguments.law, values)
     if arguments.law:
         name, written = parse_method(arguments.law)
         values |= written
@@ -75,7 +77,9 @@ def _given_law(arguments: argparse.Namespace, settings: dict[str, Any]) -> Any:
 
     by_name = {key.lower(): kind for key, kind in PARAMETRIC_LAWS.items()}
     if (kind := by_name.get(name.replace("-", ""))) is None:
-        raise unknown_name("law", arguments.law.partition("(")[0], PARAMETRIC_LAWS)
+        raise unknown_name(
+            "law", arguments.law.partition("(")[0], [*PARAMETRIC_LAWS, "Independent"]
+        )
     values |= _take_parameters(kind, settings)
     parameters = inspect.signature(kind).parameters
     if strays := values.keys() - parameters.keys():
@@ -84,6 +88,15 @@ def _given_law(arguments: argparse.Namespace, settings: dict[str, Any]) -> Any:
     if missing:
         raise InputError(f"{kind.__name__} also needs {', '.join(missing)}.")
     return kind(**values)
+
+
+def _blocks(text: str, flags: dict[str, Any]) -> Any:
+    if flags:
+        raise InputError(f"Independent has no {min(flags)}.", "Give it inside one of the blocks.")
+    law = parsed("Independent(" + text.partition("(")[2])
+    if not isinstance(law, shocks.Independent):
+        raise InputError(f"Cannot read the law {text!r}.", f"Write {BLOCKS_EXAMPLE}.")
+    return law
 
 
 def _matrix(flag: str, text: str) -> Any:

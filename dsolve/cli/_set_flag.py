@@ -9,10 +9,12 @@ from dsolve import shocks
 from dsolve._support.errors import InputError, unknown_name
 from dsolve.shocks._internal import FrozenLaw, with_parameters
 
+BLOCKS_EXAMPLE = "Independent(AR1(rho=0.9, sigma=0.01), Normal(sigma=0.1))"
+
 
 def changes_to(found: Any, assignments: dict[str, str]) -> dict[str, Any]:
     """The keywords that make a model, or remake one, as the assignments say."""
-    settings = {name: _parsed(text) for name, text in assignments.items()}
+    settings = {name: parsed(text) for name, text in assignments.items()}
     if not dataclasses.is_dataclass(found):
         if settings:
             raise InputError("--set needs a model that is a dataclass.")
@@ -38,10 +40,17 @@ def changes_to(found: Any, assignments: dict[str, str]) -> dict[str, Any]:
 
 
 def _law_parameters(law: Any) -> list[str]:
-    return list(inspect.signature(type(law)).parameters) if isinstance(law, FrozenLaw) else []
+    return keywords_of(type(law)) if isinstance(law, FrozenLaw) else []
 
 
-def _parsed(text: str) -> Any:
+def keywords_of(kind: type) -> list[str]:
+    parameters = inspect.signature(kind).parameters.values()
+    return [
+        parameter.name for parameter in parameters if parameter.kind != parameter.VAR_POSITIONAL
+    ]
+
+
+def parsed(text: str) -> Any:
     try:
         return _value(ast.parse(text, mode="eval").body)
     except InputError:
@@ -59,6 +68,10 @@ def _value(node: ast.expr) -> Any:
     laws = subclasses_in(shocks, shocks.Law)
     if node.func.id not in laws:
         raise unknown_name("law", node.func.id, laws)
+    if laws[node.func.id] is shocks.Independent:
+        if node.keywords:
+            raise InputError("Independent takes laws with no keywords.", f"Write {BLOCKS_EXAMPLE}.")
+        return shocks.Independent(*map(_value, node.args))
     if node.args:
         raise InputError(f"{node.func.id} takes keywords only, as in AR1(rho=0.9, sigma=0.01).")
     return laws[node.func.id](**{str(word.arg): _value(word.value) for word in node.keywords})

@@ -1,6 +1,6 @@
 """A chain as the true law of a model's shocks."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +14,7 @@ from dsolve.shocks._laws.normal_tools import cholesky_factor
 # A chain beyond these limits was not meant to approximate the law: no textbook method is as far
 # off at a usual size. They are in sds, as a ratio of sds, and as a gap in autocorrelation.
 _FARTHEST_MEAN, _LARGEST_SD_RATIO, _LARGEST_PERSISTENCE_GAP = 0.5, 2.0, 0.2
+_COMPARED_STATES = 1000  # A larger chain is known by its factors, since its matrix may not fit.
 
 
 class ChainAsLaw(FiniteChain, Law):
@@ -42,7 +43,9 @@ class ChainAsLaw(FiniteChain, Law):
     @cached_property
     def _moments(self) -> Moments:
         weights = self._long_run_weights
-        return Moments.of_states(self.states, weights, weights[:, None] * self._forecasts)
+        # A large mean would cost the autocovariance its digits.
+        forecasts = self._forecasts - weights @ self.states
+        return Moments.of_states(self.states, weights, weights[:, None] * forecasts)
 
     @cached_property
     def _forecasts(self) -> Array:
@@ -69,9 +72,33 @@ class ChainAsLaw(FiniteChain, Law):
         return mass, impact, np.linalg.lstsq(impact, errors.T, rcond=None)[0].T
 
     def _impact(self) -> Array:
-        if not self.dimension:
-            return np.zeros((0, 0))
-        return self._innovations(self._long_run_weights)[1]
+        """From the residuals of `_linear_projection`, so that the two give back the variance."""
+        cov = self._moments.cov
+        residual = cov - self._linear_projection() @ self._moments.lagged.T
+        is_drawn = residual.diagonal() > 1e-12 * cov.diagonal()
+        return cholesky_factor((residual + residual.T) / 2 * np.outer(is_drawn, is_drawn))
+
+    def _linear_projection(self) -> Array:
+        sd = np.sqrt(self._moments.cov.diagonal())
+        units = np.where(sd > 0, sd, np.inf)
+        correlation = self._moments.cov / np.outer(units, units)
+        return self._moments.lagged / units @ np.linalg.pinv(correlation, 1e-11) / units
+
+    def _shape_moments(self) -> tuple[Array, Array]:
+        return self._moments.skewness, self._moments.kurtosis
+
+    def _conditional_moments(self, deviations: Array) -> tuple[Array, Array]:
+        states = self._nearest(self.stationary_mean + deviations)
+        return self._forecasts[states] - self.stationary_mean, self._row_moments()[1][states]
+
+    def _identity(self) -> Hashable:
+        # Rows are rescaled when a chain is read from a file, which may change their last bit.
+        rows = [self.P] if len(self.states) <= _COMPARED_STATES else self._transition.factors
+        arrays = (self.states + 0.0, *(np.round(part, 12) + 0.0 for part in rows))
+        return self.states.shape, self.observed, *(array.tobytes() for array in arrays)
+
+    def _is_told_by_values(self) -> bool:
+        return not self._twins.any()
 
     def _quadrature(self, points: Array, order: int) -> tuple[Array, Array]:
         states = self._nearest(points)

@@ -41,7 +41,8 @@ class MarkovChain(ChainAsLaw):
         Built on request. Nothing else needs it.
     stationary : ndarray, (states,)
     chosen : str or None
-        On a chain from ``"auto"``, the method that it chose, as `discretize` takes it.
+        On a chain from ``"auto"``, the method that it chose, as `discretize` takes it. Independent
+        blocks whose choices differ have one each, between semicolons.
     matched_moments : ndarray or None, (states, drawn axes)
         How many conditional moments each row matches on each axis, if the method records it.
 

@@ -4,7 +4,6 @@ import numpy as np
 
 from dsolve._support.arrays import Array
 from dsolve.shocks._chains.finite import FiniteChain
-from dsolve.shocks._laws.gaussian import GaussianLaw
 
 Advice = tuple[str, str]  # A cause and its remedy.
 
@@ -16,7 +15,7 @@ _WILD_TAILS = 2.0
 def quick_fault(chain: FiniteChain) -> Advice | None:
     """`fault`, with the stationary distribution only where it is cheap."""
     is_matched = chain.matched_moments is not None and chain.matched_moments.min() >= 2
-    if is_matched and isinstance(chain.law, GaussianLaw):
+    if is_matched and chain.law is not None and chain.law._as_gaussian() is not None:
         return None  # Its first and second moments are all exact (Farmer and Toda, Theorem 3.1).
     if chain._axes is None and chain._cheap_stationary is None:
         return None  # Its states may lie anywhere, so there are no rough weights. See its report.

@@ -13,7 +13,6 @@ from dsolve._support.files import PathLike
 from dsolve.shocks._chains.finite import FiniteChain, chain_title
 from dsolve.shocks._chains.statistics import shown_variables, variable_names
 from dsolve.shocks._laws.base import Law
-from dsolve.shocks._laws.gaussian import GaussianLaw
 
 _LEVELS = np.linspace(0.0005, 0.9995, 400)
 _MOST_MARKERS = 1500
@@ -63,7 +62,7 @@ def chain_figure(chain: FiniteChain, names: Sequence[str] | None, path: PathLike
 
 def _quantiles(law: Law) -> Array:
     """Stationary quantiles (levels, variables): exact if normal, and otherwise simulated."""
-    if isinstance(law, GaussianLaw):
+    if law._as_gaussian() is not None:
         sd = np.sqrt(law.stationary_cov.diagonal())
         return law.stationary_mean + ndtri(_LEVELS)[:, None] * sd
     paths = law._paths(generator(0).random((200, 2500, law._draws)))

@@ -11,16 +11,12 @@ from dsolve._support.errors import InputError
 from dsolve._support.files import PathLike, atomic_write, write_csv
 from dsolve.shocks._chains.finite import FiniteChain
 from dsolve.shocks._chains.statistics import variable_names
-from dsolve.shocks._laws.gaussian import AR, AR1, VAR, Normal
-from dsolve.shocks._laws.mixture import MixtureAR1
-from dsolve.shocks._laws.volatility import StochasticVolatility
+from dsolve.shocks._chains.stored_laws import PARAMETRIC_LAWS as PARAMETRIC_LAWS
+from dsolve.shocks._chains.stored_laws import described
 
 FORMAT_VERSION = 1
 # A larger P would fill gigabytes. NPZ and MAT files then hold only its factors.
 _DENSE_STATES = 5000
-PARAMETRIC_LAWS = {
-    law.__name__: law for law in (AR1, AR, VAR, Normal, MixtureAR1, StochasticVolatility)
-}
 
 
 def file_format(path: PathLike) -> str:
@@ -80,13 +76,12 @@ def _stationary(chain: FiniteChain) -> Any:
 
 
 def _contents(chain: FiniteChain, names: list[str]) -> dict[str, Any]:
-    law: Any = chain.law
-    is_parametric = type(law) in PARAMETRIC_LAWS.values()
+    law = described(chain.law)
     contents: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "label": chain.label,
         "chosen": chain.chosen or "",
-        "law": json.dumps({"type": type(law).__name__, **law._arguments}) if is_parametric else "",
+        "law": json.dumps(law) if law else "",
         "names": names,
         "states": chain.states,
     }

@@ -12,8 +12,9 @@ from dsolve._support.arrays import finite_array
 from dsolve._support.errors import InputError
 from dsolve._support.files import PathLike, as_written
 from dsolve._support.memory import require_memory
-from dsolve.shocks._chains.files import FORMAT_VERSION, PARAMETRIC_LAWS
+from dsolve.shocks._chains.files import FORMAT_VERSION
 from dsolve.shocks._chains.finite import FiniteChain
+from dsolve.shocks._chains.stored_laws import restored
 from dsolve.shocks._markov.grid import TensorGrid
 from dsolve.shocks._markov.transition import Transition
 
@@ -104,8 +105,7 @@ def _rebuild(contents: dict[str, Any], kind: type[Chain]) -> Chain:
         raise InputError(f"Its format, version {version}, is newer than this dsolve.", "Upgrade.")
     law, label = None, str(contents.get("label", "chain"))
     if str(contents.get("law", "")):
-        arguments = dict(json.loads(str(contents["law"])))
-        law = PARAMETRIC_LAWS[arguments.pop("type")](**arguments)
+        law = restored(json.loads(str(contents["law"])), kind)
     chain = _factored(contents, law, kind) if "factor_0" in contents else None
     # Someone may have edited the arrays that are meant to be read, and those are what counts.
     if chain is None or ("P" in contents and not _agrees(chain, contents)):

@@ -84,8 +84,10 @@ class Moments:
 
 
 def shown_variables(law: Law | None, dimension: int) -> int:
-    """How many of the leading variables get statistics of their own: all but lags."""
-    return law.observed if isinstance(law, GaussianLaw) else dimension
+    """How many of the leading variables get statistics of their own: all before the first lag."""
+    parts = [] if law is None else law._parts()
+    lags = (own[block.observed :] for block, own in parts if isinstance(block, GaussianLaw))
+    return min((int(column) for own in lags for column in own), default=dimension)
 
 
 def variable_names(law: Law | None, dimension: int, names: Sequence[str] | None) -> list[str]:

@@ -3,7 +3,9 @@
 import copy
 import math
 from collections import Counter
+from collections.abc import Sequence
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -13,10 +15,14 @@ from numpy.typing import ArrayLike
 from dsolve._support.arrays import Array, Seed, finite_array, generator, whole_number
 from dsolve._support.errors import InputError, warn
 from dsolve._support.memory import require_memory
+from dsolve.shocks._chains.chain import MarkovChain
 from dsolve.shocks._chains.diagnosis import quick_fault
 from dsolve.shocks._discretizers.farmer_toda import farmer_toda
+from dsolve.shocks._discretizers.product import product_chain
 from dsolve.shocks._laws.base import Law
+from dsolve.shocks._laws.independent import Independent
 from dsolve.shocks._markov.sparse_grid import SparseGrid, exponents_within, normal_nodes, terms_at
+from dsolve.shocks._markov.transition import row_products
 from dsolve.shocks._process import ShockProcess
 from dsolve.shocks._views import ChainView, ProcessView, view_of
 
@@ -57,17 +63,27 @@ def gauss_hermite(
 
 
 class GaussHermite(ShockProcess):
-    """Functions are polynomials on a box along the principal axes of the stationary law."""
+    """Functions are polynomials on a box along the principal axes of the stationary law.
+
+    A block that is a chain has no axes in the box. Each of its states gets its own polynomial.
+    """
 
     law: Law
     _sparse: SparseGrid | None = None
     _is_order_fixed = False
+    _chains: Sequence[tuple[MarkovChain, Array]] = ()
 
     def __init__(self, law: Law, n: Any, order: int | None, width: float) -> None:
         self.law, self.label = law, "gauss-hermite"
         self._n, self._width, self._largest_mode = n, width, _LARGEST_MODE
         self._center = law.stationary_mean
-        self._from_box, self._to_box = _principal_axes(law.stationary_cov, width)
+        self._chains = [(part, own) for part, own in law._parts() if isinstance(part, MarkovChain)]
+        in_box = np.ones(law.dimension, bool)
+        for _, columns in self._chains:
+            in_box[columns] = False
+        cov = law.stationary_cov * np.outer(in_box, in_box)
+        self._from_box, self._to_box = _principal_axes(cov, width)
+        self._from_box[:, ~in_box], self._to_box[~in_box] = 0, 0  # They held only rounding error.
         axes = self._from_box.shape[0]
         default_n, default_order, self._chain_points = _defaults(law, axes)
         self._is_order_fixed = order is not None
@@ -75,7 +91,7 @@ class GaussHermite(ShockProcess):
         counts = [default_n if n is None else n] * law.dimension if np.ndim(n) == 0 else list(n)
         if len(counts) != law.dimension:
             raise InputError(f"n must be one number, or one for each of {law.dimension} variables.")
-        self._counts = [whole_number("n", count) for count in counts][:axes]
+        self._counts = [whole_number("n", count) for count in compress(counts, in_box)][:axes]
         require_memory(24.0 * self._order**2, "The quadrature rule", "Lower order.")
         require_memory(32.0 * max(self._counts, default=1) ** 2, "The benchmark", "Lower n.")
         if axes in _DEFAULTS:
@@ -83,11 +99,16 @@ class GaussHermite(ShockProcess):
             require_memory(32.0 * size * law.dimension, "The benchmark", "Lower n.")
             nodes = [chebyshev.chebpts1(count) for count in self._counts]
             self._to_modes = [np.linalg.inv(chebyshev.chebvander(x, len(x) - 1)) for x in nodes]
-            box = np.array(np.meshgrid(*nodes, indexing="ij")).reshape(axes, size).T
+            box: Array = np.array(np.meshgrid(*nodes, indexing="ij")).reshape(axes, size).T
         else:
             self._sparse = _sparse_grid(self._counts, width)
             box = self._sparse.points
         self.states = self._center + box @ self._from_box
+        for chain, columns in self._chains:
+            require_memory(16.0 * self.states.size * len(chain.states), "The benchmark", "Lower n.")
+            values = np.tile(chain.states, (len(self.states), 1))
+            self.states = np.repeat(self.states, len(chain.states), axis=0)
+            self.states[:, columns] = values
         self.states.flags.writeable = False
 
     def __repr__(self) -> str:
@@ -103,12 +124,16 @@ class GaussHermite(ShockProcess):
         return np.concatenate([self._apply(weights, values) for weights in parts])
 
     def covers(self, points: ArrayLike) -> Array:
-        deviation = self._as_points(points) - self._center
+        points = self._as_points(points)
+        deviation, in_chains = points - self._center, np.ones(len(points), bool)
+        for chain, columns in self._chains:
+            in_chains &= chain.covers(points[:, columns])
+            deviation[:, columns] = 0
         box = deviation @ self._to_box
         # A singular law lives in a subspace, and points off it are not covered.
         slack = 1e-8 * (np.abs(self._from_box).sum(axis=0) + np.abs(self._center))
         in_subspace = (np.abs(box @ self._from_box - deviation) <= slack).all(axis=1)
-        return in_subspace & (np.abs(box) <= 1).all(axis=1)
+        return in_chains & in_subspace & (np.abs(box) <= 1).all(axis=1)
 
     def simulate(self, periods: int, *, seed: Seed = None, start: ArrayLike | None = None) -> Array:
         uniforms = generator(seed).random((1, self._checked_length(periods), self.law._draws))
@@ -131,6 +156,10 @@ class GaussHermite(ShockProcess):
 
     def _weights(self, points: Array, largest_mode: float | None = None) -> Array:
         """The interpolation weights (points, states)."""
+        of_chains = (chain._weights(points[:, columns]) for chain, columns in self._chains)
+        return row_products([self._box_weights(points, largest_mode), *of_chains])
+
+    def _box_weights(self, points: Array, largest_mode: float | None) -> Array:
         box = (points - self._center) @ self._to_box
         weights, largest = np.ones((len(points), 1)), largest_mode or self._largest_mode
         if self._sparse is not None:
@@ -154,7 +183,7 @@ class _BenchmarkView(ProcessView):
     def refined(self) -> ProcessView:
         """The same process with a quadrature that suits kinks, unless the user chose the order."""
         old = self.source
-        order = _FINE_ORDERS.get(old.law._impact().shape[1], _FINE_ORDER_FOR_MORE)
+        order = _FINE_ORDERS.get(_innovations(old.law), _FINE_ORDER_FOR_MORE)
         if old._is_order_fixed or order <= old._order:
             return self
         new = copy.copy(old)
@@ -198,14 +227,14 @@ class _BenchmarkView(ProcessView):
 
     @cached_property
     def as_chain(self) -> ChainView:
-        law: Any = self.law
-        if len(self.states) > 1 and self.source._chain_points < 2:
+        law = self.source.law
+        if self.source._sparse is not None and self.source._chain_points < 2:
             raise InputError(
                 f"This needs a chain that stands in for the law, and one of {law.dimension} "
                 "variables is too large.",
                 "Use simulate, and take the statistics from its paths.",
             )
-        chain = farmer_toda(law, self.source._chain_points)
+        chain = _stand_in(law, self.source._chain_points)
         chain.label = "farmer-toda"
         if found := quick_fault(chain):
             warn(*found)
@@ -215,11 +244,23 @@ class _BenchmarkView(ProcessView):
 view_of.register(GaussHermite, _BenchmarkView)
 
 
+def _innovations(law: Law) -> int:
+    """Those that the quadrature's order applies to."""
+    blocks = (block for block, _ in law._parts() if not isinstance(block, MarkovChain))
+    return sum(block._impact().shape[1] for block in blocks)
+
+
+def _stand_in(law: Any, points: int) -> MarkovChain:
+    if isinstance(law, Independent):
+        return product_chain(law, [_stand_in(block, points) for block in law.blocks])
+    return law if isinstance(law, MarkovChain) else farmer_toda(law, points)
+
+
 def _defaults(law: Law, axes: int) -> tuple[int, int, int]:
     """Nodes an axis, quadrature order, and points an axis of the stand-in chain."""
     if axes in _DEFAULTS:
         return _DEFAULTS[axes]
-    innovations = law._impact().shape[1]
+    innovations = _innovations(law)
     order = _DEFAULTS[min(innovations, 4)][1] if innovations <= 8 else 2
     return 5 if axes <= 6 else 4 if axes <= 12 else 3, order, int(_STAND_IN_STATES ** (1 / axes))
 

@@ -35,6 +35,19 @@ def point_counts(law: Law, n: Counts) -> tuple[int, ...]:
     return counts
 
 
+def counts_by_block(law: Law, n: Counts) -> list[Counts]:
+    """`n` for each independent block, from one number or one a variable, observed or all."""
+    given: object = n.tolist() if isinstance(n, np.ndarray) else n
+    if not isinstance(given, list | tuple):
+        return [None if n is None else whole_number("n", given)] * len(law._parts())
+    counts = given if len(given) == law.observed else point_counts(law, n)
+    shares = (
+        tuple(whole_number("n", counts[column]) for column in columns if column < len(counts))
+        for _, columns in law._parts()
+    )
+    return [own[0] if len(set(own)) == 1 else own for own in shares]
+
+
 def axis_widths(width: object, axes: int) -> Array:
     """A positive number of standard deviations for each axis."""
     widths = finite_array("width", width)

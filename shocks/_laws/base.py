@@ -1,7 +1,7 @@
 """The interface of a law: the true process that a model's shocks follow."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -87,6 +87,26 @@ class Law(ABC):
     def _as_gaussian(self) -> Any:
         """The same process as a `GaussianLaw`, with its variables in the same order, or None."""
         return None
+
+    def _parts(self) -> list[tuple["Law", Array]]:
+        """Each independent block, and where its variables are in the state."""
+        return [(self, np.arange(self.dimension))]
+
+    def _identity(self) -> Hashable:
+        """What is equal for two blocks that are the same process."""
+        return self
+
+    def _is_told_by_values(self) -> bool:
+        """Whether the values of the state are all that its future depends on."""
+        return True
+
+    def _normal_innovations(self) -> int | None:
+        """How many standard normals `_moved` takes, or None if they are not all that is drawn."""
+        return None
+
+    def _moved(self, points: Array, normals: Array) -> Array:
+        """Next states (points, nodes, dimension), given the innovations (nodes, innovations)."""
+        raise NotImplementedError
 
     @abstractmethod
     def _quadrature(self, points: Array, order: int) -> tuple[Array, Array]:

@@ -93,11 +93,16 @@ class GaussianLaw(FrozenLaw):
     def _as_gaussian(self) -> "GaussianLaw":
         return self
 
-    def _quadrature(self, points: Array, order: int) -> tuple[Array, Array]:
-        impact = self._impact()
-        nodes, weights = normal_rule(order, impact.shape[1])
+    def _normal_innovations(self) -> int:
+        return self._impact().shape[1]
+
+    def _moved(self, points: Array, normals: Array) -> Array:
         expected = self.stationary_mean + (points - self.stationary_mean) @ self.A.T
-        return expected[:, None] + nodes @ impact.T, np.tile(weights, (len(points), 1))
+        return expected[:, None] + normals @ self._impact().T
+
+    def _quadrature(self, points: Array, order: int) -> tuple[Array, Array]:
+        nodes, weights = normal_rule(order, self._normal_innovations())
+        return self._moved(points, nodes), np.tile(weights, (len(points), 1))
 
     @property
     def _draws(self) -> int:

@@ -126,13 +126,19 @@ class StochasticVolatility(FrozenLaw):
     def _linear_projection(self) -> Array:
         return np.diag([self.rho, self.log_variance_rho])
 
-    def _quadrature(self, points: Array, order: int) -> tuple[Array, Array]:
-        nodes, weights = product_rule(order, 2)
+    def _normal_innovations(self) -> int:
+        return 2
+
+    def _moved(self, points: Array, normals: Array) -> Array:
         centre = self.stationary_mean
         expected = centre + (points - centre) @ self._linear_projection()
-        log_variance = expected[:, 1:] + self.log_variance_sigma * nodes[:, 1]
-        level = expected[:, :1] + np.exp(log_variance / 2) * nodes[:, 0]
-        return np.stack([level, log_variance], axis=-1), np.tile(weights, (len(points), 1))
+        log_variance = expected[:, 1:] + self.log_variance_sigma * normals[:, 1]
+        level = expected[:, :1] + np.exp(log_variance / 2) * normals[:, 0]
+        return np.stack([level, log_variance], axis=-1)
+
+    def _quadrature(self, points: Array, order: int) -> tuple[Array, Array]:
+        nodes, weights = product_rule(order, 2)
+        return self._moved(points, nodes), np.tile(weights, (len(points), 1))
 
     @property
     def _draws(self) -> int:
