@@ -3,9 +3,12 @@
 from dsolve.models._base import ChoiceModel, Model, PricingModel
 from dsolve.models._brock_mirman import BrockMirman
 from dsolve.models._christiano_eichenbaum import ChristianoEichenbaum
+from dsolve.models._christiano_eichenbaum_hours import ChristianoEichenbaumHours
 from dsolve.models._consumption_savings import ConsumptionSavings
+from dsolve.models._equilibrium import EquilibriumModel
 from dsolve.models._growth import Growth
 from dsolve.models._lucas_tree import LucasTree
+from dsolve.models._multi_country import MultiCountry
 from dsolve.models._taylor_uhlig import TaylorUhlig
 from dsolve.models._utility import crra
 
@@ -14,10 +17,13 @@ __all__ = [
     "BrockMirman",
     "ChoiceModel",
     "ChristianoEichenbaum",
+    "ChristianoEichenbaumHours",
     "ConsumptionSavings",
+    "EquilibriumModel",
     "Growth",
     "LucasTree",
     "Model",
+    "MultiCountry",
     "PricingModel",
     "TaylorUhlig",
     "crra",

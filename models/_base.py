@@ -13,7 +13,7 @@ _NEXT = "_next"
 
 
 class Model:
-    """What all models share. Subclass `ChoiceModel` or `PricingModel`, as a frozen dataclass.
+    """What all models share. Subclass one of the three kinds, as a frozen dataclass.
 
     Methods ask for variables by naming them as arguments, and take only those that they need.
     They are plain Python: arithmetic, numpy or `math` functions, `if`, `min` and `max`.
@@ -39,7 +39,6 @@ class Model:
     law: Law | None
 
     _equations: ClassVar[tuple[str, ...]] = ()
-    _reserved: ClassVar[tuple[str, ...]] = ()
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):  # type: ignore[arg-type]
@@ -69,7 +68,7 @@ class Model:
         """
         not_shocks = {*self._reserved, *self.state_names}
         listed = []
-        for method in self._equations:
+        for method in self._written:
             stems = (name.removesuffix(_NEXT) for name in arguments_of(self, method))
             listed.append(tuple(dict.fromkeys(stem for stem in stems if stem not in not_shocks)))
         longest = max(listed, key=len)
@@ -81,11 +80,21 @@ class Model:
             )
         return longest
 
+    @property
+    def _reserved(self) -> tuple[str, ...]:
+        """Variables that are neither states nor shocks."""
+        return ()
+
+    @property
+    def _written(self) -> tuple[str, ...]:
+        """The methods that hold this model's equations."""
+        return self._equations
+
     def _validate(self) -> None:
         if not self._equations:
-            self._refuse("subclass models.ChoiceModel or models.PricingModel")
+            self._refuse("subclass models.ChoiceModel, EquilibriumModel or PricingModel")
         check_declarations(type(self))  # type: ignore[arg-type]
-        for method in self._equations:
+        for method in self._written:
             if not callable(getattr(self, method, None)):
                 self._refuse(f"the method {method} is missing")
         if not isinstance(getattr(self, "law", "missing"), Law | None):
@@ -96,9 +105,28 @@ class Model:
         if self.law is not None and len(self.shock_names) != self.law.observed:
             self._refuse(
                 f"its methods take {len(self.shock_names)} shock(s) "
-                f"({', '.join(self.shock_names) or 'none'}) but its law has {self.law.observed}"
+                f"({', '.join(self.shock_names) or 'none'}) but its law has {self.law.observed}",
+                "Every argument that is not a state or a control counts as a shock, so check the "
+                "spelling.",
             )
         self.check()
+
+    def _require_names(self, *attributes: str) -> None:
+        """Each attribute lists variables, and no name stands for two things."""
+        seen: set[str] = set()
+        for attribute in attributes:
+            names = getattr(self, attribute)
+            is_list = isinstance(names, tuple | list) and all(isinstance(n, str) for n in names)
+            self._require(attribute, is_list, 'a tuple of names, such as ("c",)')
+            for name in names:
+                if not name.isidentifier() or name.endswith(_NEXT):
+                    self._refuse(
+                        f"{name!r} in {attribute} cannot name a variable",
+                        "Use a plain name. The ending _next marks next period's value.",
+                    )
+                if name in seen:
+                    self._refuse(f"the name {name!r} is given to two variables")
+                seen.add(name)
 
     def _require(self, name: str, holds: bool, requirement: str) -> None:
         if not holds:
@@ -111,8 +139,8 @@ class Model:
 class ChoiceModel(Model):
     """A dynamic program: V(k, z) = max reward(k, k_next, z) + beta E[V(k_next, z') | z].
 
-    The state is the argument of `reward` that has a twin ending in ``_next``, which is the
-    choice. The other arguments are the shocks. Derivatives, the steady state, the domain and
+    A state is an argument of `reward` that has a twin ending in ``_next``, which is chosen. The
+    other arguments are the controls and the shocks. Derivatives, the steady state, the domain and
     compilation follow from the two methods.
 
     Attributes
@@ -122,7 +150,12 @@ class ChoiceModel(Model):
     reward : method
         The period reward. NaN and ``-inf`` mark a choice as infeasible.
     bounds : method
-        The lowest and the highest choice. Either may be infinite, and either may bind.
+        The lowest and the highest choice. Either may be infinite, and either may bind. With
+        several choices it is a dict of such pairs by name, and a choice that it leaves out is free.
+    control_names : tuple of str
+        Choices that matter within the period only, such as hours.
+    guess : dict, optional
+        With several choices, rough values of some of them in the steady state.
     numeraire : str
         The entry of `outcomes` in which welfare costs are measured, ``"c"`` by default.
 
@@ -148,6 +181,7 @@ class ChoiceModel(Model):
 
     beta: float
     numeraire: ClassVar[str] = "c"
+    control_names = tuple[str, ...]()
 
     _equations = ("reward", "bounds")
 
@@ -162,12 +196,29 @@ class ChoiceModel(Model):
         names = arguments_of(self, "reward")
         return tuple(name for name in names if name + _NEXT in names)
 
+    @property
+    def _reserved(self) -> tuple[str, ...]:
+        return tuple(self.control_names)
+
+    @property
+    def _has_one_choice(self) -> bool:
+        return len(self.state_names) == 1 and not self.control_names
+
+    @property
+    def _written(self) -> tuple[str, ...]:
+        has_reward = callable(getattr(self, "reward", None))
+        is_free = has_reward and not hasattr(self, "bounds") and not self._has_one_choice
+        return ("reward",) if is_free else self._equations
+
     def _validate(self) -> None:
-        if callable(getattr(self, "reward", None)) and len(self.state_names) != 1:
-            self._refuse(
-                "reward must take exactly one state and its choice, as in reward(self, k, k_next, "
-                f"z), and it takes ({', '.join(arguments_of(self, 'reward'))})"
-            )
+        if callable(getattr(self, "reward", None)):
+            if not self.state_names:
+                self._refuse(
+                    "reward must take a state and its choice, as in reward(self, k, k_next, z), "
+                    f"and it takes ({', '.join(arguments_of(self, 'reward'))})"
+                )
+            if not self._has_one_choice:
+                self._require_names("state_names", "control_names")
         if not isinstance(getattr(self, "beta", None), Real):
             self._refuse("the discount factor beta is missing")
         self._require("beta", 0 < self.beta < 1, "above 0 and below 1 for the value to be finite")
@@ -211,7 +262,10 @@ class PricingModel(Model):
     price_name: ClassVar[str] = "price"
 
     _equations = ("kernel", "payoff")
-    _reserved = ("price",)
+
+    @property
+    def _reserved(self) -> tuple[str, ...]:
+        return ("price",)
 
     if TYPE_CHECKING:
 

@@ -5,7 +5,7 @@ from numbers import Real
 from typing import Any
 
 from dsolve._support.errors import InputError
-from dsolve.models._base import Model
+from dsolve.models._base import ChoiceModel, Model
 from dsolve.models._declarations import arguments_of as arguments_of
 from dsolve.models._utility import NEARLY_LOG as NEARLY_LOG
 
@@ -20,6 +20,11 @@ def model_parameters(model: Any) -> dict[str, float]:
     """The numbers among a model's fields."""
     values = field_values(model)
     return {name: float(value) for name, value in values.items() if isinstance(value, Real)}
+
+
+def has_one_choice(model: Model) -> bool:
+    """Whether it is a dynamic program with one state and no control."""
+    return isinstance(model, ChoiceModel) and model._has_one_choice
 
 
 def require_model(model: object) -> None:

@@ -5,8 +5,18 @@ from dsolve.shocks._chains.chain import no_shocks
 from dsolve.shocks._chains.files import PARAMETRIC_LAWS, file_format
 from dsolve.shocks._chains.finite import chain_title
 from dsolve.shocks._chains.statistics import variable_names
+from dsolve.shocks._discretizers.sizes import DEFAULT_POINTS
 from dsolve.shocks._discretizers.spelling import parse_method, parse_value
 from dsolve.shocks._laws.gaussian import GaussianLaw
+from dsolve.shocks._laws.normal_tools import lyapunov
 from dsolve.shocks._laws.parameters import FrozenLaw, with_parameters
+from dsolve.shocks._markov.sparse_grid import (
+    SparseGrid,
+    all_exponents,
+    chebyshev_nodes,
+    exponents_within,
+    normal_nodes,
+    terms_at,
+)
 from dsolve.shocks._registry import discretize_unchecked
 from dsolve.shocks._views import ChainView, LawView, ProcessView, view_of

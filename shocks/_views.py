@@ -22,6 +22,7 @@ from dsolve.shocks._process import ShockProcess
 # By the number of variables. Not the benchmark's own orders, so that its error shows too.
 _CHECKING_ORDERS, _CHECKING_ORDER_FOR_MORE = {1: 20, 2: 10, 3: 6}, 4
 _STAND_IN_POINTS, _STAND_IN_STATES = 121, 1400
+_MOST_PROBED_VARIABLES = 4  # Beyond these, the matrix of `expect` is costly to build.
 
 
 class LawView:
@@ -37,6 +38,24 @@ class LawView:
     def impact(self) -> Array:
         """The effect on the state of each one-sd innovation, (variables, innovations)."""
         return self.law._impact()
+
+    def persistence(self) -> Array:
+        """The regression of the next state on the present one."""
+        return self.law._linear_projection() if self.law.dimension else np.zeros((0, 0))
+
+    def remembered(self) -> Array:
+        """Whether the future depends on each variable."""
+        return self.law._remembered()
+
+    def chain_blocks(self) -> list[tuple[Array, Array]]:
+        """The states of each independent block that is a chain, and its columns."""
+        parts = self.law._parts()
+        return [(part.states, own) for part, own in parts if isinstance(part, MarkovChain)]
+
+    @property
+    def is_gaussian(self) -> bool:
+        """Whether `persistence` and `impact` say all there is to say."""
+        return self.law._as_gaussian() is not None or not self.law.stationary_cov.any()
 
     def successors(self, where: Array) -> tuple[Array, Array]:
         order = _CHECKING_ORDERS.get(self.law.dimension, _CHECKING_ORDER_FOR_MORE)
@@ -54,6 +73,7 @@ class ProcessView:
 
     is_finite = False
     draws = 1  # Uniforms that `paths` takes each period.
+    most_degree: int | None = None  # Of a polynomial in one shock, if the user has set it.
 
     def __init__(self, source: ShockProcess) -> None:
         self.source, self.states = source, source.states
@@ -135,6 +155,17 @@ class ProcessView:
             return weights
         return (weights[:, None, :] @ self.source._next_period[0])[:, 0, :]
 
+    def probe(self) -> Array:
+        """Next period's mean and mean square at each node, which tell processes apart."""
+        if self.states.shape[1] <= _MOST_PROBED_VARIABLES or self.is_finite:
+            return self.expect(np.column_stack([self.states, self.states**2]))
+        following, weights = self.successors(self.states)
+        return np.einsum("pn,pnv->pv", weights, np.concatenate([following, following**2], axis=2))
+
+    def refined(self) -> "ProcessView":
+        """The same process, with more successors if that makes expectations more exact."""
+        return self
+
     def sturdier(self) -> "ProcessView | None":
         """A less exact version to try if a solver fails with this one."""
         return None
@@ -186,6 +217,13 @@ class ChainView(ProcessView):
     def long_run_mass(self) -> Array:
         """The stationary distribution, or an even mix of them if there are several."""
         return self.source._long_run_weights
+
+    @cached_property
+    def futures(self) -> Array:
+        """A number for each state, which is shared by those that have the same future."""
+        transition = self.source._transition
+        rows = np.column_stack([transition.carried, *transition.factors]).round(14) + 0.0
+        return np.unique(rows, axis=0, return_inverse=True)[1].ravel().astype(np.int64)
 
     def innovations(self, before: Array) -> tuple[Array, Array, Array]:
         """The mass after the mass `before`, and how innovations move the state and that mass."""

@@ -15,12 +15,13 @@ from dsolve._rules.paths import Paths, source_of, standard_error, visited_states
 from dsolve._support.arrays import Array, Seed
 from dsolve._support.errors import ModelError
 from dsolve._support.files import PathLike
+from dsolve._support.memory import require_memory
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _EVENLY_SPREAD, _OUTERMOST = 2000, 200
-_SUCCESSORS_AT_ONCE = 500_000
+_SUCCESSORS_AT_ONCE, _MOST_PANELS = 500_000, 6
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -29,7 +30,9 @@ class EulerErrors:
 
     A residual is the expected discounted marginal benefit of the choice over its marginal cost,
     less 1. With CRRA utility it is about gamma times the relative error in consumption. For an
-    asset it is the relative pricing error. States where a bound binds are left out.
+    asset it is the relative pricing error. For any other condition it is the mean gap between its
+    two sides, over the size of one side. With several conditions, each state counts its largest.
+    The one-state solvers leave out states where a bound binds, since they meet it exactly.
 
     Attributes
     ----------
@@ -40,6 +43,8 @@ class EulerErrors:
         its shock nodes.
     frame : DataFrame
         The states and their signed residuals, in the column ``error``.
+    by_equation : DataFrame
+        The largest and the mean absolute residual of each condition.
     under : str
         ``"process"`` or ``"law"``.
 
@@ -57,7 +62,9 @@ class EulerErrors:
     share_binding: float
     share_outside: float
     frame: pd.DataFrame
+    by_equation: pd.DataFrame
     under: str
+    _skips_bounds: bool
 
     def __repr__(self) -> str:
         source = "the process used" if self.under == "process" else "the true law"
@@ -65,8 +72,11 @@ class EulerErrors:
             f"Euler errors under {source}: max {self.max:.1e}, "
             f"mean {self.mean:.1e} (s.e. {self.std_error:.0e})"
         )
+        if len(self.by_equation) > 1:
+            text += f", largest in {self.by_equation['max'].idxmax()!r}"
         if self.share_binding:
-            text += f"\n{self.share_binding:.1%} of states are at a bound, and are left out"
+            treated = "left out" if self._skips_bounds else "included"
+            text += f"\n{self.share_binding:.1%} of states are at a bound, and are {treated}"
         if self.share_outside:
             text += f"\n{self.share_outside:.2%} of states are beyond the domain or the shock nodes"
         return text
@@ -75,12 +85,12 @@ class EulerErrors:
         """The size of the residual against each state variable, saved to any `path`."""
         from dsolve._display.plotting import finished, literal, new_figure
 
-        names = list(self.frame.columns[:-1])
+        names = list(self.frame.columns[:-1][:_MOST_PANELS])
         if not names:
             raise ModelError("The model has no state and no shock, so there is nothing to draw.")
         figure, axes = new_figure(1, len(names), sharey=True)
         size = np.maximum(self.frame.iloc[:, -1].abs(), 1e-16)
-        for panel, (name, values) in zip(axes[0], self.frame.iloc[:, :-1].items(), strict=True):
+        for panel, (name, values) in zip(axes[0], self.frame.items(), strict=False):
             panel.semilogy(values, size, ".", color="0.15", markersize=2.5, alpha=0.5)
             panel.set_xlabel(literal(name))
         axes[0, 0].set_ylabel("absolute Euler error")
@@ -101,19 +111,28 @@ def euler_errors(simulator: Simulator, under: str, periods: int, seed: Seed) -> 
     k, where, successors = path.k[times], path.where[times], source_of(rule, under).successors
     step = max(1, _SUCCESSORS_AT_ONCE // successors(where[:1])[1].size)
     parts = (slice(first, first + step) for first in range(0, len(times), step))
-    errors = np.concatenate([rule.residuals(k[p], where[p], *successors(where[p])) for p in parts])
-    binds = np.isnan(errors)
-    typical = np.abs(errors[: len(spread)][~binds[: len(spread)]])
-    frame = pd.DataFrame(np.column_stack([states[times], errors])[~binds])
-    frame.columns = [*filter(None, (rule.equations.state, *rule.equations.shocks)), "error"]
+    table = np.concatenate([rule.residuals(k[p], where[p], *successors(where[p])) for p in parts])
+    binds, table = rule.at_bound(k, where, table), table.reshape(len(k), -1)
+    errors = table[np.arange(len(k)), np.abs(table).argmax(axis=1)]
+    is_left_out = np.isnan(errors)
+    typical = np.abs(table[: len(spread)][~is_left_out[: len(spread)]])
+    by_equation = {
+        "max": np.abs(table[~is_left_out]).max(axis=0, initial=0.0),
+        "mean": typical.sum(axis=0) / max(len(typical), 1),
+    }
+    typical = typical.max(axis=1)
+    frame = pd.DataFrame(np.column_stack([states[times], errors])[~is_left_out])
+    frame.columns = [*rule.equations.states, *rule.equations.shocks, "error"]
     with np.errstate(invalid="ignore"):
         return EulerErrors(
-            max=float(np.abs(errors[~binds]).max(initial=0.0)),
+            max=float(np.abs(errors[~is_left_out]).max(initial=0.0)),
             mean=float(typical.mean()) if typical.size else 0.0,
             std_error=standard_error(typical) if typical.size else 0.0,
             share_binding=float(binds[: len(spread)].mean()),
-            share_outside=float(1 - rule.covers(path.k, path.where).mean()),
+            share_outside=float(1 - rule.covers(path.k, path.where, path.k_next).mean()),
             frame=frame,
+            by_equation=pd.DataFrame(by_equation, pd.Index(rule.condition_names, name="equation")),
+            _skips_bounds=bool(is_left_out.any()),
             under=under,
         )
 
@@ -126,10 +145,10 @@ def den_haan_marcet(
 
     rule, paths = simulator.rule, simulator(under, periods + 1, seed, paths=replications)
     now = Paths(*(table[:, :-1] for table in paths)).flattened()
-    following = Paths(*(table[:, 1:] for table in paths)).flattened().where[:, None]
-    realised = rule.residuals(now.k, now.where, following, np.ones((len(now.k), 1)))
+    following = Paths(*(table[:, 1:] for table in paths)).flattened().where
+    realised = rule.surprises(now.k, now.where, following)
     realised = np.where(np.isnan(realised), 0.0, realised)  # A binding bound is known in advance.
-    if not np.isfinite(realised).all() or not np.abs(realised).max() > 1e-9:
+    if not np.isfinite(realised).all() or not np.abs(realised).max(initial=0.0) > 1e-9:
         raise ModelError(
             "The realised Euler residuals are zero but for rounding, or undefined, so there is "
             "nothing to test.",
@@ -138,11 +157,19 @@ def den_haan_marcet(
     states = _state_table(rule, now)
     white = (states - states.mean(axis=0)) @ whitening(np.atleast_2d(np.cov(states.T)))
     instruments = np.column_stack([np.ones(len(white)), white])
-    products = (instruments * realised[:, None]).reshape(replications, periods, -1)
+    if realised.shape[1] > 1:  # Conditions may share their surprises.
+        realised = realised[:, np.abs(realised).max(axis=0) > 1e-9]
+        realised = realised @ whitening(np.atleast_2d(np.cov(realised.T)), least=1e-6)
+    require_memory(
+        24.0 * instruments.size * realised.shape[1],
+        "The test",
+        "Use fewer periods or replications.",
+    )
+    products = (instruments[:, None] * realised[..., None]).reshape(replications, periods, -1)
     total = products.sum(axis=1)[:, :, None]
     inverse = np.linalg.pinv(products.transpose(0, 2, 1) @ products, hermitian=True)
     statistic = (total.transpose(0, 2, 1) @ inverse @ total)[:, 0, 0]
-    degrees = instruments.shape[1]
+    degrees = products.shape[2]
     p_value = chdtrc(degrees, statistic)
     rows = {
         "statistic": (statistic, degrees),
@@ -164,5 +191,4 @@ def den_haan_marcet(
 
 
 def _state_table(rule: Rule, path: Paths) -> Array:
-    shocks = points_of(rule.process, path.where)
-    return shocks if rule.axis is None else np.column_stack([path.k, shocks])
+    return np.hstack([rule.columns(path.k), points_of(rule.process, path.where)])

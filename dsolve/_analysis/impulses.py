@@ -1,20 +1,23 @@
 """Impulse responses: the expected path after an innovation, less the path with none."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from dsolve._analysis.system_transition import Polynomials
 from dsolve._analysis.transition import Transition
 from dsolve._numerics.positions import on_nodes, points_of
-from dsolve._rules.base import Rule
-from dsolve._support.arrays import Array
+from dsolve._rules.base import Paths, Rule
+from dsolve._rules.paths import checked, repeated, source_of
+from dsolve._support.arrays import Array, generator
 from dsolve._support.errors import InputError, unknown_name, warn
 from dsolve._support.memory import require_memory
 from dsolve.shocks._internal import LawView
 
 # A baseline this close to zero, as a share of the response, makes a ratio meaningless.
 _NEAR_ZERO = 1e-6
+_SIMULATED_PATHS = 2000
 
 
 class Impulse(NamedTuple):
@@ -51,22 +54,25 @@ def _column_of(rule: Rule, shock: str, impact: Array) -> int:
     return int(np.flatnonzero(impact[names.index(shock)])[-1])
 
 
-def impulse_response(
-    transition: Transition, k: float, impulse: Impulse, periods: int, relative: bool
-) -> pd.DataFrame:
-    rule, process, where = transition.rule, transition.process, impulse.where
-    require_memory(
-        64.0 * periods * len(transition.variables()), "The response", "Use fewer periods."
-    )
-    states = np.full(len(where), k)
-    k_next = rule.next_state(states, where)
-    at_impact = rule.variables(states, k_next, where)
+def _at_impact(rule: Rule, k: Any, impulse: Impulse, periods: int) -> tuple[Paths, Array]:
+    """Period 0 at each position, and a table (2, periods, variables) with its first row filled."""
+    states = repeated(k, len(impulse.where))
+    now = Paths(states, rule.next_state(states, impulse.where), impulse.where)
+    variables = np.column_stack(list(rule.variables(*now).values()))
+    require_memory(64.0 * periods * variables.shape[1], "The response", "Use fewer periods.")
+    paths = np.empty((2, periods, variables.shape[1]))
+    paths[:, 0] = impulse.weights @ variables
+    return now, paths
+
+
+def pushed_paths(transition: Transition, k: Any, impulse: Impulse, periods: int) -> Array:
+    """Expected paths, by moving the distribution forward."""
+    process, where = transition.process, impulse.where
+    now, paths = _at_impact(transition.rule, k, impulse, periods)
     tables = np.nan_to_num(np.stack(list(transition.variables().values()), axis=-1))
     over_grid = np.zeros((len(where), transition.shape[1]))
-    columns, shares = transition.weights(k_next)
+    columns, shares = transition.weights(now.k_next)
     np.put_along_axis(over_grid, columns, shares, axis=1)
-    paths = np.empty((2, periods, len(at_impact)))
-    paths[:, 0] = impulse.weights @ np.column_stack(list(at_impact.values()))
     for path, weights in zip(paths, impulse.weights, strict=True):
         mass = weights[:, None] * over_grid
         if not on_nodes(where):
@@ -75,18 +81,55 @@ def impulse_response(
         for period in range(1, periods):
             path[period] = np.tensordot(mass, tables, 2)
             mass = transition.push(mass)
-    index = pd.RangeIndex(periods, name="period")
-    baseline, response = (
-        pd.DataFrame(x, index, list(at_impact)) for x in (paths[0], paths[1] - paths[0])
+    return paths
+
+
+def pulled_paths(operator: Polynomials, k: Any, impulse: Impulse, periods: int) -> Array:
+    """Expected paths, by taking expectations of ever later periods."""
+    now, paths = _at_impact(operator.rule, k, impulse, periods)
+    tables = np.stack(list(operator.variables().values()), axis=-1)
+    for period, means in zip(range(1, periods), operator.forecasts(tables, now), strict=False):
+        paths[:, period] = impulse.weights @ means
+    return paths
+
+
+def simulated_paths(rule: Rule, k: Any, impulse: Impulse, periods: int) -> tuple[Array, Array]:
+    """Mean paths under the same mirrored pairs of draws, and the standard errors of their gap."""
+    _, paths = _at_impact(rule, k, impulse, periods)
+    count = max(_SIMULATED_PATHS // len(impulse.where) // 2, 10)
+    require_memory(100.0 * count * paths.size, "The response", "Use fewer periods.")
+    # A start between the states of a chain can be left only by the law.
+    source = source_of(
+        rule, "law" if rule.process.is_finite and not on_nodes(impulse.where) else "process"
     )
-    return (
-        _relative(response, baseline.drop(columns=list(rule.equations.shocks)))
-        if relative
-        else response
+    uniforms = generator(0).random((count, periods, source.draws))
+    uniforms = np.concatenate([uniforms, np.nextafter(1 - uniforms, 0)])
+    pairs = np.zeros((2, count, *paths.shape[1:]))
+    for position, weights in zip(impulse.where, impulse.weights.T, strict=True):
+        where = source.paths(uniforms, np.array([position] * len(uniforms)))
+        followed = checked(rule, rule.follow(repeated(k, len(where)), where), 0)
+        table = np.stack(list(rule.variables(*followed).values()), axis=-1)
+        pairs += weights[:, None, None, None] * (table[:count] + table[count:]) / 2
+    return pairs.mean(axis=1), (pairs[1] - pairs[0]).std(axis=0, ddof=1) / np.sqrt(count)
+
+
+def response_table(rule: Rule, paths: Array, errors: Array | None, relative: bool) -> pd.DataFrame:
+    """The gap between two expected paths. Standard errors come as further columns."""
+    anchor, center = repeated(rule.anchor, 1), rule.process.node_positions[:1]
+    names = list(rule.variables(anchor, rule.next_state(anchor, center), center))
+    index = pd.RangeIndex(paths.shape[1], name="period")
+    baseline, response = (pd.DataFrame(x, index, names) for x in (paths[0], paths[1] - paths[0]))
+    units = (
+        _units(response, baseline.drop(columns=list(rule.equations.shocks))) if relative else 1.0
+    )
+    if errors is None:
+        return response / units
+    return (response / units).join(
+        (pd.DataFrame(errors, index, names) / units).add_suffix("_std_error")
     )
 
 
-def _relative(response: pd.DataFrame, baseline: pd.DataFrame) -> pd.DataFrame:
+def _units(response: pd.DataFrame, baseline: pd.DataFrame) -> pd.DataFrame:
     noise = _NEAR_ZERO * (response[baseline.columns].abs() + baseline.abs()).max()
     has_sign = (baseline > noise).all() | (baseline < -noise).all()
     if not has_sign.all():
@@ -95,4 +138,4 @@ def _relative(response: pd.DataFrame, baseline: pd.DataFrame) -> pd.DataFrame:
             "so that response stays in levels.",
             "For a relative one, give a start away from zero.",
         )
-    return response / baseline.loc[:, has_sign].abs().reindex(columns=response.columns).fillna(1.0)
+    return baseline.loc[:, has_sign].abs().reindex(columns=response.columns).fillna(1.0)

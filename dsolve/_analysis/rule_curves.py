@@ -5,25 +5,39 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from dsolve._numerics.positions import every_node, on_nodes
+from dsolve._numerics.lotteries import tensor_points
+from dsolve._numerics.positions import on_nodes
 from dsolve._rules.base import Rule
+from dsolve._rules.one_state import OneStateRule
+from dsolve._rules.paths import visited_states
 from dsolve._support.arrays import Array
 
 STATE = "state"
 
 _SDS = np.linspace(-3, 3, 121)
-_MOST_LEVELS = 4
+_MOST_LEVELS, _MOST_ROWS, _SAMPLED_ROWS = 4, 200_000, 2000
 
 
-def rule_name(rule: Rule) -> str:
-    """The variable that a solver determines: the choice, or the price."""
-    equations = rule.equations
-    return equations.model.price_name if equations.state is None else equations.choice
+def held_at(rule: Rule, k: Array, but: str | None = None) -> str:
+    """The other states, for a label. A zero that was found by search must read as 0."""
+    widths = [np.ptp(grid) for grid in rule.grids.values()]
+    pairs = [
+        (n, v * (abs(v) > 1e-10 * w))
+        for n, v, w in zip(rule.equations.states, k, widths, strict=True)
+        if n != but
+    ]
+    if len(pairs) > 2:
+        return (
+            "at the steady state"
+            if np.array_equal(k, rule.columns(rule.anchor))
+            else "at the mean state"
+        )
+    return "at " * bool(pairs) + ", ".join(f"{name} = {value + 0:.4g}" for name, value in pairs)
 
 
-def shown(rule: Rule, k: float) -> str:
-    """A state for a label, where a zero found by search must read as 0."""
-    return f"{k if abs(k) > 1e-10 * np.ptp(rule.grid) else 0:.4g}"
+def along_state(k: Array, index: int, values: Array) -> Array:
+    """A table of states in which one takes these values, and the others stay at `k`."""
+    return np.where(np.arange(len(k)) == index, values[:, None], k)
 
 
 def along_shock(rule: Rule, index: int) -> Array:
@@ -55,10 +69,12 @@ def levels_of_first_shock(rule: Rule) -> Array:
     )
 
 
-def variables_at(rule: Rule, k: Array | float, where: Array) -> dict[str, Array]:
-    """Every variable, at one or more states and one or more positions."""
-    k, rows = np.broadcast_arrays(k, np.arange(len(where)))
-    return rule.variables(k, rule.next_state(k, where[rows]), where[rows])
+def variables_at(rule: Rule, k: Array, where: Array) -> dict[str, Array]:
+    """Every variable, at one state or a table of them, and at one or more positions."""
+    count = max(len(np.atleast_2d(k)), len(where))
+    k = rule.from_columns(np.array(np.broadcast_to(k, (count, k.shape[-1]))))
+    where = np.array(np.broadcast_to(where, (count, *where.shape[1:])))
+    return rule.variables(k, rule.next_state(k, where), where)
 
 
 def with_state_names(rule: Rule, columns: Mapping[str, Array], where: Array) -> dict[str, Array]:
@@ -72,7 +88,14 @@ def with_state_names(rule: Rule, columns: Mapping[str, Array], where: Array) -> 
 
 
 def at_every_node(rule: Rule) -> pd.DataFrame:
-    """Every variable at every node where the rule was fitted."""
-    k, where = every_node(rule.process, rule.grid)
+    """Every variable at every node where the rule was fitted, or at a sample if there are many."""
+    axes, count = list(rule.grids.values()), len(rule.process.states)
+    if isinstance(rule, OneStateRule) or (
+        rule.process.is_finite and count * np.prod([*map(len, axes)], dtype=float) <= _MOST_ROWS
+    ):
+        points = tensor_points(axes) if axes else np.empty((1, 0))
+        k, where = np.tile(points, (count, 1)), np.repeat(np.arange(count), len(points))
+    else:
+        k, _, where = visited_states(rule, "process", _SAMPLED_ROWS, 0)
     frame = pd.DataFrame(with_state_names(rule, variables_at(rule, k, where), where))
-    return frame[rule.covers(k, where)]
+    return frame[rule.covers(rule.from_columns(k), where)]

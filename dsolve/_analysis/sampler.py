@@ -1,14 +1,15 @@
 """The samples of a Monte Carlo study."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from dsolve._analysis.long_run import StationaryStarts
-from dsolve._numerics.axis import Axis
-from dsolve._rules.base import Rule
-from dsolve._rules.explicit import ExplicitRule
-from dsolve._rules.paths import Paths, checked
+from dsolve._rules.base import Paths, Rule
+from dsolve._rules.paths import checked
+from dsolve._support.arrays import Array
 
-# A start drawn on a stand-in chain needs a few periods of the true law to lose its lattice.
+# A start drawn on a stand-in chain, or from a list, needs a few periods to lose its lattice.
 _BLUR = 40
 
 
@@ -16,18 +17,23 @@ class Sampler:
     """Independent samples that start from the stationary distribution.
 
     Sample i takes the i-th block of one random stream, so it is the same however the samples are
-    split among threads or machines.
+    split among threads or machines. `follow` is the rule's own, or a quicker one.
     """
 
-    def __init__(self, rule: Rule, long_run_axis: Axis | None) -> None:
-        self.rule, self.quickest = rule, ExplicitRule.of(rule) or rule
-        self.starts = None if rule.axis is None else StationaryStarts(rule, long_run_axis)
+    def __init__(
+        self,
+        rule: Rule,
+        follow: Callable[[Array, Array], Paths],
+        starts: StationaryStarts | None,
+        is_exact: bool,
+    ) -> None:
+        self.rule, self.follow, self.starts = rule, follow, starts
+        self.skipped = 0 if starts is None or is_exact else _BLUR
 
     def draw(self, periods: int, seed: int, first: int, count: int) -> Paths:
         """Samples `first` to `first + count - 1`."""
-        rule, process = self.rule, self.rule.process
-        skipped = 0 if self.starts is None or process.is_finite else _BLUR
-        shape = (skipped + periods, process.draws)
+        process = self.rule.process
+        shape = (self.skipped + periods, process.draws)
         stream = np.random.PCG64(seed)
         stream.advance(first * shape[0] * shape[1])
         uniforms = np.random.Generator(stream).random((count, *shape))
@@ -36,4 +42,4 @@ class Sampler:
         else:  # Given a start, period 0 leaves its uniform free to choose that start.
             start, first_positions = self.starts(uniforms[:, 0, 0])
             where = process.paths(uniforms, first_positions)
-        return checked(rule, self.quickest.paths(start, where), where, skipped)
+        return checked(self.rule, self.follow(start, where), self.skipped)

@@ -1,5 +1,6 @@
 """The solved economy as a linear operator, which gives distributions and moments with no noise."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
 
@@ -9,15 +10,16 @@ from scipy import sparse
 from dsolve._numerics import chebyshev
 from dsolve._numerics.axis import Axis
 from dsolve._numerics.krylov import solve_linear
-from dsolve._numerics.positions import every_node, values_at
-from dsolve._rules.base import Rule
+from dsolve._numerics.positions import every_node, on_nodes, points_of, values_at
+from dsolve._rules.base import Paths, Rule, batches
 from dsolve._rules.continuation import ContinuationRule
+from dsolve._rules.one_state import OneStateRule
 from dsolve._support.arrays import Array
 from dsolve._support.errors import ConvergenceError, ModelError
 from dsolve._support.memory import require_memory
 from dsolve.shocks._internal import ChainView, ProcessView
 
-Operator = Callable[[Array], Array]
+_Map = Callable[[Array], Array]
 
 _SMOOTH_NODES = (32, 64)
 _SMOOTH_TAIL = 1e-7
@@ -25,7 +27,89 @@ _PROBES = 17
 _TAIL = np.geomspace(1e-4, 0.8, 16)
 
 
-class Transition:
+class Operator(ABC):
+    """Functions and masses are tables of `shape`, over the states `k` and `where`."""
+
+    rule: Rule
+    shape: tuple[int, int]
+    k: Array
+    k_next: Array
+    where: Array
+    smooth: bool  # If so, it interpolates by polynomials, and masses may be negative.
+
+    @abstractmethod
+    def expect(self, values: Array) -> Array:
+        """E[f next period | this period]."""
+
+    @abstractmethod
+    def push(self, mass: Array) -> Array:
+        """Next period's mass."""
+
+    @abstractmethod
+    def ahead(self, values: Array, k: Array, k_next: Array, where: Array) -> Array:
+        """E[f next period] after any states and decisions."""
+
+    @property
+    @abstractmethod
+    def start(self) -> Array:
+        """A mass in the middle of the economy."""
+
+    @property
+    @abstractmethod
+    def method(self) -> str:
+        """A sentence on how moments come from it."""
+
+    @property
+    def share_leaving(self) -> float:
+        """The stationary chance that next period's state is outside the domain."""
+        return 0.0
+
+    def autocovariances(self, centered: Array, lags: int) -> Array:
+        """[h, a, b] = cov(a(t), b(t + h)) for h from 0 to `lags`."""
+        weighted, ahead, result = centered * self.stationary[:, :, None], centered, []
+        for lag in range(lags + 1):
+            ahead = self.expect(ahead) if lag else ahead
+            result.append(np.tensordot(weighted, ahead, ([0, 1], [0, 1])))
+        return np.array(result)
+
+    def variables(self) -> dict[str, Array]:
+        flat = self.rule.variables(self.k, self.k_next, self.where)
+        return {name: values.reshape(self.shape) for name, values in flat.items()}
+
+    @cached_property
+    def stationary(self) -> Array:
+        """The long-run mass of an economy that starts at the steady state."""
+        start = self.start
+        # mass = push(mass) + start (1 - sum(mass)) has the stationary mass as its only solution.
+        mass = self.solve(
+            lambda v: self.push(v) - start * v.sum(), start, "stationary distribution"
+        )
+        if not self.smooth:
+            mass = np.where(mass > 1e-12 * mass.max(), mass, 0.0)
+        if np.abs(mass.ravel()[np.isnan(self.k_next.reshape(mass.size, -1)[:, 0])]).sum() > 1e-9:
+            raise ConvergenceError(
+                "The economy reaches states with no feasible choice, so it has no stationary "
+                "distribution.",
+                "Check the parameters.",
+            )
+        return mass / mass.sum()
+
+    def solve(self, apply: _Map, right_side: Array, what: str) -> Array:
+        """x = apply(x) + right_side."""
+        if not self.smooth and right_side.size > 5000:
+            solution = _short_recurrence(apply, right_side)
+            if solution is not None:
+                return solution
+        solution, converged = solve_linear(apply, right_side, 1e-12, 20_000, restart=600)
+        if not converged:
+            raise ConvergenceError(
+                f"The {what} did not converge, since the economy mixes too slowly.",
+                "Use a discretizer whose chain moves more, or simulate.",
+            )
+        return solution
+
+
+class Transition(Operator):
     """Functions and masses are tables (shock nodes, grid, ...).
 
     Next period's state is spread over the grid by Chebyshev interpolation if `smooth`, which is
@@ -43,29 +127,59 @@ class Transition:
             size * (400.0 + 30 * smooth * len(grid)), "The distribution", "Use fewer states."
         )
         nodes = np.repeat(np.arange(self.shape[0]), len(grid))
-        self.k = np.tile(grid, self.shape[0])
+        self.k = np.concatenate([grid] * self.shape[0])
         self.where = nodes if process is rule.process else process.states[nodes]
         self.k_next = rule.next_state(self.k, self.where)
         self._nodes = nodes
 
-    def variables(self) -> dict[str, Array]:
-        flat = self.rule.variables(self.k, self.k_next, self.where)
-        return {name: values.reshape(self.shape) for name, values in flat.items()}
-
     def expect(self, values: Array) -> Array:
-        """E[f next period | this period]."""
         ahead = self.process.expect(values)
         return (self._spread @ ahead.reshape(len(self.k), -1)).reshape(values.shape)
 
     def push(self, mass: Array) -> Array:
-        """Next period's mass."""
         return self.process.push((self._gather @ mass.ravel()).reshape(self.shape))
 
-    def read(self, values: Array, k: Array, where: Array) -> Array:
-        """A function on the table, at any states."""
-        columns, weights = self.weights(k)
-        rows = values_at(self.process, values, where)
-        return (np.take_along_axis(rows, columns, axis=1) * weights).sum(axis=1)
+    def ahead(self, values: Array, k: Array, k_next: Array, where: Array) -> Array:
+        points = where if self.process is self.rule.process else points_of(self.rule.process, where)
+        future, parts = self.process.expect(values), [np.empty(0)]
+        for part in batches(len(k), self.shape[1]):
+            columns, weights = self.weights(k_next[part])
+            if on_nodes(points):
+                read = future[points[part, None], columns]
+            else:
+                read = np.take_along_axis(
+                    values_at(self.process, future, points[part]), columns, axis=1
+                )
+            parts.append((read * weights).sum(axis=1))
+        return np.concatenate(parts)
+
+    @property
+    def start(self) -> Array:
+        if isinstance(self.process, ChainView):
+            over_nodes = self.process.source.stationary
+        else:
+            over_nodes = np.full(self.shape[0], 1 / self.shape[0])
+        columns, weights = self.weights(np.array([self.rule.anchor]))
+        mass = np.zeros(self.shape)
+        mass[:, columns[0]] = over_nodes[:, None] * weights[0]
+        return mass
+
+    @property
+    def method(self) -> str:
+        if self.smooth:
+            return "Computed from the stationary distribution, with no simulation."
+        stand_in = "" if self.process is self.rule.process else " of a fine chain"
+        return (
+            f"Computed from the stationary distribution on {self.shape[1]:,} grid points by "
+            f"{self.shape[0]:,} shock states{stand_in}, with no simulation."
+        )
+
+    def held_states(self) -> tuple[Paths, Array]:
+        """The states that have stationary mass, and that mass."""
+        held = np.flatnonzero(self.stationary)
+        return Paths(self.k[held], self.k_next[held], self.where[held]), self.stationary.ravel()[
+            held
+        ]
 
     def weights(self, k: Array) -> tuple[Array, Array]:
         """The grid points that stand in for each `k`, and their weights."""
@@ -81,55 +195,11 @@ class Transition:
         share = (k - self.grid[left]) / (self.grid[left + 1] - self.grid[left])
         return np.column_stack([left, left + 1]), np.column_stack([1 - share, share])
 
-    def mass_at(self, k: float, over_nodes: Array) -> Array:
-        """The table of one state, spread over the shock nodes as given."""
-        columns, weights = self.weights(np.array([k]))
-        mass = np.zeros(self.shape)
-        mass[:, columns[0]] = over_nodes[:, None] * weights[0]
-        return mass
-
-    @cached_property
-    def stationary(self) -> Array:
-        """The long-run mass of an economy that starts at the steady state."""
-        if isinstance(self.process, ChainView):
-            over_nodes = self.process.source.stationary
-        else:
-            over_nodes = np.full(self.shape[0], 1 / self.shape[0])
-        start = self.mass_at(self.rule.anchor, over_nodes)
-        # mass = push(mass) + start (1 - sum(mass)) has the stationary mass as its only solution.
-        mass = self.solve(
-            lambda v: self.push(v) - start * v.sum(), start, "stationary distribution"
-        )
-        if not self.smooth:
-            mass = np.where(mass > 1e-12 * mass.max(), mass, 0.0)
-        if np.abs(mass.ravel()[np.isnan(self.k_next)]).sum() > 1e-9:
-            raise ConvergenceError(
-                "The economy reaches states with no feasible choice, so it has no stationary "
-                "distribution.",
-                "Check the parameters.",
-            )
-        return mass / mass.sum()
-
     @property
     def share_leaving(self) -> float:
-        """The stationary chance that next period's state is outside the domain."""
         axis = self.axis
         leaves = np.zeros(len(self.k), bool) if axis is None else ~axis.stands_for(self.k_next)
         return 0.0 if self.smooth else float(self.stationary.ravel()[leaves].sum())
-
-    def solve(self, apply: Operator, right_side: Array, what: str) -> Array:
-        """x = apply(x) + right_side."""
-        if not self.smooth and right_side.size > 5000:
-            solution = _short_recurrence(apply, right_side)
-            if solution is not None:
-                return solution
-        solution, converged = solve_linear(apply, right_side, 1e-12, 20_000, restart=600)
-        if not converged:
-            raise ConvergenceError(
-                f"The {what} did not converge, since the economy mixes too slowly.",
-                "Use a discretizer whose chain moves more, or simulate.",
-            )
-        return solution
 
     @cached_property
     def _transform(self) -> Array:
@@ -147,7 +217,7 @@ class Transition:
         return self._spread.T.tocsr()
 
 
-def _short_recurrence(apply: Operator, right_side: Array) -> Array | None:
+def _short_recurrence(apply: _Map, right_side: Array) -> Array | None:
     """BiCGSTAB, which keeps no basis and so is much cheaper on large tables, or None."""
     from scipy.sparse.linalg import LinearOperator, bicgstab
 
@@ -166,16 +236,21 @@ def _short_recurrence(apply: Operator, right_side: Array) -> Array | None:
     return solution.reshape(shape) if solved else None
 
 
-def long_run_axis(rule: Rule) -> Axis | None:
+def require_long_run(rule: Rule) -> None:
+    if rule.drifts:
+        raise ModelError(
+            f"{', '.join(rule.equations.states)} drifts without limit, so there is no stationary "
+            "distribution.",
+            "Use evaluate, or simulate from a start. For moments, divide out the trend.",
+        )
+
+
+def long_run_axis(rule: OneStateRule) -> Axis | None:
     """The domain, or a small part of it around the steady state that no shock leads out of.
 
     Where the economy fills only a sliver of the domain, a grid over all of it is too blunt.
     """
-    if rule.drifts:
-        raise ModelError(
-            f"{rule.equations.state} drifts without limit, so there is no stationary distribution.",
-            "Use evaluate, or simulate from a start. For moments, divide out the trend.",
-        )
+    require_long_run(rule)
     if not isinstance(rule, ContinuationRule):
         return rule.axis
     whole = rule.axis
@@ -189,7 +264,7 @@ def long_run_axis(rule: Rule) -> Axis | None:
     return narrowest
 
 
-def lottery(rule: Rule, axis: Axis | None, points: int) -> Transition:
+def lottery(rule: OneStateRule, axis: Axis | None, points: int) -> Transition:
     """True probabilities on a grid of about `points` states in all."""
     chain = rule.process.as_chain
     grid = rule.grid
@@ -203,7 +278,7 @@ def lottery(rule: Rule, axis: Axis | None, points: int) -> Transition:
     return Transition(rule, chain, axis, grid, smooth=False)
 
 
-def most_exact(rule: Rule, axis: Axis | None) -> Transition:
+def most_exact(rule: OneStateRule, axis: Axis | None) -> Transition:
     """The smooth operator if the rule is smooth and stays on its domain, or else a fine lottery."""
     if axis is None:
         return Transition(rule, rule.process, axis, rule.grid, smooth=True)

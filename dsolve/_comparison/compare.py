@@ -5,29 +5,32 @@ import itertools
 import time
 import warnings
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
 
 from dsolve._comparison.result import Comparison
 from dsolve._comparison.yardstick import Yardstick
-from dsolve._solution.options import option_names
-from dsolve._solution.pairing import law_of, with_law
+from dsolve._solution.options import checked_domain, checked_options, option_names
+from dsolve._solution.pairing import BENCHMARK, law_of, with_law
 from dsolve._solution.solution import Solution, economy_of
 from dsolve._solution.solve import solve
-from dsolve._solution.solving import BENCHMARK, solve_benchmark, solver_function
+from dsolve._solution.solving import solve_benchmark, solver_function
+from dsolve._solvers import uses_the_law
 from dsolve._support.arrays import listed
 from dsolve._support.errors import DsolveWarning, InputError, require_known, warn
 from dsolve._support.progress import report, showing_progress
 from dsolve._support.threads import using_workers
-from dsolve.models import Model
-from dsolve.models._internal import require_model
+from dsolve.models import ChoiceModel, Model, PricingModel
+from dsolve.models._internal import has_one_choice, require_model
 from dsolve.shocks import Law, MarkovChain, ShockProcess
 from dsolve.shocks._internal import discretize_unchecked, plain_difference, same_law
 
 _DISCRETIZERS = ("tauchen", "tauchen(width=floden)", "rouwenhorst", "mm0", "mm", "farmer-toda")
 _REPEAT_BELOW_SECONDS = 30
+# Past this many states no chain is among the defaults, by whether a one-state kernel solves it.
+_LARGEST_CHAIN = {True: 100_000, False: 1000}
 
 
 class _Case(NamedTuple):
@@ -36,6 +39,14 @@ class _Case(NamedTuple):
     method: str
     nodes: int | None
     discretize_seconds: float
+    order: int | None = None
+
+    @property
+    def name(self) -> str:
+        """The discretizer, or the method if it needs none."""
+        if not uses_the_law(self.method):
+            return self.process.label
+        return self.method if self.order is None else f"{self.method}(order={self.order})"
 
 
 def compare(
@@ -61,11 +72,13 @@ def compare(
     model : models.Model
     discretizers : sequence of str or shocks.ShockProcess, optional
         By default those of Tauchen, Rouwenhorst, Gospodinov-Lkhagvasuren and Farmer-Toda that
-        suit the law. A law that is a chain is the only process, and its own benchmark.
+        suit the law, or the benchmark alone if their chains would be too large. A law that is a
+        chain is the only process, and its own benchmark.
     n : int or sequence, optional
         Points a shock. A list gives several sizes; a size may be a tuple, one count a shock.
     method : str or sequence of str, optional
-        Solvers: by default collocation, or value iteration if the problem needs it.
+        Solvers: by default collocation, or value iteration if the problem needs it. Perturbation
+        needs no discretizer, and so has one case, or one for each of a list ``order=[1, 2]``.
     nodes : int or sequence of int, optional
         Nodes of the endogenous state.
     benchmark : str or shocks.ShockProcess
@@ -74,7 +87,7 @@ def compare(
         Whose volatility and persistence the table shows: by default ``"y"``, or else the price
         or the state.
     seed : int
-        Of the paths on which Euler errors are measured. Nothing else is simulated.
+        Of the paths on which Euler errors are measured.
     progress : bool
         Report each step on standard error.
     **options
@@ -98,20 +111,34 @@ def compare(
         solver_function(model, name)
     domain = options.get("domain")
     if options.get("grid") is not None:
-        domain = options["grid"][0], options["grid"][-1]
+        grids = checked_options(
+            solver_function(model, "vfi"), "vfi", {"grid": options["grid"]}, model.state_names
+        )
+        domain = checked_domain(domain, grids, model.state_names)
     with showing_progress(progress), using_workers(options.pop("workers", None)):
         report("discretizing")
         if model.law is None:
             model = with_law(model, law_of(model))
-        processes = _processes(model.law, discretizers, _listed("n", n))
+        is_chained = not all(name and uses_the_law(name) for name in methods)
+        processes = _processes(model, discretizers, _listed("n", n)) if is_chained else []
         report("solving the benchmark")
         truth = Solution(solve_benchmark(model, domain, benchmark))
         default = "vfi" if options.keys() & {"choice", "grid"} else truth.method
         if method is None and nodes is None and isinstance(model.law, MarkovChain):
-            methods = list(dict.fromkeys([default, "vfi"]))  # Only solvers are left to compare.
-        settings = itertools.product(processes, methods, _listed("nodes", nodes))
+            is_small = isinstance(model, ChoiceModel) and len(model.state_names) <= 2
+            rival = "vfi" if is_small or isinstance(model, PricingModel) else "gmm"
+            methods = list(dict.fromkeys([default, rival]))  # Only solvers are left to compare.
+        methods = [name or default for name in methods]
         cases = [
-            _Case(process, size, name or default, count, seconds)
+            _Case(truth.process, None, name, None, 0.0, order)
+            for name in filter(uses_the_law, methods)
+            for order in _listed("order", options.get("order"))
+        ]
+        settings = itertools.product(
+            processes, itertools.filterfalse(uses_the_law, methods), _listed("nodes", nodes)
+        )
+        cases += [
+            _Case(process, size, name, count, seconds)
             for (process, size, seconds), name, count in settings
         ]
         _require_takers(model, options, {case.method for case in cases})
@@ -121,7 +148,7 @@ def compare(
             solutions[label] = solution = _timed_solve(model, case, options)
             rows.append(
                 {
-                    "discretizer": case.process.label,
+                    "discretizer": case.name,
                     "n": "x".join(map(str, np.atleast_1d(case.n))) if np.ndim(case.n) else case.n,
                     "method": case.method,
                     "nodes": solution.convergence.size,
@@ -136,7 +163,8 @@ def compare(
             moments=pd.concat(
                 {k: yardstick.moments(v) for k, v in everything.items()}, names=["case"]
             ),
-            policies=yardstick.curves(solutions),
+            policies=yardstick.shock_curves(solutions),
+            _by_state=yardstick.state_curves(solutions),
             solutions=solutions,
             benchmark=truth,
             _wording=yardstick.wording(_euler_columns(truth, seed)["euler_law_max"]),
@@ -150,13 +178,19 @@ def _listed(name: str, value: Any) -> list[Any]:
 
 
 def _processes(
-    law: Any, discretizers: Any, sizes: list[Any]
+    model: Model, discretizers: Any, sizes: list[Any]
 ) -> list[tuple[ShockProcess, Any, float]]:
     """Each process, its size and the time to build it."""
     built: list[tuple[ShockProcess, Any, float]] = []
-    refusals = []
+    refusals, law = [], cast(Law, model.law)
     if discretizers is None and isinstance(law, MarkovChain):
         discretizers = [law]
+    elif (
+        discretizers is None
+        and max(np.max(size) for size in sizes) ** float(law.dimension)
+        > _LARGEST_CHAIN[isinstance(model, PricingModel) or has_one_choice(model)]
+    ):
+        discretizers, sizes = [BENCHMARK], [None]
     for entry in _DISCRETIZERS if discretizers is None else _listed("discretizers", discretizers):
         if isinstance(entry, ShockProcess):
             built.append((_standing_for(law, entry), None, 0.0))
@@ -214,20 +248,24 @@ def _timed_solve(model: Model, case: _Case, options: dict[str, Any]) -> Solution
     taken = {k: v for k, v in options.items() if k in _options_of(model, case.method)}
     if case.nodes is not None:
         taken["nodes"] = case.nodes
-    first = solve(model, case.process, method=case.method, **taken)
-    if first.convergence.seconds > _REPEAT_BELOW_SECONDS:
+    process: Any = case.process
+    if uses_the_law(case.method):
+        process, taken = "auto", {**taken, "domain": None, "order": case.order}
+    first = solve(model, process, method=case.method, **taken)
+    if first.convergence.seconds > (_REPEAT_BELOW_SECONDS if has_one_choice(model) else 1):
         return first
     with warnings.catch_warnings():  # Again, so that the time leaves out compiling and loading.
         warnings.simplefilter("ignore", DsolveWarning)
-        return solve(model, case.process, method=case.method, **taken)
+        return solve(model, process, method=case.method, **taken)
 
 
 def _labels(cases: list[_Case]) -> list[str]:
     """The discretizer, and whatever else differs between the cases."""
+    chained = [case for case in cases if not uses_the_law(case.method)]
     varying = [
         field
         for field in ("n", "method", "nodes")
-        if len({repr(getattr(case, field)) for case in cases} - {"None"}) > 1
+        if len({repr(getattr(case, field)) for case in chained} - {"None"}) > 1
     ]
     labels: list[str] = []
     for case in cases:
@@ -235,7 +273,7 @@ def _labels(cases: list[_Case]) -> list[str]:
         parts = [
             str(v) if k == "method" else f"{k}={v}" for k, v in values.items() if v is not None
         ]
-        label = stem = ", ".join([case.process.label, *parts])
+        label = stem = case.name if uses_the_law(case.method) else ", ".join([case.name, *parts])
         for number in itertools.count(2):
             if label not in labels:
                 break

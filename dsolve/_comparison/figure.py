@@ -21,7 +21,7 @@ def plot_comparison(
     title: str,
     volatility: Mapping[str, Any] | None,
 ) -> Figure:
-    """Rules against each shock, and their errors below (after Gospodinov and Lkhagvasuren).
+    """Rules against each variable, and their errors below (after Gospodinov and Lkhagvasuren).
 
     With several sizes of grid, `volatility` adds a panel of its error against the size.
     """

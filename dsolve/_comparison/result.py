@@ -13,6 +13,7 @@ from dsolve._support.files import PathLike
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_MOST_PANELS = 2  # For the shocks, and again for the states.
 _HEADINGS = {
     "policy_error": ("policy", ".1e"),
     "volatility_error": ("sd", "+z.2%"),
@@ -52,16 +53,20 @@ class Comparison:
     policies: pd.DataFrame
     solutions: dict[str, Solution]
     benchmark: Solution
+    _by_state: pd.DataFrame | None
     _wording: dict[str, Any]
 
     def summary(self) -> Table:
         """The main errors of each case."""
         words = self._wording
         shown = self.frame[list(_HEADINGS)].set_axis([h for h, _ in _HEADINGS.values()], axis=1)
+        source = "These three come from stationary distributions, not simulation."
+        if words["sd_noise"]:
+            source = f"A simulated sd has a standard error of up to {words['sd_noise']:.2%}."
         notes = [
             f"policy: mean {words['error']} in {words['rule']}, against the {words['reference']}.",
             f"sd, 1-corr: relative errors in the sd of {words['variable']} and in 1 less its "
-            "autocorrelation. These three come from stationary distributions, not simulation.",
+            f"autocorrelation. {source}",
         ]
         if self.frame["euler_law_max"].notna().any():
             notes.append(
@@ -71,7 +76,7 @@ class Comparison:
         return Table(shown.rename_axis(""), self._title, "\n".join(notes), dict(_HEADINGS.values()))
 
     def plot(self, path: PathLike | None = None) -> "Figure":
-        """The rules against each shock, and their errors, saved to any `path`."""
+        """The rules against each shock and each state, and their errors, saved to any `path`."""
         from dsolve._comparison.figure import plot_comparison
         from dsolve._display.plotting import finished
 
@@ -86,15 +91,23 @@ class Comparison:
                 label: sized.pivot_table(column, "n", "discretizer", "first")
                 for label, column in measures.items()
             }
-        rule, error = words["rule"] + words["held"], f"absolute {words['error']}"
+        curves = [_first_few(self.policies, words["held"])]
+        if self._by_state is not None:
+            curves.append(_first_few(self._by_state.rename(columns={"state": "shock"}), ""))
+        error = f"absolute {words['error']}"
         figure = plot_comparison(
-            self.policies, rule, words["reference"], error, self._title, by_size
+            pd.concat(curves), words["rule"], words["reference"], error, self._title, by_size
         )
         return finished(figure, path)
 
     def save(self, folder: PathLike) -> None:
-        """Write comparison.csv, moments.csv, policies.csv, policies.png and settings.json."""
+        """Write comparison.csv, moments.csv, policies.csv, policies.png and settings.json.
+
+        A model with states and shocks also gets policies_by_state.csv.
+        """
         tables = {"comparison": self.frame, "moments": self.moments, "policies": self.policies}
+        if self._by_state is not None:
+            tables["policies_by_state"] = self._by_state
         settings = {
             "benchmark": economy_of(self.benchmark).fingerprint(),
             "cases": {
@@ -120,3 +133,9 @@ class Comparison:
         if len(methods) == 1:
             parts.append(f"solved by {methods[0]}")
         return ", ".join(parts)
+
+
+def _first_few(curves: pd.DataFrame, held: str) -> pd.DataFrame:
+    """As many as fit in a figure, with their axes' labels."""
+    shown = curves[curves["shock"].isin(curves["shock"].unique()[:_MOST_PANELS])]
+    return shown.assign(shock=shown["shock"] + f", {held}" * bool(held))

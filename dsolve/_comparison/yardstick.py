@@ -6,14 +6,17 @@ import numpy as np
 import pandas as pd
 
 from dsolve._analysis import moments
-from dsolve._analysis.rule_curves import along_shock, rule_name, shown, variables_at
+from dsolve._analysis.rule_curves import along_shock, along_state, held_at, variables_at
+from dsolve._analysis.statistics import LongRun
 from dsolve._equations.tracing import arguments_taken
 from dsolve._numerics.positions import points_of
+from dsolve._solution.economy import usual_range
 from dsolve._solution.solution import Solution, economy_of
 from dsolve._support.arrays import Array
 from dsolve._support.errors import unknown_name
 
 _CLOSED_FORM = "closed form"
+_POINTS_ON_A_CURVE = 121
 
 
 class Yardstick:
@@ -21,25 +24,19 @@ class Yardstick:
 
     def __init__(self, truth: Solution, variable: str | None) -> None:
         economy = economy_of(truth)
-        self.truth, self.rule, self.name = truth, economy.rule, rule_name(economy.rule)
+        self.truth, self.rule, self.name = truth, economy.rule, economy.rule.equations.rule_name
         self.benchmark_label = f"benchmark ({truth.process.label})"
-        self.variable = variable or moments.headline(economy.transition)
-        tables = economy.transition.variables()
-        if self.variable not in tables:
-            raise unknown_name("variable", self.variable, tables)
-        shocks = self.rule.equations.shocks
-        self.logged = [
-            name
-            for name, table in tables.items()
-            if name not in shocks and moments.is_positive(economy.transition, table)
-        ]
-        states = economy.lottery
-        likely = np.flatnonzero(states.stationary > 1e-7 * states.stationary.max())
-        self.weights = states.stationary.ravel()[likely] / states.stationary.ravel()[likely].sum()
-        self.k, self.where = states.k[likely], states.where[likely]
-        at_benchmark = self._rule_at(truth, self.k, self.where)
+        long_run, shocks = economy.dynamics.long_run, self.rule.equations.shocks
+        self.variable = variable or moments.headline(long_run)
+        if self.variable not in long_run.names:
+            raise unknown_name("variable", self.variable, long_run.names)
+        self.logged = [n for n in long_run.names if n not in shocks and long_run.is_positive(n)]
+        states, mass = economy.dynamics.distribution
+        likely = np.flatnonzero(mass > 1e-7 * mass.max())
+        self.weights = mass[likely] / mass[likely].sum()
+        self.k, self.where = self.rule.columns(states.k)[likely], states.where[likely]
         exact = self._closed_form(self.k, self.where)
-        self.exact = at_benchmark if exact is None else exact
+        self.exact = self._rule_at(truth, self.k, self.where) if exact is None else exact
         self.reference = self.benchmark_label if exact is None else _CLOSED_FORM
         # A rule that comes near zero is measured against its mean size.
         typical = float(self.weights @ np.abs(self.exact)) or 1.0
@@ -59,14 +56,16 @@ class Yardstick:
     def moments(self, solution: Solution) -> pd.DataFrame:
         """Every variable's moments under the solution's own process, and their errors."""
         if id(solution) not in self._moments:
-            transition = economy_of(solution).transition
-            tables = transition.variables()
-            logs = [name for name in self.logged if moments.is_positive(transition, tables[name])]
-            frame = solution.moments().frame[["mean", "sd", "autocorrelation"]].copy()
-            frame["of_log"] = frame.index.isin(logs)
-            spread = ["sd", "autocorrelation"]
-            if logs:
-                frame.loc[logs, spread] = solution.moments(logs, log=True).frame[spread]
+            long_run = economy_of(solution).dynamics.long_run
+            long_run.warn_if_confined()
+            logs = {n: n in self.logged and long_run.is_positive(n) for n in long_run.names}
+
+            def frame_of(long_run: LongRun) -> pd.DataFrame:
+                levels = moments.spreads(long_run, dict.fromkeys(logs, False))
+                return moments.spreads(long_run, logs).assign(mean=levels["mean"])
+
+            frame = moments.with_errors(long_run, frame_of, ["mean", "sd", "autocorrelation"])[0]
+            frame["of_log"] = list(logs.values())
             true = frame if solution is self.truth else self.moments(self.truth)
             alike = frame["of_log"] == true["of_log"]
             frame["volatility_error"] = (frame["sd"] / true["sd"] - 1).where(alike)
@@ -75,43 +74,65 @@ class Yardstick:
             self._moments[id(solution)] = frame
         return self._moments[id(solution)]
 
-    def curves(self, solutions: dict[str, Solution]) -> pd.DataFrame:
-        """Each rule against each shock, with the state held at its steady or its mean value."""
-        frames, model, k = [], self.truth.model, self.held_state
-        lines: dict[str, tuple[Any, Array]] = {
-            name: (k, along_shock(self.rule, i)) for i, name in enumerate(model.shock_names)
+    def shock_curves(self, solutions: dict[str, Solution]) -> pd.DataFrame:
+        """Each rule against each shock, or with no shocks against each state."""
+        names = self.truth.model.shock_names
+        lines = {name: (self.held_state, along_shock(self.rule, i)) for i, name in enumerate(names)}
+        return self._curves(solutions, lines or self._state_lines() or {"": (self.k, self.where)})
+
+    def state_curves(self, solutions: dict[str, Solution]) -> pd.DataFrame | None:
+        """Each rule against each state, with the shocks near their mean, if there are both."""
+        lines = self._state_lines() if self.truth.model.shock_names else {}
+        return self._curves(solutions, lines).rename(columns={"shock": "state"}) if lines else None
+
+    @property
+    def held_state(self) -> Array:
+        """The steady state, unless it sits on a bound where every rule would look alike."""
+        return self.rule.columns(self.rule.anchor) if self.unit is None else self.weights @ self.k
+
+    def wording(self, benchmark_euler: float) -> dict[str, Any]:
+        """What the table and the figure need to explain themselves."""
+        rows = [frame.loc[self.variable] for frame in self._moments.values()]
+        noise = [
+            row["sd_std_error"] / row["sd"] for row in rows if "sd_std_error" in row and row["sd"]
+        ]
+        return {
+            "rule": self.name,
+            "reference": self.reference,
+            "held": held_at(self.rule, self.held_state) if self.rule.equations.shocks else "",
+            "error": "relative error" if self.unit is None else "error (share of mean)",
+            "variable": f"ln {self.variable}" if self.variable in self.logged else self.variable,
+            "benchmark_euler": benchmark_euler,
+            "sd_noise": max(noise, default=0.0),
         }
-        if not lines:  # With no shocks, the state takes their place.
-            grid = self.rule.grid if self.rule.axis is None else self.rule.axis.even(121)
-            lines = {self.rule.equations.state or "": (grid, np.zeros(len(grid), np.int64))}
-        for shock, (held, where) in lines.items():
-            true, states = variables_at(self.rule, held, where), held + np.zeros(len(where))
-            true.setdefault(shock, states)
-            exact = self._closed_form(states, where)
+
+    def _state_lines(self) -> dict[str, tuple[Array, Array]]:
+        rule, lines = self.rule, {}
+        where = rule.process.center[None]
+        if rule.true_chain:
+            where = np.abs(rule.process.states - where).sum(axis=1).argmin(keepdims=True)
+        for index, name in enumerate(rule.equations.states):
+            values = np.linspace(*usual_range(economy_of(self.truth), index), _POINTS_ON_A_CURVE)
+            lines[name] = (
+                along_state(self.held_state, index, values),
+                where.repeat(len(values), axis=0),
+            )
+        return lines
+
+    def _curves(
+        self, solutions: dict[str, Solution], lines: dict[str, tuple[Array, Array]]
+    ) -> pd.DataFrame:
+        frames = []
+        for name, (held, where) in lines.items():
+            states = np.broadcast_to(held, (len(where), held.shape[-1]))
+            true, exact = variables_at(self.rule, states, where), self._closed_form(states, where)
             rules = {self.reference: true[self.name] if exact is None else exact}
             rules |= {label: self._rule_at(one, states, where) for label, one in solutions.items()}
             for label, values in rules.items():
                 error = self._relative(values, rules[self.reference])
-                columns = {"case": label, "shock": shock, "at": true[shock], "rule": values}
+                columns = {"case": label, "shock": name, "at": true.get(name, 0.0), "rule": values}
                 frames.append(pd.DataFrame({**columns, "error": error}))
         return pd.concat(frames, ignore_index=True)
-
-    @property
-    def held_state(self) -> float:
-        """The steady state, unless it sits on a bound where every rule would look alike."""
-        return self.rule.anchor if self.unit is None else float(self.weights @ self.k)
-
-    def wording(self, benchmark_euler: float) -> dict[str, Any]:
-        """What the table and the figure need to explain themselves."""
-        state = self.rule.equations.state if self.rule.equations.shocks else None
-        return {
-            "rule": self.name,
-            "reference": self.reference,
-            "held": "" if state is None else f" at {state} = {shown(self.rule, self.held_state)}",
-            "error": "relative error" if self.unit is None else "error (share of mean)",
-            "variable": f"ln {self.variable}" if self.variable in self.logged else self.variable,
-            "benchmark_euler": benchmark_euler,
-        }
 
     def _rule_at(self, solution: Solution, k: Array, where: Array) -> Array:
         rule = economy_of(solution).rule
@@ -123,11 +144,11 @@ class Yardstick:
         model, equations = self.truth.model, self.rule.equations
         if not hasattr(model, "closed_form"):
             return None
-        state = dict(zip(equations.shocks, points_of(self.rule.process, where).T, strict=True))
-        state |= {} if equations.state is None else {equations.state: k}
+        columns = [*k.T, *points_of(self.rule.process, where).T]
+        state = dict(zip((*equations.states, *equations.shocks), columns, strict=True))
         taken = arguments_taken(model, "closed_form", list(state))
         exact = (model.closed_form(**{name: state[name] for name in taken}) or {}).get(self.name)
-        return None if exact is None else np.broadcast_to(exact, k.shape)
+        return None if exact is None else np.broadcast_to(exact, len(k))
 
     def _relative(self, values: Array, exact: Array) -> Array:
         return (values - exact) / (self.unit or np.abs(exact))

@@ -3,16 +3,17 @@
 import copy
 import dataclasses
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from dsolve._equations import program as layout
+from dsolve._equations.bounds import pairs_by_name
 from dsolve._equations.form import Form, form_of
 from dsolve._equations.program import Structure, call, compiled
 from dsolve._equations.reported import Reported, single
-from dsolve._equations.symbols import Recorder, Unsupported
+from dsolve._equations.symbols import Recorder
 from dsolve._equations.tracing import PENALTY, penalties_as_infeasible, trace
 from dsolve._support.arrays import Array
 from dsolve._support.kernels import kernel, lean_kernel
@@ -52,16 +53,18 @@ class ChoiceEquations:
     def __init__(self, model: ChoiceModel, law: Law) -> None:
         self.model, self.law, self.beta = model, law, float(model.beta)
         self.state = model.state_names[0]
-        self.choice = f"{self.state}_next"
+        self.states = (self.state,)
+        self.choice = self.rule_name = f"{self.state}_next"
         shocks = tuple(model.shock_names)
         self.shocks = LawView(law).variable_names(shocks)
         recorder = Recorder()
         now = [self.state, *shocks]
         reward = trace(recorder, model, "reward", [*now, self.choice], single)["value"]
         self._as_written, reward = reward, penalties_as_infeasible(recorder, reward)
-        bounds = trace(recorder, model, "bounds", now, _pair)
+        bounds = trace(recorder, model, "bounds", now, partial(_only_pair, self.choice))
         self.constants = np.array(recorder.constants, dtype=float)
-        nodes, ends = tuple(recorder.graph.nodes), (bounds["lower"], bounds["upper"])
+        nodes, (lower, upper) = tuple(recorder.graph.nodes), bounds.values()
+        ends = lower, upper
         self.structure = Structure(nodes, reward, ends, self.state, shocks, len(self.constants))
         self.outcomes = Reported(model, [*now, self.choice], reserved=self.shocks)
         self.grid_step: float | None = None
@@ -150,10 +153,9 @@ class ChoiceEquations:
         return {name: v for name, v in vars(self).items() if name not in ("compiled", "form")}
 
 
-def _pair(bounds: Any) -> Mapping[str, Any]:
-    if not isinstance(bounds, tuple | list) or len(bounds) != 2 or any(b is None for b in bounds):
-        raise Unsupported("return the lowest and the highest choice; either may be infinite")
-    return {"lower": bounds[0], "upper": bounds[1]}
+def _only_pair(choice: str, bounds: Any) -> Mapping[str, Any]:
+    given = bounds if isinstance(bounds, Mapping) else {choice: bounds}
+    return pairs_by_name([choice], given or {choice: (-np.inf, np.inf)})
 
 
 @lean_kernel

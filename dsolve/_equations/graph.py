@@ -12,6 +12,8 @@ import numpy as np
 from dsolve._equations.operations import OPERATIONS
 
 Node = tuple[Any, ...]
+# A node's index, its kind, its arguments, and those that are not needed after it.
+_Step = tuple[int, str, tuple[Any, ...], set[int]]
 LEAVES = ("input", "constant", "literal")
 
 
@@ -22,6 +24,8 @@ class Graph:
         self.nodes: list[Node] = list(nodes)
         self._index = {node: index for index, node in enumerate(self.nodes)}
         self._derivatives: dict[tuple[int, str], int] = {}
+        self._inputs: dict[int, frozenset[str]] = {}
+        self._plans: dict[tuple[int, ...], list[_Step]] = {}
 
     def add(self, *node: Any) -> int:
         """The index of a node, which is appended unless it is there already."""
@@ -47,8 +51,12 @@ class Graph:
                 needed.update(self.arguments(index))
         return sorted(needed)
 
-    def inputs_of(self, index: int) -> set[str]:
-        return {self.nodes[i][1] for i in self.needed_by([index]) if self.nodes[i][0] == "input"}
+    def inputs_of(self, index: int) -> frozenset[str]:
+        known = self._inputs
+        for later in range(len(known), index + 1):
+            own = self.nodes[later][1:] if self.nodes[later][0] == "input" else ()
+            known[later] = frozenset(own).union(*(known[i] for i in self.arguments(later)))
+        return known[index]
 
     def evaluate(
         self,
@@ -59,11 +67,12 @@ class Graph:
     ) -> list[Any]:
         """The values of `outputs` on arrays. Nodes in `known` are not computed again."""
         values = dict(known or {})
-        order = [index for index in self.needed_by(outputs, values) if index not in values]
-        last_use = {argument: index for index in order for argument in self.arguments(index)}
+        if known:
+            plan = self._plan(outputs, values)
+        elif (plan := self._plans.get(key := tuple(outputs), [])) == []:
+            plan = self._plans[key] = self._plan(outputs, ())
         with np.errstate(all="ignore"):
-            for index in order:
-                kind, *rest = self.nodes[index]
+            for index, kind, rest, spent in plan:
                 if kind == "input":
                     values[index] = inputs[rest[0]]
                 elif kind == "constant":
@@ -71,11 +80,28 @@ class Graph:
                 elif kind == "literal":
                     values[index] = float(rest[0])
                 else:
-                    values[index] = OPERATIONS[kind].on_arrays(*(values[i] for i in rest))
-                    for argument in set(rest) - set(outputs):
-                        if last_use[argument] == index:
-                            del values[argument]
+                    values[index] = OPERATIONS[kind].on_arrays(*[values[i] for i in rest])
+                    for argument in spent:
+                        del values[argument]
         return [values[index] for index in outputs]
+
+    def _plan(self, outputs: Sequence[int], known: Container[int]) -> list[_Step]:
+        plan, needed_later = [], set(outputs)
+        for index in reversed(self.needed_by(outputs, known)):
+            if index not in known:
+                spent = set(self.arguments(index)) - needed_later
+                plan.append((index, self.nodes[index][0], self.nodes[index][1:], spent))
+                needed_later |= spent
+        return plan[::-1]
+
+    def renamed(self, index: int, names: Mapping[str, str]) -> int:
+        """A node in terms of other inputs."""
+        return self.rebuilt(
+            index,
+            lambda node: self.add(
+                *(("input", names.get(node[1], node[1])) if node[0] == "input" else node)
+            ),
+        )
 
     def rebuilt(self, index: int, change: Callable[[Node], int]) -> int:
         """A node made again from the leaves up, each step by `change` in place of `add`."""

@@ -28,10 +28,10 @@ class Terms(NamedTuple):
 class PricingEquations:
     """The kernel and the payoff, traced so that they work on arrays."""
 
-    state = None
+    state, states, beta = None, (), None
 
     def __init__(self, model: PricingModel, law: Law) -> None:
-        self.model, self.law = model, law
+        self.model, self.law, self.rule_name = model, law, model.price_name
         self.observed = tuple(model.shock_names)
         self.shocks = LawView(law).variable_names(self.observed)
         both = [*self.observed, *(f"{name}_next" for name in self.observed)]

@@ -1,4 +1,7 @@
-"""Rewritings of a graph that keep rounding from deciding a choice."""
+"""Rewritings of a graph that keep rounding from deciding a choice, or that show its structure."""
+
+from collections.abc import Sequence
+from functools import cache
 
 from dsolve._equations.graph import LEAVES, Graph, Node
 
@@ -110,3 +113,25 @@ def forgiving(graph: Graph, index: int, on_grid: set[str], step: int) -> int:
         return add(_WITH_SLACK[kind], *sides, add("multiply", graph.literal(ROUNDING), terms))
 
     return graph.rebuilt(index, change)
+
+
+def with_inner_branches(graph: Graph, index: int, constants: Sequence[float]) -> int:
+    """Each ``where`` moved inwards, to the terms in which its two branches really differ.
+
+    Tracing repeats a whole equation on both sides of an ``if``, or of Python's own ``max``.
+    """
+
+    @cache
+    def joined(condition: int, first: int, second: int) -> int:
+        (kind, *own), (other_kind, *others) = graph.nodes[first], graph.nodes[second]
+        if first == second or (
+            kind == other_kind == "constant" and constants[own[0]] == constants[others[0]]
+        ):
+            return first
+        if kind != other_kind or kind in LEAVES:
+            return graph.add("where", condition, first, second)
+        return graph.add(
+            kind, *(joined(condition, *pair) for pair in zip(own, others, strict=True))
+        )
+
+    return graph.rebuilt(index, lambda n: joined(*n[1:]) if n[0] == "where" else graph.add(*n))

@@ -9,7 +9,7 @@ from dsolve._numerics.axis import Axis
 from dsolve._problem.choice import LIKELY_SDS, ChoiceProblem, NotConcave
 from dsolve._problem.edges import fixed_bounds
 from dsolve._problem.outline import DOMAIN
-from dsolve._rules.base import ChoiceRule
+from dsolve._rules.one_state import ChoiceRule
 from dsolve._rules.paths import simulate
 from dsolve._support.arrays import Array
 from dsolve._support.errors import ConvergenceError, ModelError, Remedy

@@ -1,5 +1,7 @@
 """Positions of the shocks: integer indices of a process's nodes, or points anywhere."""
 
+import math
+
 import numpy as np
 
 from dsolve._support.arrays import Array
@@ -18,7 +20,11 @@ def points_of(process: ProcessView, where: Array) -> Array:
 
 def flat(where: Array) -> Array:
     """Positions of any shape as one list."""
-    return where.ravel() if on_nodes(where) else where.reshape(-1, where.shape[-1])
+    return (
+        where.ravel()
+        if on_nodes(where)
+        else where.reshape(math.prod(where.shape[:-1]), where.shape[-1])
+    )
 
 
 def values_at(process: ProcessView, values: Array, where: Array) -> Array:

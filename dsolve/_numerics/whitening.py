@@ -5,12 +5,12 @@ import numpy as np
 from dsolve._support.arrays import Array
 
 
-def whitening(cov: Array) -> Array:
+def whitening(cov: Array, least: float = 1e-12) -> Array:
     """The matrix that takes deviations to uncorrelated unit variables, for any rank and units."""
     sd = np.sqrt(np.diag(cov))
     sd = np.where(sd > 0, sd, 1.0)
     variances, directions = np.linalg.eigh(cov / np.outer(sd, sd))
-    kept = variances > 1e-12
+    kept = variances > least
     return directions[:, kept] / np.sqrt(variances[kept]) / sd[:, None]
 
 

@@ -2,51 +2,64 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from dsolve._numerics.axis import Axis
-from dsolve._numerics.positions import flat, on_nodes, points_of
-from dsolve._numerics.whitening import mahalanobis, whitening
-from dsolve._problem.choice import ChoiceProblem
+from dsolve._rules.convergence import Convergence
 from dsolve._support.arrays import Array
 from dsolve._support.errors import ModelError
 from dsolve.shocks._internal import ChainView, ProcessView
 
-_REGION_MARGIN = 1.4
-# An ellipsoid of states: its centre, and the map that makes it the unit ball.
-Region = tuple[Array, Array]
+
+class Paths(NamedTuple):
+    """Tables (paths, periods, ...) of the states, the decisions and the positions of the shocks."""
+
+    k: Array
+    k_next: Array
+    where: Array
+
+    def flattened(self) -> "Paths":
+        """All periods as one list."""
+        return Paths(
+            *(table.reshape(table.shape[0] * table.shape[1], *table.shape[2:]) for table in self)
+        )
 
 
 class Rule(ABC):
-    """States `k` and positions `where` come as lists of one length.
+    """States `k`, decisions `k_next` and positions `where` come as lists of one length.
 
-    A model with no endogenous state has the single state 0, so the same code serves it.
+    A state is a vector. So is a decision, which begins with next period's state. The one-state
+    kernels leave out that last axis, and `columns` and `from_columns` convert.
     """
 
     equations: Any
     process: ProcessView
-    axis: Axis | None
-    grid: Array
-    # A rule that was fitted on a sample is trusted only around that sample.
-    region: Region | None = None
-    # Whether the state has no long run. The axis then reaches far beyond the domain.
+    # Whether the state has no long run.
     drifts: bool = False
 
     @property
     @abstractmethod
-    def anchor(self) -> float:
+    def anchor(self) -> Any:
         """A state near the middle of the economy."""
+
+    @property
+    @abstractmethod
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        """The lowest and the highest value of each state at which the rule was solved."""
+
+    @property
+    @abstractmethod
+    def grids(self) -> dict[str, Array]:
+        """The nodes of each state."""
 
     @abstractmethod
     def next_state(self, k: Array, where: Array) -> Array:
-        """Next period's state. It is NaN where no choice is feasible."""
+        """The decision. It is NaN where none is feasible."""
 
     @abstractmethod
-    def paths(self, start: Array, where: Array) -> Array:
-        """The state (paths, periods + 1) along shocks (paths, periods, ...)."""
+    def follow(self, start: Array, where: Array) -> Paths:
+        """The economy along shocks (paths, periods, ...), with NaN after an infeasible state."""
 
     @abstractmethod
     def variables(self, k: Array, k_next: Array, where: Array) -> dict[str, Array]:
@@ -54,146 +67,89 @@ class Rule(ABC):
 
     @abstractmethod
     def residuals(self, k: Array, where: Array, following: Array, weights: Array) -> Array:
-        """Unit-free residuals of the Euler equation, with NaN where a bound binds."""
+        """Unit-free residuals of the conditions, with NaN at a state that is left out."""
+
+    @abstractmethod
+    def covers(self, k: Array, where: Array, k_next: Array | None = None) -> Array:
+        """Whether each state lies where the rule was fitted. Giving its decision may save time."""
+
+    @abstractmethod
+    def spread(self, count: int, stream: np.random.Generator) -> Array:
+        """States all over the domain, in random order."""
+
+    def steady_state(self) -> dict[str, float]:
+        raise ModelError(
+            f"{type(self.equations.model).__name__} has no choice, and so no steady state."
+        )
+
+    def reward(self, k: Array, k_next: Array, where: Array) -> Array:
+        """Of a dynamic program, less its additive constant."""
+        raise NotImplementedError
+
+    def marginal_reward(self, k: Array, k_next: Array, where: Array) -> Array:
+        """Its slope in the first choice."""
+        raise NotImplementedError
+
+    @property
+    def lifetime_constant(self) -> float:
+        """What that constant adds to the value."""
+        raise NotImplementedError
+
+    @property
+    def least_burn_in(self) -> int:
+        """Periods that a path is known to need to forget its start."""
+        return 0
+
+    def summary(self, report: Convergence) -> list[tuple[str, str]]:
+        """Headings and lines that say what the rule was fitted on."""
+        count = len(self.process.states)
+        return [("shocks", f"{self.process.label}, {count:,} state{'s' * (count > 1)}")] + [
+            ("domain", f"{name} from {low:.6g} to {high:.6g}, {len(self.grids[name]):,} nodes")
+            for name, (low, high) in self.ranges.items()
+        ]
+
+    def region_in_words(self, ranges: str) -> str:
+        return f"{ranges}the shocks within their nodes"
+
+    def require_euler_equation(self) -> None:
+        if not self.has_euler_equation:
+            raise ModelError(
+                "The reward has a kink or a jump, or the choice is discrete, so there is no Euler "
+                "equation to check.",
+                "Compare solutions at two numbers of nodes instead.",
+            )
+
+    def value(self, k: Array, where: Array) -> Array | None:
+        """The value function, if the solver found it."""
+        return None
+
+    def columns(self, k: Array) -> Array:
+        """States as a table (..., states)."""
+        return k
+
+    def from_columns(self, table: Array) -> Array:
+        return table
+
+    def at_bound(self, k: Array, where: Array, residuals: Array) -> Array:
+        """Whether a bound binds at each state."""
+        return np.isnan(residuals)
+
+    def surprises(self, k: Array, where: Array, following: Array) -> Array:
+        """The residuals that one outcome realises, scaled by nothing that it depends on."""
+        return self.residuals(k, where, following[:, None], np.ones((len(k), 1)))[:, None]
+
+    @property
+    def condition_names(self) -> tuple[str, ...]:
+        return (self.equations.rule_name,)
 
     @property
     def has_euler_equation(self) -> bool:
         return True
 
     @property
-    def domain(self) -> Axis | None:
-        """The states at which the rule is to be trusted."""
-        return self.axis
-
-    @property
     def true_chain(self) -> ChainView | None:
         """The process, if it is the law itself, so that nothing lies between its states."""
         return self.process.as_chain if self.process.source is self.equations.law else None
-
-    def covers(self, k: Array, where: Array) -> Array:
-        """Whether each state lies where the rule was fitted."""
-        inside = np.ones(len(k), bool) if on_nodes(where) else self.process.covers(where)
-        if self.domain is not None:
-            inside &= self.domain.covers(k) if self.drifts else self.domain.stands_for(k)
-        if self.region is not None:
-            inside &= self.within(self.region, k, where)
-        return inside
-
-    def region_around(self, k: Array, where: Array) -> Region:
-        """An ellipsoid that holds these states with a margin."""
-        joint = self._joint(k, where)
-        center, to_white = joint.mean(axis=0), whitening(np.atleast_2d(np.cov(joint.T)))
-        radius = _REGION_MARGIN * mahalanobis(joint, center, to_white).max()
-        return center, to_white / (radius or 1.0)
-
-    def within(self, region: Region, k: Array, where: Array) -> Array:
-        return mahalanobis(self._joint(k, where), *region) <= 1
-
-    def _joint(self, k: Array, where: Array) -> Array:
-        with np.errstate(all="ignore"):
-            x = k if self.axis is None else self.axis.coordinate(k)
-        return np.column_stack([x, points_of(self.process, where)])
-
-    def _shock_columns(self, where: Array) -> dict[str, Array]:
-        if on_nodes(where):
-            columns = [column.take(where) for column in self.process.states.T]
-        else:
-            columns = [np.array(where[..., index]) for index in range(where.shape[-1])]
-        return dict(zip(self.equations.shocks, columns, strict=True))
-
-
-class ChoiceRule(Rule):
-    axis: Axis
-
-    def __init__(self, problem: ChoiceProblem, axis: Axis, grid: Array) -> None:
-        self.problem, self.equations, self.process = problem, problem.equations, problem.process
-        self.axis, self.grid = axis, grid
-        self.drifts = axis.is_open and problem.outline.drifts
-
-    @property
-    def anchor(self) -> float:
-        return min(max(self.problem.outline.anchor.k, self.axis.lower), self.axis.upper)
-
-    @property
-    def domain(self) -> Axis:
-        axis, asked = self.axis, self.problem.domain
-        if asked is None:
-            return axis
-        if self.drifts:
-            return axis.between(*asked)
-        return axis.between(min(axis.lower, asked[0]), max(axis.upper, asked[1]))
-
-    @property
-    def has_euler_equation(self) -> bool:
-        return self.problem.shape(self.axis).smooth
-
-    @abstractmethod
-    def margins(self, k: Array, where: Array) -> tuple[Array, Array, Array, Array]:
-        """The choice, whether it is interior, r_2, and the marginal value of the state."""
-
-    def value(self, k: Array, where: Array) -> Array | None:
-        """The value function, if the solver found it."""
-        return None
-
-    def at_edge(self, k: Array, k_next: Array, where: Array) -> Array:
-        """Whether each choice is on or past an end of the domain that is not the model's bound."""
-        axis = self.axis
-        is_low, slack = k_next <= axis.lower, 1e-12 * (axis.upper - axis.lower)
-        ends = [axis.lower, axis.upper]
-        if axis.is_open:  # It stands for all states up to its origin.
-            ends[axis.side < 0] = axis.origin
-        beyond = np.where(is_low, ends[0] - slack, ends[1] + slack)
-        at = self.equations.local(k, beyond, points_of(self.process, where))
-        is_allowed = (at.lower < beyond) & (beyond < at.upper) & np.isfinite(at.reward)
-        return (is_low | (k_next >= axis.upper)) & is_allowed
-
-    @cached_property
-    def touches_edge(self) -> bool:
-        """Whether a likely shock leads to an end of the domain, from its ends or its middle."""
-        if self.drifts:
-            return False
-        nodes = self.problem.nodes_within(5.0)
-        k, where = np.tile(self.axis.even(3), len(nodes)), np.repeat(nodes, 3)
-        return bool(self.at_edge(k, self.next_state(k, where), where).any())
-
-    def variables(self, k: Array, k_next: Array, where: Array) -> dict[str, Array]:
-        equations = self.equations
-        known = {equations.state: k, **self._shock_columns(where), equations.choice: k_next}
-        if not on_nodes(where):
-            return known | equations.outcomes(known)
-        nodes = dict(zip(equations.shocks, self.process.states.T, strict=True))
-        return known | equations.outcomes.on_nodes(known, nodes, where)
-
-    def residuals(self, k: Array, where: Array, following: Array, weights: Array) -> Array:
-        if not self.has_euler_equation:
-            raise ModelError(
-                "The reward has a kink or a jump, so there is no Euler equation to check.",
-                "Compare solutions at two numbers of nodes instead.",
-            )
-        k_next, interior, cost, _ = self.margins(k, where)
-        envelope = self.margins(np.repeat(k_next, weights.shape[1]), flat(following))[3]
-        # A state that cannot follow must not matter, whatever its value.
-        terms = weights * np.where(weights != 0, envelope.reshape(weights.shape), 0.0)
-        benefit = self.equations.beta * terms.sum(axis=1)
-        scale = np.abs(cost)
-        if (cost[interior] > 0).any() and (cost[interior] < 0).any():
-            usual = np.sqrt(np.mean(cost[interior] ** 2))
-            if self.drifts:  # These states span the domain, which may be huge.
-                usual = np.fmin(usual, self._cost_of_staying(k, following, weights))
-            scale = np.maximum(scale, usual)
-        with np.errstate(all="ignore"):
-            errors = np.nan_to_num(
-                (cost + benefit) / scale, nan=np.inf, posinf=np.inf, neginf=-np.inf
-            )
-        return np.where(interior | np.isnan(k_next), errors, np.nan)
-
-    def _cost_of_staying(self, k: Array, following: Array, weights: Array) -> Array:
-        """The mean size of r_2 if the state is kept next period, or NaN if that says nothing."""
-        k = np.repeat(k, weights.shape[1])
-        costs = self.equations.local(k, k, points_of(self.process, flat(following))).r_2
-        with np.errstate(invalid="ignore"):
-            mean = np.abs(weights * costs.reshape(weights.shape)).sum(axis=1)
-        return np.where(mean > 0, mean, np.nan)
 
 
 def batches(size: int, row_length: int) -> Iterator[slice]:

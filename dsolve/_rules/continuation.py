@@ -14,7 +14,8 @@ from dsolve._numerics.future import GENERAL_SPLINE, Basis, marginal_values
 from dsolve._numerics.howard import expected_levels
 from dsolve._numerics.positions import flat, on_nodes, rows_at, values_at
 from dsolve._problem.choice import ChoiceProblem
-from dsolve._rules.base import ChoiceRule, batches
+from dsolve._rules.base import batches
+from dsolve._rules.one_state import ChoiceRule
 from dsolve._rules.trail import Stop, Whereabouts
 from dsolve._support.arrays import Array
 from dsolve._support.threads import run_in_parts

@@ -6,7 +6,7 @@ import numpy as np
 
 from dsolve._numerics import chebyshev
 from dsolve._numerics.positions import every_node, on_nodes
-from dsolve._rules.base import Rule
+from dsolve._rules.base import Paths, Rule
 from dsolve._rules.continuation import ContinuationRule
 from dsolve._support.arrays import Array
 from dsolve._support.kernels import kernel
@@ -37,8 +37,8 @@ class ExplicitRule:
             return None
         return cls(rule, np.ascontiguousarray(series[:, : needed[-1] + 1]))
 
-    def paths(self, start: Array, where: Array) -> Array:
-        """As `Rule.paths`. The rule itself takes over any path that leaves the domain."""
+    def follow(self, start: Array, where: Array) -> Paths:
+        """As `Rule.follow`. The rule itself takes over any path that leaves the domain."""
         rule, places = self.rule, np.empty((len(start), where.shape[1] + 1))
         places[:, 0] = rule.axis.unit(start)
         if on_nodes(where):
@@ -51,7 +51,7 @@ class ExplicitRule:
         strayed = np.flatnonzero(np.isnan(places[:, -1]))
         if strayed.size:
             states[strayed] = rule.paths(start[strayed], where[strayed])
-        return states
+        return Paths(states[:, :-1], states[:, 1:], where)
 
 
 @kernel

@@ -8,7 +8,8 @@ from dsolve._numerics.axis import Axis
 from dsolve._numerics.positions import on_nodes, points_of
 from dsolve._numerics.spline import cell_of
 from dsolve._problem.choice import ChoiceProblem
-from dsolve._rules.base import ChoiceRule, batches
+from dsolve._rules.base import batches
+from dsolve._rules.one_state import ChoiceRule
 from dsolve._support.arrays import Array
 from dsolve._support.kernels import kernel
 

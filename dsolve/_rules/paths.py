@@ -2,32 +2,18 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
-from dsolve._numerics.axis import Axis
 from dsolve._numerics.positions import flat, points_of
-from dsolve._rules.base import Rule
+from dsolve._rules.base import Paths, Rule
 from dsolve._support.arrays import Array, Seed, generator
 from dsolve._support.errors import InputError, ModelError, unknown_name
 from dsolve._support.memory import require_memory
 from dsolve.shocks._internal import LawView, ProcessView
 
 BURN_IN, SHORT_BURN_IN = 2000, 1000
-_NEAR_ZERO_EVERY = 50
-
-
-class Paths(NamedTuple):
-    """Tables (paths, periods), and positions (paths, periods, ...)."""
-
-    k: Array
-    k_next: Array
-    where: Array
-
-    def flattened(self) -> "Paths":
-        """All periods as one list."""
-        return Paths(self.k.ravel(), self.k_next.ravel(), flat(self.where))
 
 
 def source_of(rule: Rule, under: str) -> LawView | ProcessView:
@@ -42,7 +28,7 @@ def simulate(
     periods: int,
     seed: Seed,
     paths: int = 1,
-    start: tuple[float, Array] | None = None,
+    start: tuple[Any, Array] | None = None,
     burn_in: int = BURN_IN,
     draw_starts: Callable[[Array], tuple[Array, Array]] | None = None,
 ) -> Paths:
@@ -52,22 +38,26 @@ def simulate(
     one uniform a path.
     """
     source = source_of(rule, under)
-    skipped = burn_in if start is None and rule.axis is not None and not rule.drifts else 0
+    skipped = (
+        max(burn_in, rule.least_burn_in)
+        if start is None and rule.equations.states and not rule.drifts
+        else 0
+    )
     require_memory(
-        (100.0 + 40 * source.draws) * paths * (skipped + periods),
+        (100.0 + 40 * source.draws + 80 * np.size(rule.anchor)) * paths * (skipped + periods),
         f"A simulation of {paths * periods:,} periods",
         "Simulate fewer periods.",
     )
     uniforms = generator(seed).random((paths, skipped + periods, source.draws))
     positions = None if start is None else start[1]
-    first = np.full(paths, rule.anchor if start is None else start[0])
+    first = repeated(rule.anchor if start is None else start[0], paths)
     if start is None and draw_starts is not None:
         first, positions = draw_starts(uniforms[:, 0, 0])
         positions = positions if source is rule.process else points_of(rule.process, positions)
     elif start is None and paths > 1:
         positions = source.spread_starts(paths)
     where = source.paths(uniforms, positions)
-    return checked(rule, rule.paths(first, where), where, skipped)
+    return checked(rule, rule.follow(first, where), skipped)
 
 
 def visited_states(
@@ -86,32 +76,31 @@ def visited_states(
     ).flattened()
 
 
-def spread_states(
-    rule: Rule, under: str, count: int, seed: Seed, axis: Axis | None = None
-) -> Paths:
-    """States spread evenly over `axis` or the domain, where paths would not cover it."""
-    source, domain, stream = source_of(rule, under), axis or rule.domain, generator(seed)
-    assert rule.axis is not None and domain is not None
-    ends = np.clip([domain.lower, domain.upper], rule.axis.lower, rule.axis.upper)
-    k = domain.between(*ends).even(count)
-    k[::_NEAR_ZERO_EVERY] = np.clip(0.0, *ends)  # On a huge domain, rounding shows there first.
+def spread_states(rule: Rule, under: str, count: int, seed: Seed, **within: Any) -> Paths:
+    """States spread evenly over the domain, where paths would not cover it."""
+    source, stream = source_of(rule, under), generator(seed)
     uniforms = stream.random((count, 1, source.draws))
     where = flat(source.paths(uniforms, source.spread_starts(count)))
-    k = stream.permutation(k)
+    k = rule.spread(count, stream, **within)
     return Paths(k, rule.next_state(k, where), where)
 
 
-def checked(rule: Rule, states: Array, where: Array, skipped: int) -> Paths:
+def repeated(state: Any, count: int) -> Array:
+    """A list that holds one state several times."""
+    return np.full((count, *np.shape(state)), state, dtype=float)
+
+
+def checked(rule: Rule, paths: Paths, skipped: int) -> Paths:
     """The paths after `skipped` periods, unless one ran into a state with no feasible choice."""
-    if np.isnan(states[:, -1]).any():
-        path, period = np.argwhere(np.isnan(states[:, 1:]))[0]
-        shocks = points_of(rule.process, where[path, period : period + 1])[0]
+    if np.isnan(paths.k_next[:, -1]).any():
+        path, period = np.argwhere(np.isnan(paths.k_next))[0, :2]
+        shocks = points_of(rule.process, paths.where[path, period : period + 1])[0]
         raise ModelError(
-            f"The simulation reached {rule.equations.describe(states[path, period], shocks)}, "
+            f"The simulation reached {rule.equations.describe(paths.k[path, period], shocks)}, "
             "where no choice is feasible.",
             "Check the parameters and the bounds.",
         )
-    return Paths(states[:, skipped:-1], states[:, skipped + 1 :], where[:, skipped:])
+    return Paths(*(table[:, skipped:] for table in paths))
 
 
 def start_position(rule: Rule, under: str, point: Array, exact: Array) -> Array:

@@ -6,12 +6,12 @@ import numpy as np
 
 from dsolve._equations.pricing import RETURNS, PricingEquations
 from dsolve._numerics.positions import points_of, values_at
-from dsolve._rules.base import Rule
+from dsolve._rules.one_state import OneStateRule
 from dsolve._support.arrays import Array
 from dsolve.shocks._internal import ProcessView
 
 
-class PriceRule(Rule):
+class PriceRule(OneStateRule):
     """`price` holds the price at every shock node."""
 
     equations: PricingEquations

@@ -7,8 +7,8 @@ import numpy as np
 from dsolve._numerics.best_choice import best_of_many
 from dsolve._numerics.grid_search import best_of_all
 from dsolve._problem.choice import Doubt
-from dsolve._rules.base import ChoiceRule
 from dsolve._rules.continuation import ContinuationRule
+from dsolve._rules.one_state import ChoiceRule
 from dsolve._support.arrays import Array
 from dsolve._support.threads import run_in_parts
 

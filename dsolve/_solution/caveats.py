@@ -5,8 +5,8 @@ import numpy as np
 from dsolve._numerics.future import GENERAL_SPLINE
 from dsolve._problem.edges import lengths_at
 from dsolve._problem.shape import lost_in_rounding
-from dsolve._rules.base import ChoiceRule
 from dsolve._rules.continuation import ContinuationRule
+from dsolve._rules.one_state import ChoiceRule
 from dsolve._rules.paths import visited_states
 from dsolve._support.errors import Remedy, warn
 

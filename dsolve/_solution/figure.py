@@ -6,22 +6,22 @@ from matplotlib.figure import Figure
 from dsolve._analysis.rule_curves import (
     STATE,
     along_shock,
+    along_state,
+    held_at,
     levels_of_first_shock,
-    rule_name,
-    shown,
     variables_at,
     with_state_names,
 )
 from dsolve._display.plotting import finished, literal, new_figure
 from dsolve._numerics.positions import points_of
 from dsolve._rules.base import Rule
-from dsolve._solution.economy import Economy
+from dsolve._solution.economy import Economy, usual_range
 from dsolve._support.arrays import Array
 from dsolve._support.errors import ModelError, require_known
 from dsolve._support.files import PathLike
-from dsolve._support.threads import using_workers
 from dsolve.shocks import plot_style
 
+_MOST_PANELS = 3  # For the states, and again for the shocks.
 _DASHES = ("--", "-", ":", "-.")
 _ABOVE = {"loc": "lower center", "bbox_to_anchor": (0.5, 1)}
 
@@ -29,35 +29,33 @@ _ABOVE = {"loc": "lower center", "bbox_to_anchor": (0.5, 1)}
 def plot_rule(economy: Economy, variable: str | None, path: PathLike | None) -> Figure:
     """One variable against the state, at three levels of one shock, and against each shock."""
     rule, model = economy.rule, economy.rule.equations.model
-    states = model.state_names
-    variable, shocks = variable or rule_name(rule), model.shock_names
+    states, shocks = model.state_names[:_MOST_PANELS], model.shock_names[:_MOST_PANELS]
+    variable, anchor = variable or rule.equations.rule_name, rule.columns(rule.anchor)
     if not states and not shocks:
         raise ModelError("The model has no state and no shock, so there is nothing to draw.")
     levels = levels_of_first_shock(rule)
-    require_known("variable", [variable], variables_at(rule, rule.anchor, levels))
+    require_known("variable", [variable], variables_at(rule, anchor, levels))
     figure, axes = new_figure(1, len(states) + len(shocks))
     style = {**plot_style(rule.process.label), "marker": ""}
-    for state in states:
-        k = np.linspace(*_usual_range(economy), 200)
+    for index, (panel, state) in enumerate(zip(axes[0], states, strict=False)):
+        k = np.linspace(*usual_range(economy, index), 200)
         for where, dash in zip(levels[:, None], _DASHES[len(levels) == 1 :], strict=False):
-            values = variables_at(rule, k, where)[variable]
-            label = literal(_label(rule, where))
-            axes[0, 0].plot(k, values, **{**style, "linestyle": dash}, label=label)
-        axes[0, 0].set_xlabel(literal(state))
-        if len(levels) > 1:
-            axes[0, 0].legend(
-                ncols=len(levels), frameon=False, fontsize=8, columnspacing=1, **_ABOVE
+            values = variables_at(rule, along_state(anchor, index, k), where)[variable]
+            panel.plot(
+                k, values, **{**style, "linestyle": dash}, label=literal(_label(rule, where))
             )
+        panel.set_xlabel(literal(", ".join(filter(None, [state, held_at(rule, anchor, state)]))))
+        if len(levels) > 1 and not index:
+            panel.legend(ncols=len(levels), frameon=False, fontsize=8, columnspacing=1, **_ABOVE)
     look = {"linestyle": "", "marker": "o"} if rule.true_chain else {"linestyle": "-"}
     for index, (panel, shock) in enumerate(zip(axes[0, len(states) :], shocks, strict=True)):
-        curve = variables_at(rule, rule.anchor, along_shock(rule, index))
+        curve = variables_at(rule, anchor, along_shock(rule, index))
         panel.plot(curve[shock], curve[variable], **{**style, **look})
-        held = "".join(f", at {state} = {shown(rule, rule.anchor)}" for state in states)
-        panel.set_xlabel(literal(shock + held))
+        panel.set_xlabel(literal(", ".join(filter(None, [shock, held_at(rule, anchor)]))))
     for panel in axes[0]:
         panel.set_ylabel(literal(variable))
         panel.locator_params(axis="x", nbins=6)
-    title = f"{type(model).__name__}: {rule.process.label}, {economy.method}"
+    title = f"{type(model).__name__}: {economy.label}"
     figure.suptitle(literal(title), fontsize=11)
     return finished(figure, path)
 
@@ -68,12 +66,3 @@ def _label(rule: Rule, where: Array) -> str:
     pairs = zip(rule.equations.shocks, points_of(rule.process, where)[0], strict=True)
     shown_pairs = list(pairs)[: None if rule.true_chain else 1]
     return ", ".join(f"{name} = {value:.3g}" for name, value in shown_pairs)
-
-
-def _usual_range(economy: Economy) -> tuple[float, float]:
-    if economy.rule.drifts and (domain := economy.rule.domain):
-        return domain.lower, domain.upper
-    with using_workers(None):
-        grid, mass = economy.lottery.grid, economy.lottery.stationary.sum(axis=0)
-    low, high = grid[np.searchsorted(mass.cumsum(), [1e-4, 1 - 1e-4])]
-    return (low, high) if low < high else (economy.rule.grid[0], economy.rule.grid[-1])

@@ -1,5 +1,6 @@
 """States as users give them, by name, and what they are told about those states."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,17 +13,18 @@ from dsolve._rules.paths import source_of, start_position
 from dsolve._support.arrays import Array
 from dsolve._support.errors import InputError, ModelError, unknown_name, warn
 
+_MOST_RANGES = 3
+
 
 class NamedStates:
     """Turns keywords into the lists that a rule takes."""
 
     def __init__(self, rule: Rule) -> None:
-        self.rule, axis = rule, rule.domain
-        self.domain = {} if axis is None else {rule.equations.state: (axis.lower, axis.upper)}
+        self.rule, self.domain = rule, rule.ranges
 
     @property
     def names(self) -> list[str]:
-        """The endogenous state, then the shocks."""
+        """The endogenous states, then the shocks."""
         return [*self.domain, *self.rule.equations.shocks]
 
     def _checked(self, state: Mapping[str, Any]) -> dict[str, Array]:
@@ -61,17 +63,24 @@ class NamedStates:
             if process.is_finite and on_nodes(where):
                 process.as_chain.require_single(where)
         trailing = () if on_nodes(where) else where.shape[-1:]
-        where = np.broadcast_to(where, shape + trailing).reshape(-1, *trailing)
-        k = np.broadcast_to(arrays[names[0]] if self.domain else 0.0, shape).flatten()
-        self.warn_if_outside(k, where, "states")
-        return k, where, shape
+        where = np.broadcast_to(where, shape + trailing).reshape(math.prod(shape), *trailing)
+        table = np.empty((*shape, len(self.domain)))
+        for column, name in enumerate(self.domain):
+            table[..., column] = arrays[name]
+        return self.rule.from_columns(table.reshape(len(where), len(self.domain))), where, shape
 
-    def start(self, start: Mapping[str, Any], under: str) -> tuple[float, Array]:
+    def start(self, start: Mapping[str, Any], under: str) -> tuple[Any, Array]:
         """One state and a list of one position. What is left out is at the steady state."""
         (where, given), rule = self._split(start), self.rule
         if any(np.ndim(value) for value in start.values()):
             raise InputError("start must give one number for each variable.")
-        k, shocks = float(given.get(rule.equations.state, rule.anchor)), rule.equations.shocks
+        steady, shocks = (
+            zip(self.domain, rule.columns(rule.anchor), strict=True),
+            rule.equations.shocks,
+        )
+        k = rule.from_columns(
+            np.array([given.get(name, value) for name, value in steady], dtype=float)
+        )
         if where is not None:
             is_own = source_of(rule, under) is rule.process
             return k, where[None] if is_own else points_of(rule.process, where[None])
@@ -90,21 +99,22 @@ class NamedStates:
             )
         return self.rule.process.as_chain.indices_of(state[STATE]), arrays
 
-    def warn_if_outside(self, k: Array, where: Array, unit: str) -> None:
-        outside = int((~self.rule.covers(k, where)).sum())
+    def warn_if_outside(
+        self, k: Array, where: Array, unit: str, k_next: Array | None = None
+    ) -> None:
+        outside = int((~self.rule.covers(k, where, k_next)).sum())
         if outside:
-            ranges = "".join(
-                f"{n} from {a:.6g} to {b:.6g}, and " for n, (a, b) in self.domain.items()
-            )
+            shown = list(self.domain.items())[:_MOST_RANGES]
+            ranges = "".join(f"{n} from {a:.6g} to {b:.6g}, and " for n, (a, b) in shown)
             warn(
                 f"{outside:,} of {len(k):,} {unit} lie outside the region that was solved "
-                f"({ranges}the shocks within their nodes), where the rule is extrapolated.",
+                f"({self.rule.region_in_words(ranges)}), where the rule is extrapolated.",
                 "Widen the domain or the shock grid if they matter.",
             )
 
     def require_feasible(self, k: Array, result: Array, where: Array) -> None:
         """Name the first state at which `result` is undefined."""
         if not np.isfinite(result).all():
-            point, rule = np.argmin(np.isfinite(result)), self.rule
+            point, rule = np.argwhere(~np.isfinite(result))[0, 0], self.rule
             state = rule.equations.describe(k[point], points_of(rule.process, where)[point])
             raise ModelError(f"No choice is feasible at {state}.")

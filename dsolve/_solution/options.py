@@ -1,7 +1,7 @@
 """Checks on the options that a user gives a solver."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from numbers import Real
 from typing import Any
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from dsolve._support.arrays import Array, whole_number
-from dsolve._support.errors import InputError
+from dsolve._support.errors import InputError, require_known
 
 
 @cache
@@ -18,7 +18,9 @@ def option_names(run: Callable[..., Any]) -> list[str]:
     return [parameter.name for parameter in parameters if parameter.kind is parameter.KEYWORD_ONLY]
 
 
-def checked_options(run: Callable[..., Any], method: str, given: dict[str, Any]) -> dict[str, Any]:
+def checked_options(
+    run: Callable[..., Any], method: str, given: dict[str, Any], states: Sequence[str]
+) -> dict[str, Any]:
     """The options that are set, or an error that names the bad one."""
     options = {name: value for name, value in given.items() if value is not None}
     for name, value in options.items():
@@ -28,12 +30,12 @@ def checked_options(run: Callable[..., Any], method: str, given: dict[str, Any])
                 f"The method {method!r} has no option {name!r} for this model (it has: {offered}).",
                 "A discretizer's options go in its name, as in 'tauchen(width=2.5)'.",
             )
-        if name in ("nodes", "max_iterations"):
+        if name in ("nodes", "max_iterations", "degree"):
             options[name] = whole_number(name, value, least=2 if name == "nodes" else 1)
         elif name == "tolerance" and not (isinstance(value, Real) and 0 < float(value) < 1):
             raise InputError(f"tolerance must be above 0 and below 1, not {value!r}.")
         elif name == "grid":
-            options[name] = _rising("grid", value)
+            options[name] = _by_state("grid", value, states)
     return options
 
 
@@ -49,11 +51,27 @@ def _rising(name: str, values: Any) -> Array:
     return points
 
 
-def checked_domain(domain: Any, options: dict[str, Any]) -> tuple[float, float] | None:
-    """The range of the state that `domain` or a grid asks for, if either does."""
-    if "grid" in options and domain is not None:
+def _by_state(name: str, given: Any, states: Sequence[str]) -> dict[str, Array]:
+    if not isinstance(given, Mapping):
+        if len(states) > 1:
+            raise InputError(
+                f"With several states, {name} is a dict by state, such as {{{states[0]!r}: ...}}."
+            )
+        given = dict.fromkeys(states, given)
+    require_known("state", given, states)
+    return {state: _rising(name, given[state]) for state in states if state in given}
+
+
+def checked_domain(
+    domain: Any, options: dict[str, Any], states: Sequence[str]
+) -> dict[str, tuple[float, float]]:
+    """The range of each state that `domain` or a grid asks for."""
+    grids, ends = (
+        options.get("grid", {}),
+        {} if domain is None else _by_state("domain", domain, states),
+    )
+    if grids.keys() & ends.keys():
         raise InputError("Give either grid or domain, not both.")
-    if domain is not None and len(_rising("domain", domain)) != 2:
+    if any(len(pair) != 2 for pair in ends.values()):
         raise InputError("domain must be (lowest, highest).")
-    points = options.get("grid", domain)
-    return None if points is None else (float(points[0]), float(points[-1]))
+    return {name: (float(points[0]), float(points[-1])) for name, points in (ends | grids).items()}

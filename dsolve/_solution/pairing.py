@@ -3,11 +3,23 @@
 import copy
 from typing import Any, NamedTuple
 
-from dsolve._solvers import SOLVERS
+from dsolve._equations.conditions import Conditions
+from dsolve._problem.system import Domain, SystemProblem
+from dsolve._solvers import SOLVERS, prefers_a_chain, uses_the_law
 from dsolve._support.errors import InputError, Remedy, warn
 from dsolve.models._internal import Model, require_model
 from dsolve.shocks import Law, MarkovChain, ShockProcess, discretize
-from dsolve.shocks._internal import ProcessView, no_shocks, plain_difference, same_law, view_of
+from dsolve.shocks._internal import (
+    DEFAULT_POINTS,
+    ProcessView,
+    no_shocks,
+    plain_difference,
+    same_law,
+    view_of,
+)
+
+BENCHMARK = "gauss-hermite"
+_LARGEST_CHAIN, _LARGEST_CHAIN_FOR_KINKS = 100_000, 100
 
 
 class Pairing(NamedTuple):
@@ -24,6 +36,8 @@ def paired(model: Model, discretizer: Any, n: Any) -> Pairing:
                 Remedy("Use {method}.", method=discretizer),
             )
         law = law_of(model)
+        if discretizer == "auto" and n is None and default_states(law) > _LARGEST_CHAIN:
+            discretizer = BENCHMARK
         return Pairing(model, law, view_under(law, discretize(law, discretizer, n=n)))
     if not isinstance(discretizer, ShockProcess):
         raise InputError(
@@ -35,6 +49,38 @@ def paired(model: Model, discretizer: Any, n: Any) -> Pairing:
         raise InputError("n goes with a discretizer's name; a chain has its size already.")
     law = _truth(model, discretizer)
     return Pairing(with_law(model, law), law, view_under(law, discretizer))
+
+
+def system_problem(
+    model: Model, discretizer: Any, n: Any, method: str, domain: Domain
+) -> SystemProblem:
+    """With no `n`, "auto" takes the benchmark, which is here both faster and more exact.
+
+    A small chain still suits value iteration and kinks better.
+    """
+    is_open = isinstance(discretizer, str) and discretizer == "auto" and n is None
+    if uses_the_law(method) and not is_open:
+        if isinstance(discretizer, ShockProcess):
+            model = paired(model, discretizer, n).model
+        if discretizer != BENCHMARK and not (
+            isinstance(model.law, MarkovChain) and discretizer is model.law
+        ):
+            warn(f"The method {method!r} uses the law itself, and no discretizer.")
+        is_open, n = True, None
+    model, law, process = paired(model, BENCHMARK if is_open else discretizer, n)
+    problem = SystemProblem(Conditions(model, law), process, domain)
+    if not is_open or uses_the_law(method) or process.is_finite:
+        return problem
+    if prefers_a_chain(method) or (
+        default_states(law) <= _LARGEST_CHAIN_FOR_KINKS and problem.expects_kinks
+    ):
+        return problem.under(paired(model, "auto", None).process)
+    return problem
+
+
+def default_states(law: Law) -> int:
+    """Of the chain that a discretizer makes when it is given no size."""
+    return len(law.states) if isinstance(law, MarkovChain) else DEFAULT_POINTS**law.dimension
 
 
 def with_law(model: Model, law: Law) -> Model:

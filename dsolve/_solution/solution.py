@@ -12,12 +12,12 @@ from numpy.typing import ArrayLike
 from dsolve._analysis import euler_errors, impulses, moments, welfare
 from dsolve._analysis.rule_curves import with_state_names
 from dsolve._display.tables import Table
-from dsolve._rules.continuation import ContinuationRule
-from dsolve._solution.economy import Economy
+from dsolve._rules.paths import repeated
+from dsolve._solution.economy import Economy, dynamics_of
 from dsolve._solution.named_states import NamedStates
-from dsolve._solution.solving import best_rule
+from dsolve._solution.solving import best_rule, require_best
 from dsolve._support.arrays import Array, Seed, listed, whole_number
-from dsolve._support.errors import InputError, ModelError, warn
+from dsolve._support.errors import InputError, warn
 from dsolve._support.files import PathLike
 from dsolve._support.threads import using_workers
 from dsolve.models import Model
@@ -57,6 +57,7 @@ class Solution:
         self.model: Model = economy.rule.equations.model
         self.process: ShockProcess = economy.rule.process.source
         self.method, self.convergence = economy.method, economy.convergence
+        self._dynamics = economy.dynamics
 
     @property
     def domain(self) -> dict[str, tuple[float, float]]:
@@ -66,16 +67,12 @@ class Solution:
     @property
     def grid(self) -> dict[str, Array]:
         """The nodes of each endogenous state."""
-        return {name: self._rule.grid.copy() for name in self.domain}
+        return {name: nodes.copy() for name, nodes in self._rule.grids.items()}
 
     @property
     def steady_state(self) -> dict[str, float]:
         """Every variable when there is no risk and the shocks stay at their mean."""
-        rule = self._economy.choice_rule("steady state")
-        if rule.problem.outline.steady_state is None:
-            raise ModelError("The model has no steady state within its domain.")
-        k = np.array([rule.problem.outline.steady_state])
-        return {name: v[0] for name, v in rule.variables(k, k, rule.problem.center[None]).items()}
+        return self._rule.steady_state()
 
     def evaluate(self, **state: ArrayLike) -> dict[str, Array]:
         """Every variable at any states, on the nodes or off them.
@@ -83,18 +80,19 @@ class Solution:
         Parameters
         ----------
         **state : array_like
-            The endogenous state and every shock, by name. They broadcast. On a chain, ``state=``
+            Every endogenous state and every shock, by name. They broadcast. On a chain, ``state=``
             may replace the shocks, with the index or the name of a state.
 
         Returns
         -------
         dict of ndarray
-            The states, the choice (such as ``"k_next"``) and the model's outcomes. Outside the
+            The states, the choices (such as ``"k_next"``) and the model's outcomes. Outside the
             domain the rule is extended smoothly, with a warning.
         """
         k, where, shape = self._states.located(state)
         with using_workers(None):
             k_next = self._rule.next_state(k, where)
+            self._states.warn_if_outside(k, where, "states", k_next)
             self._states.require_feasible(k, k_next, where)
             variables = self._rule.variables(k, k_next, where)
         _warn_if_not_finite(variables)
@@ -102,12 +100,11 @@ class Solution:
 
     def value(self, **state: ArrayLike) -> Array:
         """The value function at any states, which are given as in `evaluate`."""
-        rule = self._economy.choice_rule("value function")
+        self._economy.require_reward("value function")
         k, where, shape = self._states.located(state)
         with using_workers(None):
-            values = rule.value(k, where)
-            if values is None:
-                values = self._economy.policy_value(k, where)
+            self._states.warn_if_outside(k, where, "states")
+            values = self._dynamics.value(k, where)
         self._states.require_feasible(k, values, where)
         return values.reshape(shape)[()]
 
@@ -134,9 +131,9 @@ class Solution:
         periods, rule = whole_number("periods", periods), self._rule
         first = None if start is None else self._states.start(start, under)
         with using_workers(None):
-            path = self._economy.simulator(under, periods, seed, start=first).flattened()
+            path = self._dynamics.simulator(under, periods, seed, start=first).flattened()
             variables = rule.variables(*path)
-            self._states.warn_if_outside(path.k, path.where, "periods")
+            self._states.warn_if_outside(path.k, path.where, "periods", path.k_next)
         _warn_if_not_finite(variables)
         return pd.DataFrame(
             with_state_names(rule, variables, path.where), pd.RangeIndex(periods, name="period")
@@ -159,7 +156,7 @@ class Solution:
         """
         with using_workers(None):
             periods = whole_number("periods", periods, least=2)
-            return euler_errors.euler_errors(self._economy.simulator, under, periods, seed)
+            return euler_errors.euler_errors(self._dynamics.simulator, under, periods, seed)
 
     def den_haan_marcet(
         self, *, under: str = "law", periods: int = 3000, replications: int = 200, seed: Seed = 0
@@ -172,23 +169,24 @@ class Solution:
         replications = whole_number("replications", replications)
         with using_workers(None):
             return euler_errors.den_haan_marcet(
-                self._economy.simulator, under, periods, replications, seed
+                self._dynamics.simulator, under, periods, replications, seed
             )
 
     def stationary_distribution(self) -> pd.DataFrame:
         """Every variable on a fine grid of states, with each state's ``probability``.
 
-        The continuous benchmark is represented by a fine Farmer-Toda chain.
+        With one choice, the continuous benchmark is represented by a fine Farmer-Toda chain. Where
+        no grid is affordable, the states are simulated ones, and equally likely.
         """
         with using_workers(None):
-            lottery = self._economy.lottery
-            mass, variables = lottery.stationary, lottery.variables()
-        held = {name: table[mass > 0] for name, table in variables.items()}
-        held = with_state_names(self._rule, held, lottery.where[mass.ravel() > 0])
-        return pd.DataFrame({**held, "probability": mass[mass > 0]})
+            states, probabilities = self._dynamics.distribution
+            variables = with_state_names(self._rule, self._rule.variables(*states), states.where)
+        return pd.DataFrame({**variables, "probability": probabilities})
 
     def moments(self, variables: Sequence[str] | None = None, *, log: bool = False) -> Table:
-        """Mean, sd, skewness, kurtosis and autocorrelation, with no simulation.
+        """Mean, sd, skewness, kurtosis and autocorrelation.
+
+        They are exact where that is affordable. If they are simulated, standard errors come too.
 
         Parameters
         ----------
@@ -198,7 +196,7 @@ class Solution:
             Take logs first.
         """
         with using_workers(None):
-            return moments.moments(self._economy.transition, _as_list(variables), log)
+            return moments.moments(self._dynamics.long_run, _as_list(variables), log)
 
     def business_cycle(
         self,
@@ -208,7 +206,7 @@ class Solution:
         filter: str | None = None,
         smoothing: float = 1600.0,
     ) -> Table:
-        """Volatility, persistence and comovement of logs, with no simulation.
+        """Volatility, persistence and comovement of logs, computed as in `moments`.
 
         Parameters
         ----------
@@ -223,7 +221,7 @@ class Solution:
         with using_workers(None):
             names = _as_list(variables)
             return moments.business_cycle(
-                self._economy.transition, names, reference, filter, smoothing
+                self._dynamics.long_run, names, reference, filter, smoothing
             )
 
     def impulse_response(
@@ -236,6 +234,8 @@ class Solution:
         relative: bool = False,
     ) -> pd.DataFrame:
         """How an innovation in period 0 moves the expected path of every variable.
+
+        If the paths have to be simulated, columns ending in ``_std_error`` are added.
 
         Parameters
         ----------
@@ -257,11 +257,11 @@ class Solution:
         names_shocks = start.keys() - self.domain.keys()
         impulse = impulses.impulse(self._rule, shock, size, before if names_shocks else None)
         self._states.warn_if_outside(
-            np.full(len(impulse.where), k), impulse.where, "starting states"
+            repeated(k, len(impulse.where)), impulse.where, "starting states"
         )
         with using_workers(None):
-            transition = self._economy.whole_transition
-            return impulses.impulse_response(transition, k, impulse, periods, relative)
+            paths, errors = self._dynamics.expected_paths(k, impulse, periods)
+            return impulses.response_table(self._rule, paths, errors, relative)
 
     def welfare_cost(
         self, benchmark: "Solution | None" = None, *, periods: int = 20_000, seed: Seed = 0
@@ -280,13 +280,16 @@ class Solution:
         Table
             The cost as a share of consumption, if the model reports it, and in units of reward.
         """
-        rule = self._economy.choice_rule("welfare cost")
+        self._economy.require_reward("welfare cost")
         periods = whole_number("periods", periods, least=2)
         with using_workers(None):
-            best = economy_of(benchmark).rule if benchmark else best_rule(rule)
-            if not (isinstance(best, ContinuationRule) and best.equations.same_as(rule.equations)):
-                raise InputError("benchmark must solve the same model, with a continuous choice.")
-            return welfare.welfare_cost(self._economy.simulator, best, periods, seed)
+            best = (
+                economy_of(benchmark).dynamics if benchmark else dynamics_of(best_rule(self._rule))
+            )
+            require_best(best.rule, self._rule)
+            return welfare.welfare_cost(
+                self._dynamics.simulator, best.rule, best.gain, periods, seed
+            )
 
     def plot(self, path: PathLike | None = None, *, variable: str | None = None) -> "Figure":
         """The choice or the price, or any `variable`, against each state, saved to any `path`."""
@@ -295,15 +298,11 @@ class Solution:
         return plot_rule(self._economy, variable, path)
 
     def __repr__(self) -> str:
-        report, count = self.convergence, len(self.process.states)
+        report = self.convergence
         lines = [
             f"{type(self.model).__name__} solved by {self.method} in {report.seconds:.3g} s",
             *_parameter_lines(self.model),
-            f"  shocks     {self.process.label}, {count:,} state{'s' * (count > 1)}",
-            *(
-                f"  domain     {name} from {low:.6g} to {high:.6g}, {len(self._rule.grid):,} nodes"
-                for name, (low, high) in self.domain.items()
-            ),
+            *(f"  {heading:<11}{text}" for heading, text in self._rule.summary(report)),
             f"  converged  residual {report.residual:.1e} after {report.iterations:,} iteration(s)",
         ]
         if report.between_nodes is not None:

@@ -1,6 +1,6 @@
 """The public `solve`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from dsolve._solution.solution import Solution, economy_of
@@ -16,7 +16,7 @@ def solve(
     *,
     n: int | Sequence[int] | None = None,
     method: str = "collocation",
-    domain: Sequence[float] | None = None,
+    domain: Sequence[float] | Mapping[str, Sequence[float]] | None = None,
     start: Solution | None = None,
     workers: int | None = None,
     **options: Any,
@@ -29,14 +29,17 @@ def solve(
     discretizer : str or shocks.ShockProcess
         A name, with any options as in ``"tauchen(width=2.5)"``, or a chain.
         ``"gauss-hermite"`` is the continuous benchmark. A law that is a chain is used as it is.
+        With no `n`, ``"auto"`` takes the benchmark where a chain would be too large, and for a
+        smooth model with several choices.
     n : int or sequence of int, optional
         Points for each shock: by default 9, or the benchmark's own number of nodes.
-    method : {"collocation", "vfi", "gmm"}
-        Chebyshev collocation on the Euler equation, value-function iteration, or GMM on
-        simulated data. Only ``"vfi"`` solves a problem that is not concave.
-    domain : (float, float), optional
-        The range of the endogenous state. By default it is one that the economy does not leave.
-        A state that grows or shrinks for ever needs one.
+    method : {"collocation", "vfi", "gmm", "perturbation"}
+        Chebyshev collocation on the Euler equations, value-function iteration, GMM on simulated
+        data, or a Taylor expansion around the steady state, which needs no discretizer. Only
+        ``"vfi"`` solves a problem that is not concave.
+    domain : (float, float) or dict of them, optional
+        The range of the endogenous state, or of several by name. By default it is one that the
+        economy does not leave. A state that grows or shrinks for ever needs one.
     start : Solution, optional
         A solution at nearby parameters, which makes collocation and value iteration faster.
     workers : int, optional
@@ -48,7 +51,10 @@ def solve(
           long as it is converging.
         - ``nodes`` (collocation, vfi): by default raised until the rule is accurate between them.
         - ``choice`` (vfi): ``"continuous"``, or ``"discrete"`` to choose among grid points.
-        - ``grid`` (vfi): the rising points of the state, in place of `nodes` and `domain`.
+        - ``grid`` (vfi): the rising points of the state, or a dict of them by state, in place of
+          `nodes` and `domain`.
+        - ``degree`` (collocation with several choices): the total degree of the polynomials.
+        - ``order`` (perturbation): 1 or 2.
         - ``degree``, ``periods``, ``seed`` (gmm): the polynomial and the simulation.
 
     Returns

@@ -2,7 +2,7 @@
 
 import dataclasses
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,11 +11,17 @@ from dsolve._equations.choice import ChoiceEquations
 from dsolve._equations.pricing import PricingEquations
 from dsolve._problem.choice import ChoiceProblem, NotConcave
 from dsolve._problem.pricing import PricingProblem
-from dsolve._rules.base import ChoiceRule, Rule
+from dsolve._rules.base import Rule
+from dsolve._rules.continuation import ContinuationRule
 from dsolve._rules.convergence import Convergence
-from dsolve._solution.economy import Economy, traced
+from dsolve._rules.one_state import ChoiceRule, OneStateRule
+from dsolve._rules.stored_means import StoredMeansRule
+from dsolve._rules.system import SystemRule
+from dsolve._rules.valued import SplineRule
+from dsolve._solution.economy import Economy
 from dsolve._solution.options import checked_domain, checked_options
-from dsolve._solution.pairing import paired, view_under
+from dsolve._solution.pairing import BENCHMARK, paired, system_problem, view_under
+from dsolve._solution.system_vetting import vetted_system
 from dsolve._solution.vetting import vetted
 from dsolve._solvers import SOLVERS
 from dsolve._support.errors import (
@@ -26,12 +32,12 @@ from dsolve._support.errors import (
     warn,
 )
 from dsolve._support.threads import using_workers
-from dsolve.models import ChoiceModel, Model
-from dsolve.models._internal import require_model
-from dsolve.shocks import ShockProcess, discretize
+from dsolve.models import ChoiceModel, Model, PricingModel
+from dsolve.models._internal import has_one_choice, require_model
+from dsolve.shocks import Law, ShockProcess, discretize
 from dsolve.shocks._internal import ProcessView
 
-BENCHMARK = "gauss-hermite"
+_GENERAL = "solve_system"
 
 
 def solve_economy(
@@ -39,7 +45,7 @@ def solve_economy(
     discretizer: str | ShockProcess,
     n: Any,
     method: str,
-    domain: Sequence[float] | None,
+    domain: Any,
     start: Economy | None,
     options: dict[str, Any],
 ) -> Economy:
@@ -47,49 +53,93 @@ def solve_economy(
     require_model(model)
     # Trial steps may overflow. Whatever is returned has been checked to be finite.
     with using_workers(options.pop("workers", None)), np.errstate(all="ignore"):
-        request = (discretizer, repr(n), model.law, model.shock_names)
-        if start is not None and isinstance(discretizer, str) and start.request == request:
-            law, process = start.rule.equations.law, start.rule.process
-        else:
-            model, law, process = paired(model, discretizer, n)
         run = solver_function(model, method)
-        options = checked_options(run, method, options)
-        ends = checked_domain(domain, options)
-        rule, report = _run(run, traced(model, law), process, ends, start, options)
+        if domain is not None and not model.state_names:
+            raise InputError(f"{type(model).__name__} has no endogenous state, so no domain.")
+        options = checked_options(run, method, options, model.state_names)
+        ends = checked_domain(domain, options, model.state_names)
+        rule: Rule
+        request: tuple[Any, ...] = (discretizer, repr(n), model.law, model.shock_names)
+        if run.__name__ == _GENERAL:
+            request, problem = (), system_problem(model, discretizer, n, method, ends)
+            rule, report = vetted_system(*run(problem, start and start.rule, **options))
+        else:
+            if start is not None and isinstance(discretizer, str) and start.request == request:
+                law, process = start.rule.equations.law, start.rule.process
+            else:
+                model, law, process = paired(model, discretizer, n)
+            if "grid" in options:
+                (options["grid"],) = options["grid"].values()
+            (interval,) = ends.values() or [None]
+            earlier = start if start and isinstance(start.rule, OneStateRule) else None
+            rule, report = _run(run, _traced(model, law), process, interval, earlier, options)
     report = dataclasses.replace(report, seconds=time.perf_counter() - began)
-    settings = options if domain is None else {**options, "domain": tuple(map(float, domain))}
-    return Economy(rule, method, settings, report, request)
+    if domain is not None:
+        options["domain"] = ends if len(model.state_names) > 1 else next(iter(ends.values()))
+    return Economy(rule, method, options, report, request)
 
 
 def solve_benchmark(
-    model: Model, domain: Sequence[float] | None, discretizer: str | ShockProcess = BENCHMARK
+    model: Model, domain: Any, discretizer: str | ShockProcess = BENCHMARK
 ) -> Economy:
     try:
         return solve_economy(model, discretizer, None, "collocation", domain, None, {})
     except (ConvergenceError, ModelError):
-        if not isinstance(model, ChoiceModel):
+        if not isinstance(model, ChoiceModel) or len(model.state_names) > 2:
             raise
     return solve_economy(model, discretizer, None, "vfi", domain, None, {})
 
 
-def best_rule(rule: ChoiceRule) -> Rule:
+def best_rule(rule: Rule) -> Rule:
     """The benchmark of the very equations that `rule` solves."""
-    equations = rule.equations.on_grid(None)
+    equations, model = rule.equations, rule.equations.model
     process = view_under(equations.law, discretize(equations.law, BENCHMARK))
-    problem = (equations, process, rule.problem.domain, None)
+
+    def solved(method: str) -> Rule:
+        run = solver_function(model, method)
+        if isinstance(rule, ChoiceRule):
+            return _run(run, equations.on_grid(None), process, rule.problem.domain, None, {})[0]
+        assert isinstance(rule, SystemRule)
+        if run.__name__ == _GENERAL:
+            return vetted_system(*run(rule.problem.under(process), None))[0]
+        return _run(run, _traced(model, equations.law), process, None, None, {})[0]
+
     with np.errstate(all="ignore"):
         try:
-            return _run(solver_function(equations.model, "collocation"), *problem, {})[0]
+            return solved("collocation")
         except (ConvergenceError, ModelError):
-            return _run(solver_function(equations.model, "vfi"), *problem, {})[0]
+            return solved("vfi")
+
+
+def require_best(best: Rule, rule: Rule) -> None:
+    """Refuse a benchmark that cannot stand for the best rule of the same model."""
+    own = rule.equations
+    if type(own) is not type(best.equations) and type(best.equations.model) is type(own.model):
+        own = type(best.equations)(own.model, own.law)
+    is_global = isinstance(best, ContinuationRule | StoredMeansRule | SplineRule)
+    if not (is_global and type(own) is type(best.equations) and best.equations.same_as(own)):
+        raise InputError("benchmark must solve the same model globally, with a continuous choice.")
 
 
 def solver_function(model: Model, method: str) -> Callable[..., Any]:
+    """The method's kernel for this kind of model if it has one, or else its general solver."""
     if method not in SOLVERS:
         raise unknown_name("method", method, SOLVERS)
-    return getattr(
-        SOLVERS[method], "solve_choice" if isinstance(model, ChoiceModel) else "solve_pricing"
+    kernel = (
+        "solve_pricing"
+        if isinstance(model, PricingModel)
+        else "solve_choice"
+        if has_one_choice(model)
+        else _GENERAL
     )
+    return getattr(SOLVERS[method], kernel, None) or getattr(SOLVERS[method], _GENERAL)
+
+
+def _traced(model: Model, law: Law) -> ChoiceEquations | PricingEquations:
+    if isinstance(model, PricingModel):
+        return PricingEquations(model, law)
+    assert isinstance(model, ChoiceModel)
+    return ChoiceEquations(model, law)
 
 
 def _run(
@@ -105,9 +155,6 @@ def _run(
         return vetted(rule, report, lambda revised: run(revised, None, **options))
 
     if isinstance(equations, PricingEquations):
-        if domain is not None:
-            name = type(equations.model).__name__
-            raise InputError(f"{name} has no endogenous state, so no domain.")
         return attempt(PricingProblem(equations, process))
     first_failure = None
     trying: ProcessView | None = process

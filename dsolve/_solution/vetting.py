@@ -11,9 +11,10 @@ from dsolve._iteration.bellman_spline import as_spline
 from dsolve._numerics.positions import every_node, points_of
 from dsolve._problem.choice import ChoiceProblem, Doubt
 from dsolve._rules import scrutiny
-from dsolve._rules.base import ChoiceRule, Rule
+from dsolve._rules.base import Rule
 from dsolve._rules.continuation import ContinuationRule
 from dsolve._rules.convergence import Convergence
+from dsolve._rules.one_state import ChoiceRule
 from dsolve._rules.paths import visited_states
 from dsolve._solution import caveats
 from dsolve._support.arrays import Array
@@ -127,13 +128,17 @@ def _has_costs(rule: ChoiceRule, k: Array, k_next: Array, where: Array) -> bool:
     )
 
 
-def _require_accuracy(report: Convergence) -> None:
+def require_convergence(report: Convergence) -> None:
     if not report.residual <= report.tolerance:
         raise ConvergenceError(
             f"The residual is {report.residual:.1e}, above the tolerance of "
             f"{report.tolerance:.0e}.",
             "The problem is ill-conditioned; try another method.",
         )
+
+
+def _require_accuracy(report: Convergence) -> None:
+    require_convergence(report)
     if report.between_nodes is not None and not report.between_nodes < _ALARMING_ERROR:
         cause = f"The Euler error between nodes is {report.between_nodes:.1e}."
         remedy = "Use more nodes, a narrower domain or grid of shocks, or another method."

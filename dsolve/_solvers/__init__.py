@@ -1,10 +1,26 @@
-"""One file or folder a method, with a function for each kind of problem.
+"""One file or folder a method, with functions whose keywords are the method's options.
 
-They are `solve_choice` and `solve_pricing`, and their keywords are the method's options.
+`solve_system` solves any model. A method may add `solve_choice` and `solve_pricing`, which are
+faster kernels for one state and for none. It sets `USES_THE_LAW` if it needs no discretizer, and
+`PREFERS_A_CHAIN` if the continuous benchmark suits it less.
 """
 
 import dsolve._solvers.collocation as collocation
 import dsolve._solvers.gmm.method as simulated_moments
-import dsolve._solvers.vfi as vfi
+import dsolve._solvers.perturbation as perturbation
+import dsolve._solvers.vfi.method as vfi
 
-SOLVERS = {"collocation": collocation, "vfi": vfi, "gmm": simulated_moments}
+SOLVERS = {
+    "collocation": collocation,
+    "vfi": vfi,
+    "gmm": simulated_moments,
+    "perturbation": perturbation,
+}
+
+
+def uses_the_law(method: str) -> bool:
+    return getattr(SOLVERS.get(method), "USES_THE_LAW", False)
+
+
+def prefers_a_chain(method: str) -> bool:
+    return getattr(SOLVERS.get(method), "PREFERS_A_CHAIN", False)

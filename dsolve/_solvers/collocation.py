@@ -6,14 +6,17 @@ from dsolve._iteration import euler_newton
 from dsolve._iteration.accuracy import error_between_nodes, whereabouts
 from dsolve._iteration.bases import FEW_LINES, Lines, Series
 from dsolve._iteration.pilot import pilot
+from dsolve._iteration.refinement import Refinement
+from dsolve._iteration.region_search import find_pilot
 from dsolve._iteration.warm_start import from_start_or_cold
 from dsolve._problem.choice import ChoiceProblem
 from dsolve._problem.pricing import PricingProblem
+from dsolve._problem.system import SystemProblem
 from dsolve._rules.base import Rule
 from dsolve._rules.continuation import ContinuationRule
 from dsolve._rules.convergence import Convergence, Patience
 from dsolve._rules.price import PriceRule
-from dsolve._support.errors import ConvergenceError
+from dsolve._support.errors import ConvergenceError, InputError
 
 _SIZES = (14, 22, 34, 52, 80)
 _LINE_SIZES = (FEW_LINES, 1200)
@@ -67,6 +70,24 @@ def solve_choice(
         return rough, report
 
     return from_start_or_cold(problem, start, lambda: pilot(problem, needs_concavity=True), refine)
+
+
+def solve_system(
+    problem: SystemProblem,
+    start: Rule | None,
+    *,
+    degree: int | None = None,
+    nodes: int | None = None,
+    tolerance: float | None = None,
+    max_iterations: int | None = None,
+) -> tuple[Rule, Convergence]:
+    """On a tensor grid in few dimensions and on a Smolyak grid in many."""
+    if degree and nodes:
+        raise InputError("Give either degree or nodes, not both.")
+    pilot = find_pilot(problem)
+    refinement = Refinement(problem, pilot, tolerance, Patience(max_iterations, 60))
+    attempt = refinement.of_size(degree, nodes) if degree or nodes else refinement.best()
+    return attempt.fitted.rule, attempt.report
 
 
 def solve_pricing(problem: PricingProblem, start: Rule | None) -> tuple[Rule, Convergence]:

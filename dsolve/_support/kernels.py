@@ -33,6 +33,14 @@ def lean_kernel(function: Function) -> Function:
     return _compiled(function, forceinline=True, **_without_counts())
 
 
+def inner_kernel(function: Function) -> Function:
+    """A long kernel that only other kernels call, and that cannot allocate.
+
+    Python needs no way in, and that is most of the compile time where arguments hold many arrays.
+    """
+    return _compiled(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_without_counts())
+
+
 def c_function(function: Callable[..., Any], signature: Any) -> Any:
     """Compile `function` now, to be called by address. Its file must be named for its contents."""
     options: dict[str, Any] = {"error_model": "numpy"}

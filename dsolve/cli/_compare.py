@@ -19,7 +19,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-n", "--n", type=int, help="points a shock (default: 9)", **_options.SEVERAL
     )
-    parser.add_argument("--method", action=Names, help="collocation (default), vfi or gmm")
+    parser.add_argument(
+        "--method", action=Names, help="collocation (default), vfi, gmm or perturbation"
+    )
+    parser.add_argument(
+        "--order", type=int, help="for perturbation: 1 (default), 2 or both", **_options.SEVERAL
+    )
     parser.add_argument("--nodes", type=int, help="nodes of the state", **_options.SEVERAL)
     parser.add_argument("--benchmark", default="gauss-hermite", help="(default: %(default)s)")
     parser.add_argument("--variable", help="whose volatility and persistence to show")
@@ -35,7 +40,7 @@ def run(arguments: argparse.Namespace) -> None:
     model = _options.model_from(arguments)
     if arguments.out:
         require_usable(arguments.out, "comparison")
-    flags = ("n", "method", "nodes", "benchmark", "variable", "seed")
+    flags = ("n", "method", "nodes", "benchmark", "variable", "seed", "order")
     comparison = compare(model, arguments.discretizer, **_options.solver_options(arguments, *flags))
     print(comparison, flush=True)
     if arguments.out:

@@ -14,6 +14,11 @@ ESTIMATORS = "iterated (default), two-step, one-step or cue"
 
 def add_gmm_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("conditions and estimator").add_argument
+    add(
+        "--conditions",
+        action=Names,
+        help="equations of the model to use (default: its Euler equations)",
+    )
     add("--parameters", action=Names, help="to estimate (default: the model's)")
     add("--instruments", action=Names, help="besides a constant, or none")
     add("--lags", type=int, default=1, metavar="N", help="periods of each instrument (default: 1)")
@@ -35,6 +40,7 @@ def moments_from(
         instruments=[] if arguments.instruments == ["none"] else arguments.instruments,
         lags=arguments.lags,
         columns=columns,
+        conditions=arguments.conditions,
     )
 
 

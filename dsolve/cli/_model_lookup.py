@@ -62,7 +62,8 @@ def _from_file(path: Path, name: str | None) -> Any:
         return next(iter((instances or classes).values()))
     if not choices:
         raise InputError(
-            f"{path.name} defines no model.", "Subclass models.ChoiceModel or models.PricingModel."
+            f"{path.name} defines no model.",
+            "Subclass models.ChoiceModel, EquilibriumModel or PricingModel.",
         )
     raise InputError(
         f"{path.name} holds several models ({', '.join(choices)}).",

@@ -17,7 +17,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--discretizer", action=Names, help="one or more (default: auto)")
     add("-n", "--n", type=int, help="points a shock, for the chains")
-    add("--method", default="collocation", help="the solver: collocation (default), vfi or gmm")
+    add(
+        "--method",
+        default="collocation",
+        help="the solver: collocation (default), vfi, gmm or perturbation",
+    )
+    add("--order", type=int, help="for perturbation: 1 (default) or 2")
+    add(
+        "--range",
+        nargs=3,
+        metavar=("STATE", "LOW", "HIGH"),
+        help="the domain of a state; repeat it for more",
+        **_options.REPEATED,
+    )
     add("--periods", type=int, metavar="T", help="sample sizes (default: 240)", **_options.SEVERAL)
     add("--estimator", action=Names, help=f"one or more of {_gmm_options.ESTIMATORS}")
     add("--replications", type=int, default=1000, metavar="N", help="default: 1000")
@@ -40,9 +52,9 @@ def run(arguments: argparse.Namespace) -> None:
         report(f"solving with {name}")
         # The benchmark is the yardstick, so it stays at its own accuracy.
         n = None if name.startswith("gauss-hermite") else arguments.n
-        solutions.append(
-            dsolve.solve(model, name, n=n, method=arguments.method, workers=arguments.workers)
-        )
+        domain = {state: ends for state, *ends in arguments.range} or None
+        options = {key: getattr(arguments, key) for key in ("method", "order", "workers")}
+        solutions.append(dsolve.solve(model, name, n=n, domain=domain, **options))
     report(f"running {arguments.replications:,} replications")
     study = dsolve.monte_carlo(
         solutions,

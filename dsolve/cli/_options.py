@@ -35,17 +35,33 @@ def add_solver_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--domain", type=float, nargs=2, metavar=("LOW", "HIGH"), help="the range of the state"
     )
+    parser.add_argument(
+        "--range",
+        nargs=3,
+        metavar=("STATE", "LOW", "HIGH"),
+        help="the domain of one of several states; repeat it for more",
+        **REPEATED,
+    )
     parser.add_argument("--choice", help="for vfi: continuous (default) or discrete")
     parser.add_argument("--tolerance", type=float, help="of the solver's stopping rule")
     parser.add_argument("--max-iterations", type=int, metavar="N", help="before the solver fails")
-    parser.add_argument("--degree", type=int, help="for gmm: the degree of the polynomial")
+    parser.add_argument(
+        "--degree",
+        type=int,
+        help="of the polynomials, for gmm or for collocation with several choices",
+    )
     parser.add_argument("--workers", type=int, metavar="N", help="threads (default: one a core)")
 
 
 def solver_options(arguments: argparse.Namespace, *more: str) -> dict[str, Any]:
     """Keywords for `dsolve.solve`, and those of `more` flags."""
     names = ("domain", "choice", "tolerance", "max_iterations", "degree", "workers", *more)
-    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
+    options = {name: value for name in names if (value := getattr(arguments, name)) is not None}
+    if arguments.range and arguments.domain:
+        raise InputError("Give either --domain or --range, not both.")
+    if arguments.range:
+        options["domain"] = {name: ends for name, *ends in arguments.range}
+    return options
 
 
 def model_from(arguments: argparse.Namespace) -> "Model":

@@ -16,7 +16,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="such as rouwenhorst, 'tauchen(width=2.5)' or gauss-hermite (default: auto)",
     )
     parser.add_argument("-n", "--n", type=int, help="points a shock (default: 9)")
-    parser.add_argument("--method", default="collocation", help="collocation (default), vfi or gmm")
+    parser.add_argument(
+        "--method", default="collocation", help="collocation (default), vfi, gmm or perturbation"
+    )
+    parser.add_argument("--order", type=int, help="for perturbation: 1 (default) or 2")
     parser.add_argument("--nodes", type=int, help="nodes of the state")
     _options.add_solver_arguments(parser)
     parser.add_argument("--simulate", type=int, metavar="PERIODS", help="also write a path")
@@ -35,7 +38,7 @@ def run(arguments: argparse.Namespace) -> None:
         require_usable(arguments.out, "solution")
     elif arguments.simulate is not None:
         raise InputError("--simulate needs --out, a folder for the path.")
-    options = _options.solver_options(arguments, "n", "method", "nodes")
+    options = _options.solver_options(arguments, "n", "method", "nodes", "order")
     solution = solve(model, arguments.discretizer, **options)
     print(solution, end="\n\n", flush=True)
     if economy_of(solution).rule.has_euler_equation:

@@ -64,7 +64,7 @@ class SparseGrid:
             self.points[:, axis] = values[exponents[:, axis]]
 
     def fit(self, values: Array) -> Array:
-        """The coefficients (terms, columns) of the polynomial through `values` (points, columns)."""
+        """The coefficients (terms, columns) of the polynomials through values at the points."""
         for step in self._steps:
             values = step @ values
         return values
@@ -78,7 +78,8 @@ class SparseGrid:
     @cached_property
     def _steps(self) -> list[Array | sparse.csr_array]:
         """Each axis's Vandermonde matrix is L U. Triangular steps never leave the set."""
-        lower, upper = [], []
+        lower: list[sparse.csr_array] = []
+        upper: list[sparse.csr_array] = []
         for axis, nodes in enumerate(self.nodes):
             powers = self.exponents[:, axis]
             to_newton, to_modes = _inverse_factors(nodes[: powers.max() + 1])

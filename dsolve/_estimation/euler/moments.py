@@ -14,8 +14,8 @@ from dsolve._estimation.settings import named_numbers
 from dsolve._support.arrays import Array, listed, whole_number
 from dsolve._support.errors import InputError, ModelError, require_known, unknown_name
 from dsolve._support.memory import require_memory
-from dsolve.models import ChoiceModel, Model
-from dsolve.models._internal import model_parameters
+from dsolve.models import ChoiceModel, Model, PricingModel
+from dsolve.models._internal import has_one_choice, model_parameters
 
 _BYTES_AN_INSTRUMENT = 64.0
 
@@ -27,6 +27,7 @@ def euler_moments(
     instruments: Sequence[str] | None = None,
     lags: int = 1,
     columns: Mapping[str, str | Sequence[str]] | None = None,
+    conditions: Sequence[str] | None = None,
 ) -> "EulerMoments":
     """A model's Euler residual times instruments, as `moments` for `estimate` and `monte_carlo`.
 
@@ -35,7 +36,7 @@ def euler_moments(
     Parameters
     ----------
     model : models.Model
-        It declares ``euler_residual``. Its values are the start, and fix the other parameters.
+        Its values are the start, and fix the other parameters.
     parameters : names, optional
         The parameters to estimate. The default is the model's ``euler_parameters``.
     instruments : names, optional
@@ -46,6 +47,10 @@ def euler_moments(
     columns : dict, optional
         The column of the data that holds a series, where the names differ. A list of columns,
         such as returns on several assets, gives one residual for each.
+    conditions : names, optional
+        Which of the model's conditions to use. A first-order condition is named for its choice,
+        such as ``"k_next"``. The default is its ``euler_residual``, or with several choices and
+        no such method, the conditions that look ahead.
 
     Examples
     --------
@@ -58,13 +63,14 @@ def euler_moments(
     """
     if not isinstance(model, Model):
         raise InputError(f"model must be a model, such as models.LucasTree(), not {model!r}.")
-    if not callable(getattr(model, "euler_residual", None)):
+    is_general = not (isinstance(model, PricingModel) or has_one_choice(model))
+    if not (callable(getattr(model, "euler_residual", None)) or is_general or conditions):
         raise ModelError(
             f"{type(model).__name__} declares no Euler conditions.",
-            "Give it a method such as euler_residual(self, c, c_next), or pass a moment function "
-            "of your own.",
+            "Give it a method such as euler_residual(self, c, c_next), name its conditions, or "
+            "pass a moment function of your own.",
         )
-    return EulerMoments(model, parameters, instruments, lags, columns)
+    return EulerMoments(model, parameters, instruments, lags, columns, conditions)
 
 
 def _names(model: Model, argument: str, given: Any) -> tuple[str, ...]:
@@ -76,8 +82,15 @@ def _names(model: Model, argument: str, given: Any) -> tuple[str, ...]:
 
 class EulerMoments:
     def __init__(
-        self, model: Model, parameters: Any, instruments: Any, lags: int, columns: Any
+        self,
+        model: Model,
+        parameters: Any,
+        instruments: Any,
+        lags: int,
+        columns: Any,
+        conditions: Any,
     ) -> None:
+        conditions = None if conditions is None else _names(model, "conditions", conditions)
         self.parameters = parameters = _names(model, "parameters", parameters)
         self.instruments = instruments = _names(model, "instruments", instruments)
         self.lags = whole_number("lags", lags)
@@ -88,7 +101,7 @@ class EulerMoments:
         if not parameters:
             raise InputError(f"Name the parameters to estimate, from: {', '.join(self._values)}.")
         require_known("parameter", parameters, self._values)
-        self._residuals = Residuals(model, parameters)
+        self._residuals = Residuals(model, parameters, conditions)
         if self._residuals.unused:
             raise InputError(
                 f"The Euler residual of {self._model_name} does not change with "
@@ -105,7 +118,7 @@ class EulerMoments:
         self._fixed = {
             name: value
             for name, value in self._values.items()
-            if name not in parameters and _is_used(model, name)
+            if name not in parameters and _is_used(model, name, conditions)
         }
 
     def __call__(self, theta: Any, data: Any) -> pd.DataFrame:
@@ -247,8 +260,8 @@ class EulerMoments:
         return lists[0] if lists else ()
 
 
-def _is_used(model: Model, parameter: str) -> bool:
+def _is_used(model: Model, parameter: str, conditions: tuple[str, ...] | None) -> bool:
     try:
-        return not Residuals(model, (parameter,)).unused
+        return not Residuals(model, (parameter,), conditions).unused
     except ModelError:  # It is used as only a fixed number can be.
         return True

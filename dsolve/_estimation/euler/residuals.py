@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from dsolve._equations.conditions import write_conditions
 from dsolve._equations.graph import LEAVES, OPERATIONS, Graph
 from dsolve._equations.program import compile_source
 from dsolve._equations.symbols import Recorder, Unsupported
-from dsolve._equations.tracing import trace
+from dsolve._equations.tracing import mistake, trace
 from dsolve._support.arrays import Array
+from dsolve._support.errors import InputError, require_known
 from dsolve.models import Model
 from dsolve.models._declarations import arguments_of
 
@@ -40,17 +42,27 @@ class Derived:
 
 
 class Residuals:
-    """`euler_residual`, split into what the data fix and what moves with the parameters."""
+    """`euler_residual` or named conditions, split into what data fix and what parameters move."""
 
-    def __init__(self, model: Model, parameters: tuple[str, ...]) -> None:
+    def __init__(
+        self, model: Model, parameters: tuple[str, ...], conditions: tuple[str, ...] | None
+    ) -> None:
         recorder = Recorder()
         # No series can have these names.
         unknowns = [f"parameter {name}" for name in parameters]
         symbolic = copy.copy(model)
         for name, unknown in zip(parameters, unknowns, strict=True):
             object.__setattr__(symbolic, name, recorder.input(unknown))
-        self.variables = arguments_of(model, "euler_residual")
-        traced = trace(recorder, symbolic, "euler_residual", self.variables, _one_or_by_name)
+        if conditions is None and hasattr(model, "euler_residual"):
+            self.variables = arguments_of(model, "euler_residual")
+            traced = trace(recorder, symbolic, "euler_residual", self.variables, _one_or_by_name)
+        else:
+            try:
+                traced = _named_conditions(recorder, symbolic, conditions)
+            except Unsupported as error:  # A parameter decides which variables there are.
+                raise mistake(error, type(model).__name__) from None
+            used = set().union(*map(recorder.graph.inputs_of, traced.values()))
+            self.variables = tuple(sorted(used - {*unknowns}))
         self.graph, self.constants = recorder.graph, [float(c) for c in recorder.constants]
         graph = self.graph
         values = [_powers_as_exp(graph, node, set(unknowns)) for node in traced.values()]
@@ -109,6 +121,31 @@ class Residuals:
         body = [f"v{node} = work[{place}]" for place, node in enumerate(inputs)]
         body += ["if with_slopes:", *loop(outputs), "else:", *loop(values), "return 0.0"]
         return "\n    ".join(["def model_equations(n, work, with_slopes):", *body]) + "\n"
+
+
+def _named_conditions(
+    recorder: Recorder, model: Model, names: tuple[str, ...] | None
+) -> dict[str, int]:
+    """By default those that look ahead. The others hold exactly, and so have no sampling error."""
+    written, graph = write_conditions(recorder, model), recorder.graph
+    tomorrow = {name + NEXT for name in (*model.shock_names, *written.controls)}
+    tomorrow |= {name + NEXT * 2 for name in model.state_names}
+    equations = {name: node for name, node in written.equations.items() if " bound of " not in name}
+    require_known("condition", names or (), equations)
+    if names is None:
+        names = tuple(name for name, node in equations.items() if graph.inputs_of(node) & tomorrow)
+    if not names:
+        raise InputError(f"Name the conditions to use, from: {', '.join(equations)}.")
+    chosen = {name: equations[name] for name in names}
+    for multiplier in (name for name in written.controls if " " in name):
+        for name in (
+            multiplier,
+            multiplier + NEXT,
+        ):  # No data have it, so its bound counts as slack.
+            chosen = {
+                key: graph.substitute(node, name, graph.literal(0)) for key, node in chosen.items()
+            }
+    return chosen
 
 
 def _powers_as_exp(graph: Graph, output: int, unknowns: set[str]) -> int:

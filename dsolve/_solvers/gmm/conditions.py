@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dsolve._iteration.polynomials import identified, shock_polynomials
 from dsolve._numerics import chebyshev
 from dsolve._numerics.future import MARGINAL_SERIES
 from dsolve._numerics.positions import every_node, flat, on_nodes, values_at
-from dsolve._rules.base import Rule
 from dsolve._rules.continuation import Choices, ContinuationRule, choose
 from dsolve._rules.convergence import Patience
+from dsolve._rules.one_state import OneStateRule
 from dsolve._rules.paths import Paths
-from dsolve._solvers.gmm.polynomials import identified, shock_polynomials
 from dsolve._support.arrays import Array
 from dsolve._support.errors import ConvergenceError
 from dsolve._support.memory import require_memory
@@ -22,7 +22,7 @@ _WEIGHT_AROUND = 0.3
 class Trial(NamedTuple):
     """The fit at one degree."""
 
-    rule: Rule
+    rule: OneStateRule
     steps: int
     moment: float
     size: int

@@ -12,6 +12,7 @@ from dsolve._iteration import euler_newton
 from dsolve._iteration.accuracy import error_between_nodes, whereabouts
 from dsolve._iteration.bases import FEW_LINES, Lines, Series
 from dsolve._iteration.pilot import pilot
+from dsolve._iteration.polynomials import identified, shock_polynomials
 from dsolve._numerics.future import MARGINAL_SERIES
 from dsolve._numerics.positions import on_nodes, points_of, values_at
 from dsolve._problem.choice import ChoiceProblem
@@ -19,10 +20,11 @@ from dsolve._problem.pricing import PricingProblem
 from dsolve._rules.base import Rule
 from dsolve._rules.continuation import ContinuationRule
 from dsolve._rules.convergence import Convergence, Patience
+from dsolve._rules.one_state import OneStateRule
 from dsolve._rules.paths import Paths, spread_states, visited_states
 from dsolve._rules.price import PriceRule
 from dsolve._solvers.gmm.conditions import Conditions, Trial, mean_gap
-from dsolve._solvers.gmm.polynomials import identified, shock_polynomials
+from dsolve._solvers.gmm.system import solve_system as solve_system
 from dsolve._support.arrays import whole_number
 from dsolve._support.errors import ConvergenceError
 
@@ -110,7 +112,7 @@ def solve_pricing(
 
 
 def _raise_degree(
-    rough: Rule,
+    rough: OneStateRule,
     path: Paths,
     fit: Callable[[Paths, int, float], Trial],
     mean_error: Callable[[Rule, Paths], float],
@@ -144,14 +146,14 @@ def _raise_degree(
     return best.rule, Convergence(best.steps, best.moment, tolerance, best.size, best_error)
 
 
-def _simulate(rule: Rule, periods: int, seed: int) -> Paths:
+def _simulate(rule: OneStateRule, periods: int, seed: int) -> Paths:
     """The states that the economy visits, or the whole axis if it drifts or comes to rest."""
     periods = whole_number("periods", periods, least=100)
     if not rule.drifts:
         path = visited_states(rule, "process", periods, seed)
         if rule.axis is None or np.ptp(path.k) > 1e-9 * np.ptp(rule.grid):
             return path
-    return spread_states(rule, "process", min(periods, 2 * _POINTS), seed, rule.axis)
+    return spread_states(rule, "process", min(periods, 2 * _POINTS), seed, axis=rule.axis)
 
 
 def _split(path: Paths) -> tuple[Paths, Paths]:

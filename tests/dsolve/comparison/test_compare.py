@@ -57,7 +57,7 @@ def test_solvers_and_sizes_are_crossed():
     errors = result.frame.pivot(index="n", columns="method", values="policy_error")
     assert (errors.loc[9] < errors.loc[3]).all()
     assert "rouwenhorst, n=9, vfi" in result.solutions
-    assert len(result.plot().axes) == 4
+    assert len(result.plot().axes) == 6
 
 
 def test_grid_sizes_of_the_state_are_compared():

@@ -135,8 +135,8 @@ def test_a_mistake_is_one_line_about_the_users_file(members, message):
 @pytest.mark.parametrize(
     ("members", "message"),
     [
-        ({"reward": lambda self, k, kp, z: k}, "exactly one state"),
-        ({"reward": lambda self, k, b, k_next, b_next, z: k}, "exactly one state"),
+        ({"reward": lambda self, k, kp, z: k}, "a state and its choice"),
+        ({"reward": lambda self, k, b, k_next, b_next, z: k}, "return a dict"),
         ({"reward": guarded, "bounds": lambda self, k, y: (0, k)}, "different shocks"),
         ({"reward": guarded, "bounds": None}, "bounds is missing"),
         ({"reward": lambda self, k, k_next, z: 2 * k - k_next}, "no steady state"),

@@ -21,9 +21,12 @@ from dsolve._rules.base import Rule
 from dsolve._rules.continuation import ContinuationRule
 from dsolve._rules.convergence import Convergence, Patience
 from dsolve._rules.price import PriceRule
+from dsolve._solvers.vfi.system import solve_system as solve_system
 from dsolve._support.arrays import Array
 from dsolve._support.errors import ConvergenceError, InputError, Remedy, unknown_name, warn
 from dsolve._support.memory import require_memory
+
+PREFERS_A_CHAIN = True
 
 _FIRST_NODES, _MOST_NODES = 48, 1200
 _NON_CONCAVE_NODES, _DISCRETE_NODES = (400, 1600), 500

@@ -1,0 +1,147 @@
+"""What follows from a rule over time. Each kind of rule has its own most exact way to it."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from dsolve._analysis.impulses import Impulse, pushed_paths
+from dsolve._analysis.long_run import Simulator, StationaryStarts, forgets
+from dsolve._analysis.sampler import Sampler
+from dsolve._analysis.statistics import LongRun, OnTables
+from dsolve._analysis.transition import Transition, long_run_axis, lottery, most_exact
+from dsolve._analysis.welfare import PolicyValue
+from dsolve._iteration.bellman_spline import as_spline
+from dsolve._numerics.axis import Axis
+from dsolve._numerics.future import worth_of_moves
+from dsolve._numerics.positions import values_at
+from dsolve._rules.base import Paths, Rule, batches
+from dsolve._rules.continuation import ContinuationRule
+from dsolve._rules.explicit import ExplicitRule
+from dsolve._rules.one_state import OneStateRule
+from dsolve._support.arrays import Array
+from dsolve._support.errors import ConvergenceError, warn
+
+# A lottery would hold the state on the axis, so a drifting one gets a fine spline.
+_KNOTS_OF_A_DRIFT = 8000
+
+
+class Dynamics(ABC):
+    """Everything is built on first use, and only the sampler of a study travels with a pickle."""
+
+    def __init__(self, rule: Rule) -> None:
+        self.rule = rule
+
+    @property
+    @abstractmethod
+    def long_run(self) -> LongRun: ...
+
+    @property
+    @abstractmethod
+    def distribution(self) -> tuple[Paths, Array]:
+        """A list of states, and their stationary probabilities."""
+
+    @property
+    @abstractmethod
+    def simulator(self) -> Simulator: ...
+
+    @property
+    @abstractmethod
+    def sampler(self) -> Sampler: ...
+
+    @abstractmethod
+    def expected_paths(self, k: Any, impulse: Impulse, periods: int) -> tuple[Array, Array | None]:
+        """Every variable's mean (2, periods, variables) without and with the impulse.
+
+        If they are simulated, the standard errors of their difference come too.
+        """
+
+    @abstractmethod
+    def value(self, k: Array, where: Array) -> Array:
+        """Of following the rule for ever."""
+
+    @abstractmethod
+    def gain(self, k: Array, where: Array, start: Array, end: Array) -> Array:
+        """What the expected value next period gains if the decision is `end` and not `start`."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name in ("rule", "sampler")}
+
+
+class OneStateDynamics(Dynamics):
+    rule: OneStateRule
+
+    @cached_property
+    def long_run(self) -> LongRun:
+        return OnTables(self._transition)
+
+    @cached_property
+    def distribution(self) -> tuple[Paths, Array]:
+        return lottery(self.rule, self._axis, 40_000).held_states()
+
+    @cached_property
+    def simulator(self) -> Simulator:
+        return Simulator(self.rule, self._starts_if_slow)
+
+    @cached_property
+    def sampler(self) -> Sampler:
+        rule, axis = self.rule, self._axis
+        starts = (
+            None if axis is None else StationaryStarts(*lottery(rule, axis, 12_000).held_states())
+        )
+        return Sampler(
+            rule, (ExplicitRule.of(rule) or rule).follow, starts, is_exact=rule.process.is_finite
+        )
+
+    def expected_paths(self, k: Any, impulse: Impulse, periods: int) -> tuple[Array, Array | None]:
+        return pushed_paths(self._whole_transition, k, impulse, periods), None
+
+    def value(self, k: Array, where: Array) -> Array:
+        own = self.rule.value(k, where)
+        return self._policy_value(k, where) if own is None else own
+
+    def gain(self, k: Array, where: Array, start: Array, end: Array) -> Array:
+        assert isinstance(rule := self.rule, ContinuationRule)
+        parts = batches(len(k), rule.rows.shape[1])
+        rows = (
+            (np.ascontiguousarray(values_at(rule.process, rule.rows, where[p])), p) for p in parts
+        )
+        return np.concatenate(
+            [worth_of_moves(rule.basis, own, start[p], end[p]) for own, p in rows]
+        )
+
+    @cached_property
+    def _axis(self) -> Axis | None:
+        return long_run_axis(self.rule)
+
+    @cached_property
+    def _transition(self) -> Transition:
+        return most_exact(self.rule, self._axis)
+
+    @cached_property
+    def _whole_transition(self) -> Transition:
+        """For paths that may start anywhere in the domain."""
+        is_whole = not self.rule.drifts and self._axis == self.rule.axis
+        return self._transition if is_whole else most_exact(self.rule, self.rule.axis)
+
+    @cached_property
+    def _policy_value(self) -> Any:
+        if isinstance(self.rule, ContinuationRule) and self.rule.drifts:
+            return as_spline(self.rule, _KNOTS_OF_A_DRIFT).value
+        return PolicyValue(self._whole_transition)
+
+    def _starts_if_slow(self) -> StationaryStarts | None:
+        rule = self.rule
+        if (
+            rule.axis is None
+            or rule.drifts
+            or rule.process.spread_starts(1) is not None
+            or forgets(rule)
+        ):
+            return None
+        try:
+            return StationaryStarts(*lottery(rule, self._axis, 12_000).held_states())
+        except ConvergenceError as error:
+            warn(f"{error.cause} So paths may still remember their start.", "Give a start.")
+            return None

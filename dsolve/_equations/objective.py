@@ -1,0 +1,91 @@
+"""The reward of a dynamic program with several choices, in the form that kernels run."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from dsolve._equations.conditions import Conditions, Program
+from dsolve._equations.graph import Graph
+from dsolve._equations.rewriting import forgiving, with_explicit_tests
+from dsolve._equations.system import Derivatives, System
+from dsolve._equations.tape import Tape, interpreter_address
+from dsolve._support.arrays import Array
+
+
+class Objective(NamedTuple):
+    """A tape and the places in its `work`, which begins with the states, shocks and choices."""
+
+    address: int
+    work: Array
+    stages: Array  # What is given, the reward, and the reward with its derivatives.
+    first_choice: int
+    states: int
+    beta: float
+    reward: int
+    gradient: Array
+    hessian: Array
+    ends: Array  # (choices, 2)
+    breaks: Array  # Rows of (choice, place of a value at which the reward kinks or jumps).
+
+
+class ObjectiveForm:
+    """With `on_grid`, comparisons forgive rounding, and a last constant is the grid's step."""
+
+    def __init__(self, system: System, program: Program, constants: int, on_grid: bool) -> None:
+        self.graph = graph = Graph(system.nodes)
+        given = [*system.states, *system.shocks]
+        choices = system.unknowns[: len(program.ends)]
+        moving = {*system.states, *choices}
+        reward = with_explicit_tests(graph, program.reward, moving)
+        self.gaps = [
+            graph.gap_of(i) for i in graph.switches([reward]) if graph.inputs_of(i) & moving
+        ]
+        self.breaks = list(
+            dict.fromkeys(
+                (column, root)
+                for gap in self.gaps
+                for column, name in enumerate(choices)
+                if graph.inputs_of(gap) & {*choices} == {name}
+                and (root := graph.root_of(gap, name)) is not None
+            )
+        )
+        self.derivatives = Derivatives(graph, [reward], [*system.states, *choices])
+        if on_grid:
+            on_the_grid = {*system.states, *choices[: len(system.states)]}
+            reward = forgiving(graph, reward, on_the_grid, graph.add("constant", constants))
+        gradient = [graph.derivative(reward, name) for name in choices]
+        hessian = [graph.derivative(slope, name) for slope in gradient for name in choices]
+        ends, roots = (
+            [end for pair in program.ends for end in pair],
+            [root for _, root in self.breaks],
+        )
+        self.reward, self.ends = reward, ends
+        self.tape = tape = Tape(
+            graph,
+            [*given, *choices],
+            given,
+            [[reward, *ends, *roots], [reward, *gradient, *hessian]],
+        )
+        self._places = (
+            int(tape.places([reward])[0]),
+            tape.places(gradient),
+            tape.places(hessian).reshape(len(choices), -1),
+            tape.places(ends).reshape(-1, 2),
+            np.column_stack([[column for column, _ in self.breaks], tape.places(roots)]).astype(
+                np.int64
+            ),
+        )
+
+    def objective(self, conditions: Conditions, step: float | None) -> Objective:
+        work = self.tape.work([*conditions.constants, step or 0.0])
+        given, states = len(conditions.states) + len(conditions.shocks), len(conditions.states)
+        stages, beta = np.array(self.tape.stages), float(conditions.beta or 0.0)
+        return Objective(interpreter_address(), work, stages, given, states, beta, *self._places)
+
+
+_form = lru_cache(maxsize=64)(ObjectiveForm)
+
+
+def objective_form(conditions: Conditions, on_grid: bool = False) -> ObjectiveForm:
+    return _form(conditions.system, conditions.program, len(conditions.constants), on_grid)

@@ -1,0 +1,146 @@
+"""Points at the end of a period, and all the states that can follow them."""
+
+from typing import Protocol
+
+import numpy as np
+from scipy import sparse
+
+from dsolve._iteration.grids import Grid, Size, points_of_grid, terms_of
+from dsolve._numerics.positions import points_of
+from dsolve._numerics.region import Region
+from dsolve._numerics.surface import surface_on
+from dsolve._problem.system import SystemProblem
+from dsolve._rules.system import NEGLIGIBLE
+from dsolve._support.arrays import Array
+from dsolve._support.memory import require_memory
+
+_POINTS_A_TERM, _FEWEST_POINTS = 3, 200  # Of a sample.
+
+
+class Fitter(Protocol):
+    """The terms of a table, and the linear map to it from values at some points."""
+
+    exponents: Array
+    knots: Array | None
+
+    def fit(self, values: Array) -> Array: ...
+
+
+class Mesh:
+    """Means are fitted at `carried` and `where`. They average over `k` and `following`.
+
+    `before` gives, for each of those states, a point that it follows.
+    """
+
+    def __init__(
+        self,
+        problem: SystemProblem,
+        region: Region,
+        fitter: Fitter,
+        carried: Array,
+        where: Array,
+        repeats: int = 0,
+    ) -> None:
+        """With `repeats`, the points are the same `carried`, that many, in each row of a chain."""
+        self.problem, self.region, self.fitter = problem, region, fitter
+        self.carried, self.where = carried, where
+        self.surface = surface_on(region, fitter.exponents, fitter.knots)
+        process, self._weights = problem.process, None
+        if repeats:  # Each state is then solved once, whichever row it follows.
+            self.before = np.tile(np.arange(repeats), len(process.states))
+            self.following = np.repeat(process.node_positions, repeats)
+        else:
+            following, weights = process.successors(where)
+            points, outcomes = np.nonzero(np.abs(weights) > NEGLIGIBLE)
+            # States with the same shocks stand together, since they share most of a polynomial.
+            alike = (
+                np.unique(where, axis=0, return_inverse=True)[1].ravel()
+                if where.size
+                else 0 * points
+            )
+            order = np.lexsort([outcomes, alike[points]])
+            self.before, outcomes = points[order], outcomes[order]
+            self.following, chances = (
+                following[self.before, outcomes],
+                weights[self.before, outcomes],
+            )
+            chances = chances / np.bincount(self.before, chances)[self.before]
+            places = (self.before, np.arange(len(order)))
+            self._weights = sparse.csr_array((chances, places), (len(where), len(order)))
+        self.k = carried[self.before, : len(problem.equations.states)]
+        self.rows, self.places = problem.layout.located(region.shocks, self.following)
+
+    @classmethod
+    def on_grid(cls, problem: SystemProblem, region: Region, size: Size) -> "Mesh":
+        layout, states, shocks = problem.layout, len(region.origin), len(region.shocks.sides)
+        points, following = extent_of(problem, region, size)[:2]
+        means = len(problem.period_form.split.means)
+        require_memory(
+            8.0
+            * following
+            * (3 * means**2 + 6 * means + 4 * len(problem.units) + 6 * len(problem.center) + 20),
+            f"A grid of {points:,.0f} points",
+            "Use a lower degree, fewer points a shock, or the discretizer 'gauss-hermite'.",
+        )
+        grid = Grid(states, shocks, size, problem.process.most_degree)
+        places = np.tile(grid.points, (len(layout.row_positions), 1))
+        rows = np.repeat(np.arange(len(layout.row_positions)), len(grid.points))
+        carried = region.at(places[:, :states], places[:, states:])
+        where = layout.positions(region.shocks, rows, places[:, states:])
+        return cls(problem, region, grid, carried, where, len(grid.points) * _is_shared(problem))
+
+    def expect(self, values: Array) -> Array:
+        """The means at the points, of values (following states, columns)."""
+        if self._weights is not None:
+            return self._weights @ values
+        process = self.problem.process
+        means = process.expect_table(np.ascontiguousarray(values.reshape(len(process.states), -1)))
+        return means[self.problem.layout.row_positions].reshape(len(self.where), values.shape[1])
+
+    def push(self, mass: Array) -> Array:
+        """The transpose of `expect`: the mass on the following states."""
+        if self._weights is not None:
+            return self._weights.T @ mass
+        process, rows = self.problem.process, self.problem.layout.row_positions
+        by_node = np.zeros((len(process.states), len(mass) // len(rows)))
+        by_node[rows] = mass.reshape(len(rows), -1)
+        return process.push(by_node).ravel()
+
+    def shocks(self, risk: float) -> tuple[Array, Array]:
+        """At the points and in the following states, with their moves scaled by `risk`."""
+        process, center = self.problem.process, self.problem.center
+        now, later = (points_of(process, where) for where in (self.where, self.following))
+        if risk == 1:
+            return now, later
+        return center + risk * (now - center), center + risk * (later - center)
+
+
+def _is_shared(problem: SystemProblem) -> bool:
+    return problem.process.is_finite and not any(problem.period_form.split.recalled)
+
+
+def extent_of(problem: SystemProblem, region: Region, size: Size) -> tuple[float, float, float]:
+    """A grid's points, its following states, and about how many operations one pass takes."""
+    process, rows = problem.process, problem.layout.row_positions
+    states, shocks, degree = len(region.origin), len(region.shocks.sides), size.degree
+    outcomes = int((np.abs(process.successors(rows[:1])[1]) > NEGLIGIBLE).sum())
+    in_states, in_shocks = terms_of(states, degree), terms_of(shocks, degree)
+    if size.most_points:
+        in_rows = len(problem.center) * (len(rows) > 1)
+        terms = min(
+            terms_of(states + shocks + in_rows, degree),
+            len(rows) * terms_of(states + shocks, degree),
+        )
+        points = max(_POINTS_A_TERM * terms, _FEWEST_POINTS)
+        if 2 * terms > size.most_points > _FEWEST_POINTS:
+            return points, points * outcomes, np.inf
+        in_shocks = terms_of(states + shocks, degree) / 4
+    elif size.knots:
+        points = len(rows) * float(size.knots) ** states * points_of_grid(shocks, degree)
+        in_states = 2.0**states * in_shocks
+    else:
+        points = len(rows) * points_of_grid(states + shocks, degree)
+    is_shared = _is_shared(problem) and not size.most_points
+    following = points * (len(process.states) / len(rows) if is_shared else outcomes)
+    means = len(problem.period_form.split.means)
+    return points, following, following * (300 + 2 * (in_states + in_shocks) * (means + 2))

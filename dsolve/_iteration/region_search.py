@@ -1,0 +1,271 @@
+"""Find where an economy lives: first from its linear solution, and then from its own rule."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from dsolve._iteration.fixed_point import Fitted, FixedPoint
+from dsolve._iteration.grids import Size
+from dsolve._iteration.mesh import Mesh
+from dsolve._numerics.period_solver import is_kinked
+from dsolve._numerics.positions import points_of
+from dsolve._numerics.region import Box, Region, coordinates, principal_axes
+from dsolve._problem.system import SystemProblem
+from dsolve._rules.base import Paths
+from dsolve._rules.convergence import Patience
+from dsolve._rules.paths import repeated
+from dsolve._rules.stored_means import Stored, StoredMeansRule
+from dsolve._support.arrays import Array, generator
+from dsolve._support.errors import ConvergenceError
+from dsolve._support.progress import report
+
+_ROUGH = 1e-6
+_PATHS, _PERIODS, _PERIODS_AFTER_A_MOVE, _MOST_ROUNDS = 24, 9600, 12, 16
+# A side of the region is this many sds long, but within these multiples of the sample's reach.
+_LEAST_MARGIN, _MOST_MARGIN = 1.15, 1.7
+_THINNEST = 0.2  # As a share of how far a user may move a state.
+_FARTHEST = 3.0  # A rule is not believed beyond this multiple of its region.
+_BEHIND = 0.03  # Knots crowd towards a bound, with the origin of their log this far behind it.
+
+
+class Sample(NamedTuple):
+    """States that the economy visits, and those after one state is moved alone."""
+
+    usual: Paths
+    moved: Paths
+    is_whole: bool  # If not, some paths were cut where they strayed far from the region.
+
+
+class Pilot(NamedTuple):
+    """A rough rule, and the region for a better one."""
+
+    fitted: Fitted
+    region: Region
+    sample: Sample
+    is_kinked: bool  # Somewhere in the region.
+    meets_kinks: bool  # On the sample.
+
+
+def may_use_lines(region: Region) -> bool:
+    """Whether a grid with many knots on each axis of the states is affordable."""
+    states = len(region.origin)
+    return 0 < states <= 2 and states + len(region.shocks.sides) <= 4
+
+
+class RegionSearch:
+    """The shocks get `sds` sds each way."""
+
+    def __init__(self, problem: SystemProblem, sds: float) -> None:
+        self.problem, self.sds, self.states = problem, sds, len(problem.equations.states)
+        self.is_kinked = problem.expects_kinks
+        self.shocks, columns = problem.layout.box(sds), problem.carried_columns
+        own = np.where(columns < self.states, columns, columns - self.states)
+        self.limits, self.sds_of = problem.limits[:, own], problem.sds[own]
+        self.given = np.full((2, len(own)), np.nan)
+        for name, ends in problem.domain.items():
+            self.given[:, problem.equations.states.index(name)] = ends
+        is_logged = problem.is_positive[own] & ~(self.given[0] <= 0)
+        self.origin = np.where(is_logged, 0.0, -np.inf)
+        self.moves = self._moves(problem.units[own])
+
+    def pilot(self, periods: int, seed: int) -> Pilot:
+        region = self.linear_region()
+        fitted = self._from_steady_state(region)
+        for _ in range(_MOST_ROUNDS):
+            self.is_kinked |= is_kinked(fitted.sweep.ahead)
+            sample = self.sample(fitted.rule, periods, seed)
+            region = self.around(sample)
+            if sample.is_whole and self._reach(fitted.rule, sample.usual).max(initial=0) < 1.2:
+                break
+            report("widening the region")
+            fitted = self._fit(region, fitted.rule.means)
+        meets_kinks = self.is_kinked and fitted.rule.meets_kinks(*sample.usual)
+        return Pilot(fitted, region, sample, self.is_kinked, meets_kinks)
+
+    def linear_region(self) -> Region:
+        problem, linear, states = self.problem, self.problem.guide, self.states
+        steady, axes = problem.steady_carried, len(self.shocks.sides)
+        cov, shear = np.zeros((len(steady),) * 2), np.zeros((axes, len(steady)))
+        center = coordinates(steady, self.origin)
+        if linear is not None:
+            stretch = np.where(self.origin > -np.inf, steady, 1.0)
+            policy = np.vstack([np.eye(states, len(linear.steady)), linear.policy])
+            policy = policy[problem.carried_columns] / stretch[:, None]
+            to_places = np.pad(self.shocks.inverse, ((states, 0), (0, 0)))
+            shear = self.sds**2 * (policy @ linear.cov @ to_places).T * self._may_turn
+            cov = policy @ linear.cov @ policy.T - shear.T @ shear / self.sds**2
+            moved = policy[:, :states] * (stretch * self.moves)[:states] / self.sds
+            cov += moved @ moved.T
+        sides = self._axes(cov) * (self.sds if self._may_turn else 3.0)
+        return self._within_limits(Region(self.origin, Box(center, sides), self.shocks, shear))
+
+    def sample(self, rule: StoredMeansRule, periods: int, seed: int) -> Sample:
+        process, guide = self.problem.process, self.problem.guide
+        root = 0.9 if guide is None else min(guide.largest_root, 0.997)
+        skipped, stream = int(3 / (1 - root)) + 20, generator(seed)
+        uniforms = stream.random((_PATHS, skipped + -(-periods // _PATHS), process.draws))
+        where = process.paths(uniforms, process.spread_starts(_PATHS))
+        low, high = self.given[:, : self.states]
+        paths = rule.follow(repeated(np.fmin(np.fmax(rule.anchor, low), high), _PATHS), where)
+        is_near = self._is_near(rule, paths)
+        is_whole = bool(is_near.all())
+        is_near[:, : skipped * is_whole] = False
+        is_near[:, 0] |= not is_near.any()
+        usual = Paths(*(table[is_near] for table in paths))
+
+        # Each state in turn goes up and down, or anywhere in its domain, from points of the paths.
+        count = (
+            2 * self.states * max(2, (100 if self.problem.domain else 12) // max(self.states, 1))
+        )
+        picks = stream.integers(len(usual.k), size=count)
+        signs = np.tile(
+            np.vstack([np.eye(self.states), -np.eye(self.states)]),
+            (count // max(2 * self.states, 1), 1),
+        )
+        steps, k = signs * self.moves[: self.states], usual.k[picks]
+        k = np.where(self.origin[: self.states] > -np.inf, k * np.exp(steps), k + steps)
+        k = np.clip(k, *self.limits[:, : self.states])
+        k = np.where(np.isnan(low), k, low + (high - low) * stream.random(k.shape))
+        if not count:
+            return Sample(usual, Paths(*(table[:0] for table in usual)), is_whole)
+        uniforms = stream.random((count, _PERIODS_AFTER_A_MOVE, process.draws))
+        moved = rule.follow(k, process.paths(uniforms, usual.where[picks]))
+        is_near = self._is_near(rule, moved)
+        return Sample(usual, Paths(*(table[is_near] for table in moved)), is_whole)
+
+    def around(self, sample: Sample) -> Region:
+        """A region that holds the sample with a margin."""
+        problem = self.problem
+        (x, places), (moved_x, moved_places) = (
+            (
+                coordinates(problem.carried(path.k, path.k_next), self.origin),
+                self.shocks.place(points_of(problem.process, path.where)),
+            )
+            for path in sample[:2]
+        )
+        shear = np.zeros((places.shape[1], x.shape[1]))
+        if self._may_turn and shear.size:
+            shear = np.linalg.lstsq(places - places.mean(axis=0), x - x.mean(axis=0), rcond=1e-8)[0]
+        x, moved_x = x - places @ shear, moved_x - moved_places @ shear
+        center = x.mean(axis=0)
+        gaps, moved_gaps = x - center, moved_x - center
+        cov = gaps.T @ gaps / len(gaps) + 0.05 * moved_gaps.T @ moved_gaps / max(len(moved_gaps), 1)
+        box = Box(center, self._axes(cov))
+        usual, moved = box.place(x), box.place(np.vstack([moved_x, center]))
+        floor = np.linalg.norm(box.inverse * _THINNEST * self.moves[:, None], axis=0)
+        sides = []
+        for sign in (-1, 1):
+            reach = (sign * usual).max(axis=0)
+            side = np.clip(
+                self.sds * usual.std(axis=0), _LEAST_MARGIN * reach, _MOST_MARGIN * reach
+            )
+            sides.append(sign * np.max([side, 1.05 * (sign * moved).max(axis=0), floor], axis=0))
+        region = Region(self.origin, box.between(*sides), self.shocks, shear)
+        return self._within_limits(region, problem.carried(sample.usual.k, sample.usual.k_next))
+
+    def _rough_size(self, region: Region) -> Size:
+        if self.is_kinked and may_use_lines(region):
+            return Size(4, knots=(40, 12)[len(self.origin) - 1])
+        return Size(
+            3 if len(self.origin) + len(self.shocks.sides) <= 8 and not self.is_kinked else 2
+        )
+
+    @property
+    def _may_turn(self) -> bool:
+        """Whether the box may leave the axes of the variables. A domain or a bound holds it."""
+        is_bounded = np.isfinite(self.limits).any() or len(self.origin) == 1
+        return not self.problem.domain and not (self.is_kinked and is_bounded)
+
+    def _moves(self, units: Array) -> Array:
+        """How far a user may move each variable alone, in the region's coordinates."""
+        problem, states = self.problem, self.states
+        share = 0.2 if states == 1 else 0.08 if states <= 3 else 0.04
+        if not self.sds_of.any() and not self.is_kinked:
+            share = max(share, 0.5 / max(states, 1))  # With no risk, transitions are all there is.
+        size = np.where(self.origin > -np.inf, problem.steady_carried, 1.0)
+        moves = np.maximum(share * units, np.minimum(self.sds_of, units))
+        if self.is_kinked:  # Far beyond a kink there may be no equilibrium.
+            moves = np.where(
+                self.sds_of > 1e-9 * units, np.minimum(moves, 2 * self.sds_of), moves / 4
+            )
+        return moves / size
+
+    def _axes(self, cov: Array) -> Array:
+        cov = cov + np.diag(_THINNEST * self.moves / self.sds) ** 2
+        return principal_axes(cov) if self._may_turn else np.diag(np.sqrt(np.diag(cov)))
+
+    def _within_limits(self, region: Region, visited: Array | None = None) -> Region:
+        """An upright region ends at a domain, at a fixed bound, or where the economy bunches."""
+        if self._may_turn:
+            return region
+        limits = self.limits.copy()
+        if visited is not None:
+            for side, ends in enumerate((visited.min(axis=0), visited.max(axis=0))):
+                shares = (np.abs(visited - ends) <= 1e-10 * np.ptp(visited, axis=0)).mean(axis=0)
+                is_bunched = (shares > 0.002) & (shares < 1) & self.is_kinked
+                limits[side, is_bunched] = ends[is_bunched]
+        low, high = np.where(np.isnan(self.given), np.clip(region.ranges, *limits), self.given)
+        origin = np.where(
+            (low <= limits[0]) & (self.origin == -np.inf), low - _BEHIND * (high - low), self.origin
+        )
+        low, high = coordinates(low, origin), coordinates(high, origin)
+        return replace(region, origin=origin, states=Box((low + high) / 2, np.diag(high - low) / 2))
+
+    def _reach(self, rule: StoredMeansRule, path: Paths) -> Array:
+        """How far each state leads along any axis of the rule's region that is free to grow."""
+        region, path = rule.means.region, path
+        shocks = region.shocks.place(points_of(rule.process, path.where))
+        places = np.abs(region.place(self.problem.carried(path.k, path.k_next), shocks))
+        if not self._may_turn:
+            places = places * np.isnan(self.given[0])
+        return np.where(
+            np.isfinite(path.k_next).all(axis=-1), places.max(axis=-1, initial=0.0), np.inf
+        )
+
+    def _is_near(self, rule: StoredMeansRule, paths: Paths) -> Array:
+        """Whether each period comes before its path first strays, or is that period itself."""
+        reach = self._reach(rule, paths)
+        has_strayed = np.logical_or.accumulate(~(reach < _FARTHEST), axis=1)
+        return ~np.pad(has_strayed[:, :-1], ((0, 0), (1, 0))) & np.isfinite(reach)
+
+    def _fit(self, region: Region, start: Stored) -> Fitted:
+        iteration = FixedPoint(Mesh.on_grid(self.problem, region, self._rough_size(region)))
+        return iteration.solve(iteration.start_from(start), _ROUGH, Patience(None, 60))
+
+    def _from_steady_state(self, region: Region) -> Fitted:
+        """Where the linear start is too far off, risk and the region grow in steps from nothing."""
+        problem, reached, risk = self.problem, 0.0, 1.0
+        fitted, failure = None, None
+        while fitted is None or reached < 1:
+            part = region.shrunk(risk, problem.steady_carried, problem.center)
+            iteration = FixedPoint(Mesh.on_grid(problem, part, self._rough_size(part)), risk)
+            start = iteration.linear_start()
+            if fitted is not None:
+                earlier = fitted.rule.means
+                at_rest = earlier.as_values(
+                    earlier.at(problem.steady_carried[None], problem.center[None])
+                )
+                flat = iteration.mesh.fitter.fit(at_rest.repeat(len(iteration.mesh.where), axis=0))
+                start = replace(earlier, region=part, surface=start.surface)
+                start = start.holding(flat + (earlier.table - flat) * risk / reached)
+            try:
+                fitted = iteration.solve(start, _ROUGH, Patience(None, 60))
+            except ConvergenceError as error:
+                failure, risk = failure or error, reached + (risk - reached) / 3
+                if risk - reached < 0.02:
+                    raise failure from None
+            else:
+                reached, risk = risk, min(risk + 1.5 * (risk - reached), 1.0)
+        return fitted
+
+
+def find_pilot(problem: SystemProblem, periods: int = _PERIODS, seed: int = 0) -> Pilot:
+    """On as wide a range of the shocks as has an equilibrium."""
+    failures = []
+    for sds in (5.0, 4.0, 3.0)[: 3 if problem.layout.has_axis.any() else 1]:
+        try:
+            return RegionSearch(problem, sds).pilot(periods, seed)
+        except ConvergenceError as failure:
+            failures.append(failure)
+    raise failures[-1]

@@ -1,0 +1,76 @@
+"""Polynomials fitted by least squares at states that the economy visits.
+
+Interpolation spreads the error of a kink over a whole region. Least squares keeps it small where
+the economy spends its time. The residuals come out orthogonal to every polynomial, as GMM asks.
+"""
+
+import numpy as np
+
+from dsolve._iteration.grids import Size
+from dsolve._iteration.mesh import Mesh
+from dsolve._iteration.polynomials import identified, shock_polynomials
+from dsolve._iteration.region_search import Sample
+from dsolve._numerics.positions import points_of
+from dsolve._numerics.region import Region
+from dsolve._numerics.surface import LARGEST_MODE
+from dsolve._problem.system import SystemProblem
+from dsolve._support.arrays import Array, generator
+from dsolve._support.memory import require_memory
+from dsolve.shocks._internal import exponents_within, terms_at
+
+_WEAKEST = 1e-9  # Combinations of terms that the sample pins down less than this are left out.
+
+
+class Scatter:
+    """On a chain, the rows of the table are polynomials in the shocks too."""
+
+    knots: Array | None = None
+
+    def __init__(
+        self, problem: SystemProblem, region: Region, degree: int, carried: Array, where: Array
+    ) -> None:
+        layout, process = problem.layout, problem.process
+        rows, shocks = layout.located(region.shocks, where)
+        places = np.hstack([region.place(carried, shocks), shocks])
+        self.exponents = exponents_within([1.0] * places.shape[1], degree)
+        points = (
+            process.coordinates[layout.row_positions] if process.is_finite else layout.row_positions
+        )
+        self._by_row, degrees = shock_polynomials(points, degree)
+        self._used = degrees[:, None] + self.exponents.sum(axis=1) <= degree
+        of_row, of_term = np.nonzero(self._used)
+        require_memory(
+            40.0 * len(rows) * len(of_row), "The least-squares fit", "Use a lower degree."
+        )
+        terms = terms_at(self.exponents, places, LARGEST_MODE)
+        self.instruments, self._directions = identified(
+            self._by_row[rows][:, of_row] * terms[:, of_term], _WEAKEST
+        )
+
+    def fit(self, values: Array) -> Array:
+        table = np.zeros((*self._used.shape, values.shape[1]))
+        table[self._used] = self._directions @ (self.instruments.T @ values)
+        return np.tensordot(self._by_row, table, 1)
+
+
+def mesh_on_sample(
+    problem: SystemProblem, region: Region, size: Size, sample: Sample, count: int
+) -> Mesh:
+    """Rare states are drawn more often than they occur, since errors are largest there."""
+    carried, where = (
+        np.concatenate(pair)
+        for pair in zip(
+            *((problem.carried(p.k, p.k_next), p.where) for p in sample[:2]), strict=True
+        )
+    )
+    shocks = region.shocks.place(points_of(problem.process, where))
+    places = np.hstack([region.place(carried, shocks), shocks])
+    usual = len(sample.usual.k)
+    distances = (((places - places.mean(axis=0)) / (places.std(axis=0) + 1e-12)) ** 2).sum(axis=1)
+    rarity = 1 / np.sqrt((1 + np.argsort(np.argsort(-distances))) / len(distances))
+    rarity[usual:] *= 0.25 * rarity[:usual].sum() / max(rarity[usual:].sum(), 1e-300)
+    picks = np.argsort(generator(0).exponential(size=len(rarity)) / rarity)[:count]
+    carried, where = carried[picks], where[picks]
+    return Mesh(
+        problem, region, Scatter(problem, region, size.degree, carried, where), carried, where
+    )

@@ -1,0 +1,207 @@
+"""A system of conditions under one shock process."""
+
+import copy
+from functools import cached_property
+
+import numpy as np
+
+from dsolve._equations.choice import ChoiceEquations
+from dsolve._equations.conditions import Conditions
+from dsolve._equations.period import PeriodForm, period_form
+from dsolve._numerics.shock_layout import ShockLayout
+from dsolve._problem.linear import Linear, NoLinearSolution
+from dsolve._problem.rest_point import RestPoint, find_rest_point
+from dsolve._problem.steady_state import find_rests
+from dsolve._support.arrays import Array
+from dsolve._support.errors import ModelError, Remedy, Spellings
+from dsolve.models._internal import has_one_choice
+from dsolve.shocks._internal import ProcessView
+
+Domain = dict[str, tuple[float, float]]
+DOMAINS = Spellings("domain={'k': (lowest, highest)}", "--range k LOW HIGH")
+
+
+class SystemProblem:
+    """`domain` gives the ranges of some states, or of none."""
+
+    def __init__(self, conditions: Conditions, process: ProcessView, domain: Domain) -> None:
+        self.equations, self.process, self.domain = conditions, process, domain
+        self.center = np.array(process.center, dtype=float)
+
+    def under(self, process: ProcessView) -> "SystemProblem":
+        """The same problem, under another process for the same law."""
+        twin = copy.copy(self)
+        twin.process = process
+        vars(twin).pop("layout", None)
+        return twin
+
+    @cached_property
+    def rest(self) -> RestPoint:
+        conditions = self.equations
+        if not has_one_choice(conditions.model):
+            middles = {f"{name}_next": sum(ends) / 2 for name, ends in self.domain.items()}
+            return find_rest_point(conditions, self.center, middles | conditions.guess)
+        equations = ChoiceEquations(conditions.model, conditions.law)  # type: ignore[arg-type]
+        rests = [r for r in find_rests(equations, self.center, None) or () if r.is_steady]
+        guess = {equations.choice: rests[-1].k} if rests else {}
+        return find_rest_point(conditions, self.center, guess)
+
+    @cached_property
+    def linear(self) -> Linear:
+        return Linear(self.equations, self.rest)
+
+    @cached_property
+    def guide(self) -> Linear | None:
+        """The linear solution as the start of a global method. A full domain can do without."""
+        states = self.equations.states
+        try:
+            linear = self.linear
+        except NoLinearSolution:
+            # A bound or a kink may hold an economy that would explode around its steady state.
+            is_kinked = self.equations.system.bounds or self.equations.form.gaps
+            if is_kinked and states and len(self.domain) == len(states):
+                return None
+            raise
+        if linear.has_unit_root and len(self.domain) < len(states):
+            raise ModelError(
+                f"{self.equations.name} has a unit root (modulus {linear.largest_root:.8g}), so "
+                "its states wander without limit and there is no region to solve it on.",
+                Remedy(
+                    "Divide out the trend, use {method}, or give every state a {domain}.",
+                    method="perturbation",
+                    domain=DOMAINS,
+                ),
+            )
+        return linear
+
+    @cached_property
+    def expects_kinks(self) -> bool:
+        """Whether the linear economy meets a bound or a kink, or cannot do without one."""
+        return self.guide is None or bool(self.guide.likely_kinks())
+
+    @cached_property
+    def known_rest(self) -> RestPoint | None:
+        """For what can do without a steady state."""
+        try:
+            return self.rest
+        except ModelError:
+            return None
+
+    @cached_property
+    def known_linear(self) -> Linear | None:
+        try:
+            return None if self.known_rest is None else self.linear
+        except ModelError:
+            return None
+
+    @cached_property
+    def units(self) -> Array:
+        """The size of each unknown: its steady value or its sd, or what the equations imply."""
+        linear, rest = self.known_linear, self.known_rest
+        sizes = self.sds if rest is None else np.maximum(np.abs(rest.x), self.sds)
+        implied = np.ones(len(sizes)) if linear is None else linear.units
+        return np.where(sizes > 1e-12 * implied, sizes, implied)
+
+    @cached_property
+    def sds(self) -> Array:
+        """Of the unknowns, in the linear solution."""
+        if (linear := self.known_linear) is None:
+            return np.zeros(len(self.equations.unknowns))
+        return np.sqrt(np.abs(((linear.policy @ linear.cov) * linear.policy).sum(axis=1)))
+
+    @property
+    def period_form(self) -> PeriodForm:
+        return period_form(self.equations.system, len(self.equations.constants))
+
+    @cached_property
+    def limits(self) -> Array:
+        """The bounds of each unknown that nothing moves, (2, unknowns)."""
+        conditions = self.equations
+        limits = np.array([[-np.inf], [np.inf]]).repeat(len(conditions.unknowns), axis=1)
+        for bound in conditions.system.bounds:
+            for side, end in enumerate((bound.lower, bound.upper)):
+                if not conditions.form.graph.inputs_of(end):
+                    limits[side, bound.unknown] = conditions.evaluate([end], {})[0]
+        return limits
+
+    @cached_property
+    def is_positive(self) -> Array:
+        """Whether each unknown is positive at rest, and some equation breaks down below zero."""
+        conditions, rest = self.equations, self.rest
+        flipped = rest.x * (1 - 2 * np.eye(len(rest.x)))
+        nodes = [*conditions.system.equations, *(conditions.program or ())[:1]]
+        values = conditions.evaluate(
+            nodes, rest._replace(x=flipped).inputs(conditions), (len(flipped),)
+        )
+        return (rest.x > 0) & ~np.isfinite(values).all(axis=1)
+
+    @cached_property
+    def is_multiplier(self) -> Array:
+        """Whether each unknown prices a constraint: it is no state, and its lower bound is zero.
+
+        Its equation, which is the constraint's slack, looks only at today and does not hold it.
+        """
+        conditions, found = self.equations, np.zeros(len(self.equations.unknowns), bool)
+        for bound in conditions.system.bounds:
+            inputs = conditions.form.graph.inputs_of(conditions.system.equations[bound.equation])
+            found[bound.unknown] = not (
+                conditions.unknowns[bound.unknown] in inputs
+                or conditions.form.looks_ahead[bound.equation]
+            )
+        return found & (self.limits[0] == 0)
+
+    @cached_property
+    def least_sizes(self) -> Array:
+        """For each equation, a size far below any that matters, for where all terms vanish."""
+        conditions = self.equations
+        if self.known_rest is None:
+            return np.zeros(len(conditions.unknowns))
+        slopes = conditions.form.derivatives.first(
+            self.rest.inputs(conditions), conditions.constants
+        )[1]
+        first = len(conditions.states) + len(conditions.shocks)
+        return 1e-5 * np.abs(slopes[:, first : first + len(self.units)]) @ self.units
+
+    @cached_property
+    def anchored_constants(self) -> list[float]:
+        conditions = self.equations
+        return self.period_form.with_anchors(conditions.constants, self.rest.inputs(conditions))
+
+    @cached_property
+    def layout(self) -> ShockLayout:
+        recalled = np.array(self.period_form.split.recalled, dtype=bool)
+        return ShockLayout(self.process, self.equations.law, recalled)
+
+    @cached_property
+    def carried_columns(self) -> Array:
+        """Where each carried variable stands among the states and then the unknowns."""
+        names = [*self.equations.states, *self.equations.unknowns]
+        return np.array([names.index(name) for name in self.period_form.carried], dtype=np.int64)
+
+    def carried(self, k: Array, x: Array) -> Array:
+        """What is known at the end of a period, beside the shocks."""
+        return np.concatenate([k, x], axis=-1)[..., self.carried_columns]
+
+    @cached_property
+    def steady_carried(self) -> Array:
+        return self.carried(self.rest.x[: len(self.equations.states)], self.rest.x)
+
+    def given(self, k: Array, shocks: Array) -> Array:
+        """What a `Period` takes. Yesterday affects no decision, so it is put at rest."""
+        before = np.append(self.center, self.steady_carried[k.shape[1] :])
+        return np.hstack([k, shocks, np.broadcast_to(before, (len(k), len(before)))])
+
+    @cached_property
+    def slopes(self) -> Array:
+        """Of the unknowns in the states and the shocks, as far as they are known."""
+        if self.guide is None:
+            return np.zeros((len(self.rest.x), len(self.equations.states) + len(self.center)))
+        return np.ascontiguousarray(self.guide.policy)
+
+    def first_guess(self, k: Array, shocks: Array) -> Array:
+        """The linear rule, which is log-linear in what must stay positive."""
+        x, in_logs, states = self.rest.x, self.is_positive, k.shape[1]
+        with np.errstate(all="ignore"):
+            moves = np.where(in_logs[:states], x[:states] * np.log(k / x[:states]), k - x[:states])
+            change = np.hstack([moves, shocks - self.center]) @ self.slopes.T
+            return np.clip(np.where(in_logs, x * np.exp(change / x), x + change), *self.limits)

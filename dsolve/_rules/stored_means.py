@@ -1,0 +1,167 @@
+"""A rule that solves each period's conditions afresh, against stored means of tomorrow's terms."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from dsolve._numerics.period_solver import Points, Setting, follow, is_kinked, solve_periods
+from dsolve._numerics.positions import flat, on_nodes, points_of
+from dsolve._numerics.region import Region
+from dsolve._numerics.shock_layout import ShockLayout
+from dsolve._numerics.surface import Surface, values_on
+from dsolve._problem.system import SystemProblem
+from dsolve._rules.base import Paths, batches
+from dsolve._rules.convergence import Convergence
+from dsolve._rules.system import SystemRule
+from dsolve._support.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Stored:
+    """Functions of what is known as a period ends: `units` times a table's value or its exp."""
+
+    region: Region
+    layout: ShockLayout
+    surface: Surface
+    table: Array
+    is_logged: Array
+    units: Array
+
+    def at(self, carried: Array, where: Array) -> Array:
+        """(points, functions)."""
+        values = np.empty((len(where), len(self.units)))
+        for part in self.batches(where):
+            table, *located = self.layout.table_at(self.region.shocks, self.table, where[part])
+            values[part] = values_on(self.surface, table, carried[part], *located)
+        with np.errstate(over="ignore"):
+            return self.units * np.where(self.is_logged, np.exp(values), values)
+
+    def as_values(self, functions: Array) -> Array:
+        """What a table holds for these values of the functions."""
+        with np.errstate(all="ignore"):
+            return np.where(self.is_logged, np.log(functions / self.units), functions / self.units)
+
+    def batches(self, where: Array) -> list[slice]:
+        is_between = self.layout.process.is_finite and not on_nodes(where)
+        return (
+            list(batches(len(where), self.table[0].size + 1))
+            if is_between
+            else [slice(0, len(where))]
+        )
+
+    def holding(self, table: Array) -> "Stored":
+        return replace(self, table=np.ascontiguousarray(table))
+
+
+def setting_of(problem: SystemProblem, means: Stored) -> Setting:
+    form, rest = problem.period_form, problem.rest
+    k = rest.x[None, : len(problem.equations.states)]
+    home = np.append(problem.given(k, rest.shocks[None]), rest.x)
+    period = form.period(problem.anchored_constants)
+    return Setting(period, means.surface, means.is_logged, means.units, problem.units, home)
+
+
+class StoredMeansRule(SystemRule):
+    """`nodes` are the carried variables at the points where the means were fitted."""
+
+    def __init__(self, problem: SystemProblem, means: Stored, nodes: Array) -> None:
+        super().__init__(problem)
+        self.means, self.nodes = means, nodes
+        self.drifts = problem.guide is not None and problem.guide.has_unit_root
+
+    @property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        ends = self.means.region.ranges.T.tolist()
+        found = {
+            name: (low, high)
+            for name, (low, high) in zip(self.equations.states, ends, strict=False)
+        }
+        return found | self.problem.domain
+
+    @property
+    def grids(self) -> dict[str, Array]:
+        return {name: np.unique(self.nodes[:, i]) for i, name in enumerate(self.equations.states)}
+
+    def next_state(self, k: Array, where: Array) -> Array:
+        x = self.problem.first_guess(k, points_of(self.process, where))
+        for part in self.means.batches(where):
+            table, points = self._points(k[part], where[part])
+            x[part] = solve_periods(self._setting, table, points, x[part])[0]
+        return x
+
+    def follow(self, start: Array, where: Array) -> Paths:
+        paths, periods = where.shape[:2]
+        k = np.empty((paths, periods + 1, self.state_count))
+        x, k[:, 0] = np.empty((paths, periods, len(self.problem.units))), start
+        parts = self.means.batches(flat(where))
+        step = periods if len(parts) == 1 else max((parts[0].stop - parts[0].start) // paths, 1)
+        for first in range(0, periods, step):
+            shocks = where[:, first : first + step]
+            last = first + shocks.shape[1]
+            table, points = self._points(np.repeat(k[:, first], last - first, axis=0), flat(shocks))
+            guess = self.problem.first_guess(k[:, first], points_of(self.process, shocks[:, 0]))
+            slopes = self.problem.slopes
+            x[:, first:last] = follow(self._setting, table, points, guess, slopes, self.state_count)
+            k[:, first + 1 : last + 1] = x[:, first:last, : self.state_count]
+        return Paths(k[:, :-1], x, where)
+
+    def covers(self, k: Array, where: Array, k_next: Array | None = None) -> Array:
+        """Only where the decision leads matters, since today's conditions are solved exactly."""
+        x = self.next_state(k, where) if k_next is None else k_next
+        inside = self.means.region.covers(
+            self.problem.carried(k, x), points_of(self.process, where)
+        )
+        return (
+            inside
+            if on_nodes(where) or not self.process.is_finite
+            else inside & self.process.covers(where)
+        )
+
+    def summary(self, report: Convergence) -> list[tuple[str, str]]:
+        surface, ranges = self.means.surface, list(self.ranges.items())
+        basis = (
+            f"lines between {surface.knots[0]:,} knots a state"
+            if len(surface.knots)
+            else f"polynomials of degree {surface.degree}"
+        )
+        return [
+            super().summary(report)[0]
+            if self.process.is_finite
+            else ("shocks", self.process.label),
+            *(
+                ("domain", f"{name} from {low:.6g} to {high:.6g}")
+                for name, (low, high) in ranges[:4]
+            ),
+            *[("", f"and {len(ranges) - 4} more states")] * (len(ranges) > 4),
+            ("basis", f"{basis}, fitted at {report.size:,} points"),
+        ]
+
+    def region_in_words(self, ranges: str) -> str:
+        is_upright = self.problem.domain or (
+            self.state_count < 2 and not self.means.region.shear.any()
+        )
+        return (
+            super().region_in_words(ranges)
+            if is_upright
+            else f"{ranges}all near their usual relation to each other and to the shocks"
+        )
+
+    def meets_kinks(self, k: Array, x: Array, where: Array) -> bool:
+        """Whether these states lie on different sides of a bound or a kink."""
+        ahead = solve_periods(self._setting, *self._points(k, where), x, looks_back=True)[1]
+        return is_kinked(ahead)
+
+    @cached_property
+    def _setting(self) -> Setting:
+        return setting_of(self.problem, self.means)
+
+    def _points(self, k: Array, where: Array) -> tuple[Array, Points]:
+        means = self.means
+        table, *located = means.layout.table_at(means.region.shocks, means.table, where)
+        return table, Points(self.problem.given(k, points_of(self.process, where)), *located)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # An address means nothing in another process.
+        return {name: value for name, value in vars(self).items() if name != "_setting"}
