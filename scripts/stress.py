@@ -2,7 +2,8 @@
 
     python scripts/stress.py --problems 2000
 
-It fails if an answer is wrong with no warning, or if over 1% of the problems are refused.
+It fails on a crash, on an answer that is wrong with no warning, or if over 1% of the problems are
+refused by a method that suits them.
 """
 
 import argparse
@@ -12,13 +13,13 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 import pandas as pd
 from random_problems.families import FAMILIES
-from random_problems.trial import REFUSED, RIGHT, WARNED, WRONG, judge
+from random_problems.trial import CRASHED, DECLINED, REFUSED, RIGHT, WARNED, WRONG, judge
 
 
 def run_one(family: str, seed: int) -> tuple[str, str]:
     trial = FAMILIES[family](np.random.default_rng(seed))
     verdict, detail = judge(trial)
-    if verdict != RIGHT:
+    if verdict not in (RIGHT, DECLINED):
         print(f"{family}, seed {seed}: {verdict}: {detail}\n  {trial.description}", flush=True)
     return family, verdict
 
@@ -28,16 +29,20 @@ def main() -> int:
     parser.add_argument("--problems", type=int, default=2000)
     parser.add_argument("--seed", type=int, default=0, help="of the first problem")
     parser.add_argument("--family", choices=list(FAMILIES), help="by default, each in turn")
+    parser.add_argument("--workers", type=int, help="processes, by default one a core")
     arguments = parser.parse_args()
     names = [arguments.family] if arguments.family else list(FAMILIES)
     seeds = range(arguments.seed, arguments.seed + arguments.problems)
-    with ProcessPoolExecutor() as pool:
+    with ProcessPoolExecutor(arguments.workers) as pool:
         results = list(pool.map(run_one, [names[seed % len(names)] for seed in seeds], seeds))
     frame = pd.DataFrame(results, columns=["family", "verdict"])
     counts = pd.crosstab(frame["family"], frame["verdict"], margins=True, margins_name="all")
-    counts = counts.reindex(columns=[RIGHT, WARNED, REFUSED, WRONG], fill_value=0)
+    counts = counts.reindex(
+        columns=[RIGHT, WARNED, DECLINED, REFUSED, WRONG, CRASHED], fill_value=0
+    )
     print(counts.to_string())
-    return int(counts.loc["all", WRONG] > 0 or counts.loc["all", REFUSED] > 0.01 * len(seeds))
+    totals = counts.loc["all"]
+    return int(totals[WRONG] + totals[CRASHED] > 0 or totals[REFUSED] > 0.01 * len(seeds))
 
 
 if __name__ == "__main__":

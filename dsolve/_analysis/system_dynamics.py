@@ -139,7 +139,7 @@ class SystemDynamics(Dynamics):
 
     @cached_property
     def _most_exact(self) -> tuple[Operator | None, bool]:
-        """Polynomials if two degrees agree, or else a lottery. And whether it gets kurtosis right."""
+        """Polynomials if two degrees agree, or else a lottery, and whether kurtosis is right."""
         earlier, best = None, None
         for operator in self._polynomials() if self.rule.has_euler_equation else ():
             try:

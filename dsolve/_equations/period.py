@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dsolve._equations.poles import poles_of
 from dsolve._equations.separation import BEFORE, Separation
 from dsolve._equations.system import Derivatives, System, equations_in_force
 from dsolve._equations.tape import Tape, interpreter_address
@@ -25,6 +26,7 @@ class Period(NamedTuple):
     first_mean: int
     first_regime: int
     equations: Array
+    guards: Array  # They are negative beyond a pole, as seen from the steady state.
     slopes: Array  # Rows of (equation, unknown or else mean, place).
     carried: Array  # Rows of (place, unknown or -1) for each axis of the stored means.
     bounds: Array  # Rows of (unknown, and the places of its equation and its two ends).
@@ -51,9 +53,13 @@ class PeriodForm:
         bounds = [(split.equations[b.equation], b.lower, b.upper) for b in system.bounds]
         paired = [node for nodes in bounds for node in nodes]
         ahead = [*split.ahead, self._branch([*in_force, *split.ahead, *paired])]
-        self.tape = tape = Tape(
-            graph, inputs, given, [[*in_force, *now.slopes, *paired], [*ahead, *later.slopes]]
-        )
+        guards = [
+            graph.add("multiply", pole, split.anchor(pole))
+            for pole in poles_of(graph, [*split.equations, *split.ahead])
+            if (held := graph.inputs_of(pole)) <= {*system.today} and held & {*system.unknowns}
+        ]
+        stages = [[*in_force, *now.slopes, *paired, *guards], [*ahead, *later.slopes]]
+        self.tape = tape = Tape(graph, inputs, given, stages)
         columns = {name: column for column, name in enumerate(system.unknowns)}
         self._places: dict[str, Any] = {
             "stages": np.array(tape.stages),
@@ -61,6 +67,7 @@ class PeriodForm:
             "first_mean": len(given) + len(system.unknowns),
             "first_regime": len(inputs) - len(regimes),
             "equations": tape.places(in_force),
+            "guards": tape.places(guards),
             "slopes": _table(now.rows, now.columns, tape.places(now.slopes)),
             "carried": _table(
                 [inputs.index(name) for name in self.carried],

@@ -106,7 +106,7 @@ class Separation:
                 )
             if not self.graph.inputs_of(known) & self._today:
                 return None
-            anchor = self._anchor(known)  # It keeps both factors from overflowing.
+            anchor = self.anchor(known)  # It keeps both factors from overflowing.
             now, then = add("subtract", known, anchor), add("add", later, anchor)
             return _Sum(self.zero, {add("exp", now): add("exp", then)})
         if kind == "log" or kind in _POWERS:
@@ -115,7 +115,7 @@ class Separation:
             if factors is None or any(map(self.graph.inputs_of, exponent)):
                 return None
             # Dividing by its steady value makes today's factor positive, and near 1.
-            anchor = self._anchor(add("where", factors[0], factors[0], self.one))
+            anchor = self.anchor(add("where", factors[0], factors[0], self.one))
             now, then = add("divide", factors[0], anchor), add("multiply", factors[1], anchor)
             kind = "power" if kind == "lower_power" else kind
             now, then = add(kind, now, *exponent), add(kind, then, *exponent)
@@ -129,7 +129,8 @@ class Separation:
             return known, self.one
         return next(iter(products.items())) if known == self.zero and len(products) == 1 else None
 
-    def _anchor(self, node: int) -> int:
+    def anchor(self, node: int) -> int:
+        """A constant that holds the steady value of a node."""
         if node not in self.anchors:
             self.anchors.append(node)
         return self.graph.add("constant", self._constants + self.anchors.index(node))

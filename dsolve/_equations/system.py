@@ -13,6 +13,7 @@ import numpy as np
 
 from dsolve._equations.bounds import NEXT
 from dsolve._equations.graph import Graph, Node
+from dsolve._equations.poles import poles_of
 from dsolve._support.arrays import Array
 
 
@@ -142,6 +143,10 @@ class SystemForm:
         """Nodes that change sign at a kink."""
         switches = self.graph.switches([*self.system.equations, *self.ends])
         return [self.graph.gap_of(i) for i in switches if self.graph.inputs_of(i)]
+
+    @cached_property
+    def poles(self) -> list[int]:
+        return poles_of(self.graph, self.system.equations)
 
     def _terms(self, node: int) -> list[int]:
         terms, waiting = [], [node]

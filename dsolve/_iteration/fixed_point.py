@@ -10,15 +10,18 @@ from dsolve._iteration.mesh import Mesh
 from dsolve._numerics.krylov import solve_linear
 from dsolve._numerics.period_solver import Points, solve_periods
 from dsolve._numerics.region import coordinates
-from dsolve._numerics.surface import values_on
+from dsolve._numerics.surface import LARGEST_MODE, values_on
 from dsolve._rules.convergence import Patience
 from dsolve._rules.stored_means import Stored, StoredMeansRule, setting_of
 from dsolve._support.arrays import Array
 from dsolve._support.errors import ConvergenceError, Remedy
+from dsolve.shocks._internal import terms_at
 
-# The weight on later periods in a step. At 1 it is Newton's, and at 0 it is time iteration's.
-_FORESIGHTS = (1.0, 0.98, 0.9, 0.6, 0.0)
-_MOST_GMRES_STEPS = 400
+_SHARES, _PLAIN_STEPS = (1.0, 0.4, 0.15), 8
+_GMRES_STEPS = {True: 40, False: 300}  # By whether the Jacobian is small enough to build.
+_LARGEST_JACOBIAN = 3e8
+# A mean starts in logs unless the linear rule gives its term the other sign this often.
+_STRAY_SIGNS = 0.1
 
 
 class Sweep(NamedTuple):
@@ -44,87 +47,107 @@ class Fitted(NamedTuple):
 
 
 class FixedPoint:
-    """The iteration on one mesh. With `risk` below 1, the shocks move by only that share."""
+    """The iteration on one mesh."""
 
-    def __init__(self, mesh: Mesh, risk: float = 1.0) -> None:
+    def __init__(self, mesh: Mesh) -> None:
         self.mesh, self.problem = mesh, mesh.problem
-        self.shocks, self.later_shocks = mesh.shocks(risk)
-        before = [self.shocks[mesh.before], mesh.carried[mesh.before, mesh.k.shape[1] :]]
-        given = np.hstack([mesh.k, self.later_shocks, *before])
-        self.points = Points(given, mesh.rows, mesh.places)
+        shocks, self.shocks = (
+            self.problem.shocks_at(where) for where in (mesh.where, mesh.following)
+        )
+        before = [shocks[mesh.before], mesh.carried[mesh.before, mesh.k.shape[1] :]]
+        self.points = Points(np.hstack([mesh.k, self.shocks, *before]), mesh.rows, mesh.places)
+        self._is_stiff = False
 
     def linear_start(self) -> Stored:
         """Means that are linear in the region's coordinates, or log-linear if they keep a sign."""
-        mesh, problem, form = self.mesh, self.problem, self.problem.period_form
-        derivatives, constants = form.ahead_by_all, problem.anchored_constants
-        home = np.append(
-            problem.given(problem.rest.x[None, : mesh.k.shape[1]], problem.center[None]),
-            problem.rest.x,
-        )
+        mesh, problem, states = self.mesh, self.problem, self.mesh.k.shape[1]
+        derivatives, constants = problem.period_form.ahead_by_all, problem.anchored_constants
         steady, slopes = derivatives.first(
-            dict(zip(derivatives.variables, home, strict=True)), constants
+            dict(zip(derivatives.variables, problem.home, strict=True)), constants
         )
         guessed = np.hstack([self.points.given, self._first_guess()])
         inputs = dict(zip(derivatives.variables, guessed.T, strict=True))
         terms = derivatives.graph.evaluate(derivatives.outputs, inputs, constants)
-        is_logged = np.array(
-            [not (t * s <= 0).any() for t, s in zip(map(np.array, terms), steady, strict=True)],
-            dtype=bool,
-        )
+        shares = [np.mean(term * value <= 0) for term, value in zip(terms, steady, strict=True)]
+        is_logged = np.array(shares) < _STRAY_SIGNS
 
-        origin, carried, states = mesh.region.origin, problem.steady_carried, mesh.k.shape[1]
+        origin, carried = mesh.region.origin, problem.steady_carried
         moves = coordinates(mesh.carried, origin) - coordinates(carried, origin)
         moves = (moves * np.where(origin > -np.inf, carried - origin, 1.0))[mesh.before]
-        now = np.hstack([moves[:, :states], self.later_shocks - problem.center])
-        before = [self.shocks[mesh.before] - problem.center, moves[:, states:]]
-        change = mesh.expect(np.hstack([now, *before, now @ problem.slopes.T]) @ slopes.T)
-        change *= problem.guide is not None
+        given = self.points.given - problem.home[: self.points.given.shape[1]]
+        given[:, :states], given[:, given.shape[1] - moves.shape[1] + states :] = np.split(
+            moves, [states], axis=1
+        )
+        x = given[:, : problem.slopes.shape[1]] @ problem.slopes.T
+        change = mesh.expect(np.hstack([given, x]) @ slopes.T) * (problem.guide is not None)
         sizes = np.maximum(np.abs(steady), np.abs(change).max(axis=0))
         units = np.where(is_logged, steady, np.where(sizes > 0, sizes, 1.0))
         table = mesh.fitter.fit((change + steady * ~is_logged) / units)
         return Stored(mesh.region, problem.layout, mesh.surface, table, is_logged, units)
 
-    def start_from(self, earlier: Stored) -> Stored:
-        """Other stored means, fitted on this mesh."""
+    def start_from(self, earlier: Stored, where: Array | None = None) -> Stored:
+        """Other stored means, fitted on this mesh. They are read at `where`, if that is given."""
         mesh = self.mesh
-        values = earlier.as_values(earlier.at(mesh.carried, mesh.where))
-        return replace(
+        values = earlier.as_values(earlier.at(mesh.carried, mesh.where if where is None else where))
+        moved = replace(
             earlier, region=mesh.region, layout=self.problem.layout, surface=mesh.surface
-        ).holding(mesh.fitter.fit(values))
+        )
+        return moved.holding(mesh.fitter.fit(values))
 
-    def solve(self, start: Stored, tolerance: float, patience: Patience) -> Fitted:
-        self._use(start)
+    def solve(
+        self,
+        start: Stored,
+        tolerance: float,
+        patience: Patience,
+        plain_steps: int = 0,
+        noise: float = 0.0,
+    ) -> Fitted:
+        """`plain_steps` of time iteration come first. They are slow, but keep a rule's shape.
+
+        A residual below `noise` is accepted too, once Newton's method no longer cuts it.
+        """
+        self.form, self.setting = start, setting_of(self.problem, start)
         now = self._sweep(start.table, self._first_guess())
-        if (
-            np.isfinite(now.means).all()
-            and (flips := start.is_logged & (now.means <= 0).any(axis=0)).any()
-        ):
-            values = start.at(self.mesh.carried, self.mesh.where) / start.units
-            start = replace(start, is_logged=start.is_logged & ~flips)
-            return self.solve(
-                start.holding(self.mesh.fitter.fit(start.as_values(values * start.units))),
-                tolerance,
-                patience,
+        flips = start.is_logged & (now.means <= 0).any(axis=0)
+        if flips.any() and np.isfinite(now.means).all():
+            means, start = (
+                start.at(self.mesh.carried, self.mesh.where),
+                replace(start, is_logged=start.is_logged & ~flips),
             )
-        residuals, caution = list[float](), 0
+            start = start.holding(self.mesh.fitter.fit(start.as_values(means)))
+            return self.solve(start, tolerance, patience, plain_steps, noise)
+        for _ in range(plain_steps):
+            now = (
+                self._sweep(now.table + now.gap, now.x)
+                if tolerance < now.residual < np.inf
+                else now
+            )
+        residuals = list[float]()
         while not now.residual < tolerance:
             if not np.isfinite(now.residual) or not patience.allows(residuals):
                 raise self._failure(now, len(residuals), tolerance, patience)
-            step = self._step(now, _FORESIGHTS[caution], tolerance)
-            trial = self._sweep(np.ascontiguousarray(now.table + step), now.x)
-            is_better = np.linalg.norm(trial.gap) < np.linalg.norm(now.gap)
-            if is_better or not _FORESIGHTS[caution]:
-                now = trial
-            caution = max(caution - 1, 0) if is_better else min(caution + 1, len(_FORESIGHTS) - 1)
+            before, now = now, self._improved(now, tolerance, noise)
             residuals.append(now.residual)
+            if before.residual / 2 < now.residual < noise:
+                break
         rule = StoredMeansRule(self.problem, start.holding(now.table), self.mesh.carried)
         return Fitted(rule, now, len(residuals), self.mesh)
 
-    def _use(self, means: Stored) -> None:
-        self.form, self.setting = means, setting_of(self.problem, means)
+    def _improved(self, now: Sweep, tolerance: float, noise: float) -> Sweep:
+        """By Newton's step or a part of it, or else by a few steps of time iteration."""
+        step = self._newton_step(now, tolerance)
+        for share in _SHARES:
+            trial = self._sweep(now.table + share * step, now.x)
+            if np.linalg.norm(trial.gap) < (1 - share / 4) * np.linalg.norm(now.gap):
+                return trial
+            if now.residual < noise:
+                return now
+        for _ in range(_PLAIN_STEPS):
+            now = self._sweep(now.table + now.gap, now.x) if np.isfinite(now.residual) else now
+        return now
 
     def _first_guess(self) -> Array:
-        return self.problem.first_guess(self.mesh.k, self.later_shocks)
+        return self.problem.first_guess(self.mesh.k, self.shocks)
 
     def _sweep(self, table: Array, guess: Array) -> Sweep:
         table = np.ascontiguousarray(table)
@@ -136,15 +159,31 @@ class FixedPoint:
         gap = gap if np.isfinite(x).all() else np.full(1, np.inf)
         return Sweep(table, x, ahead, responses, means / self.form.units, gap)
 
-    def _step(self, now: Sweep, foresight: float, tolerance: float) -> Array:
-        if not foresight:
-            return now.gap
-        carried = np.ascontiguousarray(self.problem.carried(self.mesh.k, now.x))
-        scale = foresight / self.form.units / np.where(self.form.is_logged, now.means, 1.0)
-        # Newton's step need be no more exact than the error that it leaves.
-        reduction = np.clip(max(0.1 * now.residual, 0.03 * tolerance / now.residual), 1e-6, 0.01)
-        effect = partial(self._effect, carried, now.responses, scale)
-        return solve_linear(effect, now.gap, reduction, _MOST_GMRES_STEPS, restart=200)[0]
+    def _newton_step(self, now: Sweep, tolerance: float) -> Array:
+        """By GMRES, or with the whole Jacobian where a slow economy makes that the quicker way."""
+        mesh = self.mesh
+        carried = np.ascontiguousarray(self.problem.carried(mesh.k, now.x))
+        scale = 1 / self.form.units / np.where(self.form.is_logged, now.means, 1.0)
+        rows, terms, means = now.table.shape
+        is_small = (
+            rows == 1
+            and mesh.fitter.knots is None
+            and len(carried) * terms * means**2 < _LARGEST_JACOBIAN
+        )
+        if not self._is_stiff:
+            # The step need be no more exact than the error that it leaves.
+            reduction = np.clip(
+                max(0.1 * now.residual, 0.03 * tolerance / now.residual), 1e-6, 0.01
+            )
+            effect = partial(self._effect, carried, now.responses, scale)
+            step, is_solved = solve_linear(
+                effect, now.gap, reduction, _GMRES_STEPS[is_small], restart=200
+            )
+            self._is_stiff = is_small and not is_solved
+            if not self._is_stiff:
+                return step
+        jacobian = np.eye(terms * means) - self._jacobian(carried, now.responses, scale)
+        return np.linalg.solve(jacobian, now.gap.ravel()).reshape(now.gap.shape)
 
     def _effect(self, carried: Array, responses: Array, scale: Array, change: Array) -> Array:
         """How the table that a sweep gives moves with the table that it takes."""
@@ -152,12 +191,31 @@ class FixedPoint:
         values = values_on(mesh.surface, change, carried, mesh.rows, mesh.places)
         return mesh.fitter.fit(scale * mesh.expect(np.einsum("pij,pj->pi", responses, values)))
 
+    def _jacobian(self, carried: Array, responses: Array, scale: Array) -> Array:
+        """`_effect` as a matrix, for one row of polynomials."""
+        mesh, means = self.mesh, range(scale.shape[1])
+        places = np.hstack([mesh.region.place(carried, mesh.places), mesh.places])
+        terms = np.ascontiguousarray(terms_at(mesh.fitter.exponents, places, LARGEST_MODE))
+        blocks = [
+            [
+                mesh.fitter.fit(scale[:, i, None] * mesh.expect(responses[:, i, j, None] * terms))[
+                    0
+                ]
+                for j in means
+            ]
+            for i in means
+        ]
+        return np.transpose(blocks, (2, 0, 3, 1)).reshape(terms.shape[1] * len(means), -1)
+
     def _failure(
         self, now: Sweep, steps: int, tolerance: float, patience: Patience
     ) -> ConvergenceError:
         conditions = self.problem.equations
         remedy = "Check the model there, or give a narrower {domain}."
-        unsolved = np.flatnonzero(~np.isfinite(np.hstack([now.x, now.ahead])).all(axis=1))
+        unsolved = np.flatnonzero(np.isnan(now.x[:, 0]))
+        unsolved = (
+            unsolved if unsolved.size else np.flatnonzero(~np.isfinite(now.ahead).all(axis=1))
+        )
         if not unsolved.size:
             return patience.failure(
                 "The iteration",
@@ -167,7 +225,7 @@ class FixedPoint:
                 "Try a narrower {domain}, or smaller shocks.",
             )
         nearest = unsolved[np.abs(self.mesh.places[unsolved]).sum(axis=1).argmin()]
-        state = conditions.describe(self.mesh.k[nearest], self.later_shocks[nearest])
+        state = conditions.describe(self.mesh.k[nearest], self.shocks[nearest])
         return ConvergenceError(
             f"The conditions of {conditions.name} have no solution at {state}.", Remedy(remedy)
         )

@@ -6,7 +6,6 @@ import numpy as np
 from scipy import sparse
 
 from dsolve._iteration.grids import Grid, Size, points_of_grid, terms_of
-from dsolve._numerics.positions import points_of
 from dsolve._numerics.region import Region
 from dsolve._numerics.surface import surface_on
 from dsolve._problem.system import SystemProblem
@@ -106,21 +105,16 @@ class Mesh:
         by_node[rows] = mass.reshape(len(rows), -1)
         return process.push(by_node).ravel()
 
-    def shocks(self, risk: float) -> tuple[Array, Array]:
-        """At the points and in the following states, with their moves scaled by `risk`."""
-        process, center = self.problem.process, self.problem.center
-        now, later = (points_of(process, where) for where in (self.where, self.following))
-        if risk == 1:
-            return now, later
-        return center + risk * (now - center), center + risk * (later - center)
-
 
 def _is_shared(problem: SystemProblem) -> bool:
     return problem.process.is_finite and not any(problem.period_form.split.recalled)
 
 
 def extent_of(problem: SystemProblem, region: Region, size: Size) -> tuple[float, float, float]:
-    """A grid's points, its following states, and about how many operations one pass takes."""
+    """A grid's points, its following states, and the cost of solving on it.
+
+    The cost is a count of operations, scaled to be about the seconds that one core takes.
+    """
     process, rows = problem.process, problem.layout.row_positions
     states, shocks, degree = len(region.origin), len(region.shocks.sides), size.degree
     outcomes = int((np.abs(process.successors(rows[:1])[1]) > NEGLIGIBLE).sum())
@@ -143,4 +137,5 @@ def extent_of(problem: SystemProblem, region: Region, size: Size) -> tuple[float
     is_shared = _is_shared(problem) and not size.most_points
     following = points * (len(process.states) / len(rows) if is_shared else outcomes)
     means = len(problem.period_form.split.means)
-    return points, following, following * (300 + 2 * (in_states + in_shocks) * (means + 2))
+    each = 20 + len(problem.units) ** 2 / 2 + (in_states + in_shocks) * (means + 2) / 40
+    return points, following, following * each / 1e6

@@ -1,8 +1,9 @@
 """Raise the degree, or the number of knots, until the conditions hold between the nodes too."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +11,9 @@ import numpy as np
 from dsolve._iteration.fixed_point import Fitted, FixedPoint
 from dsolve._iteration.grids import MOST_TENSOR_AXES, Size
 from dsolve._iteration.mesh import Mesh, extent_of
-from dsolve._iteration.region_search import Pilot, Sample, may_use_lines
-from dsolve._iteration.scattered import mesh_on_sample
+from dsolve._iteration.region_search import Pilot, may_use_lines
+from dsolve._iteration.scattered import Sample, mesh_on_sample
+from dsolve._numerics.period_solver import is_kinked
 from dsolve._numerics.positions import points_of
 from dsolve._numerics.whitening import mahalanobis, whitening
 from dsolve._problem.system import SystemProblem
@@ -22,10 +24,13 @@ from dsolve._support.arrays import Array
 from dsolve._support.errors import ConvergenceError
 from dsolve._support.progress import report
 
-# Operations in one pass over a grid, each with the error below which they are not worth it.
-_WORTH = ((0.0, 3e-11), (1e8, 3e-10), (5e8, 3e-6), (2e10, np.inf))
-_WORTH_WITH_KINKS = ((0.0, 3e-11), (1e7, 1e-6), (1e8, 3e-4), (3e9, np.inf))
-_HIGHEST_DEGREE, _HIGHEST_SCATTERED_DEGREE, _TOLERANCE = 60, 16, 1e-12
+# Costs of a grid (see `extent_of`), each with the error below which it is not worth paying.
+_WORTH = ((0.0, 3e-11), (1.0, 3e-10), (4.0, 1e-6), (15.0, 1e-5), (30.0, 1e-4), (600.0, np.inf))
+_WORTH_WITH_KINKS = ((0.0, 3e-11), (0.2, 1e-6), (3.0, 3e-4), (30.0, 1e-3), (200.0, np.inf))
+_MODEST = 4.0  # Every kind of fit is tried up to this cost, before the best one goes further.
+_GOOD_ENOUGH = {False: 1e-6, True: 3e-4}  # To try no other kind of fit, by whether kinks bind.
+_HIGHEST_DEGREE = {False: 60, True: 16}  # By whether the points are a sample.
+_TOLERANCE, _NOISE = 1e-12, 1e-8
 _SPREAD, _OUTERMOST, _MOVED = 200, 100, 100
 
 
@@ -37,6 +42,32 @@ class Attempt(NamedTuple):
     @property
     def error(self) -> float:
         return self.report.between_nodes or 0.0
+
+
+Sizes = Callable[[list[Attempt]], Iterator[Size]]
+
+
+class _Ladder:
+    """Ever larger fits of one kind. `next` is None when there are no more."""
+
+    def __init__(self, sizes: Sizes) -> None:
+        self.done = list[Attempt]()
+        self._sizes = sizes(self.done)
+        self.next = next(self._sizes, None)
+
+    def add(self, attempt: Attempt) -> None:
+        self.done.append(attempt)
+        self.next = next(self._sizes, None)
+
+    @property
+    def error(self) -> float:
+        return min((attempt.error for attempt in self.done), default=np.inf)
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether the last step gained so little that another kind deserves a turn first."""
+        errors = [attempt.error for attempt in self.done[-2:]]
+        return len(errors) == 2 and errors[1] > max(errors[0] / 8, _GOOD_ENOUGH[False])
 
 
 def states_to_check(rule: SystemRule, sample: Sample) -> tuple[Array, Array]:
@@ -70,59 +101,80 @@ class Refinement:
     ) -> None:
         self.pilot, self.tolerance, self.patience = pilot, tolerance, patience
         self.problem = problem.under(problem.process.refined()) if pilot.meets_kinks else problem
-        self.has_lines = pilot.is_kinked and may_use_lines(pilot.region) and not is_scattered
-        self.is_scattered = is_scattered or pilot.is_kinked
+        self.is_scattered = is_scattered
         self.checked = states_to_check(pilot.fitted.rule, pilot.sample)
         self.states, self.shocks = len(pilot.region.origin), len(pilot.region.shocks.sides)
 
     def best(self) -> Attempt:
-        """The most accurate rule that is worth its cost. Lines are tried where kinks bind."""
-        attempts, failures = list[Attempt](), []
-        families = [self._degrees, self._knots][: 1 + self.has_lines]
-        if self.has_lines and self.pilot.meets_kinks and not self.shocks:
-            families.reverse()  # Nothing smooths the kinks, so a polynomial is the last resort.
-        for sizes in families:
-            own = list[Attempt]()
-            try:
-                for size in sizes(own):
-                    error = min((attempt.error for attempt in attempts + own), default=np.inf)
-                    if (own or attempts) and not self._is_worth(size, error):
-                        break
-                    start = _in_best_form(own[-1]) if own else None
-                    own.append(self._at(size, start, min(error, 1e-3)))
-            except ConvergenceError as failure:
-                failures.append(failure)
-            attempts += own
-        if not attempts:
+        """The most accurate rule that is worth its cost."""
+        ladders, failures = [*map(_Ladder, self._kinds())], list[ConvergenceError]()
+        for most in (_MODEST, np.inf):
+            for turn, ladder in enumerate(sorted(ladders, key=lambda ladder: ladder.error)):
+                least = min(ladder.error for ladder in ladders)
+                if turn and least < _GOOD_ENOUGH[self.pilot.meets_kinks]:
+                    break
+                try:
+                    self._climb(ladder, least, most)
+                except ConvergenceError as failure:
+                    ladder.next = None
+                    failures.append(failure)
+        if not (attempts := [attempt for ladder in ladders for attempt in ladder.done]):
             raise failures[0]
         return self._well_integrated(min(attempts, key=lambda attempt: attempt.error))
 
+    def _climb(self, ladder: _Ladder, error: float, most_cost: float) -> None:
+        """`error` is the least so far. While there is no rule at all, any cost is worth paying."""
+        while size := ladder.next:
+            error = min(error, ladder.error)
+            if ladder.is_slow and most_cost < np.inf:
+                return
+            if error < np.inf and (self._cost(size) > most_cost or not self._is_worth(size, error)):
+                return
+            start = _in_best_form(ladder.done[-1]) if ladder.done else None
+            ladder.add(self._at(size, start, min(error, 1e-3)))
+
     def of_size(self, degree: int | None, nodes: int | None = None) -> Attempt:
         """A user's size. Nodes on each axis are knots where kinks bind."""
-        if nodes and self.has_lines:
+        if nodes and self.pilot.meets_kinks and may_use_lines(self.pilot.region):
             return self._at(next(self._knots([]))._replace(knots=nodes))
-        return self._at(self._size(degree or (nodes or 2) - 1))
-
-    def _size(self, degree: int) -> Size:
-        return Size(
-            degree,
-            most_points=sum(len(path.k) for path in self.pilot.sample[:2]) * self.is_scattered,
+        is_scattered = self.is_scattered or self.pilot.is_kinked
+        return self._at(
+            Size(degree or (nodes or 2) - 1, most_points=self._sample_size * is_scattered)
         )
+
+    def _kinds(self) -> list[Sizes]:
+        """A grid suits a smooth model, a sample avoids far corners, and lines follow kinks."""
+        pilot = self.pilot
+        on_grid: Sizes = partial(self._degrees, most_points=0)
+        on_sample: Sizes = partial(self._degrees, most_points=self._sample_size)
+        if self.is_scattered:
+            return [on_sample]
+        if not self.states + self.shocks:  # The table then has the mean in each state of a chain.
+            return [on_grid]
+        lines: list[Sizes] = [self._knots] if may_use_lines(pilot.region) else []
+        if pilot.meets_kinks and not self.shocks:  # Then nothing smooths the kinks.
+            return [*lines, on_sample]
+        return [on_grid, on_sample, *lines][pilot.is_kinked :]
+
+    @property
+    def _sample_size(self) -> int:
+        return len(self.pilot.sample.usual.k) + len(self.pilot.sample.moved.k)
 
     def _at(self, size: Size, start: Stored | None = None, error: float = 0.0) -> Attempt:
         """`error` is that of `start`. A large grid need not be solved far below it."""
         problem, pilot = self.problem, self.pilot
-        points, _, work = extent_of(problem, pilot.region, size)
+        points, _, cost = extent_of(problem, pilot.region, size)
         if size.most_points:
             mesh = mesh_on_sample(problem, pilot.region, size, pilot.sample, int(points))
         else:
             mesh = Mesh.on_grid(problem, pilot.region, size)
         report(f"solving on {len(mesh.where):,} points")
         least = _TOLERANCE * (1000 if size.most_points else 1)
-        goal = self.tolerance or float(np.clip(1e-5 * error * (work > _WORTH[1][0]), least, 1e-8))
+        goal = self.tolerance or float(np.clip(1e-5 * error * (cost > _WORTH[1][0]), least, _NOISE))
         iteration = FixedPoint(mesh)
         start = iteration.start_from(start or pilot.fitted.rule.means)
-        fitted = iteration.solve(start, goal, self.patience)
+        fitted = iteration.solve(start, goal, self.patience, noise=0 if self.tolerance else _NOISE)
+        goal = goal if fitted.sweep.residual < goal else _NOISE
         found = largest_error(fitted.rule, *self.checked)
         report(f"  largest error {found:.1e}")
         convergence = Convergence(fitted.steps, fitted.sweep.residual, goal, len(mesh.where), found)
@@ -145,29 +197,31 @@ class Refinement:
         except ConvergenceError:
             return attempt._replace(report=replace(attempt.report, between_nodes=error))
 
-    def _is_worth(self, size: Size, error: float) -> bool:
-        work = extent_of(self.problem, self.pilot.region, size)[2]
-        steps = _WORTH_WITH_KINKS if self.pilot.meets_kinks else _WORTH
-        return error > max(sought for least, sought in steps if work >= least)
+    def _cost(self, size: Size) -> float:
+        return extent_of(self.problem, self.pilot.region, size)[2]
 
-    def _degrees(self, done: list[Attempt]) -> Iterator[Size]:
+    def _is_worth(self, size: Size, error: float) -> bool:
+        steps = _WORTH_WITH_KINKS if self.pilot.meets_kinks else _WORTH
+        return error > max(sought for least, sought in steps if self._cost(size) >= least)
+
+    def _degrees(self, done: list[Attempt], most_points: int) -> Iterator[Size]:
         """Each as high as the errors so far suggest, until two in a row gain little."""
-        axes = self.states + self.shocks
-        highest = _HIGHEST_SCATTERED_DEGREE if self.is_scattered else _HIGHEST_DEGREE
-        yield self._size(
-            2 if axes > 8 else 6 if axes <= 2 and not self.is_scattered else 4 - self.is_scattered
-        )
-        while (axes or self.is_scattered) and (degree := done[-1].size.degree) < highest:
+        axes, highest = self.states + self.shocks, _HIGHEST_DEGREE[bool(most_points)]
+        size = partial(Size, most_points=most_points)
+        yield size(2 if axes > 8 else 3 if most_points else 6 if axes <= 2 else 4)
+        while (axes or most_points) and (degree := done[-1].size.degree) < highest:
             errors = [attempt.error for attempt in done]
+            if not most_points and is_kinked(done[-1].fitted.sweep.ahead):
+                return
             if len(done) > 2 and min(errors[-2:]) > 0.6 * min(errors[:-2]):
                 return
             step = max(1, degree // (2 if axes <= MOST_TENSOR_AXES else 3))
             if len(done) > 1 and 0 < errors[-1] < errors[-2] < np.inf:
                 rate = math.log(errors[-2] / errors[-1]) / (degree - done[-2].size.degree)
                 step = min(step, max(1, math.ceil(math.log(3 * errors[-1] / _WORTH[0][1]) / rate)))
-            while step > 1 and not self._is_worth(self._size(degree + step), min(errors)):
+            while step > 1 and not self._is_worth(size(degree + step), min(errors)):
                 step -= 1
-            yield self._size(degree + step)
+            yield size(degree + step)
 
     def _knots(self, done: list[Attempt]) -> Iterator[Size]:
         degree = (0, 10, 6, 4)[self.shocks]

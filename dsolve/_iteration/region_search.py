@@ -8,6 +8,7 @@ import numpy as np
 from dsolve._iteration.fixed_point import Fitted, FixedPoint
 from dsolve._iteration.grids import Size
 from dsolve._iteration.mesh import Mesh
+from dsolve._iteration.scattered import Sample, mesh_on_ball
 from dsolve._numerics.period_solver import is_kinked
 from dsolve._numerics.positions import points_of
 from dsolve._numerics.region import Box, Region, coordinates, principal_axes
@@ -20,21 +21,13 @@ from dsolve._support.arrays import Array, generator
 from dsolve._support.errors import ConvergenceError
 from dsolve._support.progress import report
 
-_ROUGH = 1e-6
+_ROUGH, _ROUGH_STEPS, _PLAIN_STEPS, _LEAST_RISK = 1e-6, 30, 40, 0.04
 _PATHS, _PERIODS, _PERIODS_AFTER_A_MOVE, _MOST_ROUNDS = 24, 9600, 12, 16
 # A side of the region is this many sds long, but within these multiples of the sample's reach.
-_LEAST_MARGIN, _MOST_MARGIN = 1.15, 1.7
+_LEAST_MARGIN, _MOST_MARGIN, _ROOM_FOR_LINES = 1.15, 1.7, 1.6
 _THINNEST = 0.2  # As a share of how far a user may move a state.
-_FARTHEST = 3.0  # A rule is not believed beyond this multiple of its region.
+_FARTHEST = 2.0  # A rule is not believed beyond this multiple of its region.
 _BEHIND = 0.03  # Knots crowd towards a bound, with the origin of their log this far behind it.
-
-
-class Sample(NamedTuple):
-    """States that the economy visits, and those after one state is moved alone."""
-
-    usual: Paths
-    moved: Paths
-    is_whole: bool  # If not, some paths were cut where they strayed far from the region.
 
 
 class Pilot(NamedTuple):
@@ -67,21 +60,22 @@ class RegionSearch:
             self.given[:, problem.equations.states.index(name)] = ends
         is_logged = problem.is_positive[own] & ~(self.given[0] <= 0)
         self.origin = np.where(is_logged, 0.0, -np.inf)
-        self.moves = self._moves(problem.units[own])
+        self.moves = self._moves(np.where(is_logged, problem.units[own], problem.room[own]))
 
     def pilot(self, periods: int, seed: int) -> Pilot:
-        region = self.linear_region()
-        fitted = self._from_steady_state(region)
-        for _ in range(_MOST_ROUNDS):
-            self.is_kinked |= is_kinked(fitted.sweep.ahead)
-            sample = self.sample(fitted.rule, periods, seed)
-            region = self.around(sample)
-            if sample.is_whole and self._reach(fitted.rule, sample.usual).max(initial=0) < 1.2:
-                break
-            report("widening the region")
-            fitted = self._fit(region, fitted.rule.means)
-        meets_kinks = self.is_kinked and fitted.rule.meets_kinks(*sample.usual)
-        return Pilot(fitted, region, sample, self.is_kinked, meets_kinks)
+        """Where the linear start is too far off, risk grows in steps from nothing."""
+        reached, risk, pilot, failure = 0.0, 1.0, None, None
+        while pilot is None or reached < 1:
+            try:
+                pilot = self._settled(self._first_fit(risk, pilot), periods, seed)
+            except ConvergenceError as error:
+                failure, risk = failure or error, reached + (risk - reached) / 2.5
+                if risk - reached < _LEAST_RISK:
+                    raise failure from None
+                report(f"starting from {risk:.0%} of the risk")
+            else:
+                reached, risk = risk, min(risk + 1.3 * (risk - reached), 1.0)
+        return pilot
 
     def linear_region(self) -> Region:
         problem, linear, states = self.problem, self.problem.guide, self.states
@@ -161,15 +155,10 @@ class RegionSearch:
                 self.sds * usual.std(axis=0), _LEAST_MARGIN * reach, _MOST_MARGIN * reach
             )
             sides.append(sign * np.max([side, 1.05 * (sign * moved).max(axis=0), floor], axis=0))
-        region = Region(self.origin, box.between(*sides), self.shocks, shear)
+        # Knots are cheap, and an economy that a bound holds on one side has a long tail.
+        room = _ROOM_FOR_LINES if self.is_kinked and not self._may_turn and self.states < 3 else 1
+        region = Region(self.origin, box.between(*(room * np.array(sides))), self.shocks, shear)
         return self._within_limits(region, problem.carried(sample.usual.k, sample.usual.k_next))
-
-    def _rough_size(self, region: Region) -> Size:
-        if self.is_kinked and may_use_lines(region):
-            return Size(4, knots=(40, 12)[len(self.origin) - 1])
-        return Size(
-            3 if len(self.origin) + len(self.shocks.sides) <= 8 and not self.is_kinked else 2
-        )
 
     @property
     def _may_turn(self) -> bool:
@@ -227,37 +216,59 @@ class RegionSearch:
         """Whether each period comes before its path first strays, or is that period itself."""
         reach = self._reach(rule, paths)
         has_strayed = np.logical_or.accumulate(~(reach < _FARTHEST), axis=1)
-        return ~np.pad(has_strayed[:, :-1], ((0, 0), (1, 0))) & np.isfinite(reach)
+        is_first = ~np.pad(has_strayed[:, :-1], ((0, 0), (1, 0)))
+        return is_first & np.isfinite(reach)
 
-    def _fit(self, region: Region, start: Stored) -> Fitted:
-        iteration = FixedPoint(Mesh.on_grid(self.problem, region, self._rough_size(region)))
-        return iteration.solve(iteration.start_from(start), _ROUGH, Patience(None, 60))
+    def _first_fit(self, risk: float, earlier: Pilot | None) -> Fitted:
+        problem = self.problem.at_risk(risk)
+        if earlier is None:
+            region = self.linear_region().shrunk(risk, problem.steady_carried, problem.center)
+            iteration = self._iteration(problem, region)
+            return _rough_solution(iteration, iteration.linear_start())
+        rule = earlier.fitted.rule
+        growth, middle = (
+            risk / rule.problem.risk,
+            earlier.region.at(*(np.zeros(n) for n in earlier.region.shear.shape[::-1])),
+        )
+        iteration = self._iteration(problem, earlier.region.shrunk(growth, middle, problem.center))
+        where = iteration.mesh.where
+        if (
+            not problem.process.is_finite
+        ):  # The same shocks lay farther out when they were scaled more.
+            where = where + (growth - 1) * (where - problem.center) * problem.layout.has_axis
+        return _rough_solution(iteration, iteration.start_from(rule.means, where))
 
-    def _from_steady_state(self, region: Region) -> Fitted:
-        """Where the linear start is too far off, risk and the region grow in steps from nothing."""
-        problem, reached, risk = self.problem, 0.0, 1.0
-        fitted, failure = None, None
-        while fitted is None or reached < 1:
-            part = region.shrunk(risk, problem.steady_carried, problem.center)
-            iteration = FixedPoint(Mesh.on_grid(problem, part, self._rough_size(part)), risk)
-            start = iteration.linear_start()
-            if fitted is not None:
-                earlier = fitted.rule.means
-                at_rest = earlier.as_values(
-                    earlier.at(problem.steady_carried[None], problem.center[None])
-                )
-                flat = iteration.mesh.fitter.fit(at_rest.repeat(len(iteration.mesh.where), axis=0))
-                start = replace(earlier, region=part, surface=start.surface)
-                start = start.holding(flat + (earlier.table - flat) * risk / reached)
-            try:
-                fitted = iteration.solve(start, _ROUGH, Patience(None, 60))
-            except ConvergenceError as error:
-                failure, risk = failure or error, reached + (risk - reached) / 3
-                if risk - reached < 0.02:
-                    raise failure from None
-            else:
-                reached, risk = risk, min(risk + 1.5 * (risk - reached), 1.0)
-        return fitted
+    def _settled(self, fitted: Fitted, periods: int, seed: int) -> Pilot:
+        """Move the region until the rule's own economy stays in it."""
+        for _ in range(_MOST_ROUNDS):
+            self.is_kinked |= is_kinked(fitted.sweep.ahead)
+            sample = self.sample(fitted.rule, periods, seed)
+            region = self.around(sample)
+            if sample.is_whole and self._reach(fitted.rule, sample.usual).max(initial=0) < 1.2:
+                break
+            report("widening the region")
+            iteration = self._iteration(fitted.rule.problem, region)
+            fitted = _rough_solution(iteration, iteration.start_from(fitted.rule.means))
+        meets_kinks = fitted.rule.meets_kinks(*sample.usual)
+        return Pilot(fitted, region, sample, self.is_kinked or meets_kinks, meets_kinks)
+
+    def _iteration(self, problem: SystemProblem, region: Region) -> FixedPoint:
+        """A box's corners are far less likely than its sides, so a ball of points is safer."""
+        axes, region = len(self.origin) + len(self.shocks.sides), self._within_limits(region)
+        if self.is_kinked and may_use_lines(region):
+            return FixedPoint(
+                Mesh.on_grid(problem, region, Size(4, knots=(40, 12)[len(self.origin) - 1]))
+            )
+        degree = 3 if axes <= 8 and not self.is_kinked else 2
+        if len(problem.layout.row_positions) > 1 or problem.domain or not 1 < axes <= 8:
+            return FixedPoint(Mesh.on_grid(problem, region, Size(degree)))
+        return FixedPoint(mesh_on_ball(problem, region, degree))
+
+
+def _rough_solution(iteration: FixedPoint, start: Stored) -> Fitted:
+    """Around a kink, Newton's method needs a start that has the right shape."""
+    is_lined = iteration.mesh.fitter.knots is not None
+    return iteration.solve(start, _ROUGH, Patience(None, _ROUGH_STEPS), _PLAIN_STEPS * is_lined)
 
 
 def find_pilot(problem: SystemProblem, periods: int = _PERIODS, seed: int = 0) -> Pilot:

@@ -4,21 +4,32 @@ Interpolation spreads the error of a kink over a whole region. Least squares kee
 the economy spends its time. The residuals come out orthogonal to every polynomial, as GMM asks.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from dsolve._iteration.grids import Size
+from dsolve._iteration.grids import Size, terms_of
 from dsolve._iteration.mesh import Mesh
 from dsolve._iteration.polynomials import identified, shock_polynomials
-from dsolve._iteration.region_search import Sample
 from dsolve._numerics.positions import points_of
 from dsolve._numerics.region import Region
 from dsolve._numerics.surface import LARGEST_MODE
 from dsolve._problem.system import SystemProblem
+from dsolve._rules.base import Paths
 from dsolve._support.arrays import Array, generator
 from dsolve._support.memory import require_memory
 from dsolve.shocks._internal import exponents_within, terms_at
 
 _WEAKEST = 1e-9  # Combinations of terms that the sample pins down less than this are left out.
+_NARROW = 0.12  # On an axis where the sample's sd is below this, some points are moved sideways.
+
+
+class Sample(NamedTuple):
+    """States that the economy visits, and those after one state is moved alone."""
+
+    usual: Paths
+    moved: Paths
+    is_whole: bool  # If not, some paths were cut where they strayed far from the region.
 
 
 class Scatter:
@@ -69,8 +80,30 @@ def mesh_on_sample(
     distances = (((places - places.mean(axis=0)) / (places.std(axis=0) + 1e-12)) ** 2).sum(axis=1)
     rarity = 1 / np.sqrt((1 + np.argsort(np.argsort(-distances))) / len(distances))
     rarity[usual:] *= 0.25 * rarity[:usual].sum() / max(rarity[usual:].sum(), 1e-300)
-    picks = np.argsort(generator(0).exponential(size=len(rarity)) / rarity)[:count]
-    carried, where = carried[picks], where[picks]
+    stream, states = generator(0), carried.shape[1]
+    picks = np.argsort(stream.exponential(size=len(rarity)) / rarity)[:count]
+    carried, where, places = carried[picks], where[picks], places[picks, :states]
+    # States in lockstep would leave the slopes across their relation unknown.
+    is_moved = (places.std(axis=0) < _NARROW) & (stream.random((len(picks), 1)) < 0.5)
+    if is_moved.any():
+        places = np.clip(places + is_moved * stream.uniform(-0.7, 0.7, places.shape), -1, 1)
+        carried = region.at(places, shocks[picks])
     return Mesh(
         problem, region, Scatter(problem, region, size.degree, carried, where), carried, where
     )
+
+
+def mesh_on_ball(problem: SystemProblem, region: Region, degree: int) -> Mesh:
+    """Points in the ball that the region's box encloses, where its table has one row."""
+    states, stream = len(region.origin), generator(0)
+    axes = states + len(region.shocks.sides)
+    places = stream.normal(size=(int(1.5 * terms_of(axes, degree)) + 4, axes))
+    places *= (
+        0.9
+        * np.sqrt(stream.random((len(places), 1)))
+        / np.linalg.norm(places, axis=1, keepdims=True)
+    )
+    places = np.vstack([places, -places])
+    carried = region.at(places[:, :states], places[:, states:])
+    where = problem.layout.positions(region.shocks, np.zeros(len(places), int), places[:, states:])
+    return Mesh(problem, region, Scatter(problem, region, degree, carried, where), carried, where)

@@ -9,7 +9,7 @@ from dsolve._equations.objective import Objective
 from dsolve._equations.program import call
 from dsolve._numerics.tensor_spline import read_spline
 from dsolve._support.arrays import Array
-from dsolve._support.kernels import inner_kernel, kernel
+from dsolve._support.kernels import inner_kernel, lean_kernel
 from dsolve._support.threads import run_in_parts
 
 _LAST_STEP, _MOST_STEPS, _MOST_CUTS, _PEAKS = 1e-9, 80, 60, 3
@@ -239,7 +239,7 @@ def _best(search: Search, room: _Room, table: Array, row: int) -> float:
     return best
 
 
-@kernel
+@lean_kernel
 def _choose(
     search: Search,
     room: _Room,
@@ -281,7 +281,7 @@ def best_choices(
     return results
 
 
-@kernel
+@lean_kernel
 def _rewards(
     search: Search,
     room: _Room,

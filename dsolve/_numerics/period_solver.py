@@ -9,7 +9,7 @@ from dsolve._equations.period import Period
 from dsolve._equations.program import call
 from dsolve._numerics.surface import Reader, Surface, has_moved, load, new_reader, read
 from dsolve._support.arrays import Array
-from dsolve._support.kernels import inner_kernel, kernel
+from dsolve._support.kernels import inner_kernel, lean_kernel
 from dsolve._support.threads import run_in_parts
 
 # A step this small, in the unknowns' own units, leaves an error of its square.
@@ -17,8 +17,6 @@ _LAST_STEP = 1e-8
 _SLACK = 1e-12  # A bound that is passed by less counts as met.
 _MOST_STEPS, _EAGER_FLIPS, _MOST_FLIPS = 50, 2, 12
 _SHORTEST_STEP = 0.01  # At a kink no step may look like progress, so this one is taken on trust.
-
-
 _SHORTEST_STRIDE = 1e-3
 # Rows of a room's vectors.
 _ROW_SCALE, _UNIT, _STEP, _CORRECTION, _START, _GUESS = range(6)
@@ -88,6 +86,8 @@ def _evaluate(setting: Setting, room: _Room, table: Array, row: int) -> bool:
         total += 0.0 * work[place]
     for entry in range(len(period.slopes)):
         total += 0.0 * work[period.slopes[entry, 2]]
+    for place in period.guards:
+        total += work[place] < 0.0
     return total == 0.0
 
 
@@ -261,7 +261,7 @@ def _look_back(period: Period, room: _Room, ahead: Array, responses: Array) -> N
             responses[term, mean] += work[period.ahead_slopes[entry, 2]] * step[unknown]
 
 
-@kernel
+@lean_kernel
 def _solve_all(
     setting: Setting,
     room: _Room,
@@ -314,7 +314,9 @@ def _solve_all(
             stride, is_direct = stride * (1.5 if is_solved else 1.0 if is_direct else 0.3), False
         for unknown in range(len(start)):
             x[point, unknown] = start[unknown] if reached == 1.0 else math.nan
-        if len(ahead) and reached == 1.0:
+        if len(ahead):
+            if reached < 1.0:  # A failure is slow, and one spoils the whole pass.
+                return
             _look_back(period, room, ahead[point], responses[point])
 
 

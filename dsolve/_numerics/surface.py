@@ -11,11 +11,14 @@ import numpy as np
 
 from dsolve._numerics.region import Region
 from dsolve._support.arrays import Array
-from dsolve._support.kernels import inner_kernel, kernel
+from dsolve._support.kernels import inner_kernel, lean_kernel
 from dsolve._support.threads import run_in_parts
 
 # Beyond the region a curved mode is followed until it is this large, and then held.
 LARGEST_MODE = 300.0
+# Beyond the region a line keeps this share of its slope. With all of it nothing would pin down the
+# edge, and a bubble, such as saving without end, would solve the conditions too.
+_SLOPE_KEPT = 0.3
 
 
 class Surface(NamedTuple):
@@ -175,10 +178,13 @@ def _read_lines(surface: Surface, reader: Reader, table: Array, row: int) -> Non
     for corner in range(1 << len(knots)):
         knot, weight = 0, 1.0
         for axis in range(len(knots)):
-            steps = (reader.place[1, axis] + 1.0) * 0.5 * (knots[axis] - 1)
-            cell = int(min(steps, knots[axis] - 2.0)) if steps > 0 else 0
-            is_upper = (corner >> axis) & 1
-            shares[0, axis, 0] = steps - cell if is_upper else 1.0 - steps + cell
+            last = knots[axis] - 1
+            steps = (reader.place[1, axis] + 1.0) * 0.5 * last
+            inside = min(steps, float(last)) if steps > 0 else 0.0
+            cell, is_upper = min(int(inside), last - 1), (corner >> axis) & 1
+            share = inside - cell + _SLOPE_KEPT * (steps - inside)
+            shares[0, axis, 0] = share if is_upper else 1.0 - share
+            shares[1, axis, 0] = (is_upper - 0.5) * last * (1.0 if steps == inside else _SLOPE_KEPT)
             knot, weight = knot * knots[axis] + cell + is_upper, weight * shares[0, axis, 0]
         for function in range(len(reader.values)):
             value = 0.0
@@ -186,7 +192,7 @@ def _read_lines(surface: Surface, reader: Reader, table: Array, row: int) -> Non
                 value += weights[term] * table[row, knot * len(weights) + term, function]
             reader.values[function] += weight * value
             for axis in range(len(knots)):
-                slope = (((corner >> axis) & 1) - 0.5) * (knots[axis] - 1)
+                slope = shares[1, axis, 0]
                 for other in range(len(knots)):
                     slope *= shares[0, other, 0] if other != axis else 1.0
                 reader.by_place[axis, function] += slope * value
@@ -231,7 +237,7 @@ def has_moved(rows: Array, shocks: Array, point: int) -> bool:
     return moved
 
 
-@kernel
+@lean_kernel
 def _read_all(
     surface: Surface,
     reader: Reader,

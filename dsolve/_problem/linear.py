@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from dsolve._equations.conditions import Conditions
-from dsolve._equations.system import Derivatives, is_infinite
+from dsolve._equations.system import Bound, Derivatives
 from dsolve._problem.rest_point import RestPoint
 from dsolve._support.arrays import Array
 from dsolve._support.errors import ModelError
@@ -75,7 +75,7 @@ class Linear:
         system, graph = conditions.system, conditions.form.graph
         for bound, regime in zip(system.bounds, self.rest.regimes, strict=True):
             unknown = system.unknowns[bound.unknown]
-            ends = [end for end in (bound.lower, bound.upper) if not is_infinite(graph, end)]
+            ends = [end for end in (bound.lower, bound.upper) if self._can_bind(bound, end)]
             gaps = [graph.add("subtract", graph.add("input", unknown), end) for end in ends]
             nodes += [system.equations[bound.equation]] if regime else gaps
             names += [f"the {unknown}" if " " in unknown else f"the bound on {unknown}"] * (
@@ -95,6 +95,16 @@ class Linear:
         return [
             pair for pair in zip(names, distances.tolist(), strict=True) if pair[1] < _LIKELY_SDS
         ]
+
+    def _can_bind(self, bound: Bound, end: int) -> bool:
+        """It cannot if the conditions break down there, as where nothing is produced."""
+        conditions, x = self.conditions, self.rest.x.copy()
+        x[bound.unknown] = conditions.evaluate([end], self.inputs)[0]
+        gaps = conditions.evaluate(
+            conditions.system.equations, self.rest._replace(x=x).inputs(conditions)
+        )
+        is_broken = np.isinf(gaps).any() or (np.isnan(gaps).any() and x[bound.unknown] == 0)
+        return bool(np.isfinite(x).all() and not is_broken)
 
     @cached_property
     def directions(self) -> Array:

@@ -94,11 +94,28 @@ def _starts(conditions: Conditions, shocks: Array, guess: dict[str, float]) -> I
     signs = np.where(stream.random(shape) < 0.03 * spread * ~is_guessed, -1.0, 1.0)
     offsets = (first == 0) * is_choice * 0.1 * spread * stream.normal(size=shape)
     candidates = first * signs * np.exp(logs) + offsets
+    candidates = _within_bounds(conditions, shocks, candidates, ~is_guessed & is_choice)
     misses = _misses(conditions, shocks, candidates)
     order = np.argsort(misses * (1 + spread[:, 0] / 4), kind="stable")
     order = order[np.isfinite(misses[order])]
     ranks = np.unique(np.geomspace(1, max(len(order), 1), 2 * _MOST_STARTS).astype(int)) - 1
     yield from candidates[order[ranks[ranks < len(order)]]]
+
+
+def _within_bounds(conditions: Conditions, shocks: Array, x: Array, is_free: Array) -> Array:
+    """Values that nothing is known about are measured from their bounds, if they have any."""
+    system, x = conditions.system, x.copy()
+    inputs = RestPoint(x.copy(), shocks, (0.0,) * len(system.bounds)).inputs(conditions)
+    ends = conditions.evaluate(conditions.form.ends, inputs, (len(x),))
+    for bound, low, high in zip(system.bounds, ends.T[::2], ends.T[1::2], strict=True):
+        if is_free[bound.unknown]:
+            size = np.abs(x[:, bound.unknown])
+            x[:, bound.unknown] = np.select(
+                [np.isfinite(high - low), np.isfinite(low), np.isfinite(high)],
+                [low + (high - low) * size / (1 + size), low + size, high - size],
+                x[:, bound.unknown],
+            )
+    return x
 
 
 def _misses(conditions: Conditions, shocks: Array, x: Array) -> Array:

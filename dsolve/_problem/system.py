@@ -8,6 +8,7 @@ import numpy as np
 from dsolve._equations.choice import ChoiceEquations
 from dsolve._equations.conditions import Conditions
 from dsolve._equations.period import PeriodForm, period_form
+from dsolve._numerics.positions import points_of
 from dsolve._numerics.shock_layout import ShockLayout
 from dsolve._problem.linear import Linear, NoLinearSolution
 from dsolve._problem.rest_point import RestPoint, find_rest_point
@@ -24,6 +25,8 @@ DOMAINS = Spellings("domain={'k': (lowest, highest)}", "--range k LOW HIGH")
 class SystemProblem:
     """`domain` gives the ranges of some states, or of none."""
 
+    risk = 1.0
+
     def __init__(self, conditions: Conditions, process: ProcessView, domain: Domain) -> None:
         self.equations, self.process, self.domain = conditions, process, domain
         self.center = np.array(process.center, dtype=float)
@@ -34,6 +37,16 @@ class SystemProblem:
         twin.process = process
         vars(twin).pop("layout", None)
         return twin
+
+    def at_risk(self, risk: float) -> "SystemProblem":
+        """The same problem, in which the shocks move by only this share."""
+        twin = copy.copy(self)
+        twin.risk = risk
+        return twin
+
+    def shocks_at(self, where: Array) -> Array:
+        points = points_of(self.process, where)
+        return points if self.risk == 1 else self.center + self.risk * (points - self.center)
 
     @cached_property
     def rest(self) -> RestPoint:
@@ -127,13 +140,25 @@ class SystemProblem:
     @cached_property
     def is_positive(self) -> Array:
         """Whether each unknown is positive at rest, and some equation breaks down below zero."""
-        conditions, rest = self.equations, self.rest
-        flipped = rest.x * (1 - 2 * np.eye(len(rest.x)))
+        x = self.rest.x
+        return (x > 0) & ~self._is_defined(x * (1 - 2 * np.eye(len(x))))
+
+    @cached_property
+    def room(self) -> Array:
+        """About how far each unknown can move alone before an equation breaks down, to its unit."""
+        shares, x = np.geomspace(0.01, 0.99, 20), self.rest.x
+        moves = np.multiply.outer([shares, -shares], np.diag(self.units))
+        is_defined = np.logical_and.accumulate(self._is_defined(x + moves).all(axis=0))
+        return self.units * np.append(shares[0], [*shares[:-1], 1.0])[is_defined.sum(axis=0)]
+
+    def _is_defined(self, x: Array) -> Array:
+        """Whether the equations are finite at these steady values, with no pole on the way."""
+        conditions, shape = self.equations, x.shape[:-1]
         nodes = [*conditions.system.equations, *(conditions.program or ())[:1]]
-        values = conditions.evaluate(
-            nodes, rest._replace(x=flipped).inputs(conditions), (len(flipped),)
-        )
-        return (rest.x > 0) & ~np.isfinite(values).all(axis=1)
+        inputs, poles = self.rest._replace(x=x).inputs(conditions), conditions.form.poles
+        sides = conditions.evaluate(poles, self.rest.inputs(conditions))
+        is_beyond = (conditions.evaluate(poles, inputs, shape) * sides < 0).any(axis=-1)
+        return np.isfinite(conditions.evaluate(nodes, inputs, shape)).all(axis=-1) & ~is_beyond
 
     @cached_property
     def is_multiplier(self) -> Array:
@@ -190,6 +215,12 @@ class SystemProblem:
         """What a `Period` takes. Yesterday affects no decision, so it is put at rest."""
         before = np.append(self.center, self.steady_carried[k.shape[1] :])
         return np.hstack([k, shocks, np.broadcast_to(before, (len(k), len(before)))])
+
+    @cached_property
+    def home(self) -> Array:
+        """What is given in the steady state, and then the unknowns."""
+        k = self.rest.x[None, : len(self.equations.states)]
+        return np.append(self.given(k, self.center[None]), self.rest.x)
 
     @cached_property
     def slopes(self) -> Array:

@@ -55,7 +55,8 @@ class Patience(NamedTuple):
         """Whether to take another step, after steps that left these residuals."""
         if self.most is not None or len(residuals) < self.usual:
             return len(residuals) < (self.most or self.usual)
-        return min(residuals[-_WINDOW:]) < _LEAST_GAIN * min(residuals[:-_WINDOW])
+        window = min(_WINDOW, self.usual // 2)
+        return min(residuals[-window:]) < _LEAST_GAIN * min(residuals[:-window])
 
     def failure(
         self,

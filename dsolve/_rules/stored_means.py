@@ -56,11 +56,8 @@ class Stored:
 
 
 def setting_of(problem: SystemProblem, means: Stored) -> Setting:
-    form, rest = problem.period_form, problem.rest
-    k = rest.x[None, : len(problem.equations.states)]
-    home = np.append(problem.given(k, rest.shocks[None]), rest.x)
-    period = form.period(problem.anchored_constants)
-    return Setting(period, means.surface, means.is_logged, means.units, problem.units, home)
+    period = problem.period_form.period(problem.anchored_constants)
+    return Setting(period, means.surface, means.is_logged, means.units, problem.units, problem.home)
 
 
 class StoredMeansRule(SystemRule):
@@ -85,7 +82,7 @@ class StoredMeansRule(SystemRule):
         return {name: np.unique(self.nodes[:, i]) for i, name in enumerate(self.equations.states)}
 
     def next_state(self, k: Array, where: Array) -> Array:
-        x = self.problem.first_guess(k, points_of(self.process, where))
+        x = self.problem.first_guess(k, self.problem.shocks_at(where))
         for part in self.means.batches(where):
             table, points = self._points(k[part], where[part])
             x[part] = solve_periods(self._setting, table, points, x[part])[0]
@@ -101,7 +98,7 @@ class StoredMeansRule(SystemRule):
             shocks = where[:, first : first + step]
             last = first + shocks.shape[1]
             table, points = self._points(np.repeat(k[:, first], last - first, axis=0), flat(shocks))
-            guess = self.problem.first_guess(k[:, first], points_of(self.process, shocks[:, 0]))
+            guess = self.problem.first_guess(k[:, first], self.problem.shocks_at(shocks[:, 0]))
             slopes = self.problem.slopes
             x[:, first:last] = follow(self._setting, table, points, guess, slopes, self.state_count)
             k[:, first + 1 : last + 1] = x[:, first:last, : self.state_count]
@@ -150,6 +147,8 @@ class StoredMeansRule(SystemRule):
 
     def meets_kinks(self, k: Array, x: Array, where: Array) -> bool:
         """Whether these states lie on different sides of a bound or a kink."""
+        if not (self.equations.system.bounds or self.equations.form.gaps):
+            return False
         ahead = solve_periods(self._setting, *self._points(k, where), x, looks_back=True)[1]
         return is_kinked(ahead)
 
@@ -160,7 +159,7 @@ class StoredMeansRule(SystemRule):
     def _points(self, k: Array, where: Array) -> tuple[Array, Points]:
         means = self.means
         table, *located = means.layout.table_at(means.region.shocks, means.table, where)
-        return table, Points(self.problem.given(k, points_of(self.process, where)), *located)
+        return table, Points(self.problem.given(k, self.problem.shocks_at(where)), *located)
 
     def __getstate__(self) -> dict[str, Any]:
         # An address means nothing in another process.

@@ -85,7 +85,7 @@ def solve_system(
     if degree and nodes:
         raise InputError("Give either degree or nodes, not both.")
     pilot = find_pilot(problem)
-    refinement = Refinement(problem, pilot, tolerance, Patience(max_iterations, 60))
+    refinement = Refinement(problem, pilot, tolerance, Patience(max_iterations, 15))
     attempt = refinement.of_size(degree, nodes) if degree or nodes else refinement.best()
     return attempt.fitted.rule, attempt.report
 

@@ -5,7 +5,16 @@ from functools import partial
 
 import numpy as np
 
-from random_problems import drifting, linear_quadratic, rough, savings
+from random_problems import (
+    drifting,
+    linear_quadratic,
+    log_linear,
+    regulators,
+    rewritten,
+    rough,
+    rough_systems,
+    savings,
+)
 from random_problems.trial import Trial
 
 FAMILIES: dict[str, Callable[[np.random.Generator], Trial]] = {
@@ -14,4 +23,8 @@ FAMILIES: dict[str, Callable[[np.random.Generator], Trial]] = {
     "savings": savings.draw,
     "linear-quadratic": linear_quadratic.draw,
     "drifting": drifting.draw,
+    "linear-quadratic, several choices": regulators.draw,
+    "log-linear": log_linear.draw,
+    "rewritten": rewritten.draw,
+    "rough, several choices": rough_systems.draw,
 }

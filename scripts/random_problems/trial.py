@@ -1,5 +1,6 @@
 """One random problem, and the verdict on dsolve's answer."""
 
+import traceback
 import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -10,14 +11,19 @@ import dsolve
 from dsolve import shocks
 
 RIGHT, WARNED, REFUSED, WRONG = "right", "wrong, with a warning", "refused", "WRONG, in silence"
+DECLINED, CRASHED = "refused, as it may be", "CRASHED"
 
 
 class Trial(NamedTuple):
-    """`error` solves the problem and returns how far off it is, which `allowed` limits."""
+    """`error` solves the problem and returns how far off it is, which `allowed` limits.
+
+    `may_refuse` marks a problem that does not suit the method that it is given to.
+    """
 
     description: str
     error: Callable[[], float]
     allowed: float
+    may_refuse: bool = False
 
 
 def judge(trial: Trial) -> tuple[str, str]:
@@ -27,7 +33,9 @@ def judge(trial: Trial) -> tuple[str, str]:
         try:
             error = trial.error()
         except dsolve.DsolveError as refusal:
-            return REFUSED, str(refusal)
+            return DECLINED if trial.may_refuse else REFUSED, str(refusal)
+        except Exception:
+            return CRASHED, traceback.format_exc(limit=-3)
     said = [str(one.message) for one in seen if one.category is dsolve.DsolveWarning]
     verdict = RIGHT if error <= trial.allowed else WARNED if said else WRONG
     return verdict, " ".join([f"error {error:.1e}.", *said])

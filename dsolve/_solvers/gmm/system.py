@@ -21,7 +21,7 @@ def solve_system(
     """Simulate a rough rule, and fit the exact one on the states that it visits."""
     pilot = find_pilot(problem, whole_number("periods", periods, least=100), seed)
     refinement = Refinement(
-        problem, pilot, tolerance, Patience(max_iterations, 60), is_scattered=True
+        problem, pilot, tolerance, Patience(max_iterations, 15), is_scattered=True
     )
     attempt = refinement.of_size(degree) if degree else refinement.best()
     return attempt.fitted.rule, attempt.report

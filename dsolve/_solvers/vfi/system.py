@@ -7,7 +7,8 @@ import numpy as np
 from dsolve._iteration.bellman_system import Bellman
 from dsolve._numerics.positions import points_of
 from dsolve._numerics.region import coordinates, from_coordinates
-from dsolve._problem.program import controls_to_try, flaw_in_concavity
+from dsolve._problem.concavity import flaw_in_concavity
+from dsolve._problem.program import controls_to_try
 from dsolve._problem.system import DOMAINS, SystemProblem
 from dsolve._rules.base import Rule
 from dsolve._rules.convergence import Convergence, Patience
