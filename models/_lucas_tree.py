@@ -58,20 +58,20 @@ class LucasTree(PricingModel):
 
     def closed_form(self, **shocks: Any) -> dict[str, Any] | None:
         """Burnside's (1998) series under a Gaussian law (Farmer and Toda, eq. 5.3)."""
-        if not isinstance(self.law, GaussianLaw):
+        if (law := LawView(self.law).as_gaussian()) is None:
             return None
         names = LawView(self.law).variable_names(self.shock_names)
         if set(shocks) != set(names):
             self._refuse(f"closed_form takes {', '.join(names)}")
         state = np.stack(np.broadcast_arrays(*(shocks[name] for name in names)), axis=-1)
-        return {self.price_name: _burnside_price(self.law, self.beta, self.gamma, state)[()]}
+        return {self.price_name: _burnside_price(law, self.beta, self.gamma, state)[()]}
 
     def check(self) -> None:
         self._require("beta", 0 < self.beta < np.inf, "above 0")
         self._require("gamma", 0 <= self.gamma < np.inf, "at least 0")
-        if not isinstance(self.law, GaussianLaw):
+        if self.law is None or (law := LawView(self.law).as_gaussian()) is None:
             return
-        if (growth := _discounted_growth(self.law, self.beta, self.gamma)) >= 1:
+        if (growth := _discounted_growth(law, self.beta, self.gamma)) >= 1:
             self._refuse(
                 f"there is no finite price, since discounted dividends grow by a factor of "
                 f"{growth:.6g} a period, which must be below 1",

@@ -16,6 +16,7 @@ from dsolve._support.errors import InputError
 from dsolve._support.memory import require_memory
 from dsolve.shocks._chains.chain import MarkovChain
 from dsolve.shocks._laws.base import Law
+from dsolve.shocks._laws.gaussian import GaussianLaw
 from dsolve.shocks._markov.grid import tensor_points
 from dsolve.shocks._process import ShockProcess
 
@@ -38,6 +39,14 @@ class LawView:
     def impact(self) -> Array:
         """The effect on the state of each one-sd innovation, (variables, innovations)."""
         return self.law._impact()
+
+    def impact_at_rest(self) -> Array:
+        """The same while the volatility is at its steady value."""
+        return self.law._impact_at_rest()
+
+    def as_gaussian(self) -> GaussianLaw | None:
+        """The same law as one Gaussian VAR, if it is one."""
+        return self.law._as_gaussian()
 
     def persistence(self) -> Array:
         """The regression of the next state on the present one."""

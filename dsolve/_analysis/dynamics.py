@@ -9,7 +9,7 @@ import numpy as np
 from dsolve._analysis.impulses import Impulse, pushed_paths
 from dsolve._analysis.long_run import Simulator, StationaryStarts, forgets
 from dsolve._analysis.sampler import Sampler
-from dsolve._analysis.statistics import LongRun, OnTables
+from dsolve._analysis.statistics import GROUPS, LongRun, OnTables, Sampled
 from dsolve._analysis.transition import Transition, long_run_axis, lottery, most_exact
 from dsolve._analysis.welfare import PolicyValue
 from dsolve._iteration.bellman_spline import as_spline
@@ -20,11 +20,13 @@ from dsolve._rules.base import Paths, Rule, batches
 from dsolve._rules.continuation import ContinuationRule
 from dsolve._rules.explicit import ExplicitRule
 from dsolve._rules.one_state import OneStateRule
+from dsolve._rules.paths import simulate
 from dsolve._support.arrays import Array
 from dsolve._support.errors import ConvergenceError, warn
 
 # A lottery would hold the state on the axis, so a drifting one gets a fine spline.
 _KNOTS_OF_A_DRIFT = 8000
+_PATHS, _PERIODS = 5 * GROUPS, 2000
 
 
 class Dynamics(ABC):
@@ -65,6 +67,13 @@ class Dynamics(ABC):
     def gain(self, k: Array, where: Array, start: Array, end: Array) -> Array:
         """What the expected value next period gains if the decision is `end` and not `start`."""
 
+    @cached_property
+    def _paths(self) -> Paths:
+        return simulate(self.rule, "process", _PERIODS, 0, _PATHS, burn_in=300)
+
+    def _sampled(self) -> LongRun:
+        return Sampled(self.rule, self.rule.variables(*self._paths))
+
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name in ("rule", "sampler")}
 
@@ -74,7 +83,12 @@ class OneStateDynamics(Dynamics):
 
     @cached_property
     def long_run(self) -> LongRun:
-        return OnTables(self._transition)
+        # With many shocks, the chain that stands in for the law has two points a shock.
+        process, shocks = self.rule.process, len(self.rule.equations.shocks)
+        is_coarse = (
+            not process.is_finite and shocks > 4 and len(process.as_chain.states) < 3**shocks
+        )
+        return OnTables(self._transition, self._sampled if is_coarse else None)
 
     @cached_property
     def distribution(self) -> tuple[Paths, Array]:

@@ -1,5 +1,6 @@
 """The dynamics of a system of conditions: exact where that is affordable, and else simulated."""
 
+import math
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
@@ -11,7 +12,7 @@ from dsolve._analysis.dynamics import Dynamics
 from dsolve._analysis.impulses import Impulse, pulled_paths, pushed_paths, simulated_paths
 from dsolve._analysis.long_run import Simulator, StationaryStarts
 from dsolve._analysis.sampler import Sampler
-from dsolve._analysis.statistics import GROUPS, LongRun, OnTables, Sampled
+from dsolve._analysis.statistics import LongRun, OnTables
 from dsolve._analysis.system_transition import Lottery, Polynomials
 from dsolve._analysis.transition import Operator, require_long_run
 from dsolve._analysis.welfare import PolicyValue
@@ -20,7 +21,6 @@ from dsolve._iteration.mesh import extent_of
 from dsolve._iteration.region_search import RegionSearch
 from dsolve._numerics.region import Region, coordinates, from_coordinates
 from dsolve._rules.base import Paths
-from dsolve._rules.paths import simulate
 from dsolve._rules.stored_means import StoredMeansRule
 from dsolve._rules.system import SystemRule
 from dsolve._rules.taylor import TaylorRule
@@ -29,7 +29,7 @@ from dsolve._support.arrays import Array
 from dsolve._support.errors import ConvergenceError, ModelError
 from dsolve.shocks._internal import LawView
 
-_PATHS, _PERIODS, _STATES_LISTED = 5 * GROUPS, 2000, 40_000
+_STATES_LISTED = 40_000
 _DEGREES, _MOST_ENTRIES = (6, 8, 10, 13, 17, 22), 5.2e7
 # Two degrees must give means and sds this close, in sds, for the higher to count as exact.
 # Their kurtoses may differ by a hundred times as much.
@@ -60,7 +60,7 @@ class SystemDynamics(Dynamics):
         require_long_run(self.rule)
         if self._lottery is not None:
             return self._lottery.held_states()
-        step = _PATHS * _PERIODS // _STATES_LISTED
+        step = math.prod(self._paths.k.shape[:2]) // _STATES_LISTED
         states = Paths(*(table[:, ::step] for table in self._paths)).flattened()
         return states, np.full(len(states.k), 1 / len(states.k))
 
@@ -96,13 +96,6 @@ class SystemDynamics(Dynamics):
     def gain(self, k: Array, where: Array, start: Array, end: Array) -> Array:
         future = self._policy_value.future
         return future(k, end, where) - future(k, start, where)
-
-    @cached_property
-    def _paths(self) -> Paths:
-        return simulate(self.rule, "process", _PERIODS, 0, _PATHS, burn_in=300)
-
-    def _sampled(self) -> LongRun:
-        return Sampled(self.rule, self.rule.variables(*self._paths))
 
     @cached_property
     def _lottery(self) -> Lottery | None:

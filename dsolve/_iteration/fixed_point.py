@@ -9,7 +9,7 @@ import numpy as np
 from dsolve._iteration.mesh import Mesh
 from dsolve._numerics.krylov import solve_linear
 from dsolve._numerics.period_solver import Points, solve_periods
-from dsolve._numerics.region import coordinates
+from dsolve._numerics.region import coordinates, stretch
 from dsolve._numerics.surface import LARGEST_MODE, values_on
 from dsolve._rules.convergence import Patience
 from dsolve._rules.stored_means import Stored, StoredMeansRule, setting_of
@@ -73,7 +73,7 @@ class FixedPoint:
 
         origin, carried = mesh.region.origin, problem.steady_carried
         moves = coordinates(mesh.carried, origin) - coordinates(carried, origin)
-        moves = (moves * np.where(origin > -np.inf, carried - origin, 1.0))[mesh.before]
+        moves = (moves * stretch(carried, origin))[mesh.before]
         given = self.points.given - problem.home[: self.points.given.shape[1]]
         given[:, :states], given[:, given.shape[1] - moves.shape[1] + states :] = np.split(
             moves, [states], axis=1

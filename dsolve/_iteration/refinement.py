@@ -27,8 +27,9 @@ from dsolve._support.progress import report
 # Costs of a grid (see `extent_of`), each with the error below which it is not worth paying.
 _WORTH = ((0.0, 3e-11), (1.0, 3e-10), (4.0, 1e-6), (15.0, 1e-5), (30.0, 1e-4), (600.0, np.inf))
 _WORTH_WITH_KINKS = ((0.0, 3e-11), (0.2, 1e-6), (3.0, 3e-4), (30.0, 1e-3), (200.0, np.inf))
-_MODEST = 4.0  # Every kind of fit is tried up to this cost, before the best one goes further.
-_GOOD_ENOUGH = {False: 1e-6, True: 3e-4}  # To try no other kind of fit, by whether kinks bind.
+_MODEST = 4.0  # Two kinds of fit are tried up to this cost, before the better one goes further.
+# Errors at which no other kind is tried, at a modest cost and at any, by whether kinks bind.
+_GOOD, _ACCEPTABLE = {False: 1e-6, True: 3e-4}, {False: 5e-5, True: 5e-4}
 _HIGHEST_DEGREE = {False: 60, True: 16}  # By whether the points are a sample.
 _TOLERANCE, _NOISE = 1e-12, 1e-8
 _SPREAD, _OUTERMOST, _MOVED = 200, 100, 100
@@ -67,7 +68,7 @@ class _Ladder:
     def is_slow(self) -> bool:
         """Whether the last step gained so little that another kind deserves a turn first."""
         errors = [attempt.error for attempt in self.done[-2:]]
-        return len(errors) == 2 and errors[1] > max(errors[0] / 8, _GOOD_ENOUGH[False])
+        return len(errors) == 2 and errors[1] > max(errors[0] / 8, _GOOD[False])
 
 
 def states_to_check(rule: SystemRule, sample: Sample) -> tuple[Array, Array]:
@@ -108,10 +109,10 @@ class Refinement:
     def best(self) -> Attempt:
         """The most accurate rule that is worth its cost."""
         ladders, failures = [*map(_Ladder, self._kinds())], list[ConvergenceError]()
-        for most in (_MODEST, np.inf):
-            for turn, ladder in enumerate(sorted(ladders, key=lambda ladder: ladder.error)):
+        for most, enough, turns in ((_MODEST, _GOOD, 2), (np.inf, _ACCEPTABLE, None)):
+            for turn, ladder in enumerate(sorted(ladders, key=lambda ladder: ladder.error)[:turns]):
                 least = min(ladder.error for ladder in ladders)
-                if turn and least < _GOOD_ENOUGH[self.pilot.meets_kinks]:
+                if turn and least < enough[self.pilot.meets_kinks]:
                     break
                 try:
                     self._climb(ladder, least, most)
@@ -214,6 +215,8 @@ class Refinement:
             if not most_points and is_kinked(done[-1].fitted.sweep.ahead):
                 return
             if len(done) > 2 and min(errors[-2:]) > 0.6 * min(errors[:-2]):
+                return
+            if errors[-1] > min(errors) < _ACCEPTABLE[False]:
                 return
             step = max(1, degree // (2 if axes <= MOST_TENSOR_AXES else 3))
             if len(done) > 1 and 0 < errors[-1] < errors[-2] < np.inf:

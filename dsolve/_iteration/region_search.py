@@ -11,7 +11,7 @@ from dsolve._iteration.mesh import Mesh
 from dsolve._iteration.scattered import Sample, mesh_on_ball
 from dsolve._numerics.period_solver import is_kinked
 from dsolve._numerics.positions import points_of
-from dsolve._numerics.region import Box, Region, coordinates, principal_axes
+from dsolve._numerics.region import NEGATIVE, Box, Region, coordinates, principal_axes, stretch
 from dsolve._problem.system import SystemProblem
 from dsolve._rules.base import Paths
 from dsolve._rules.convergence import Patience
@@ -58,8 +58,12 @@ class RegionSearch:
         self.given = np.full((2, len(own)), np.nan)
         for name, ends in problem.domain.items():
             self.given[:, problem.equations.states.index(name)] = ends
-        is_logged = problem.is_positive[own] & ~(self.given[0] <= 0)
-        self.origin = np.where(is_logged, 0.0, -np.inf)
+        is_logged = problem.keeps_sign[own] & ~(self.given * problem.steady_carried <= 0).any(
+            axis=0
+        )
+        self.origin = np.where(
+            is_logged, np.where(problem.steady_carried > 0, 0, NEGATIVE), -np.inf
+        )
         self.moves = self._moves(np.where(is_logged, problem.units[own], problem.room[own]))
 
     def pilot(self, periods: int, seed: int) -> Pilot:
@@ -83,13 +87,13 @@ class RegionSearch:
         cov, shear = np.zeros((len(steady),) * 2), np.zeros((axes, len(steady)))
         center = coordinates(steady, self.origin)
         if linear is not None:
-            stretch = np.where(self.origin > -np.inf, steady, 1.0)
+            slopes = stretch(steady, self.origin)
             policy = np.vstack([np.eye(states, len(linear.steady)), linear.policy])
-            policy = policy[problem.carried_columns] / stretch[:, None]
+            policy = policy[problem.carried_columns] / slopes[:, None]
             to_places = np.pad(self.shocks.inverse, ((states, 0), (0, 0)))
             shear = self.sds**2 * (policy @ linear.cov @ to_places).T * self._may_turn
             cov = policy @ linear.cov @ policy.T - shear.T @ shear / self.sds**2
-            moved = policy[:, :states] * (stretch * self.moves)[:states] / self.sds
+            moved = policy[:, :states] * (slopes * self.moves)[:states] / self.sds
             cov += moved @ moved.T
         sides = self._axes(cov) * (self.sds if self._may_turn else 3.0)
         return self._within_limits(Region(self.origin, Box(center, sides), self.shocks, shear))
@@ -172,7 +176,7 @@ class RegionSearch:
         share = 0.2 if states == 1 else 0.08 if states <= 3 else 0.04
         if not self.sds_of.any() and not self.is_kinked:
             share = max(share, 0.5 / max(states, 1))  # With no risk, transitions are all there is.
-        size = np.where(self.origin > -np.inf, problem.steady_carried, 1.0)
+        size = np.abs(stretch(problem.steady_carried, self.origin))
         moves = np.maximum(share * units, np.minimum(self.sds_of, units))
         if self.is_kinked:  # Far beyond a kink there may be no equilibrium.
             moves = np.where(

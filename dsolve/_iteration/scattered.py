@@ -21,7 +21,7 @@ from dsolve._support.memory import require_memory
 from dsolve.shocks._internal import exponents_within, terms_at
 
 _WEAKEST = 1e-9  # Combinations of terms that the sample pins down less than this are left out.
-_NARROW = 0.12  # On an axis where the sample's sd is below this, some points are moved sideways.
+_NARROW = 0.12  # On an axis where the sample's sd is below this, points are moved far sideways.
 
 
 class Sample(NamedTuple):
@@ -84,10 +84,11 @@ def mesh_on_sample(
     picks = np.argsort(stream.exponential(size=len(rarity)) / rarity)[:count]
     carried, where, places = carried[picks], where[picks], places[picks, :states]
     # States in lockstep would leave the slopes across their relation unknown.
-    is_moved = (places.std(axis=0) < _NARROW) & (stream.random((len(picks), 1)) < 0.5)
-    if is_moved.any():
-        places = np.clip(places + is_moved * stream.uniform(-0.7, 0.7, places.shape), -1, 1)
-        carried = region.at(places, shocks[picks])
+    reach = np.where(places.std(axis=0) < _NARROW, 0.7, 0.15)
+    moves = reach * stream.uniform(-1, 1, places.shape) * (stream.random((len(picks), 1)) < 0.5)
+    carried = region.at(
+        np.clip(places + moves, np.minimum(places, -1), np.maximum(places, 1)), shocks[picks]
+    )
     return Mesh(
         problem, region, Scatter(problem, region, size.degree, carried, where), carried, where
     )

@@ -10,17 +10,26 @@ from dsolve._support.arrays import Array
 # The axes are those of the variables unless they are this far from uncorrelated.
 _UNCORRELATED = 1e-9
 _SLACK = 1e-9
+NEGATIVE = np.inf  # As an origin, it marks a variable below zero, whose coordinate is log(-x).
 
 
 def coordinates(values: Array, origin: Array) -> Array:
     """The log of the distance from `origin`, or the value itself where that is -inf."""
     with np.errstate(all="ignore"):
-        return np.where(origin > -np.inf, np.log(values - origin), values)
+        return np.where(origin > -np.inf, np.log(np.abs(stretch(values, origin))), values)
 
 
 def from_coordinates(places: Array, origin: Array) -> Array:
     with np.errstate(all="ignore"):
-        return np.where(origin > -np.inf, origin + np.exp(places), places)
+        logged = np.where(origin == NEGATIVE, -np.exp(places), origin + np.exp(places))
+        return np.where(origin > -np.inf, logged, places)
+
+
+def stretch(values: Array, origin: Array) -> Array:
+    """The slope of the values in their coordinates. It is NaN beyond the origin."""
+    distance = np.where(origin == NEGATIVE, -values, values - origin)
+    signed = np.where(origin == NEGATIVE, values, distance)
+    return np.where(origin > -np.inf, np.where(distance >= 0, signed, np.nan), 1.0)
 
 
 def principal_axes(cov: Array) -> Array:
@@ -88,7 +97,8 @@ class Region:
     def ranges(self) -> Array:
         """The lowest and the highest value of each carried variable, (2, variables)."""
         reach = np.abs(self.states.sides).sum(axis=0) + np.abs(self.shear).sum(axis=0)
-        return from_coordinates(self.states.center + [[-1], [1]] * reach, self.origin)
+        ends = from_coordinates(self.states.center + [[-1], [1]] * reach, self.origin)
+        return np.sort(ends, axis=0)
 
     def shrunk(self, share: float, toward: Array, shocks: Array) -> "Region":
         """This region scaled about one point, given by its carried variables and its shocks."""

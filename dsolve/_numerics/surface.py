@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsolve._numerics.region import Region
+from dsolve._numerics.region import NEGATIVE, Region
 from dsolve._support.arrays import Array
 from dsolve._support.kernels import inner_kernel, lean_kernel
 from dsolve._support.threads import run_in_parts
@@ -211,7 +211,9 @@ def read(surface: Surface, reader: Reader, table: Array, row: int, with_slopes: 
             reader.by_place[axis, function] = 0.0
     for variable in range(axes):
         x, origin = place[0, variable], surface.origin[variable]
-        gap = (math.log(x - origin) if origin > -math.inf else x) - place[2, variable]
+        if origin > -math.inf:
+            x = math.log(-x if origin == NEGATIVE else x - origin)
+        gap = x - place[2, variable]
         for axis in range(axes):
             place[1, axis] += gap * surface.to_box[variable, axis]
     if len(surface.knots):
@@ -219,7 +221,7 @@ def read(surface: Surface, reader: Reader, table: Array, row: int, with_slopes: 
     else:
         _read_polynomial(surface, reader, with_slopes)
     for variable in range(axes if with_slopes else 0):
-        origin = surface.origin[variable]
+        origin = 0.0 if surface.origin[variable] == NEGATIVE else surface.origin[variable]
         stretch = 1.0 / (place[0, variable] - origin) if origin > -math.inf else 1.0
         for function in range(len(reader.values)):
             total = 0.0

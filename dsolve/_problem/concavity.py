@@ -90,7 +90,8 @@ class _Sample:
             return not (bulge > _ROUNDING * (np.abs(a) + np.abs(c))).any()
 
     def _inputs(self, points: Array) -> dict[str, Array]:
-        return self.conditions.named(*np.split(points, [self.states, self.given], axis=1))
+        k, shocks, x = np.split(points, [self.states, self.given], axis=1)
+        return self.conditions.named(k, shocks, x)
 
     def _table(self, nodes: list[int], points: Array) -> Array:
         values = self.form.graph.evaluate(nodes, self._inputs(points), self.conditions.constants)

@@ -138,10 +138,10 @@ class SystemProblem:
         return limits
 
     @cached_property
-    def is_positive(self) -> Array:
-        """Whether each unknown is positive at rest, and some equation breaks down below zero."""
+    def keeps_sign(self) -> Array:
+        """Whether some equation breaks down if an unknown takes the other sign than at rest."""
         x = self.rest.x
-        return (x > 0) & ~self._is_defined(x * (1 - 2 * np.eye(len(x))))
+        return (x != 0) & ~self._is_defined(x * (1 - 2 * np.eye(len(x))))
 
     @cached_property
     def room(self) -> Array:
@@ -158,7 +158,8 @@ class SystemProblem:
         inputs, poles = self.rest._replace(x=x).inputs(conditions), conditions.form.poles
         sides = conditions.evaluate(poles, self.rest.inputs(conditions))
         is_beyond = (conditions.evaluate(poles, inputs, shape) * sides < 0).any(axis=-1)
-        return np.isfinite(conditions.evaluate(nodes, inputs, shape)).all(axis=-1) & ~is_beyond
+        values = conditions.evaluate(nodes, inputs, shape)
+        return np.asarray(np.isfinite(values).all(axis=-1) & ~is_beyond)
 
     @cached_property
     def is_multiplier(self) -> Array:
@@ -230,8 +231,8 @@ class SystemProblem:
         return np.ascontiguousarray(self.guide.policy)
 
     def first_guess(self, k: Array, shocks: Array) -> Array:
-        """The linear rule, which is log-linear in what must stay positive."""
-        x, in_logs, states = self.rest.x, self.is_positive, k.shape[1]
+        """The linear rule, which is log-linear in what must keep its sign."""
+        x, in_logs, states = self.rest.x, self.keeps_sign, k.shape[1]
         with np.errstate(all="ignore"):
             moves = np.where(in_logs[:states], x[:states] * np.log(k / x[:states]), k - x[:states])
             change = np.hstack([moves, shocks - self.center]) @ self.slopes.T

@@ -11,6 +11,7 @@ from dsolve._rules.taylor import Expansion, TaylorRule
 from dsolve._support.arrays import Array
 from dsolve._support.errors import InputError, ModelError, Remedy, warn
 from dsolve._support.memory import require_memory
+from dsolve.shocks._internal import LawView
 
 USES_THE_LAW = True
 _TOLERANCE = 1e-7
@@ -57,7 +58,7 @@ def _second_order(linear: Linear) -> Expansion:
     curvature = linear.solve(linear.motion, -bends, twice=True).reshape(size, count, count)
     curvature = (curvature + curvature.swapaxes(1, 2)) / 2
     # An innovation moves only tomorrow's variables.
-    impact = linear.impact
+    impact = np.pad(LawView(conditions.law).impact_at_rest(), ((states, 0), (0, 0)))
     today = np.zeros((count + size, impact.shape[1]))
     surprises = second(np.vstack([today, impact[states:], linear.policy @ impact]))
     expected = linear.by_tomorrow @ np.einsum("vab,ae,be->v", curvature, impact, impact)

@@ -72,6 +72,10 @@ class Law(ABC):
         """The effect on the state of each one-sd innovation, (dimension, innovations)."""
         raise InputError(f"{type(self).__name__} has no innovations to respond to.")
 
+    def _impact_at_rest(self) -> Array:
+        """The same while the volatility is at its steady value, as a perturbation takes it."""
+        return self._impact()
+
     def _shape_moments(self) -> tuple[Array, Array]:
         """Unconditional skewness and kurtosis of each variable, NaN where unknown."""
         return np.full(self.dimension, np.nan), np.full(self.dimension, np.nan)

@@ -131,6 +131,10 @@ class Independent(FrozenLaw):
         impacts = (block._impact() for block in self.blocks)
         return cholesky_factor(self._diagonal(impact @ impact.T for impact in impacts))
 
+    def _impact_at_rest(self) -> Array:
+        impacts = (block._impact_at_rest() for block in self.blocks)
+        return cholesky_factor(self._diagonal(impact @ impact.T for impact in impacts))
+
     def _shape_moments(self) -> tuple[Array, Array]:
         skewness, kurtosis = self._joined(np.array(law._shape_moments()) for law in self.blocks)
         return skewness, kurtosis

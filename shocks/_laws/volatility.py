@@ -105,6 +105,9 @@ class StochasticVolatility(FrozenLaw):
     def _impact(self) -> Array:
         return np.diag([math.sqrt(self._average_variance), self.log_variance_sigma])
 
+    def _impact_at_rest(self) -> Array:
+        return np.diag([math.exp(self.log_variance_mean / 2), self.log_variance_sigma])
+
     def _conditional_moments(self, deviations: Array) -> tuple[Array, Array]:
         mean, noise = deviations @ self._linear_projection(), self.log_variance_sigma**2
         level = np.exp(self.log_variance_mean + mean[:, 1] + noise / 2)

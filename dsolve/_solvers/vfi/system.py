@@ -20,7 +20,7 @@ from dsolve._support.errors import ConvergenceError, InputError, ModelError, Rem
 # Nodes a state, by the number of states. The first serves to find the domain.
 _NODES = {1: (24, 100, 300), 2: (12, 24, 48)}
 _DISCRETE_NODES = {1: 500, 2: 36, 3: 11}
-_MANY_STATES, _ERROR_SOUGHT, _MOST_ROUNDS = 40_000, 3e-7, 12
+_MANY_STATES, _ERROR_SOUGHT, _MOST_ROUNDS = 40_000, 3e-7, 20
 _SDS, _GROWTH = 6.0, 0.4
 # With no concavity the best choice may be far off, so the domain starts this much wider in logs.
 _FAR = 1.0
@@ -139,7 +139,8 @@ class _Box:
             is_short = is_near & self.is_free & (self.ends != self.problem.limits[:, :states])
             if not is_short.any():
                 break
-            self._move_to(ends + signs * is_short * _GROWTH * np.ptp(ends, axis=0))
+            growth = _GROWTH + 4 * rule.at_edge(k, x, where).mean(axis=0).T.clip(max=0.5)
+            self._move_to(ends + signs * is_short * growth * np.ptp(ends, axis=0))
         return rule
 
     def _around_steady_state(self, far: float) -> None:
@@ -151,7 +152,7 @@ class _Box:
                 error.cause,
                 Remedy("Give a better guess, or every state a {domain}.", domain=DOMAINS),
             ) from None
-        is_logged = self.is_free & problem.is_positive[:states]
+        is_logged = self.is_free & problem.keeps_sign[:states] & (k > 0)
         self.origin = np.where(is_logged, 0.0, self.origin)
         reach = np.maximum(
             _SDS * problem.sds[:states], (0.2 / states + far) * problem.units[:states]
