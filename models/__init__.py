@@ -6,6 +6,7 @@ from dsolve.models._christiano_eichenbaum import ChristianoEichenbaum
 from dsolve.models._christiano_eichenbaum_hours import ChristianoEichenbaumHours
 from dsolve.models._consumption_savings import ConsumptionSavings
 from dsolve.models._equilibrium import EquilibriumModel
+from dsolve.models._from_dynare import from_dynare
 from dsolve.models._growth import Growth
 from dsolve.models._lucas_tree import LucasTree
 from dsolve.models._multi_country import MultiCountry
@@ -27,4 +28,5 @@ __all__ = [
     "PricingModel",
     "TaylorUhlig",
     "crra",
+    "from_dynare",
 ]

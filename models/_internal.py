@@ -7,6 +7,7 @@ from typing import Any
 from dsolve._support.errors import InputError
 from dsolve.models._base import ChoiceModel, Model
 from dsolve.models._declarations import arguments_of as arguments_of
+from dsolve.models._dynare.view import FileView as FileView
 from dsolve.models._utility import NEARLY_LOG as NEARLY_LOG
 
 
@@ -25,6 +26,11 @@ def model_parameters(model: Any) -> dict[str, float]:
 def has_one_choice(model: Model) -> bool:
     """Whether it is a dynamic program with one state and no control."""
     return isinstance(model, ChoiceModel) and model._has_one_choice
+
+
+def file_view(model: Model) -> FileView | None:
+    """What a report needs to know of a model from a Dynare file. Other models have none."""
+    return getattr(model, "_file_view", None)
 
 
 def require_model(model: object) -> None:

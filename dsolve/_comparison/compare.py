@@ -19,11 +19,18 @@ from dsolve._solution.solve import solve
 from dsolve._solution.solving import solve_benchmark, solver_function
 from dsolve._solvers import uses_the_law
 from dsolve._support.arrays import listed
-from dsolve._support.errors import DsolveWarning, InputError, require_known, warn
+from dsolve._support.errors import (
+    ConvergenceError,
+    DsolveWarning,
+    InputError,
+    ModelError,
+    require_known,
+    warn,
+)
 from dsolve._support.progress import report, showing_progress
 from dsolve._support.threads import using_workers
 from dsolve.models import ChoiceModel, Model, PricingModel
-from dsolve.models._internal import has_one_choice, require_model
+from dsolve.models._internal import file_view, has_one_choice, require_model
 from dsolve.shocks import Law, MarkovChain, ShockProcess
 from dsolve.shocks._internal import discretize_unchecked, plain_difference, same_law
 
@@ -79,6 +86,7 @@ def compare(
     method : str or sequence of str, optional
         Solvers: by default collocation, or value iteration if the problem needs it. Perturbation
         needs no discretizer, and so has one case, or one for each of a list ``order=[1, 2]``.
+        For a Dynare file the default is both orders, and then collocation.
     nodes : int or sequence of int, optional
         Nodes of the endogenous state.
     benchmark : str or shocks.ShockProcess
@@ -106,6 +114,10 @@ def compare(
     [0.21, -0.0]
     """
     require_model(model)
+    # Of the cases that nobody asked for by name, one that fails need not cost the whole table.
+    is_survey = file_view(model) is not None and method is None and discretizers is None
+    if file_view(model) and method is None:
+        method, options = ["perturbation", "collocation"], {"order": [1, 2], **options}
     methods = _listed("method", method)
     for name in filter(None, methods):
         solver_function(model, name)
@@ -122,6 +134,8 @@ def compare(
         is_chained = not all(name and uses_the_law(name) for name in methods)
         processes = _processes(model, discretizers, _listed("n", n)) if is_chained else []
         report("solving the benchmark")
+        if file_view(model) and domain is None:
+            _require_no_unit_root(model)
         truth = Solution(solve_benchmark(model, domain, benchmark))
         default = "vfi" if options.keys() & {"choice", "grid"} else truth.method
         if method is None and nodes is None and isinstance(model.law, MarkovChain):
@@ -145,18 +159,14 @@ def compare(
         yardstick, rows, solutions = Yardstick(truth, variable), [], {}
         for number, (label, case) in enumerate(zip(_labels(cases), cases, strict=True), 1):
             report(f"solving {number} of {len(cases)}: {label}")
-            solutions[label] = solution = _timed_solve(model, case, options)
-            rows.append(
-                {
-                    "discretizer": case.name,
-                    "n": "x".join(map(str, np.atleast_1d(case.n))) if np.ndim(case.n) else case.n,
-                    "method": case.method,
-                    "nodes": solution.convergence.size,
-                    **yardstick.errors(solution),
-                    **_euler_columns(solution, seed),
-                    "seconds": case.discretize_seconds + solution.convergence.seconds,
-                }
-            )
+            try:
+                solution = _timed_solve(model, case, options)
+                rows.append(_row(case, solution, yardstick, seed))
+                solutions[label] = solution
+            except (ConvergenceError, ModelError) as failure:
+                if not is_survey or (number == len(cases) and not rows):
+                    raise
+                warn(f"The table leaves out {label}. {failure.cause}")
         everything = {yardstick.benchmark_label: truth, **solutions}
         return Comparison(
             frame=pd.DataFrame(rows, pd.Index(list(solutions), name="case")),
@@ -169,6 +179,30 @@ def compare(
             benchmark=truth,
             _wording=yardstick.wording(_euler_columns(truth, seed)["euler_law_max"]),
         )
+
+
+def _require_no_unit_root(model: Model) -> None:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DsolveWarning)
+        linear = solve(model, method="perturbation")
+    if economy_of(linear).rule.drifts:
+        raise ModelError(
+            f"{type(model).__name__} has a unit root, so only perturbation can solve it, and there "
+            "is no global solution to compare with.",
+            "Solve it by perturbation, or remove what wanders, such as a price level.",
+        )
+
+
+def _row(case: _Case, solution: Solution, yardstick: Yardstick, seed: int) -> dict[str, Any]:
+    return {
+        "discretizer": case.name,
+        "n": "x".join(map(str, np.atleast_1d(case.n))) if np.ndim(case.n) else case.n,
+        "method": case.method,
+        "nodes": solution.convergence.size,
+        **yardstick.errors(solution),
+        **_euler_columns(solution, seed),
+        "seconds": case.discretize_seconds + solution.convergence.seconds,
+    }
 
 
 def _listed(name: str, value: Any) -> list[Any]:

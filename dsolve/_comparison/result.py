@@ -1,6 +1,7 @@
 """The result of `compare`: its table, its figure and its files."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -9,6 +10,7 @@ from dsolve._display.tables import Table
 from dsolve._solution.results_folder import save_results
 from dsolve._solution.solution import Solution, economy_of
 from dsolve._support.files import PathLike
+from dsolve.models._internal import file_view
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -100,27 +102,47 @@ class Comparison:
         )
         return finished(figure, path)
 
+    def plot_responses(self, path: PathLike | None = None) -> "Figure":
+        """Impulse responses by method, for up to four shocks and variables, saved to any `path`."""
+        from dsolve._comparison.responses import plot_responses
+        from dsolve._display.plotting import finished
+
+        model = self.benchmark.model
+        view = file_view(model)
+        first = view.shown if view else (self._wording["headline"], self._wording["rule"])
+        return finished(plot_responses(self._responses, first, type(model).__name__), path)
+
     def save(self, folder: PathLike) -> None:
         """Write comparison.csv, moments.csv, policies.csv, policies.png and settings.json.
 
-        A model with states and shocks also gets policies_by_state.csv.
+        A model with states and shocks also gets policies_by_state.csv, and one from a Dynare file
+        gets responses.csv and responses.png.
         """
         tables = {"comparison": self.frame, "moments": self.moments, "policies": self.policies}
         if self._by_state is not None:
             tables["policies_by_state"] = self._by_state
+        figures = {"policies": self.plot()}
+        if file_view(self.benchmark.model) and self.benchmark.model.shock_names:
+            tables["responses"], figures["responses"] = self._responses, self.plot_responses()
         settings = {
             "benchmark": economy_of(self.benchmark).fingerprint(),
             "cases": {
                 label: economy_of(one).fingerprint() for label, one in self.solutions.items()
             },
         }
-        save_results(folder, "comparison", settings, tables, {"policies": self.plot()})
+        save_results(folder, "comparison", settings, tables, figures)
 
     def __repr__(self) -> str:
         return repr(self.summary())
 
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
+
+    @cached_property
+    def _responses(self) -> pd.DataFrame:
+        from dsolve._comparison.responses import response_frame
+
+        return response_frame(self.benchmark, self.solutions)
 
     @property
     def _title(self) -> str:

@@ -14,6 +14,7 @@ from dsolve._solution.economy import usual_range
 from dsolve._solution.solution import Solution, economy_of
 from dsolve._support.arrays import Array
 from dsolve._support.errors import unknown_name
+from dsolve.models._internal import file_view
 
 _CLOSED_FORM = "closed form"
 _POINTS_ON_A_CURVE = 121
@@ -28,6 +29,10 @@ class Yardstick:
         self.benchmark_label = f"benchmark ({truth.process.label})"
         long_run, shocks = economy.dynamics.long_run, self.rule.equations.shocks
         self.variable = variable or moments.headline(long_run)
+        if view := file_view(truth.model):
+            self.name = view.rule
+            if not variable and self.variable not in ("y", "Y"):
+                self.variable = view.rule
         if self.variable not in long_run.names:
             raise unknown_name("variable", self.variable, long_run.names)
         self.logged = [n for n in long_run.names if n not in shocks and long_run.is_positive(n)]
@@ -98,6 +103,7 @@ class Yardstick:
         ]
         return {
             "rule": self.name,
+            "headline": self.variable,
             "reference": self.reference,
             "held": held_at(self.rule, self.held_state) if self.rule.equations.shocks else "",
             "error": "relative error" if self.unit is None else "error (share of mean)",

@@ -74,7 +74,8 @@ def arguments_taken(model: Model, method: str, offered: list[str]) -> list[str]:
     if code is not None and code.co_flags & inspect.CO_VARKEYWORDS:
         return offered
     # A variable is passed even where its argument has a default.
-    listed = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount] if code else ()
+    first = int(inspect.ismethod(getattr(model, method)))
+    listed = code.co_varnames[first : code.co_argcount + code.co_kwonlyargcount] if code else ()
     return [name for name in offered if name in named or name in listed]
 
 

@@ -1,6 +1,7 @@
 """`dsolve compare`."""
 
 import argparse
+from pathlib import Path
 
 from dsolve._support.progress import report
 from dsolve.cli import _options
@@ -20,7 +21,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "-n", "--n", type=int, help="points a shock (default: 9)", **_options.SEVERAL
     )
     parser.add_argument(
-        "--method", action=Names, help="collocation (default), vfi, gmm or perturbation"
+        "--method",
+        action=Names,
+        help="collocation (default), vfi, gmm or perturbation; for FILE.mod the default is "
+        "perturbation of both orders and collocation",
     )
     parser.add_argument(
         "--order", type=int, help="for perturbation: 1 (default), 2 or both", **_options.SEVERAL
@@ -36,6 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from dsolve._comparison.compare import compare
     from dsolve._solution.results_folder import require_usable
+    from dsolve.models._internal import file_view
 
     model = _options.model_from(arguments)
     if arguments.out:
@@ -43,6 +48,12 @@ def run(arguments: argparse.Namespace) -> None:
     flags = ("n", "method", "nodes", "benchmark", "variable", "seed", "order")
     comparison = compare(model, arguments.discretizer, **_options.solver_options(arguments, *flags))
     print(comparison, flush=True)
+    has_responses = file_view(model) is not None and bool(model.shock_names)
     if arguments.out:
         comparison.save(arguments.out)
-        report(f"\nwrote the tables and policies.png to {arguments.out}")
+        figures = ", policies.png and responses.png" if has_responses else " and policies.png"
+        report(f"\nwrote the tables{figures} to {arguments.out}")
+    elif has_responses:
+        figure = f"{Path(arguments.model).stem}-responses.png"
+        comparison.plot_responses(figure)
+        report(f"\ndrew the impulse responses in {figure}")

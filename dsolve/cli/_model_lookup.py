@@ -28,7 +28,7 @@ def find_model(text: str) -> Any:
     for name, model in built_in.items():
         if re.sub("[-_]", "", text.lower()) == name.replace("-", ""):
             return model
-    raise unknown_name("model", text, [*built_in, "FILE.py"])
+    raise unknown_name("model", text, [*built_in, "FILE.py", "FILE.mod"])
 
 
 def _from_file(path: Path, name: str | None) -> Any:

@@ -19,8 +19,8 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "model",
         metavar="MODEL",
-        help="a built-in model such as christiano-eichenbaum, growth or lucas-tree, or your own "
-        "as FILE.py or FILE.py:Class",
+        help="a built-in model such as christiano-eichenbaum, growth or lucas-tree, your own as "
+        "FILE.py or FILE.py:Class, or a Dynare file, FILE.mod",
     )
     parser.add_argument(
         "--set",
@@ -29,6 +29,15 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
         "repeat it for more",
         **REPEATED,
     )
+    add = parser.add_argument_group("for a Dynare file").add_argument
+    add("--define", metavar="NAME=VALUE", help="a macro variable; repeat it for more", **REPEATED)
+    add(
+        "--shock-scale",
+        metavar="[NAME=]FACTOR",
+        help="a factor on the sd of every innovation, or of one: 0.01 for sds in percent",
+        **REPEATED,
+    )
+    add("--guess", metavar="NAME=VALUE", help="a start for the steady state", **REPEATED)
 
 
 def add_solver_arguments(parser: argparse.ArgumentParser) -> None:
@@ -69,6 +78,13 @@ def model_from(arguments: argparse.Namespace) -> "Model":
     from dsolve.cli._model_lookup import find_model
     from dsolve.cli._set_flag import changes_to
 
+    if arguments.model.lower().endswith((".mod", ".dyn")):
+        from dsolve.cli._dynare_file import dynare_model
+
+        return dynare_model(arguments, assignments(arguments.set))
+    for flag in ("define", "shock_scale", "guess"):
+        if getattr(arguments, flag):
+            raise InputError(f"--{flag.replace('_', '-')} is for a Dynare file, FILE.mod.")
     found = find_model(arguments.model)
     changes = changes_to(found, assignments(arguments.set))
     try:

@@ -1,0 +1,1 @@
+"""The reader of Dynare's files: from their text to an `EquilibriumModel`."""

@@ -1,0 +1,59 @@
+"""What each of Dynare's commands means to the reader."""
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+SOLVING = _words(
+    """stoch_simul estimation method_of_moments identification dynare_sensitivity sensitivity
+    calib_smoother extended_path forecast simul perfect_foresight_setup perfect_foresight_solver
+    perfect_foresight_with_expectation_errors_setup occbin_solver"""
+)
+# These print, save, or prepare an estimation or a simulation. None can change the model.
+HARMLESS = _words(
+    """check model_info model_diagnostics varobs varexobs periods dsample set_dynare_seed
+    write_latex_dynamic_model write_latex_static_model write_latex_original_model
+    write_latex_steady_state_model write_latex_definitions write_latex_parameter_table
+    write_latex_prior_table collect_latex_files save_params_and_steady_state model_local_variable
+    print_bytecode_dynamic_model print_bytecode_static_model compilation_setup unit_root_vars
+    occbin_setup histval_file"""
+)
+HARMLESS_BLOCKS = _words(
+    """estimated_params estimated_params_init estimated_params_bounds estimated_params_remove
+    observation_trends histval shock_groups moment_calibration irf_calibration matched_moments
+    matched_irfs matched_irfs_weights conditional_forecast_paths filter_initial_state init2shocks
+    epilogue"""
+)
+MODEL_OPTIONS = _words(
+    """linear use_dll block bytecode cutoff mfs static_mfs no_static differentiate_forward_vars
+    parallel_local_files balanced_growth_test_tol"""
+)
+# Dynare builds the model from these wherever they stand, even after a command that solves.
+SHAPING = _words(
+    """model steady_state_model predetermined_variables occbin_constraints ramsey_model
+    ramsey_policy model_replace model_remove var_remove change_type"""
+)
+
+DETERMINISTIC = ("sets deterministic shocks", "Give the shocks a stderr in place of a path.")
+TREND = ("declares a trend", "Write the model in detrended variables.")
+_REFUSALS = {
+    """planner_objective ramsey_model ramsey_policy ramsey_constraints discretionary_policy osr
+    osr_params osr_params_bounds optim_weights evaluate_planner_objective""": (
+        "asks for optimal policy",
+        "Write the policy rule, or the planner's conditions, in the model block.",
+    ),
+    "trend_var log_trend_var": TREND,
+    """varexo_det endval mshocks heteroskedastic_shocks deterministic_trends""": DETERMINISTIC,
+    "load_params_and_steady_state initval_file homotopy_setup": (
+        "takes values from another file or from a search",
+        "Write the values in the file itself.",
+    ),
+    "external_function": ("brings in Matlab code", "Write the function out in the equations."),
+    """change_type model_replace model_remove model_options var_remove var_model pac_model
+    trend_component_model var_expectation_model markov_switching svar sbvar prior_function""": (
+        "may change the model",
+        "Write the model without it.",
+    ),
+}
+REFUSED = {word: reason for words, reason in _REFUSALS.items() for word in words.split()}

@@ -1,0 +1,72 @@
+"""Warnings about a file that is read rightly, but may not mean what its user thinks."""
+
+import numpy as np
+
+from dsolve._support.arrays import Array
+from dsolve._support.errors import Remedy, Spellings, warn
+from dsolve.models._dynare.affine import linear_form
+from dsolve.models._dynare.calibration import Calibration
+from dsolve.models._dynare.contents import Equation
+from dsolve.models._dynare.expressions import Dated, evaluated
+from dsolve.models._dynare.steady_state import is_left_to_matlab
+from dsolve.models._dynare.translation import Translation
+
+# An sd this large is suspect if it also moves a variable by this share of its size, or of 1.
+_LARGE_SD, _LARGE_MOVE = 0.2, 0.1
+_SCALE = Spellings("shock_scale=0.01", "--shock-scale 0.01")
+
+
+def warn_of_doubts(numbers: Calibration, cov: Array, translation: Translation) -> None:
+    if source := is_left_to_matlab(numbers):
+        warn(
+            f"The steady state of {numbers.contents.name} is left to the Matlab code in {source}, "
+            "which is not run. It is solved for instead, and parameters set there are not seen.",
+            Remedy("Give any such values with {set}.", set=Spellings("parameters=", "--set")),
+        )
+    if large := _large_shocks(numbers, cov, translation):
+        listed = ", ".join(f"{name} ({sd:.3g})" for name, sd in large.items())
+        spelling = _SCALE
+        if len(large) < np.count_nonzero(cov.diagonal()):
+            flags = " ".join(f"--shock-scale {name}=0.01" for name in large)
+            spelling = Spellings(f"shock_scale={dict.fromkeys(large, 0.01)}", flags)
+        warn(
+            f"In {numbers.contents.name} the sd of {listed} is so large that it may be meant in "
+            "percent. That is harmless at first order only.",
+            Remedy("If so, use {shock_scale}.", shock_scale=spelling),
+        )
+
+
+def _large_shocks(numbers: Calibration, cov: Array, translation: Translation) -> dict[str, float]:
+    forms = (linear_form(e.residual, numbers.values) for e in translation.equations)
+    is_linear = all(form and not any(term.is_log for term in form) for form in forms)
+    if is_linear and not translation.layout.bounds:
+        return {}
+    sds = dict(zip(numbers.contents.innovations, np.sqrt(cov.diagonal()), strict=True))
+    return {
+        name: sd
+        for name, sd in sds.items()
+        if sd >= _LARGE_SD
+        and any(
+            sd * _move(equation, dated, numbers, translation.steady) >= _LARGE_MOVE
+            for equation in translation.equations
+            for dated in equation.variables
+            if dated[0] == name
+        )
+    }
+
+
+def _move(
+    equation: Equation, shock: Dated, numbers: Calibration, steady: dict[str, float]
+) -> float:
+    """The least relative change in one variable that makes up for a unit of the shock."""
+    moved = [shock, *(d for d in equation.variables if d[0] in numbers.contents.variables)]
+
+    def value_of(name: str, shift: int) -> Array:
+        level = np.nan_to_num(steady[name], nan=1.0)
+        step = 1e-6 * (1.0 if name == shock[0] else max(abs(level), 1.0))
+        return level + step * np.array([False, *(dated == (name, shift) for dated in moved)])
+
+    (values,) = evaluated([equation.residual], numbers.values, value_of)
+    with np.errstate(all="ignore"):
+        by_shock, *by_variables = np.abs(values[1:] - values[0])
+        return float(by_shock / max(by_variables, default=np.inf))

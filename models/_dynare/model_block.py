@@ -1,0 +1,116 @@
+"""The equations, their tags, and the occbin constraints that those refer to."""
+
+import math
+import re
+from collections.abc import Iterable
+
+from dsolve.models._dynare.commands import MODEL_OPTIONS
+from dsolve.models._dynare.contents import Bound, Contents, Equation, Regime
+from dsolve.models._dynare.expressions import Expression, number, parts_of
+from dsolve.models._dynare.grammar import parsed
+from dsolve.models._dynare.names import in_model
+from dsolve.models._dynare.scanner import Statement
+from dsolve.models._dynare.source import MOST_DEPTH, excerpt
+
+_INEQUALITIES = ("<", "<=", ">", ">=")
+
+
+class ModelBlocks:
+    """A file may have several, and they share their local variables."""
+
+    def __init__(self, contents: Contents) -> None:
+        self.contents, self._local = contents, dict[str, Expression]()
+
+    def read(self, opening: Statement, statements: Iterable[Statement]) -> None:
+        for option in options_of(opening):
+            if option not in MODEL_OPTIONS:
+                raise opening.place.unknown("option of model", option, sorted(MODEL_OPTIONS))
+        for statement in statements:
+            if statement.text.startswith("#"):
+                self._define(statement)
+            else:
+                self.contents.equations.append(self._equation(statement))
+
+    def read_regimes(self, statements: Iterable[Statement]) -> None:
+        regimes, name = self.contents.regimes, None
+        for statement in statements:
+            if named := re.fullmatch(r"""name\s*['"](\w+)['"]\s*""", statement.text, re.IGNORECASE):
+                name = named[1]
+            elif statement.word == "bind" and name is not None and name not in regimes:
+                gap = self._gap(statement)
+                regimes[name] = Regime(gap, Expression("negative", gap), statement.place)
+            elif statement.word == "relax" and name in regimes:
+                regimes[name] = regimes[name]._replace(relax=self._gap(statement))
+            elif statement.word not in ("error_bind", "error_relax"):
+                raise statement.place.error(
+                    f"{excerpt(statement.text)} is out of place",
+                    "Write name 'NAME'; bind CONDITION; relax CONDITION; for each constraint.",
+                )
+
+    def _resolved(self, tree: Expression, statement: Statement) -> Expression:
+        resolved = in_model(tree, statement, self.contents, self._local)
+        if resolved.depth > MOST_DEPTH - 5:  # Room for the steps that join an equation's sides.
+            raise statement.place.error(
+                f"an expression is nested over {MOST_DEPTH} deep",
+                "Split it with further variables.",
+            )
+        return resolved
+
+    def _define(self, statement: Statement) -> None:
+        name, tree = parsed(statement, "local")
+        if self.contents.declares(name) or name in self._local:
+            raise statement.place.error(f"the name {name} is taken", "Choose another.")
+        self._local[str(name)] = self._resolved(tree, statement)
+
+    def _equation(self, statement: Statement) -> Equation:
+        *groups, left, right, complement = parsed(statement, "equation")
+        tags = {key: value for group in groups for key, value in group.items()}
+        if "mcp" in tags:
+            inside = Statement(tags["mcp"], lambda _: statement.place)
+            (complement,) = parsed(inside, "formula")
+        left, right = (self._resolved(side or number(0), statement) for side in (left, right))
+        bound = complement and self._bound(self._resolved(complement, statement), statement)
+        count = sum("static" not in equation.tags for equation in self.contents.equations)
+        name = tags.get("name") or f"eq{count + 1}"
+        return Equation(left, right, name, statement.place, tags, bound)
+
+    def _bound(self, condition: Expression, statement: Statement) -> Bound:
+        """From x > a, x < b or a < x < b, in either direction."""
+        chain, signs = [condition], set()
+        while chain[0].kind in _INEQUALITIES:
+            signs.add(chain[0].kind[0])
+            chain[:1] = chain[0].arguments
+        rising = chain[::-1] if signs == {">"} else chain
+        for index, middle in enumerate(rising if len(signs) == 1 else ()):
+            below, above = rising[:index], rising[index + 1 :]
+            name, shift = middle.label if middle.kind == "variable" else ("", 0)
+            if name in self.contents.variables and not shift and max(len(below), len(above)) == 1:
+                lower, upper = [*below, number(-math.inf)][0], [*above, number(math.inf)][0]
+                if _is_fixed(lower) and _is_fixed(upper):
+                    return Bound(name, lower, upper)
+        raise statement.place.error(
+            "an mcp condition must bound one variable by a constant", "Write it as 'r > 0'."
+        )
+
+    def _gap(self, statement: Statement) -> Expression:
+        """What is negative where the condition holds."""
+        condition = self._resolved(parsed(statement, "prefixed")[1], statement)
+        if condition.kind not in _INEQUALITIES:
+            raise statement.place.error(f"{statement.word} must be followed by an inequality")
+        return Expression("-", *condition.arguments[:: 1 if "<" in condition.kind else -1])
+
+
+def _is_fixed(end: Expression) -> bool:
+    return not end.variables or parts_of(end, "steady") == [end]
+
+
+def options_of(statement: Statement) -> list[str]:
+    """The names in the brackets after a block's keyword."""
+    rest = statement.text[len(statement.word) :].strip()
+    if rest and not (rest.startswith("(") and rest.endswith(")")):
+        raise statement.place.error(
+            f"{statement.word} cannot be followed by {excerpt(rest)}",
+            "Look for a missing semicolon.",
+        )
+    flat = re.sub(r"\([^()]*\)", "", rest[1:-1])
+    return [name for part in flat.split(",") if (name := part.partition("=")[0].strip().lower())]

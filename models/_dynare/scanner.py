@@ -1,0 +1,106 @@
+"""Cut the text into statements. Dynare's end at a semicolon, and Matlab's with the line."""
+
+import re
+from bisect import bisect_right
+from collections.abc import Callable, Iterator
+from itertools import accumulate
+from typing import NamedTuple
+
+from dsolve.models._dynare.source import Line, Place, excerpt
+
+_COMMENT = r"(?P<comment>(?://|%)[^\n]*|/\*.*?\*/)|(?P<unclosed>/\*)"
+_GAP = re.compile(rf"[\s;]+|{_COMMENT}", re.DOTALL)
+_IN_DYNARE = re.compile(rf"""{_COMMENT}|'[^']*'|"[^"\n]*"|\$[^$]*\$|(?P<end>;)""", re.DOTALL)
+# After a name or a bracket, Matlab's apostrophe is a transpose and opens no string.
+STRING = r"""(?<![\w)\]}.'])'(?:[^'\n]|'')*+'|"[^"\n]*\""""
+_IN_MATLAB = re.compile(rf"{_COMMENT}|(?P<more>\.\.\.[^\n]*\n)|{STRING}|(?P<end>\n)", re.DOTALL)
+_WORD = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
+
+
+class Statement(NamedTuple):
+    """Text whose comments are blanked, so that an offset in it still tells the line."""
+
+    text: str
+    place_at: Callable[[int], Place]
+
+    @property
+    def place(self) -> Place:
+        return self.place_at(0)
+
+    @property
+    def word(self) -> str:
+        """The first, in lower case, since Dynare's keywords may have any."""
+        found = _WORD.match(self.text)
+        return found[0].lower() if found else ""
+
+    def place_of(self, name: str) -> Place:
+        found = re.search(rf"\b{re.escape(name)}\b", self.text)
+        return self.place_at(found.start() if found else 0)
+
+    def part(self, start: int, stop: int) -> "Statement":
+        text = self.text[start:stop]
+        start += len(text) - len(text.lstrip())
+        return Statement(text.strip(), lambda offset: self.place_at(start + offset))
+
+
+class Scanner:
+    def __init__(self, lines: list[Line]) -> None:
+        self._text = "".join(line.text + "\n" for line in lines)
+        self._starts = [0, *accumulate(len(line.text) + 1 for line in lines)][:-1]
+        self._places, self._position = [line.place for line in lines], 0
+
+    @property
+    def place(self) -> Place:
+        return self._place_at(self._position)
+
+    def has_more(self) -> bool:
+        """Move on to the next statement, if there is one."""
+        while gap := _GAP.match(self._text, self._position):
+            self._require_closed(gap)
+            self._position = gap.end()
+        return self._position < len(self._text)
+
+    def next_word(self) -> str:
+        found = _WORD.match(self._text, self._position)
+        return found[0] if found else ""
+
+    def looks_at(self, pattern: str) -> bool:
+        return bool(re.compile(pattern, re.IGNORECASE).match(self._text, self._position))
+
+    def statement(self) -> Statement:
+        return self._until_end(_IN_DYNARE)
+
+    def matlab_line(self) -> Statement:
+        return self._until_end(_IN_MATLAB)
+
+    def block(self, opening: Statement) -> Iterator[Statement]:
+        """The statements up to ``end;``."""
+        while self.has_more():
+            statement = self.statement()
+            if statement.text.strip().lower() == "end":
+                return
+            yield statement
+        raise opening.place.error(f"this {opening.word} block has no 'end;'")
+
+    def _until_end(self, pattern: re.Pattern[str]) -> Statement:
+        start, pieces = self._position, []
+        for match in pattern.finditer(self._text, start):
+            self._require_closed(match)
+            pieces.append(self._text[self._position : match.start()])
+            self._position = match.end()
+            if match.lastgroup == "end":
+                break
+            pieces.append(" " * len(match[0]) if match.lastgroup else match[0])
+        else:
+            raise self._place_at(start).error(
+                f"the statement {excerpt(self._text[start : start + 200])} has no end",
+                "Look for a missing semicolon.",
+            )
+        return Statement("".join(pieces), lambda offset: self._place_at(start + offset))
+
+    def _require_closed(self, match: re.Match[str]) -> None:
+        if match.lastgroup == "unclosed":
+            raise self._place_at(match.start()).error("this comment has no */")
+
+    def _place_at(self, position: int) -> Place:
+        return self._places[bisect_right(self._starts, position) - 1]

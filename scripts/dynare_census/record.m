@@ -1,0 +1,44 @@
+function record()
+% Write the steady state and the first-order sds of the model as it now stands, and leave.
+global M_ options_ oo_
+options_.order = 1;
+options_.k_order_solver = false;
+options_.loglinear = false;
+options_.qz_criterium = 1 + 1e-6;
+if ~options_.steadystate_flag && ~options_.linear
+    % Its own search stops at 6e-6, which is too rough to check six digits against.
+    options_.solve_tolf = 1e-12;
+    options_.dynatol.f = 1e-12;
+end
+oo_.dr = set_state_space(oo_.dr, M_, options_);
+[dr, info] = resol(0, M_, options_, oo_);
+if info(1)
+    print_info(info, 0, options_);
+end
+own = dr.inv_order_var(1:M_.orig_endo_nbr);
+states = M_.nstatic + (1:M_.nspred);
+% Sums of squared responses lose no digits where the rule's coefficients nearly cancel.
+[axes, variances] = eig((M_.Sigma_e + M_.Sigma_e') / 2);
+response = dr.ghu * axes * sqrt(abs(variances));
+root = max([abs(eig(dr.ghx(states, :))); 0.5]);
+is_stationary = root < 1 - 1e-6;
+total = zeros(size(response, 1), 1);
+for period = 1:40 + is_stationary * ceil(20 / max(1 - root, 1e-6))
+    total = total + sum(response .^ 2, 2);
+    response = dr.ghx * response(states, :);
+    if period == 40
+        forecast = sqrt(total);
+    end
+end
+sd = sqrt(total);
+if ~is_stationary
+    sd(:) = NaN;
+end
+file = fopen('recorded.txt', 'w');
+fprintf(file, '%d %d\n', M_.nspred, options_.linear);
+for i = 1:M_.orig_endo_nbr
+    fprintf(file, '%s %.17g %.17g %.17g\n', M_.endo_names{i}, dr.ys(i), sd(own(i)), forecast(own(i)));
+end
+fclose(file);
+exit(0);
+end
