@@ -13,7 +13,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import pandas as pd
-from benchmarks import chains, discrete, frontier, growth, scaling, startup, study
+from benchmarks import chains, discrete, frontier, growth, kernels, scaling, startup, study
 from benchmarks.timing import Disagreement
 
 import dsolve
@@ -21,6 +21,7 @@ import dsolve
 GROUPS = {
     "discrete": discrete.rows,
     "growth": growth.rows,
+    "kernels": kernels.rows,
     "chains": chains.rows,
     "study": study.rows,
     "scaling": scaling.rows,

@@ -104,6 +104,8 @@ class SystemDynamics(Dynamics):
             return Lottery(rule, rule.axes)
         if isinstance(rule, TaylorRule) or rule.state_count != 1:
             return None
+        if self._has_passive_states:
+            return None
         if not rule.process.is_finite and len(rule.equations.shocks) > 1:
             return None
         count = min(_LOTTERY_STATES // len(rule.process.as_chain.states), _MOST_KNOTS)
@@ -122,6 +124,11 @@ class SystemDynamics(Dynamics):
         if isinstance(rule, StoredMeansRule):
             return rule.means.region
         return RegionSearch(rule.problem, 5.0).linear_region()
+
+    @property
+    def _has_passive_states(self) -> bool:
+        """A region has no axis for them, though their distribution needs one."""
+        return len(self.rule.problem.active) < self.rule.state_count
 
     def _is_in_region(self, k: Array, where: Array) -> bool:
         return bool(self.rule.covers(k, where).all())
@@ -158,6 +165,8 @@ class SystemDynamics(Dynamics):
 
     def _polynomials(self, degrees: tuple[int, ...] = _DEGREES) -> Iterator[Polynomials]:
         """Those of rising degree that are affordable."""
+        if self._has_passive_states:
+            return
         try:
             region = self._region
         except ModelError:

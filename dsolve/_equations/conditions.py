@@ -50,6 +50,11 @@ class Conditions:
         self.model, self.law, self.name = model, law, type(model).__name__
         self.states, observed = tuple(model.state_names), tuple(model.shock_names)
         self.shocks = LawView(law).variable_names(observed)
+        if taken := {*self.shocks} & {*self.states, *getattr(model, "control_names", ())}:
+            self._refuse(
+                f"{min(taken)} is the name of one of the law's own variables",
+                "Give the state or the control another name.",
+            )
         recorder = Recorder()
         written = write_conditions(recorder, model)
         self.program, self.constants = written.program, [float(c) for c in recorder.constants]

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dsolve._equations.passive import active_states
 from dsolve._equations.poles import poles_of
 from dsolve._equations.separation import BEFORE, Separation
 from dsolve._equations.system import Derivatives, System, equations_in_force
@@ -40,13 +41,14 @@ class PeriodForm:
     def __init__(self, system: System, constants: int) -> None:
         self.system, self.split = system, Separation(system, constants)
         split, graph = self.split, self.split.graph
-        # What is known at the end of a period, beside the shocks.
-        self.carried = [*system.unknowns[: len(system.states)], *split.carried]
+        in_force = equations_in_force(graph, system, split.equations)
+        self.active = active_states(system, split, in_force)
+        # What is known at the end of a period and matters later, beside the shocks.
+        self.carried = [*(system.unknowns[index] for index in self.active), *split.carried]
         given = [*system.states, *system.shocks]
         given += [name + BEFORE for name in (*system.shocks, *split.carried)]
         regimes = [bound.regime for bound in system.bounds]
         inputs = [*given, *system.unknowns, *split.means, *regimes]
-        in_force = equations_in_force(graph, system, split.equations)
         now = Derivatives(graph, in_force, [*system.unknowns, *split.means])
         self.ahead = later = Derivatives(graph, split.ahead, system.unknowns)
         self.ahead_by_all = Derivatives(graph, split.ahead, [*given, *system.unknowns])

@@ -54,13 +54,13 @@ class FixedPoint:
         shocks, self.shocks = (
             self.problem.shocks_at(where) for where in (mesh.where, mesh.following)
         )
-        before = [shocks[mesh.before], mesh.carried[mesh.before, mesh.k.shape[1] :]]
+        before = [shocks[mesh.before], mesh.carried[mesh.before, len(self.problem.active) :]]
         self.points = Points(np.hstack([mesh.k, self.shocks, *before]), mesh.rows, mesh.places)
         self._is_stiff = False
 
     def linear_start(self) -> Stored:
         """Means that are linear in the region's coordinates, or log-linear if they keep a sign."""
-        mesh, problem, states = self.mesh, self.problem, self.mesh.k.shape[1]
+        mesh, problem, states = self.mesh, self.problem, len(self.problem.active)
         derivatives, constants = problem.period_form.ahead_by_all, problem.anchored_constants
         steady, slopes = derivatives.first(
             dict(zip(derivatives.variables, problem.home, strict=True)), constants
@@ -75,7 +75,7 @@ class FixedPoint:
         moves = coordinates(mesh.carried, origin) - coordinates(carried, origin)
         moves = (moves * stretch(carried, origin))[mesh.before]
         given = self.points.given - problem.home[: self.points.given.shape[1]]
-        given[:, :states], given[:, given.shape[1] - moves.shape[1] + states :] = np.split(
+        given[:, problem.active], given[:, given.shape[1] - moves.shape[1] + states :] = np.split(
             moves, [states], axis=1
         )
         x = given[:, : problem.slopes.shape[1]] @ problem.slopes.T

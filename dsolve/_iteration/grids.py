@@ -58,6 +58,8 @@ class Grid:
 
     def fit(self, values: Array) -> Array:
         """The table (rows, terms, functions) of the values (rows x points, functions)."""
+        if not values.shape[1]:  # No condition looks ahead.
+            return np.zeros((len(values) // len(self.points), len(self.exponents), 0))
         by_point = values.reshape(-1, len(self._sparse.points), values.shape[1]).swapaxes(0, 1)
         terms = self._sparse.fit(by_point.reshape(len(by_point), -1))[self._kept]
         table = terms.reshape(len(terms), *by_point.shape[1:]).swapaxes(0, 1)

@@ -66,7 +66,7 @@ class Mesh:
             chances = chances / np.bincount(self.before, chances)[self.before]
             places = (self.before, np.arange(len(order)))
             self._weights = sparse.csr_array((chances, places), (len(where), len(order)))
-        self.k = carried[self.before, : len(problem.equations.states)]
+        self.k = problem.states_at(carried[self.before])
         self.rows, self.places = problem.layout.located(region.shocks, self.following)
 
     @classmethod

@@ -50,14 +50,15 @@ class RegionSearch:
     """The shocks get `sds` sds each way."""
 
     def __init__(self, problem: SystemProblem, sds: float) -> None:
-        self.problem, self.sds, self.states = problem, sds, len(problem.equations.states)
+        self.problem, self.sds, self.states = problem, sds, len(problem.active)
         self.is_kinked = problem.expects_kinks
         self.shocks, columns = problem.layout.box(sds), problem.carried_columns
-        own = np.where(columns < self.states, columns, columns - self.states)
+        names = problem.equations.states
+        own = np.where(columns < len(names), columns, columns - len(names))
         self.limits, self.sds_of = problem.limits[:, own], problem.sds[own]
         self.given = np.full((2, len(own)), np.nan)
-        for name, ends in problem.domain.items():
-            self.given[:, problem.equations.states.index(name)] = ends
+        for column, state in enumerate(problem.active):
+            self.given[:, column] = problem.domain.get(names[state], np.nan)
         is_logged = problem.keeps_sign[own] & ~(self.given * problem.steady_carried <= 0).any(
             axis=0
         )
@@ -82,7 +83,11 @@ class RegionSearch:
         return pilot
 
     def linear_region(self) -> Region:
-        problem, linear, states = self.problem, self.problem.guide, self.states
+        problem, linear, states = (
+            self.problem,
+            self.problem.guide,
+            len(self.problem.equations.states),
+        )
         steady, axes = problem.steady_carried, len(self.shocks.sides)
         cov, shear = np.zeros((len(steady),) * 2), np.zeros((axes, len(steady)))
         center = coordinates(steady, self.origin)
@@ -93,7 +98,7 @@ class RegionSearch:
             to_places = np.pad(self.shocks.inverse, ((states, 0), (0, 0)))
             shear = self.sds**2 * (policy @ linear.cov @ to_places).T * self._may_turn
             cov = policy @ linear.cov @ policy.T - shear.T @ shear / self.sds**2
-            moved = policy[:, :states] * (slopes * self.moves)[:states] / self.sds
+            moved = policy[:, problem.active] * (slopes * self.moves)[: self.states] / self.sds
             cov += moved @ moved.T
         sides = self._axes(cov) * (self.sds if self._may_turn else 3.0)
         return self._within_limits(Region(self.origin, Box(center, sides), self.shocks, shear))
@@ -104,8 +109,9 @@ class RegionSearch:
         skipped, stream = int(3 / (1 - root)) + 20, generator(seed)
         uniforms = stream.random((_PATHS, skipped + -(-periods // _PATHS), process.draws))
         where = process.paths(uniforms, process.spread_starts(_PATHS))
-        low, high = self.given[:, : self.states]
-        paths = rule.follow(repeated(np.fmin(np.fmax(rule.anchor, low), high), _PATHS), where)
+        (low, high), active = self.given[:, : self.states], self.problem.active
+        start = np.fmin(np.fmax(rule.anchor[active], low), high)
+        paths = rule.follow(self.problem.states_at(repeated(start, _PATHS)), where)
         is_near = self._is_near(rule, paths)
         is_whole = bool(is_near.all())
         is_near[:, : skipped * is_whole] = False
@@ -121,14 +127,14 @@ class RegionSearch:
             np.vstack([np.eye(self.states), -np.eye(self.states)]),
             (count // max(2 * self.states, 1), 1),
         )
-        steps, k = signs * self.moves[: self.states], usual.k[picks]
+        steps, k = signs * self.moves[: self.states], usual.k[picks][:, active]
         k = np.where(self.origin[: self.states] > -np.inf, k * np.exp(steps), k + steps)
         k = np.clip(k, *self.limits[:, : self.states])
         k = np.where(np.isnan(low), k, low + (high - low) * stream.random(k.shape))
         if not count:
             return Sample(usual, Paths(*(table[:0] for table in usual)), is_whole)
         uniforms = stream.random((count, _PERIODS_AFTER_A_MOVE, process.draws))
-        moved = rule.follow(k, process.paths(uniforms, usual.where[picks]))
+        moved = rule.follow(self.problem.states_at(k), process.paths(uniforms, usual.where[picks]))
         is_near = self._is_near(rule, moved)
         return Sample(usual, Paths(*(table[is_near] for table in moved)), is_whole)
 

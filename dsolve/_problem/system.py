@@ -198,6 +198,17 @@ class SystemProblem:
         recalled = np.array(self.period_form.split.recalled, dtype=bool)
         return ShockLayout(self.process, self.equations.law, recalled)
 
+    @property
+    def active(self) -> list[int]:
+        """The states that expectations depend on. The carried variables begin with them."""
+        return self.period_form.active
+
+    def states_at(self, carried: Array) -> Array:
+        """All the states, with those that are not active at rest."""
+        k = np.tile(self.rest.x[: len(self.equations.states)], (len(carried), 1))
+        k[:, self.active] = carried[:, : len(self.active)]
+        return k
+
     @cached_property
     def carried_columns(self) -> Array:
         """Where each carried variable stands among the states and then the unknowns."""
@@ -214,7 +225,7 @@ class SystemProblem:
 
     def given(self, k: Array, shocks: Array) -> Array:
         """What a `Period` takes. Yesterday affects no decision, so it is put at rest."""
-        before = np.append(self.center, self.steady_carried[k.shape[1] :])
+        before = np.append(self.center, self.steady_carried[len(self.active) :])
         return np.hstack([k, shocks, np.broadcast_to(before, (len(k), len(before)))])
 
     @cached_property

@@ -70,16 +70,18 @@ class StoredMeansRule(SystemRule):
 
     @property
     def ranges(self) -> dict[str, tuple[float, float]]:
-        ends = self.means.region.ranges.T.tolist()
-        found = {
-            name: (low, high)
-            for name, (low, high) in zip(self.equations.states, ends, strict=False)
-        }
-        return found | self.problem.domain
+        """A state that is not active may take any value, and gets its usual range."""
+        problem, states = self.problem, self.state_count
+        reach = np.maximum(4 * problem.sds, 0.1 * problem.units)[:states]
+        ends = np.column_stack([self.anchor - reach, self.anchor + reach])
+        ends[problem.active] = self.means.region.ranges.T[: len(problem.active)]
+        pairs = zip(self.equations.states, ends.tolist(), strict=True)
+        return {name: (low, high) for name, (low, high) in pairs} | problem.domain
 
     @property
     def grids(self) -> dict[str, Array]:
-        return {name: np.unique(self.nodes[:, i]) for i, name in enumerate(self.equations.states)}
+        nodes = self.problem.states_at(self.nodes)
+        return {name: np.unique(nodes[:, i]) for i, name in enumerate(self.equations.states)}
 
     def next_state(self, k: Array, where: Array) -> Array:
         x = self.problem.first_guess(k, self.problem.shocks_at(where))
