@@ -40,8 +40,10 @@ def laid_out(
         dates[name].add(shift)
     bounded = {equation.bound.variable for equation in equations if equation.bound}
     outcomes = dict(definitions)
+    everything = (*unknowns, *shocks, *definitions)
+    renamed = {name: free_name(name, taken) for name in everything if name.endswith(_NEXT)}
     for name in (*unknowns, *shocks):
-        own = free_name(name, taken) if name.endswith(_NEXT) else name
+        own = renamed.get(name, name)
         is_early = name in predetermined
         states = [own] * is_early + [
             free_name(f"{name}_lag{lag}", taken)
@@ -87,7 +89,7 @@ def laid_out(
         layout.equations[label] = spelled(equation.residual)
     layout.equations |= copies
     for name, value in outcomes.items():
-        layout.outcomes[free_name(name, taken) if name.endswith(_NEXT) else name] = spelled(value)
+        layout.outcomes[renamed.get(name, name)] = spelled(value)
     ahead = dated_in(equation for equation in equations if equation.residual.lead > 0)
     # A state that is chosen with an eye to the future says most about a solution.
     chosen = [name for name in unknowns if (name, 0) in ahead and (name, -1) in spelling]

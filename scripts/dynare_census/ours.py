@@ -72,3 +72,5 @@ def _solved(path: Path, shock_scale: Any) -> dict[str, Any]:
         return {"error": solution.euler_errors(under="law").max, "seconds": seconds}
     except dsolve.DsolveError as error:
         return {"failure": error.cause}
+    except Exception as error:  # One crash must not end the count.
+        return {"failure": f"CRASH: {error!r}"}
