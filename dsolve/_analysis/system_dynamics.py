@@ -35,7 +35,7 @@ _DEGREES, _MOST_ENTRIES = (6, 8, 10, 13, 17, 22), 5.2e7
 # Their kurtoses may differ by a hundred times as much.
 _AGREEMENT = 2e-5
 # A lottery blurs the state by a share of a cell each period, so it needs a very fine grid.
-_LOTTERY_STATES, _FEWEST_KNOTS, _MOST_KNOTS = 200_000, 1000, 8000
+_LOTTERY_STATES, _FEWEST_KNOTS, _MOST_KNOTS, _FEWEST_USED = 200_000, 1000, 8000, 200
 
 
 class SystemDynamics(Dynamics):
@@ -112,11 +112,13 @@ class SystemDynamics(Dynamics):
         if count < _FEWEST_KNOTS:
             return None
         ((low, high),) = rule.ranges.values()
-        origin = np.array(-np.inf) if isinstance(rule, ValuedRule) else self._region.origin[0]
+        origin = np.array(0.0 if low > 0 else -np.inf)
+        origin = origin if isinstance(rule, ValuedRule) else self._region.origin[0]
         ends = coordinates(np.array([low, high]), origin)
-        return Lottery(
-            rule, [from_coordinates(np.linspace(ends[0], ends[1], count), origin).clip(low, high)]
-        )
+        knots = from_coordinates(np.linspace(ends[0], ends[1], count), origin).clip(low, high)
+        lottery = Lottery(rule, [knots])
+        spread = np.searchsorted(lottery.stationary.sum(axis=0).cumsum(), [0.001, 0.999])
+        return lottery if np.ptp(spread) >= _FEWEST_USED else None
 
     @cached_property
     def _region(self) -> Region:

@@ -17,7 +17,7 @@ from dsolve._equations.symbols import Recorder, Unsupported
 from dsolve._equations.system import Bound, System, SystemForm, form_of_system, is_infinite
 from dsolve._equations.tracing import penalties_as_infeasible, trace
 from dsolve._support.arrays import Array
-from dsolve._support.errors import ModelError, unknown_name
+from dsolve._support.errors import ModelError, unknown_name, warn
 from dsolve.models import ChoiceModel, Model, PricingModel
 from dsolve.shocks import Law
 from dsolve.shocks._internal import LawView, same_law
@@ -50,9 +50,9 @@ class Conditions:
         self.model, self.law, self.name = model, law, type(model).__name__
         self.states, observed = tuple(model.state_names), tuple(model.shock_names)
         self.shocks = LawView(law).variable_names(observed)
-        if taken := {*self.shocks} & {*self.states, *getattr(model, "control_names", ())}:
+        if twice := {*self.shocks} & {*self.states, *getattr(model, "control_names", ())}:
             self._refuse(
-                f"{min(taken)} is the name of one of the law's own variables",
+                f"{min(twice)} is the name of one of the law's own variables",
                 "Give the state or the control another name.",
             )
         recorder = Recorder()
@@ -72,6 +72,8 @@ class Conditions:
             nodes, self.states, self.unknowns, self.shocks, names, equations, bounds
         )
         self._require_square()
+        if self.program is None:
+            self._warn_if_mistimed()
         self.reported_as = {"price": model.price_name} if isinstance(model, PricingModel) else {}
         taken = [*self.shocks, *self.reported_as.values()]
         self.outcomes = Reported(model, [*self.states, *observed, *self.choices], taken)
@@ -165,6 +167,22 @@ class Conditions:
                 self._refuse(
                     f"the equation {name!r} has no control and no choice of next period's state",
                     "A state is known today, so an equation must set its twin ending in _next.",
+                )
+
+    def _warn_if_mistimed(self) -> None:
+        """A law of motion as papers print it, s' = f(s, e'), would have its shock averaged away."""
+        system, form = self.system, self.form
+        for name, node in zip(system.names, system.equations, strict=True):
+            terms = [form.graph.nodes[term] for term in form.terms(node)]
+            leaves = [form.graph.nodes[t[1]] if t[0] == "log" else t for t in terms]
+            states = [state for state in self.states if ("input", state + NEXT) in leaves]
+            shocks = [s for s in self.shocks if s + NEXT in form.graph.inputs_of(node)]
+            if states and shocks:
+                warn(
+                    f"{self.name}: the equation {name!r} ties {states[0]}_next, which is decided "
+                    f"today, to {shocks[0]}_next, which is not yet known. So it holds only on "
+                    "average, and the shock does not move the state.",
+                    f"If it should, make {states[0]} a control, and its lag the state.",
                 )
 
     def _refuse(self, cause: str, remedy: str = "") -> NoReturn:

@@ -136,7 +136,7 @@ class SystemForm:
     @cached_property
     def leading_terms(self) -> list[int]:
         """One term of each equation. Where it changes sign, the size may pass through zero."""
-        return [self._terms(node)[0] for node in self.system.equations]
+        return [self.terms(node)[0] for node in self.system.equations]
 
     @cached_property
     def gaps(self) -> list[int]:
@@ -148,7 +148,8 @@ class SystemForm:
     def poles(self) -> list[int]:
         return poles_of(self.graph, self.system.equations)
 
-    def _terms(self, node: int) -> list[int]:
+    def terms(self, node: int) -> list[int]:
+        """What a node adds and subtracts."""
         terms, waiting = [], [node]
         while waiting:
             kind, *arguments = self.graph.nodes[node := waiting.pop()]
@@ -159,7 +160,7 @@ class SystemForm:
         return terms
 
     def _size(self, node: int) -> int:
-        add, terms = self.graph.add, self._terms(node)
+        add, terms = self.graph.add, self.terms(node)
         kind, *arguments = self.graph.nodes[terms[0]]
         if len(terms) == 1 and kind == "multiply":
             return add("multiply", *map(self._size, arguments))

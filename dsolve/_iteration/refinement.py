@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dsolve._iteration.edges import with_room
 from dsolve._iteration.fixed_point import Fitted, FixedPoint
 from dsolve._iteration.grids import MOST_TENSOR_AXES, Size
 from dsolve._iteration.mesh import Mesh, extent_of
@@ -100,7 +101,7 @@ class Refinement:
         patience: Patience,
         is_scattered: bool = False,
     ) -> None:
-        self.pilot, self.tolerance, self.patience = pilot, tolerance, patience
+        self.pilot, self.tolerance, self.patience = with_room(pilot), tolerance, patience
         self.problem = problem.under(problem.process.refined()) if pilot.meets_kinks else problem
         self.is_scattered = is_scattered
         self.checked = states_to_check(pilot.fitted.rule, pilot.sample)
@@ -110,9 +111,11 @@ class Refinement:
         """The most accurate rule that is worth its cost."""
         ladders, failures = [*map(_Ladder, self._kinds())], list[ConvergenceError]()
         for most, enough, turns in ((_MODEST, _GOOD, 2), (np.inf, _ACCEPTABLE, None)):
-            for turn, ladder in enumerate(sorted(ladders, key=lambda ladder: ladder.error)[:turns]):
+            count = sum(len(ladder.done) for ladder in ladders)
+            for ladder in sorted(ladders, key=lambda ladder: ladder.error)[:turns]:
                 least = min(ladder.error for ladder in ladders)
-                if turn and least < enough[self.pilot.meets_kinks]:
+                has_climbed = sum(len(ladder.done) for ladder in ladders) > count
+                if has_climbed and least < enough[self.pilot.meets_kinks]:
                     break
                 try:
                     self._climb(ladder, least, most)
@@ -209,6 +212,8 @@ class Refinement:
         """Each as high as the errors so far suggest, until two in a row gain little."""
         axes, highest = self.states + self.shocks, _HIGHEST_DEGREE[bool(most_points)]
         size = partial(Size, most_points=most_points)
+        if self.is_scattered and self.pilot.meets_kinks:  # A higher degree may have no solution.
+            yield size(1)
         yield size(2 if axes > 8 else 3 if most_points else 6 if axes <= 2 else 4)
         while (axes or most_points) and (degree := done[-1].size.degree) < highest:
             errors = [attempt.error for attempt in done]

@@ -11,7 +11,16 @@ from dsolve._iteration.mesh import Mesh
 from dsolve._iteration.scattered import Sample, mesh_on_ball
 from dsolve._numerics.period_solver import is_kinked
 from dsolve._numerics.positions import points_of
-from dsolve._numerics.region import NEGATIVE, Box, Region, coordinates, principal_axes, stretch
+from dsolve._numerics.region import (
+    NEGATIVE,
+    Box,
+    Region,
+    coordinates,
+    from_coordinates,
+    principal_axes,
+    stretch,
+)
+from dsolve._problem.concavity import explained
 from dsolve._problem.system import SystemProblem
 from dsolve._rules.base import Paths
 from dsolve._rules.convergence import Patience
@@ -26,6 +35,7 @@ _PATHS, _PERIODS, _PERIODS_AFTER_A_MOVE, _MOST_ROUNDS = 24, 9600, 12, 16
 # A side of the region is this many sds long, but within these multiples of the sample's reach.
 _LEAST_MARGIN, _MOST_MARGIN, _ROOM_FOR_LINES = 1.15, 1.7, 1.6
 _THINNEST = 0.2  # As a share of how far a user may move a state.
+_ROUGHLY_LINEAR, _MOST_HALVINGS = 0.01, 20
 _FARTHEST = 2.0  # A rule is not believed beyond this multiple of its region.
 _BEHIND = 0.03  # Knots crowd towards a bound, with the origin of their log this far behind it.
 
@@ -65,7 +75,7 @@ class RegionSearch:
         self.origin = np.where(
             is_logged, np.where(problem.steady_carried > 0, 0, NEGATIVE), -np.inf
         )
-        self.moves = self._moves(np.where(is_logged, problem.units[own], problem.room[own]))
+        self.moves = self._full_moves = self._mild(self._moves(problem.units[own]))
 
     def pilot(self, periods: int, seed: int) -> Pilot:
         """Where the linear start is too far off, risk grows in steps from nothing."""
@@ -190,8 +200,20 @@ class RegionSearch:
             )
         return moves / size
 
+    def _mild(self, moves: Array) -> Array:
+        """Each state's move, halved until the linear rule roughly holds after it."""
+        problem, states = self.problem, self.states
+        if self.is_kinked or not states:
+            return moves
+        shares = 0.5 ** np.arange(_MOST_HALVINGS)
+        steps = np.multiply.outer([shares, -shares], np.diag(moves)[:states])
+        places = coordinates(problem.steady_carried, self.origin) + steps.reshape(-1, len(moves))
+        errors = problem.linear_errors(problem.states_at(from_coordinates(places, self.origin)))
+        is_mild = errors.reshape(steps.shape[:3]).max(axis=0) < _ROUGHLY_LINEAR
+        return moves * np.append(shares[is_mild.argmax(axis=0)], np.ones(len(moves) - states))
+
     def _axes(self, cov: Array) -> Array:
-        cov = cov + np.diag(_THINNEST * self.moves / self.sds) ** 2
+        cov = cov + np.diag((_THINNEST * self.moves / self.sds) ** 2 + 1e-12 * cov.diagonal())
         return principal_axes(cov) if self._may_turn else np.diag(np.sqrt(np.diag(cov)))
 
     def _within_limits(self, region: Region, visited: Array | None = None) -> Region:
@@ -230,7 +252,7 @@ class RegionSearch:
         return is_first & np.isfinite(reach)
 
     def _first_fit(self, risk: float, earlier: Pilot | None) -> Fitted:
-        problem = self.problem.at_risk(risk)
+        problem, self.moves = self.problem.at_risk(risk), self._full_moves
         if earlier is None:
             region = self.linear_region().shrunk(risk, problem.steady_carried, problem.center)
             iteration = self._iteration(problem, region)
@@ -250,6 +272,7 @@ class RegionSearch:
 
     def _settled(self, fitted: Fitted, periods: int, seed: int) -> Pilot:
         """Move the region until the rule's own economy stays in it."""
+        self.moves = fitted.rule.problem.risk * self._full_moves
         for _ in range(_MOST_ROUNDS):
             self.is_kinked |= is_kinked(fitted.sweep.ahead)
             sample = self.sample(fitted.rule, periods, seed)
@@ -289,4 +312,4 @@ def find_pilot(problem: SystemProblem, periods: int = _PERIODS, seed: int = 0) -
             return RegionSearch(problem, sds).pilot(periods, seed)
         except ConvergenceError as failure:
             failures.append(failure)
-    raise failures[-1]
+    raise explained(failures[-1], problem)

@@ -33,6 +33,7 @@ class Surface(NamedTuple):
     shock_terms: Array
     pairs: Array  # The state's term and the shocks' term in each term of the table.
     degree: int
+    slope_kept: float = _SLOPE_KEPT
 
 
 class Reader(NamedTuple):
@@ -182,9 +183,10 @@ def _read_lines(surface: Surface, reader: Reader, table: Array, row: int) -> Non
             steps = (reader.place[1, axis] + 1.0) * 0.5 * last
             inside = min(steps, float(last)) if steps > 0 else 0.0
             cell, is_upper = min(int(inside), last - 1), (corner >> axis) & 1
-            share = inside - cell + _SLOPE_KEPT * (steps - inside)
+            kept = 1.0 if steps == inside else surface.slope_kept
+            share = inside - cell + kept * (steps - inside)
             shares[0, axis, 0] = share if is_upper else 1.0 - share
-            shares[1, axis, 0] = (is_upper - 0.5) * last * (1.0 if steps == inside else _SLOPE_KEPT)
+            shares[1, axis, 0] = (is_upper - 0.5) * last * kept
             knot, weight = knot * knots[axis] + cell + is_upper, weight * shares[0, axis, 0]
         for function in range(len(reader.values)):
             value = 0.0

@@ -4,7 +4,10 @@ import numpy as np
 
 from dsolve._equations.conditions import Conditions
 from dsolve._equations.objective import objective_form
+from dsolve._problem.choice import NotConcave
+from dsolve._problem.system import SystemProblem
 from dsolve._support.arrays import Array, generator
+from dsolve._support.errors import ConvergenceError, DsolveError, Remedy
 
 JUMP = "its reward has a jump"
 _SAMPLED, _BISECTIONS, _ROUNDING = 400, 30, 1e-9
@@ -31,6 +34,24 @@ def flaw_in_concavity(conditions: Conditions, k: Array, x: Array, shocks: Array)
     if not sample.is_concave():
         return "its reward is not concave"
     return None if sample.has_convex_bounds() else "its bounds do not enclose a convex set"
+
+
+def explained(failure: ConvergenceError, problem: SystemProblem) -> DsolveError:
+    """A solver's failure on first-order conditions, or its likely cause."""
+    conditions, rest = problem.equations, problem.known_rest
+    if conditions.program is None or rest is None:
+        return failure
+    x, k = rest.x + 0.1 * problem.units * generator(0).normal(size=(2, _SAMPLED, len(rest.x)))
+    shocks = np.tile(rest.shocks, (_SAMPLED, 1))
+    flaw = flaw_in_concavity(conditions, k[:, : len(conditions.states)], x, shocks)
+    return not_concave(conditions, flaw) if flaw else failure
+
+
+def not_concave(conditions: Conditions, flaw: str) -> NotConcave:
+    return NotConcave(
+        f"{conditions.name} cannot be solved from its first-order conditions, since {flaw}.",
+        Remedy("Use {method}, which finds the global optimum.", method="vfi"),
+    )
 
 
 class _Sample:

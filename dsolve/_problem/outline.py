@@ -79,6 +79,9 @@ class Outliner:
     def _from_edge(self, free: Outline, rest: Rest) -> Outline | None:
         """An axis that is fine near the last state that bad shocks leave affordable."""
         equations, side, edge = self.equations, rest.side, rest.k
+        widest = free.limits[side < 0]
+        if rest.is_steady and np.isfinite(widest) and not self._is_starved(widest, side):
+            edge = widest  # A bound that moves with the shocks is passed under good ones.
         lengths = lengths_at(equations, edge, self.nodes)
         if not can_stay(equations, np.array([edge]), self.nodes)[0] and self._is_starved(
             edge, side

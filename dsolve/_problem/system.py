@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from dsolve._equations.bounds import NEXT
 from dsolve._equations.choice import ChoiceEquations
 from dsolve._equations.conditions import Conditions
 from dsolve._equations.period import PeriodForm, period_form
@@ -143,14 +144,6 @@ class SystemProblem:
         x = self.rest.x
         return (x != 0) & ~self._is_defined(x * (1 - 2 * np.eye(len(x))))
 
-    @cached_property
-    def room(self) -> Array:
-        """About how far each unknown can move alone before an equation breaks down, to its unit."""
-        shares, x = np.geomspace(0.01, 0.99, 20), self.rest.x
-        moves = np.multiply.outer([shares, -shares], np.diag(self.units))
-        is_defined = np.logical_and.accumulate(self._is_defined(x + moves).all(axis=0))
-        return self.units * np.append(shares[0], [*shares[:-1], 1.0])[is_defined.sum(axis=0)]
-
     def _is_defined(self, x: Array) -> Array:
         """Whether the equations are finite at these steady values, with no pole on the way."""
         conditions, shape = self.equations, x.shape[:-1]
@@ -248,3 +241,19 @@ class SystemProblem:
             moves = np.where(in_logs[:states], x[:states] * np.log(k / x[:states]), k - x[:states])
             change = np.hstack([moves, shocks - self.center]) @ self.slopes.T
             return np.clip(np.where(in_logs, x * np.exp(change / x), x + change), *self.limits)
+
+    def linear_errors(self, k: Array) -> Array:
+        """How far `first_guess` misses the conditions at each state, with no risk."""
+        conditions, shocks = self.equations, np.tile(self.center, (len(k), 1))
+        x = self.first_guess(k, shocks)
+        k_next = x[:, : k.shape[1]]
+        inputs = conditions.named(k_next, shocks, self.first_guess(k_next, shocks), NEXT)
+        inputs |= conditions.named(k, shocks, x)
+        gaps, sizes = (
+            conditions.evaluate(nodes, inputs, (len(k),))
+            for nodes in (conditions.system.equations, conditions.form.sizes)
+        )
+        gaps[:, [bound.equation for bound in conditions.system.bounds]] *= 0
+        with np.errstate(all="ignore"):
+            errors = np.where(gaps == 0, 0.0, np.abs(gaps) / np.maximum(sizes, self.least_sizes))
+        return np.nan_to_num(errors, nan=np.inf).max(axis=1)

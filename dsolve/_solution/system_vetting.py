@@ -8,8 +8,7 @@ from dsolve._analysis.system_dynamics import SystemDynamics
 from dsolve._equations.objective import objective_form
 from dsolve._numerics.positions import points_of
 from dsolve._numerics.whitening import mahalanobis, whitening
-from dsolve._problem.choice import NotConcave
-from dsolve._problem.concavity import JUMP, flaw_in_concavity
+from dsolve._problem.concavity import JUMP, flaw_in_concavity, not_concave
 from dsolve._rules.base import Paths
 from dsolve._rules.convergence import Convergence
 from dsolve._rules.paths import visited_states
@@ -117,10 +116,8 @@ def _require_optimum(rule: SystemRule, path: Paths) -> None:
         flaw := flaw_in_concavity(conditions, path.k, path.k_next, shocks)
     ):
         return
-    cause = f"{conditions.name} cannot be solved from its first-order conditions, since {flaw}"
-    remedy = Remedy("Use {method}, which finds the global optimum.", method="vfi")
     if flaw == JUMP:  # It may pay only when it is taken again and again, which no search shows.
-        raise NotConcave(f"{cause}.", remedy)
+        raise not_concave(conditions, flaw)
     picks = np.repeat(np.linspace(0, len(path.k) - 1, _STATES_SEARCHED).astype(int), _TRIES)
     k, x, where = (table[picks] for table in path)
     others = _other_choices(rule, k, x, where)
@@ -141,7 +138,7 @@ def _require_optimum(rule: SystemRule, path: Paths) -> None:
             f"{n}={v:.6g}" for n, v in zip(conditions.choices, others[best], strict=False)
         )
         state = conditions.describe(k[best], shocks[picks[best]])
-        raise NotConcave(f"{cause}: at {state} the choice {choice} is better.", remedy)
+        raise not_concave(conditions, f"{flaw}: at {state} the choice {choice} is better")
 
 
 def _other_choices(rule: SystemRule, k: Array, x: Array, where: Array) -> Array:

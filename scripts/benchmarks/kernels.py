@@ -22,6 +22,7 @@ CASES: dict[str, tuple[models.Model, dict[str, Any]]] = {
         {"method": "vfi", "choice": "discrete", "grid": np.linspace(12, 32, 500)},
     ),
     "growth, gmm": (models.ChristianoEichenbaum(), {"method": "gmm"}),
+    "one shock, gmm": (models.TaylorUhlig(), {"method": "gmm"}),
     "savings, collocation": (models.ConsumptionSavings(), {}),
     "tree, collocation": (models.LucasTree(), {}),
     "tree, gmm": (models.LucasTree(), {"method": "gmm"}),
