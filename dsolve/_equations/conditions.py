@@ -140,7 +140,8 @@ class Conditions:
         if name not in names:
             self._refuse(
                 f"{unknown} is bounded, but no equation is named {unknown!r}",
-                "Give that name to the equation that may fail when the bound binds.",
+                "Give that name to the equation that may fail when the bound binds, or drop a "
+                "bound that never binds.",
             )
         return names.index(name)
 
@@ -161,6 +162,9 @@ class Conditions:
                 f"{', '.join(stems)}",
                 "Give one equation for each state and each control, and each its own name.",
             )
+        for name, node in zip(system.names, system.equations, strict=True):
+            if graph.nodes[node][0] in ("equal", "less", "less_equal"):
+                self._refuse(f"the equation {name!r} is a comparison", "Write it as left - right.")
         exogenous = {*self.shocks, *(name + NEXT for name in self.shocks), *self.states}
         for name, names in zip(system.names, inputs, strict=True):
             if names <= exogenous and self.program is None:

@@ -12,7 +12,7 @@ from dsolve._iteration.edges import with_room
 from dsolve._iteration.fixed_point import Fitted, FixedPoint
 from dsolve._iteration.grids import MOST_TENSOR_AXES, Size
 from dsolve._iteration.mesh import Mesh, extent_of
-from dsolve._iteration.region_search import Pilot, may_use_lines
+from dsolve._iteration.region_search import ROUGH, Pilot, may_use_lines
 from dsolve._iteration.scattered import Sample, mesh_on_sample
 from dsolve._numerics.period_solver import is_kinked
 from dsolve._numerics.positions import points_of
@@ -22,7 +22,7 @@ from dsolve._rules.convergence import Convergence, Patience
 from dsolve._rules.stored_means import Stored
 from dsolve._rules.system import SystemRule
 from dsolve._support.arrays import Array
-from dsolve._support.errors import ConvergenceError
+from dsolve._support.errors import ConvergenceError, InputError
 from dsolve._support.progress import report
 
 # Costs of a grid (see `extent_of`), each with the error below which it is not worth paying.
@@ -32,6 +32,7 @@ _MODEST = 4.0  # Two kinds of fit are tried up to this cost, before the better o
 # Errors at which no other kind is tried, at a modest cost and at any, by whether kinks bind.
 _GOOD, _ACCEPTABLE = {False: 1e-6, True: 3e-4}, {False: 5e-5, True: 5e-4}
 _HIGHEST_DEGREE = {False: 60, True: 16}  # By whether the points are a sample.
+_MOST_ASKED = 120
 _TOLERANCE, _NOISE = 1e-12, 1e-8
 _SPREAD, _OUTERMOST, _MOVED = 200, 100, 100
 
@@ -122,9 +123,14 @@ class Refinement:
                 except ConvergenceError as failure:
                     ladder.next = None
                     failures.append(failure)
-        if not (attempts := [attempt for ladder in ladders for attempt in ladder.done]):
+        if attempts := [attempt for ladder in ladders for attempt in ladder.done]:
+            return self._well_integrated(min(attempts, key=lambda attempt: attempt.error))
+        if self.is_scattered or self.tolerance or self.patience.most:
             raise failures[0]
-        return self._well_integrated(min(attempts, key=lambda attempt: attempt.error))
+        rough = self.pilot.fitted  # It is a solution too, and its error will be reported.
+        error = largest_error(rough.rule, *self.checked)
+        ending = Convergence(rough.steps, rough.sweep.residual, ROUGH, len(rough.mesh.where), error)
+        return Attempt(rough, ending, Size(rough.mesh.surface.degree))
 
     def _climb(self, ladder: _Ladder, error: float, most_cost: float) -> None:
         """`error` is the least so far. While there is no rule at all, any cost is worth paying."""
@@ -141,6 +147,10 @@ class Refinement:
         """A user's size. Nodes on each axis are knots where kinks bind."""
         if nodes and self.pilot.meets_kinks and may_use_lines(self.pilot.region):
             return self._at(next(self._knots([]))._replace(knots=nodes))
+        if max(degree or 0, nodes or 0) > _MOST_ASKED:
+            raise InputError(
+                f"A degree above {_MOST_ASKED} gains nothing over rounding.", "Use a lower one."
+            )
         is_scattered = self.is_scattered or self.pilot.is_kinked
         return self._at(
             Size(degree or (nodes or 2) - 1, most_points=self._sample_size * is_scattered)

@@ -30,7 +30,7 @@ from dsolve._support.arrays import Array, generator
 from dsolve._support.errors import ConvergenceError
 from dsolve._support.progress import report
 
-_ROUGH, _ROUGH_STEPS, _PLAIN_STEPS, _LEAST_RISK = 1e-6, 30, 40, 0.04
+ROUGH, _ROUGH_STEPS, _PLAIN_STEPS, _LEAST_RISK = 1e-6, 30, 40, 0.04
 _PATHS, _PERIODS, _PERIODS_AFTER_A_MOVE, _MOST_ROUNDS = 24, 9600, 12, 16
 # A side of the region is this many sds long, but within these multiples of the sample's reach.
 _LEAST_MARGIN, _MOST_MARGIN, _ROOM_FOR_LINES = 1.15, 1.7, 1.6
@@ -213,7 +213,9 @@ class RegionSearch:
         return moves * np.append(shares[is_mild.argmax(axis=0)], np.ones(len(moves) - states))
 
     def _axes(self, cov: Array) -> Array:
-        cov = cov + np.diag((_THINNEST * self.moves / self.sds) ** 2 + 1e-12 * cov.diagonal())
+        root = principal_axes(cov)  # Rounding may have left a negative variance on some axis.
+        floor = (_THINNEST * self.moves / self.sds) ** 2 + 1e-12 * np.abs(cov.diagonal())
+        cov = root.T @ root + np.diag(floor)
         return principal_axes(cov) if self._may_turn else np.diag(np.sqrt(np.diag(cov)))
 
     def _within_limits(self, region: Region, visited: Array | None = None) -> Region:
@@ -301,7 +303,7 @@ class RegionSearch:
 def _rough_solution(iteration: FixedPoint, start: Stored) -> Fitted:
     """Around a kink, Newton's method needs a start that has the right shape."""
     is_lined = iteration.mesh.fitter.knots is not None
-    return iteration.solve(start, _ROUGH, Patience(None, _ROUGH_STEPS), _PLAIN_STEPS * is_lined)
+    return iteration.solve(start, ROUGH, Patience(None, _ROUGH_STEPS), _PLAIN_STEPS * is_lined)
 
 
 def find_pilot(problem: SystemProblem, periods: int = _PERIODS, seed: int = 0) -> Pilot:

@@ -49,9 +49,8 @@ class Linear:
         # How far the linearised equations are from holding, beside the size of their terms.
         terms = self._rows[:, None] * np.abs(slopes) @ np.abs(self.directions)
         gaps = self._rows[:, None] * slopes @ self.directions
-        self.residual = float(
-            np.max(np.abs(gaps) / np.maximum(terms.max(axis=0, initial=0.0), 1e-300), initial=0.0)
-        )
+        sizes = np.maximum(terms.max(axis=0, initial=0.0), 1e-9 * terms.max(initial=1e-290))
+        self.residual = float(np.max(np.abs(gaps) / sizes, initial=0.0))
 
     @property
     def has_unit_root(self) -> bool:

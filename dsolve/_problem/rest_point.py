@@ -52,16 +52,28 @@ class _Trial(NamedTuple):
 def find_rest_point(conditions: Conditions, shocks: Array, guess: dict[str, float]) -> RestPoint:
     """Try each pattern of binding bounds, the fewest first, from more and more distant starts."""
     best: _Trial | None = None
-    for start in itertools.islice(_starts(conditions, shocks, guess), _MOST_STARTS):
-        for regimes in itertools.islice(_patterns(conditions), _MOST_REGIMES):
-            search = _Search(conditions, RestPoint(start, shocks, regimes))
-            trial = search.run()
-            if trial.misses.max() < _SOLVED:
-                if search.respects_bounds(trial.x):
-                    return RestPoint(search.tidied(trial), shocks, regimes)
-            elif best is None or trial.misses.max() < best.misses.max():
-                best = trial
+    for start, regimes in _attempts(conditions, shocks, guess):
+        search = _Search(conditions, RestPoint(start, shocks, regimes))
+        trial = search.run()
+        if trial.misses.max() < _SOLVED:
+            if search.respects_bounds(trial.x):
+                return RestPoint(search.tidied(trial), shocks, regimes)
+        elif best is None or trial.misses.max() < best.misses.max():
+            best = trial
     raise _failure(conditions, shocks, guess, best)
+
+
+def _attempts(
+    conditions: Conditions, shocks: Array, guess: dict[str, float]
+) -> Iterator[tuple[Array, tuple[float, ...]]]:
+    """Starts and patterns. The likely patterns get more starts before the rare ones get any."""
+    patterns = list(itertools.islice(_patterns(conditions), _MOST_REGIMES))
+    pairs = itertools.product(range(_MOST_STARTS), range(len(patterns)))
+    starts, later = list[Array](), _starts(conditions, shocks, guess)
+    for start, pattern in sorted(pairs, key=lambda pair: (pair[0] + 1) * (pair[1] + 1)):
+        starts += itertools.islice(later, max(start + 1 - len(starts), 0))
+        if start < len(starts):
+            yield starts[start], patterns[pattern]
 
 
 def _patterns(conditions: Conditions) -> Iterator[tuple[float, ...]]:
@@ -255,10 +267,12 @@ def _failure(
             for name, gap in zip(conditions.system.names, gaps, strict=True)
             if not np.isfinite(gap)
         ]
-        cause = "every solution that was found breaks a bound"
+        cause = "the equations have no finite slopes near the guess"
+        if best is None and conditions.system.bounds:
+            cause = "every solution breaks a bound"
         if names:
             cause = f"{', '.join(map(repr, names[:3]))} cannot be evaluated at the guess or near it"
-        return NoSteadyState(f"{conditions.name} has no steady state: {cause}.", remedy)
+        return NoSteadyState(f"No steady state of {conditions.name} was found: {cause}.", remedy)
     worst = np.argsort(-best.misses)[:3]
     misses = ", ".join(
         f"{conditions.system.names[i]!r} by {best.misses[i]:.1e}"

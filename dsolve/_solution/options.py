@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from dsolve._solvers import SOLVERS
 from dsolve._support.arrays import Array, whole_number
-from dsolve._support.errors import InputError, require_known
+from dsolve._support.errors import InputError, Remedy, require_known
 
 
 @cache
@@ -28,7 +29,7 @@ def checked_options(
             offered = ", ".join(option_names(run)) or "none"
             raise InputError(
                 f"The method {method!r} has no option {name!r} for this model (it has: {offered}).",
-                "A discretizer's options go in its name, as in 'tauchen(width=2.5)'.",
+                _where_it_belongs(name),
             )
         if name in ("nodes", "max_iterations", "degree"):
             options[name] = whole_number(name, value, least=2 if name == "nodes" else 1)
@@ -37,6 +38,13 @@ def checked_options(
         elif name == "grid":
             options[name] = _by_state("grid", value, states)
     return options
+
+
+def _where_it_belongs(option: str) -> str:
+    owners = [name for name, s in SOLVERS.items() if option in option_names(s.solve_system)]
+    if len(owners) == 1:
+        return Remedy("It goes with {method}.", method=owners[0])
+    return "A discretizer's options go in its name, as in 'tauchen(width=2.5)'."
 
 
 def _rising(name: str, values: Any) -> Array:

@@ -40,6 +40,7 @@ def vetted_system(rule: SystemRule, report: Convergence) -> tuple[SystemRule, Co
         ) from None
     if isinstance(rule, ValuedRule):
         _warn_if_confined(rule, path)
+        _warn_if_a_corner_may_be_missed(rule, path)
     else:
         _require_optimum(rule, path)
     is_inside = rule.covers(path.k, path.where, path.k_next)
@@ -106,6 +107,20 @@ def _warn_if_confined(rule: ValuedRule, path: Paths) -> None:
             warn(
                 f"No shock moves {name} from the grid point {k[0]:.6g}, so it has no variance.",
                 "If it should move, use a finer grid.",
+            )
+
+
+def _warn_if_a_corner_may_be_missed(rule: ValuedRule, path: Paths) -> None:
+    """The search follows a jump only where it fixes one choice at a value that it can work out."""
+    conditions, form = rule.equations, objective_form(rule.equations)
+    free = conditions.choices[rule.state_count * isinstance(rule, DiscreteRule) :]
+    if any(len(form.graph.inputs_of(gap) & {*free}) > 1 for gap in form.gaps):
+        shocks = points_of(rule.process, path.where)
+        if flaw_in_concavity(conditions, path.k, path.k_next, shocks) == JUMP:
+            warn(
+                f"The reward of {conditions.name} jumps along a curve of several choices, and the "
+                "search may miss a best choice that lies on that curve.",
+                Remedy("Check the answer with {choice}.", choice="discrete"),
             )
 
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from random_problems.families import FAMILIES
-from random_problems.trial import REFUSED, RIGHT, WARNED, WRONG, Trial, judge
+from random_problems.trial import DECLINED, REFUSED, RIGHT, WARNED, WRONG, Trial, judge
 
 import dsolve
 from dsolve._support.errors import warn
@@ -19,7 +19,9 @@ def test_a_random_problem_is_solved(family, seed):
     verdict, detail = judge(trial)
     assert verdict != WRONG, (detail, trial.description)
     # GMM may decline a household with no income, and a spline may admit that it missed a spike.
-    assert verdict == RIGHT or trial.description.startswith(("gmm", "continuous")), detail
+    assert verdict in (RIGHT, DECLINED) or trial.description.startswith(("gmm", "continuous")), (
+        detail
+    )
 
 
 def test_the_judge_tells_the_verdicts_apart():

@@ -100,6 +100,7 @@ def largest_error(solution, push=1.0):
     return max(np.abs(found[name] / exact[name] - 1).max() for name in exact)
 
 
+@pytest.mark.filterwarnings("ignore:The tauchen chain is far")
 @pytest.mark.parametrize("model", EXACT)
 @pytest.mark.parametrize("process", PROCESSES)
 @pytest.mark.parametrize("method", ["collocation", "gmm"])
