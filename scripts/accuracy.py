@@ -24,7 +24,6 @@ def cases() -> dict[str, tuple[models.Model, dict[str, Any]]]:
     volatile = shocks.StochasticVolatility(
         rho=0.95, log_variance_mean=2 * np.log(0.021), log_variance_rho=0.9, log_variance_sigma=0.2
     )
-    chain = shocks.discretize(shocks.AR1(rho=0.54, sigma=0.05), "rouwenhorst", n=5)
     plain = {
         "Hansen": example("hansen", "Hansen"),
         "Christiano and Eichenbaum": models.ChristianoEichenbaumHours(),
@@ -36,7 +35,7 @@ def cases() -> dict[str, tuple[models.Model, dict[str, Any]]]:
         **{f"{n} countries": models.MultiCountry(countries=n) for n in (2, 4, 10)},
         "zero bound": example("zero_bound", "ZeroBound"),
     }
-    sudden_stops = example("sudden_stops", "SuddenStops", law=chain), {"domain": (-1.05, -0.4)}
+    sudden_stops = example("sudden_stops", "SuddenStops"), {"domain": (-1.05, -0.4)}
     return {name: (model, {}) for name, model in plain.items()} | {"sudden stops": sudden_stops}
 
 

@@ -19,7 +19,7 @@ class SuddenStops(models.EquilibriumModel):
     omega: float = 0.31
     kappa: float = 0.32
     eta: float = 1 / 0.83 - 1
-    law: shocks.Law = shocks.AR1(rho=0.54, sigma=0.05)
+    law: shocks.Law = shocks.discretize(shocks.AR1(rho=0.54, sigma=0.05), "rouwenhorst", n=5)
     state_names = ("b",)
     control_names = ("c", "mu")  # Consumption of tradable goods, and the price of the limit.
     guess = {"b": -0.9, "c": 1.0, "mu": 0.0}

@@ -80,6 +80,11 @@ class FixedPoint:
         )
         x = given[:, : problem.slopes.shape[1]] @ problem.slopes.T
         change = mesh.expect(np.hstack([given, x]) @ slopes.T) * (problem.guide is not None)
+        if is_logged.any():  # A term that is plainly linear may come close to zero.
+            table = np.column_stack([np.broadcast_to(term, len(given)) for term in terms])
+            guesses = steady + change, steady * np.exp(change / steady)
+            in_levels, in_logs = (np.abs(mesh.expect(table) - g).mean(axis=0) for g in guesses)
+            is_logged &= ~(in_levels < 0.01 * in_logs)
         sizes = np.maximum(np.abs(steady), np.abs(change).max(axis=0))
         units = np.where(is_logged, steady, np.where(sizes > 0, sizes, 1.0))
         table = mesh.fitter.fit((change + steady * ~is_logged) / units)

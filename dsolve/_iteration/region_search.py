@@ -36,6 +36,7 @@ _PATHS, _PERIODS, _PERIODS_AFTER_A_MOVE, _MOST_ROUNDS = 24, 9600, 12, 16
 _LEAST_MARGIN, _MOST_MARGIN, _ROOM_FOR_LINES = 1.15, 1.7, 1.6
 _THINNEST = 0.2  # As a share of how far a user may move a state.
 _ROUGHLY_LINEAR, _MOST_HALVINGS = 0.01, 20
+_MOST_NODES = 2000
 _FARTHEST = 2.0  # A rule is not believed beyond this multiple of its region.
 _BEHIND = 0.03  # Knots crowd towards a bound, with the origin of their log this far behind it.
 
@@ -125,7 +126,12 @@ class RegionSearch:
         is_near = self._is_near(rule, paths)
         is_whole = bool(is_near.all())
         is_near[:, : skipped * is_whole] = False
-        is_near[:, 0] |= not is_near.any()
+        if not is_near.any():
+            name = self.problem.equations.name
+            raise ConvergenceError(
+                f"The conditions of {name} have no solution at its steady state, given the rule.",
+                "Check whether a kink lies there.",
+            )
         usual = Paths(*(table[is_near] for table in paths))
 
         # Each state in turn goes up and down, or anywhere in its domain, from points of the paths.
@@ -141,8 +147,10 @@ class RegionSearch:
         k = np.where(self.origin[: self.states] > -np.inf, k * np.exp(steps), k + steps)
         k = np.clip(k, *self.limits[:, : self.states])
         k = np.where(np.isnan(low), k, low + (high - low) * stream.random(k.shape))
-        if not count:
-            return Sample(usual, Paths(*(table[:0] for table in usual)), is_whole)
+        if not count:  # The shocks are then all there is, and a chain's rare states count too.
+            nodes = process.node_positions[:_MOST_NODES] if process.is_finite else usual.where[:0]
+            k = repeated(rule.anchor, len(nodes))
+            return Sample(usual, Paths(k, rule.next_state(k, nodes), nodes), is_whole)
         uniforms = stream.random((count, _PERIODS_AFTER_A_MOVE, process.draws))
         moved = rule.follow(self.problem.states_at(k), process.paths(uniforms, usual.where[picks]))
         is_near = self._is_near(rule, moved)

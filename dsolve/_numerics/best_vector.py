@@ -27,6 +27,7 @@ class Search(NamedTuple):
     units: Array
     controls: Array  # Values to try in turn where the last ones are infeasible.
     scan: Array  # Next states from which to climb.
+    starts: int  # From how many values of the controls to climb. One serves if they have one peak.
     is_concave: bool  # Then the scan serves only where the guess is infeasible.
 
 
@@ -211,8 +212,8 @@ def _best(search: Search, room: _Room, table: Array, row: int) -> float:
     for pattern in range(1 << len(breaks)):
         for peak in range(_PEAKS):
             room.peaks[peak] = -math.inf
-        for point in range(len(search.scan) + _PEAKS):
-            peak = point - len(search.scan)
+        for turn in range(len(search.scan) * search.starts + _PEAKS):
+            peak, point = turn - len(search.scan) * search.starts, turn // search.starts
             _open_bounds(search, room)
             is_allowed = peak < 0 or room.peaks[peak] > -math.inf
             for index in range(len(breaks)):
@@ -224,6 +225,8 @@ def _best(search: Search, room: _Room, table: Array, row: int) -> float:
                 x[_LOW, i] = x[_HIGH, i] = min(max(search.scan[point, i], x[_LOW, i]), x[_HIGH, i])
             if not is_allowed:
                 continue
+            for i in range(states, x.shape[1] if search.starts > 1 else 0):
+                x[_X, i] = search.controls[turn % search.starts, i - states]
             for i in range(x.shape[1] if peak >= 0 else 0):
                 x[_X, i] = x[_FIRST_PEAK + peak, i]
             worth = _climb(search, room, table, row)
@@ -276,7 +279,7 @@ def best_choices(
     def part(first: int, last: int) -> None:
         _choose(search, _new_room(search), table, points, results, periods, first, last)
 
-    cost = 2000 * periods * (1 if search.is_concave else len(search.scan))
+    cost = 2000 * periods * (1 if search.is_concave else len(search.scan) * search.starts)
     run_in_parts(part, len(rows) // periods, cost)
     return results
 
@@ -298,7 +301,7 @@ def _rewards(
         has_room = _set_state(search, room, given[point])
         for move in range(rewards.shape[1]):
             best = -math.inf
-            for index in range(-1, len(breaks)):
+            for index in range(-search.starts, len(breaks)):
                 if index >= 0 and breaks[index, 0] < states:
                     continue
                 is_allowed = has_room and _open_bounds(search, room)
@@ -314,7 +317,8 @@ def _rewards(
                         x[_LOW, i] = x[_HIGH, i] = value
                     elif index < 0:
                         is_warm = move > 0 and rewards[point, move - 1] > -math.inf
-                        x[_X, i] = x[_BEST, i] if is_warm else search.controls[0, i - states]
+                        x[_X, i] = search.controls[-1 - index, i - states]
+                        x[_X, i] = x[_BEST, i] if is_warm and search.starts == 1 else x[_X, i]
                 if is_allowed:
                     best = _kept_if_best(room, _climb(search, room, table, -1), best)
             rewards[point, move] = best

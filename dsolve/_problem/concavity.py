@@ -36,6 +36,14 @@ def flaw_in_concavity(conditions: Conditions, k: Array, x: Array, shocks: Array)
     return None if sample.has_convex_bounds() else "its bounds do not enclose a convex set"
 
 
+def is_concave_in_controls(conditions: Conditions, k: Array, x: Array, shocks: Array) -> bool:
+    """Whether the reward is smooth and concave in the controls alone, at these points."""
+    sample = _Sample(conditions, np.hstack([k, shocks, x]))
+    form, controls = sample.form, {*conditions.choices[sample.states :]}
+    has_kink = any(form.graph.inputs_of(gap) & controls for gap in form.gaps)
+    return not has_kink and sample.is_concave(first=2 * sample.states)
+
+
 def explained(failure: ConvergenceError, problem: SystemProblem) -> DsolveError:
     """A solver's failure on first-order conditions, or its likely cause."""
     conditions, rest = problem.equations, problem.known_rest
@@ -90,11 +98,12 @@ class _Sample:
             pairs.append((near, far))
         return pairs
 
-    def is_concave(self) -> bool:
+    def is_concave(self, first: int = 0) -> bool:
+        """In the states and the choices, from the `first` of them on."""
         inputs, constants = self._inputs(self.points), self.conditions.constants
         hessians = self.form.derivatives.hessians(inputs, constants, len(self.points))
         is_sound = np.isfinite(self.reward(self.points)) & np.isfinite(hessians).all(axis=(1, 2))
-        hessians = hessians[is_sound]
+        hessians = hessians[is_sound, first:, first:]
         sizes = np.sqrt(np.abs(np.diagonal(hessians, axis1=1, axis2=2)))
         sizes[sizes == 0] = 1.0
         bends = np.linalg.eigvalsh(hessians / sizes[:, None] / sizes[..., None])

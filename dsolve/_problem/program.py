@@ -6,8 +6,9 @@ import numpy as np
 
 from dsolve._equations.objective import objective_form
 from dsolve._numerics.best_vector import Search
+from dsolve._problem.concavity import is_concave_in_controls
 from dsolve._problem.system import SystemProblem
-from dsolve._support.arrays import Array
+from dsolve._support.arrays import Array, generator
 
 _SCANNED = {1: 48, 2: 9}  # Points a state.
 _SHARES = (0.5, 0.9, 0.1, 0.999, 0.001)
@@ -26,18 +27,29 @@ def new_search(
     coarse = [np.interp(np.linspace(0, len(g) - 1, count), np.arange(len(g)), g) for g in grids]
     knots = (np.array(grids[0]), np.array(grids[1] if states > 1 else [0.0, 1.0]))
     controls = controls_to_try(problem)
-    units = np.append(
-        np.ptp(domain[:states], axis=1), np.where(controls[0] != 0, np.abs(controls[0]), 1.0)
-    )
+    units = np.where(controls[0] != 0, np.abs(controls[0]), problem.units[states : len(domain)])
+    units = np.append(np.ptp(domain[:states], axis=1), units)
+    scan = np.array([*itertools.product(*coarse)])
     return Search(
         objective,
         knots,
         domain,
         units,
         controls,
-        np.array([*itertools.product(*coarse)]),
+        scan,
+        1 if is_concave or _has_one_peak(problem, scan, controls) else len(controls),
         is_concave,
     )
+
+
+def _has_one_peak(problem: SystemProblem, scan: Array, controls: Array) -> bool:
+    stream, conditions, count = generator(0), problem.equations, 400
+    k, k_next = scan[stream.integers(len(scan), size=(2, count))]
+    k_next[::2] = k[::2]  # Far moves may all be infeasible.
+    x = np.hstack([k_next, controls[stream.integers(len(controls), size=count)]])
+    x = np.pad(x, [(0, 0), (0, len(conditions.unknowns) - x.shape[1])])
+    shocks = problem.process.states[stream.integers(len(problem.process.states), size=count)]
+    return is_concave_in_controls(conditions, k, x, shocks)
 
 
 def controls_to_try(problem: SystemProblem) -> Array:

@@ -218,6 +218,8 @@ class _Search:
         rows = np.where(rows > 0, rows, 1.0)
         matrix = np.vstack([matrix / rows[:, None], np.sqrt(damping) * np.eye(len(units))])
         right_side = np.append(-gaps / rows, np.zeros(len(units)))
+        if not np.isfinite(matrix).all() or not np.isfinite(right_side).all():  # LAPACK may hang.
+            return np.full(len(units), np.nan), units
         return np.linalg.lstsq(matrix, right_side, rcond=1e-13)[0], units
 
     def _newton(self, trial: _Trial) -> _Trial:

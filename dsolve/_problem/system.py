@@ -142,9 +142,9 @@ class SystemProblem:
     def keeps_sign(self) -> Array:
         """Whether some equation breaks down if an unknown takes the other sign than at rest."""
         x = self.rest.x
-        return (x != 0) & ~self._is_defined(x * (1 - 2 * np.eye(len(x))))
+        return (x != 0) & ~self.is_defined(x * (1 - 2 * np.eye(len(x))))
 
-    def _is_defined(self, x: Array) -> Array:
+    def is_defined(self, x: Array) -> Array:
         """Whether the equations are finite at these steady values, with no pole on the way."""
         conditions, shape = self.equations, x.shape[:-1]
         nodes = [*conditions.system.equations, *(conditions.program or ())[:1]]

@@ -106,4 +106,5 @@ def draw(random: np.random.Generator) -> Trial:
         ratios = np.vstack([saved / (beta * shares[:, None]), model.plain(path, "n") / n])
         return float(np.abs(ratios - 1).max())
 
-    return Trial(f"{method}, {process}, {model}", error, ALLOWED[method])
+    # In such units, a steady state need not be found with no guess at all.
+    return Trial(f"{method}, {process}, {model}", error, ALLOWED[method], may_refuse=not rough)

@@ -21,7 +21,8 @@ from dsolve._support.errors import ConvergenceError, InputError, ModelError, Rem
 _NODES = {1: (24, 100, 300), 2: (12, 24, 48)}
 _DISCRETE_NODES = {1: 500, 2: 36, 3: 11}
 _MANY_STATES, _ERROR_SOUGHT, _MOST_ROUNDS = 40_000, 3e-7, 20
-_SDS, _GROWTH = 6.0, 0.4
+_SDS, _MOST_SDS, _GROWTH = 6.0, 15.0, 0.4
+_CLEARANCE = 0.05  # From a bound at which nothing is feasible, as a share of the way to rest.
 # With no concavity the best choice may be far off, so the domain starts this much wider in logs.
 _FAR = 1.0
 
@@ -96,6 +97,7 @@ class _Box:
         self.is_free = np.array([name not in problem.domain for name in names])
         self.ends = np.array([problem.domain.get(name, (0.0, 0.0)) for name in names]).T
         self.origin = np.where(self.ends[0] > 0, 0.0, -np.inf)
+        self.limits = problem.limits[:, : len(names)].copy()
         if self.is_free.any():
             self._around_steady_state(0.0)
         self.is_concave = self._seems_concave()
@@ -136,7 +138,7 @@ class _Box:
             places = np.array([f(coordinates(k, self.origin), axis=0) for f in (np.min, np.max)])
             ends, signs = coordinates(self.ends, self.origin), np.array([[-1], [1]])
             is_near = signs * (ends - places) < 0.12 * np.ptp(ends, axis=0)
-            is_short = is_near & self.is_free & (self.ends != self.problem.limits[:, :states])
+            is_short = is_near & self.is_free & (self.ends != self.limits)
             if not is_short.any():
                 break
             growth = _GROWTH + 4 * rule.at_edge(k, x, where).mean(axis=0).T.clip(max=0.5)
@@ -154,18 +156,22 @@ class _Box:
             ) from None
         is_logged = self.is_free & problem.keeps_sign[:states] & (k > 0)
         self.origin = np.where(is_logged, 0.0, self.origin)
-        reach = np.maximum(
-            _SDS * problem.sds[:states], (0.2 / states + far) * problem.units[:states]
-        )
+        sds, reach = problem.sds[:states], (0.2 / states + far) * problem.units[:states]
+        if states > 1 and not far:  # One state far out of its range would push the other out too.
+            reach = np.where(sds > 0, np.minimum(reach, _MOST_SDS * sds), reach)
+        reach = np.maximum(_SDS * sds, reach)
+        for side, state in np.argwhere(np.isfinite(coordinates(self.limits, self.origin))):
+            x, limit = problem.rest.x.copy(), self.limits[side, state]
+            x[state] = limit
+            if not problem.is_defined(x):
+                self.limits[side, state] = limit + _CLEARANCE * (k[state] - limit)
         self._move_to(
             coordinates(k, self.origin)
             + np.array([[-1], [1]]) * reach / np.where(is_logged, k, 1.0)
         )
 
     def _move_to(self, places: Array) -> None:
-        ends = np.clip(
-            from_coordinates(places, self.origin), *self.problem.limits[:, : len(self.origin)]
-        )
+        ends = np.clip(from_coordinates(places, self.origin), *self.limits)
         self.ends = np.where(self.is_free, ends, self.ends)
 
     def _seems_concave(self) -> bool:

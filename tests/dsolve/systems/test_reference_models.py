@@ -99,7 +99,7 @@ def test_long_run_risk():
 
 
 def test_sudden_stops():
-    solution = dsolve.solve(SuddenStops(), "rouwenhorst", n=5, domain={"b": (-1.05, -0.4)})
+    solution = dsolve.solve(SuddenStops(), domain={"b": (-1.05, -0.4)})
     rule = solution.evaluate(b=[-1.0, -0.9, -0.8], state=0)["b_next"]
     assert_allclose(rule, [-0.44932, -0.74596, -0.87944], rtol=0, atol=1e-3)
     assert solution.moments(["b"]).frame.loc["b", "mean"] == pytest.approx(-0.90836, abs=1e-4)
@@ -118,6 +118,6 @@ def test_an_example_is_short_and_runs_from_the_command_line(file, capsys):
     assert len(file.read_text(encoding="utf-8").splitlines()) < 50
     flags = "--method perturbation"
     if file.stem == "sudden_stops":
-        flags = "--discretizer rouwenhorst -n 5 --domain -1.05 -0.4"
+        flags = "--range b -1.05 -0.4"
     assert main(["solve", str(file), "--quiet", *flags.split()]) == 0
     assert "solved by" in capsys.readouterr().out
