@@ -31,9 +31,11 @@ from dsolve.shocks._internal import LawView
 
 _STATES_LISTED = 40_000
 _DEGREES, _MOST_ENTRIES = (6, 8, 10, 13, 17, 22), 5.2e7
+_MOST_SPARSE_ENTRIES = 5e6  # With a row for each state of a chain, every step reads them all.
 # Two degrees must give means and sds this close, in sds, for the higher to count as exact.
 # Their kurtoses may differ by a hundred times as much.
 _AGREEMENT = 2e-5
+_BETTER_THAN_SIMULATED = 1e-3  # A simulation errs by several times as much.
 # A lottery blurs the state by a share of a cell each period, so it needs a very fine grid.
 _LOTTERY_STATES, _FEWEST_KNOTS, _MOST_KNOTS, _FEWEST_USED = 200_000, 1000, 8000, 200
 
@@ -142,7 +144,7 @@ class SystemDynamics(Dynamics):
     @cached_property
     def _most_exact(self) -> tuple[Operator | None, bool]:
         """Polynomials if two degrees agree, or else a lottery, and whether kurtosis is right."""
-        earlier, best = None, None
+        earlier, best, least = np.array(np.nan), None, _BETTER_THAN_SIMULATED
         for operator in self._polynomials() if self.rule.has_euler_equation else ():
             try:
                 long_run = OnTables(operator)
@@ -151,19 +153,17 @@ class SystemDynamics(Dynamics):
                 kurtosis = np.where(sd > 0, long_run.shape(request)[1], 0.0)
             except (ConvergenceError, ValueError):
                 break
-            found, allowed = (
-                np.array([mean, sd, kurtosis * sd / 100]),
-                _AGREEMENT * sd + 1e-10 * np.abs(mean),
-            )
-            agrees = (
-                (np.abs(found - earlier) <= allowed).all(axis=1)
-                if earlier is not None
-                else np.zeros(3, bool)
-            )
-            if agrees.all():
+            found = np.array([mean, sd, kurtosis * sd / 100])
+            with np.errstate(all="ignore"):
+                gaps = np.abs(found - earlier) / (sd + 1e-5 * np.abs(mean) + 1e-300)
+            gaps, earlier = np.nan_to_num(gaps, nan=np.inf).max(axis=1), found
+            if gaps.max() < _AGREEMENT:
                 return operator, True
-            earlier, best = found, operator if agrees[:2].all() else best
-        return (self._lottery, True) if best is None else (best, False)
+            if gaps[:2].max() < max(least, _AGREEMENT):
+                best, least = operator, gaps[:2].max()
+        if least < _AGREEMENT or self._lottery is None:
+            return best, False
+        return self._lottery, True
 
     def _polynomials(self, degrees: tuple[int, ...] = _DEGREES) -> Iterator[Polynomials]:
         """Those of rising degree that are affordable."""
@@ -173,13 +173,11 @@ class SystemDynamics(Dynamics):
             region = self._region
         except ModelError:
             return
+        is_dense = len(self.rule.problem.layout.row_positions) == 1
         for degree in degrees:
-            points, following, _ = extent_of(self.rule.problem, region, Size(degree))
-            following = max(following, points * len(self.rule.problem.layout.row_positions))
-            if (
-                following * terms_of(len(region.origin) + len(region.shocks.sides), degree)
-                > _MOST_ENTRIES
-            ):
+            following = extent_of(self.rule.problem, region, Size(degree))[1]
+            entries = following * terms_of(len(region.origin) + len(region.shocks.sides), degree)
+            if entries > (_MOST_ENTRIES if is_dense else _MOST_SPARSE_ENTRIES):
                 return
             operator = Polynomials(self.rule, region, degree)
             if not np.isfinite(operator.k_next).all():

@@ -175,12 +175,21 @@ class Conditions:
 
     def _warn_if_mistimed(self) -> None:
         """A law of motion as papers print it, s' = f(s, e'), would have its shock averaged away."""
-        system, form = self.system, self.form
+        system, graph = self.system, self.form.graph
+
+        def is_set(equation: int, name: str) -> bool:
+            """Whether a variable, or its log, stands alone on one side."""
+            terms = [
+                graph.nodes[t] for t in self.form.terms(equation) if name in graph.inputs_of(t)
+            ]
+            leaves = [graph.nodes[term[1]] if term[0] == "log" else term for term in terms]
+            return leaves == [("input", name)]
+
         for name, node in zip(system.names, system.equations, strict=True):
-            terms = [form.graph.nodes[term] for term in form.terms(node)]
-            leaves = [form.graph.nodes[t[1]] if t[0] == "log" else t for t in terms]
-            states = [state for state in self.states if ("input", state + NEXT) in leaves]
-            shocks = [s for s in self.shocks if s + NEXT in form.graph.inputs_of(node)]
+            held = graph.inputs_of(node)
+            shocks = [shock for shock in self.shocks if shock + NEXT in held]
+            is_plain = not held & {unknown + NEXT for unknown in self.unknowns}
+            states = [s for s in self.states if is_set(node, s + NEXT) and (is_plain or s in held)]
             if states and shocks:
                 warn(
                     f"{self.name}: the equation {name!r} ties {states[0]}_next, which is decided "

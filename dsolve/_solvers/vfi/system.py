@@ -21,6 +21,7 @@ from dsolve._support.errors import ConvergenceError, InputError, ModelError, Rem
 _NODES = {1: (24, 100, 300), 2: (12, 24, 48)}
 _DISCRETE_NODES = {1: 500, 2: 36, 3: 11}
 _MANY_STATES, _ERROR_SOUGHT, _MOST_ROUNDS = 40_000, 3e-7, 20
+_ROUNDS_FOR_NODES = 3
 _SDS, _MOST_SDS, _GROWTH = 6.0, 15.0, 0.4
 _CLEARANCE = 0.05  # From a bound at which nothing is feasible, as a share of the way to rest.
 # With no concavity the best choice may be far off, so the domain starts this much wider in logs.
@@ -123,7 +124,7 @@ class _Box:
     def widened(self, patience: Patience) -> ValuedRule | None:
         """Grow each free side that the economy runs into. The result is the last rough rule."""
         rule, states = None, len(self.is_free)
-        for _ in range(_MOST_ROUNDS * bool(self.is_free.any())):
+        for turn in range(_MOST_ROUNDS * bool(self.is_free.any())):
             try:
                 bellman = Bellman(
                     self.problem, self.axes(_NODES[states][0] * (1 if self.is_concave else 2))
@@ -138,6 +139,10 @@ class _Box:
             places = np.array([f(coordinates(k, self.origin), axis=0) for f in (np.min, np.max)])
             ends, signs = coordinates(self.ends, self.origin), np.array([[-1], [1]])
             is_near = signs * (ends - places) < 0.12 * np.ptp(ends, axis=0)
+            if self.is_concave and not self.problem.process.is_finite and turn < _ROUNDS_FOR_NODES:
+                # A polynomial in the shocks spreads the harm of a choice cut short at any node.
+                moves = rule.x[..., :states].reshape(-1, 1, states)
+                is_near |= (signs * (moves - self.ends) >= 0).any(axis=0)
             is_short = is_near & self.is_free & (self.ends != self.limits)
             if not is_short.any():
                 break
