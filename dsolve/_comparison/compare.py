@@ -29,7 +29,7 @@ from dsolve._support.errors import (
 )
 from dsolve._support.progress import report, showing_progress
 from dsolve._support.threads import using_workers
-from dsolve.models import ChoiceModel, Model, PricingModel
+from dsolve.models import ChoiceModel, EquilibriumModel, Model, PricingModel
 from dsolve.models._internal import file_view, has_one_choice, require_model
 from dsolve.shocks import Law, MarkovChain, ShockProcess
 from dsolve.shocks._internal import discretize_unchecked, plain_difference, same_law
@@ -86,7 +86,8 @@ def compare(
     method : str or sequence of str, optional
         Solvers: by default collocation, or value iteration if the problem needs it. Perturbation
         needs no discretizer, and so has one case, or one for each of a list ``order=[1, 2]``.
-        For a Dynare file the default is both orders, and then collocation.
+        For a Dynare file, and for equilibrium conditions with too many shocks for a chain, the
+        default is both orders and then collocation.
     nodes : int or sequence of int, optional
         Nodes of the endogenous state.
     benchmark : str or shocks.ShockProcess
@@ -142,6 +143,9 @@ def compare(
             is_small = isinstance(model, ChoiceModel) and len(model.state_names) <= 2
             rival = "vfi" if is_small or isinstance(model, PricingModel) else "gmm"
             methods = list(dict.fromkeys([default, rival]))  # Only solvers are left to compare.
+        is_alone = discretizers is None and _has_no_chain(model, processes, truth)
+        if method is None and is_alone:  # The benchmark against itself would say nothing.
+            methods, options = ["perturbation", *methods], {"order": [1, 2], **options}
         methods = [name or default for name in methods]
         cases = [
             _Case(truth.process, None, name, None, 0.0, order)
@@ -159,8 +163,10 @@ def compare(
         yardstick, rows, solutions = Yardstick(truth, variable), [], {}
         for number, (label, case) in enumerate(zip(_labels(cases), cases, strict=True), 1):
             report(f"solving {number} of {len(cases)}: {label}")
+            is_truth = is_alone and case.method == truth.method and case.nodes is None
+            is_truth = is_truth and options.keys() <= {"order"}
             try:
-                solution = _timed_solve(model, case, options)
+                solution = truth if is_truth else _timed_solve(model, case, options)
                 rows.append(_row(case, solution, yardstick, seed))
                 solutions[label] = solution
             except (ConvergenceError, ModelError) as failure:
@@ -168,17 +174,24 @@ def compare(
                     raise
                 warn(f"The table leaves out {label}. {failure.cause}")
         everything = {yardstick.benchmark_label: truth, **solutions}
+        drawn = {label: one for label, one in solutions.items() if one is not truth} or solutions
         return Comparison(
             frame=pd.DataFrame(rows, pd.Index(list(solutions), name="case")),
             moments=pd.concat(
                 {k: yardstick.moments(v) for k, v in everything.items()}, names=["case"]
             ),
-            policies=yardstick.shock_curves(solutions),
-            _by_state=yardstick.state_curves(solutions),
+            policies=yardstick.shock_curves(drawn),
+            _by_state=yardstick.state_curves(drawn),
             solutions=solutions,
             benchmark=truth,
             _wording=yardstick.wording(_euler_columns(truth, seed)["euler_law_max"]),
         )
+
+
+def _has_no_chain(model: Model, processes: list[Any], truth: Solution) -> bool:
+    """Whether these are equilibrium conditions with too many shocks for any default chain."""
+    is_continuous = isinstance(model, EquilibriumModel) and not isinstance(model.law, MarkovChain)
+    return is_continuous and [process.label for process, *_ in processes] == [truth.process.label]
 
 
 def _require_no_unit_root(model: Model) -> None:

@@ -1,6 +1,6 @@
 """The figure of a comparison."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,18 @@ from dsolve._display.plotting import literal, new_figure
 from dsolve._display.styles import plot_styles
 
 _SMALLEST_ERROR = 1e-16
+_OF_ORDERS: tuple[dict[str, Any], ...] = (
+    {"color": "#332288", "marker": "h", "linestyle": (0, (7, 2))},
+    {"color": "#999933", "marker": "*", "linestyle": (0, (2, 1.5))},
+)
+
+
+def case_styles(cases: Iterable[str], reference: str) -> dict[str, dict[str, Any]]:
+    """The same look for a case in every figure. Each order of perturbation has its own colour."""
+    styles = plot_styles(case for case in cases if case != reference)
+    for order, look in enumerate(_OF_ORDERS, 1):
+        styles[f"perturbation(order={order})"] = look
+    return {**styles, reference: {"color": "black", "marker": "", "linestyle": "-"}}
 
 
 def plot_comparison(
@@ -30,8 +42,7 @@ def plot_comparison(
     legend_rows = -(-len(cases) // 3)
     size = (max(4.4 * columns, 7.2), 6.2 + 0.22 * legend_rows)
     figure, axes = new_figure(2, columns, size=size)
-    styles = plot_styles(case for case in cases if case != reference)
-    styles[reference] = {"color": "black", "marker": "", "linestyle": "-"}
+    styles = case_styles(cases, reference)
     for (rules, errors), shock in zip(axes.T, shocks, strict=False):
         for order, case in enumerate(cases):
             curve = policies[(policies["shock"] == shock) & (policies["case"] == case)]
@@ -44,6 +55,8 @@ def plot_comparison(
                     curve["at"], np.maximum(curve["error"].abs(), _SMALLEST_ERROR), **look
                 )
         _trim_troughs(errors, policies[policies["case"] != reference])
+        for panel in (rules, errors):
+            panel.locator_params(axis="x", nbins=5)
         rules.set(xlabel=literal(shock), ylabel=literal(variable))
         errors.set(xlabel=literal(shock), ylabel=literal(error_label))
     if volatility is not None:

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from dsolve._comparison.figure import case_styles
 from dsolve._display.plotting import literal, new_figure
-from dsolve._display.styles import plot_styles
 from dsolve._solution.solution import Solution
 from dsolve._solvers import uses_the_law
 from dsolve._support.errors import InputError
@@ -15,10 +15,6 @@ from dsolve.shocks._internal import LawView
 
 _MOST_SHOCKS, _MOST_VARIABLES = 4, 4
 _ROUNDING = 1e-10  # A response this small beside the largest is none.
-_OF_ORDERS = (
-    {"color": "#D55E00", "marker": "s", "linestyle": (0, (5, 2))},
-    {"color": "#0072B2", "marker": "o", "linestyle": (0, (1, 1.2))},
-)
 
 
 def response_frame(benchmark: Solution, solutions: Mapping[str, Solution]) -> pd.DataFrame:
@@ -54,10 +50,7 @@ def plot_responses(frame: pd.DataFrame, preferred: Sequence[str], title: str) ->
     shocks, names = shocks[:_MOST_SHOCKS], (names or shocks)[:_MOST_VARIABLES]
     size = (max(3.1 * len(names), 7.2), 2.4 * len(shocks) + 0.8 + 0.22 * -(-len(cases) // 3))
     figure, axes = new_figure(len(shocks), len(names), size=size, sharex=True)
-    styles = plot_styles(cases[1:])
-    orders = (case for case in cases if case.startswith("perturbation"))
-    styles |= dict(zip(orders, _OF_ORDERS, strict=False))
-    styles[cases[0]] = {"color": "black", "marker": "", "linestyle": "-"}
+    styles = case_styles(cases, cases[0])
     for (row, column), panel in np.ndenumerate(axes):
         shock, name = shocks[row], names[column]
         panel.axhline(0, color="0.6", linewidth=0.6)

@@ -8,6 +8,7 @@ import pandas as pd
 from dsolve._analysis import moments
 from dsolve._analysis.rule_curves import along_shock, along_state, held_at, variables_at
 from dsolve._analysis.statistics import LongRun
+from dsolve._equations.conditions import Conditions
 from dsolve._equations.tracing import arguments_taken
 from dsolve._numerics.positions import points_of
 from dsolve._solution.economy import usual_range
@@ -20,6 +21,23 @@ _CLOSED_FORM = "closed form"
 _POINTS_ON_A_CURVE = 121
 
 
+def _telling_choice(conditions: Conditions) -> str:
+    """The choice that says most about a solution: if possible, a state chosen with foresight.
+
+    What the past alone fixes says nothing, since every global method gets it right.
+    """
+    form, unfixed = conditions.form, set(conditions.unknowns)
+    inputs = np.array([form.graph.inputs_of(node) for node in conditions.system.equations])
+    is_exact = ~form.looks_ahead
+    is_exact[[bound.equation for bound in conditions.system.bounds]] = False
+    while fixed := [names for names in inputs[is_exact] if len(names & unfixed) == 1]:
+        unfixed -= fixed[0]
+    foreseen = set(conditions.unknowns[: len(conditions.states)])
+    foreseen &= set().union(*inputs[form.looks_ahead])
+    name = min(conditions.choices, key=lambda name: (name not in unfixed, name not in foreseen))
+    return conditions.reported_as.get(name, name)
+
+
 class Yardstick:
     """The benchmark's states, rule and moments, against which each case is measured."""
 
@@ -29,10 +47,11 @@ class Yardstick:
         self.benchmark_label = f"benchmark ({truth.process.label})"
         long_run, shocks = economy.dynamics.long_run, self.rule.equations.shocks
         self.variable = variable or moments.headline(long_run)
-        if view := file_view(truth.model):
-            self.name = view.rule
-            if not variable and self.variable not in ("y", "Y"):
-                self.variable = view.rule
+        if isinstance(equations := self.rule.equations, Conditions) and equations.program is None:
+            name, view = _telling_choice(equations), file_view(truth.model)
+            self.name = view.decided.get(name, name) if view else name
+            if self.name != equations.rule_name and not variable and self.variable.lower() != "y":
+                self.variable = self.name
         if self.variable not in long_run.names:
             raise unknown_name("variable", self.variable, long_run.names)
         self.logged = [n for n in long_run.names if n not in shocks and long_run.is_positive(n)]

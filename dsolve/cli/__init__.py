@@ -73,9 +73,16 @@ def _parsed(words: list[str]) -> argparse.Namespace:
 
 
 def _run(arguments: argparse.Namespace) -> int:
+    said: set[str] = set()
+
+    def say_once(message: object, *_: object, **__: object) -> None:
+        if str(message) not in said:  # Each case of a comparison may give the same warning.
+            said.add(str(message))
+            _say("warning", message, arguments)
+
     try:
         with warnings.catch_warnings(), showing_progress(not arguments.quiet):
-            warnings.showwarning = lambda message, *_, **__: _say("warning", message, arguments)
+            warnings.showwarning = say_once
             arguments.run(arguments)
     except BrokenPipeError:  # The reader, such as `head`, has had enough.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -8,7 +8,7 @@ from dsolve.models._dynare.affine import linear_form
 from dsolve.models._dynare.calibration import Calibration
 from dsolve.models._dynare.contents import Equation
 from dsolve.models._dynare.expressions import Dated, evaluated
-from dsolve.models._dynare.steady_state import is_left_to_matlab
+from dsolve.models._dynare.steady_state import is_left_to_matlab, without_operators
 from dsolve.models._dynare.translation import Translation
 
 # An sd this large is suspect if it also moves a variable by this share of its size, or of 1.
@@ -30,14 +30,16 @@ def warn_of_doubts(numbers: Calibration, cov: Array, translation: Translation) -
             flags = " ".join(f"--shock-scale {name}=0.01" for name in large)
             spelling = Spellings(f"shock_scale={dict.fromkeys(large, 0.01)}", flags)
         warn(
-            f"In {numbers.contents.name} the sd of {listed} is so large that it may be meant in "
-            "percent. That is harmless at first order only.",
+            f"The sds in {numbers.contents.name} are so large that they may be meant in percent: "
+            f"{listed}. That is harmless at first order only.",
             Remedy("If so, use {shock_scale}.", shock_scale=spelling),
         )
 
 
 def _large_shocks(numbers: Calibration, cov: Array, translation: Translation) -> dict[str, float]:
-    forms = (linear_form(e.residual, numbers.values) for e in translation.equations)
+    forms = (
+        linear_form(without_operators(e.residual), numbers.values) for e in translation.equations
+    )
     is_linear = all(form and not any(term.is_log for term in form) for form in forms)
     if is_linear and not translation.layout.bounds:
         return {}
@@ -66,7 +68,7 @@ def _move(
         step = 1e-6 * (1.0 if name == shock[0] else max(abs(level), 1.0))
         return level + step * np.array([False, *(dated == (name, shift) for dated in moved)])
 
-    (values,) = evaluated([equation.residual], numbers.values, value_of)
+    (values,) = evaluated([without_operators(equation.residual)], numbers.values, value_of)
     with np.errstate(all="ignore"):
         by_shock, *by_variables = np.abs(values[1:] - values[0])
         return float(by_shock / max(by_variables, default=np.inf))

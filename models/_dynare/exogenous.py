@@ -88,12 +88,13 @@ def _candidates(
         form = None if equation.bound else equation_form(equation.residual, numbers.values)
         if form and all(shift <= 0 for _, shift in equation.variables):
             waiting.append((equation, {term: weight for term, weight in form.items() if weight}))
+    kept = contents.predetermined | {e.bound.variable for e in equations if e.bound}
     count = -1
     while count < (count := len(block)):
         for equation, form in waiting:
             known = {"", *block, *contents.innovations}
             new = [term for term in form if not term.shift and term.name not in known]
-            if len(new) != 1 or (own := new[0]).name in contents.predetermined:
+            if len(new) != 1 or (own := new[0]).name in kept:
                 continue
             if not (own.is_log and steady[own.name] <= 0):
                 solved = {term: -weight / form[own] for term, weight in form.items() if term != own}

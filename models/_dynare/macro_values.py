@@ -56,8 +56,9 @@ def span(*ends: Any) -> list[float]:
     if {type(first), type(step), type(last)} != {float} or not step:
         raise MacroFault("a range takes numbers, and a step other than 0")
     _require_few((last - first) / step)
-    values = (first + step * index for index in itertools.count())
-    return list(itertools.islice(values, max(math.floor((last - first) / step) + 1, 0)))
+    # Dynare adds step by step, and its rounding decides whether the last value is in.
+    values = itertools.islice(itertools.count(first, step), MOST_ITEMS + 1)
+    return list(itertools.takewhile(lambda value: (last - value) * step >= 0, values))
 
 
 def indexed(value: Any, positions: list[Any]) -> Any:

@@ -99,7 +99,7 @@ class DynareModel(EquilibriumModel):
         contents, layout = self._file.contents, self._translation.layout
         reported = {*layout.states, *layout.controls, *layout.outcomes}
         shown = dict.fromkeys(n for n in (*contents.shown, *contents.variables) if n in reported)
-        return FileView(layout.rule, tuple(shown))
+        return FileView(layout.decided, tuple(shown))
 
     @property
     def state_names(self) -> tuple[str, ...]:
@@ -147,7 +147,8 @@ class DynareModel(EquilibriumModel):
         return f"{type(self).__name__}({', '.join(f'{n}={getattr(self, n)!r}' for n in fields)})"
 
     def __eq__(self, other: object) -> bool:
-        return type(other) is type(self) and repr(other) == repr(self)
+        is_alike = isinstance(other, DynareModel) and repr(other) == repr(self)
+        return is_alike and vars(other)["_translation"].layout == self._translation.layout
 
     def __hash__(self) -> int:
         return hash(repr(self))

@@ -20,6 +20,7 @@ class ModelBlocks:
 
     def __init__(self, contents: Contents) -> None:
         self.contents, self._local = contents, dict[str, Expression]()
+        self._count = 0
 
     def read(self, opening: Statement, statements: Iterable[Statement]) -> None:
         for option in options_of(opening):
@@ -70,8 +71,8 @@ class ModelBlocks:
             (complement,) = parsed(inside, "formula")
         left, right = (self._resolved(side or number(0), statement) for side in (left, right))
         bound = complement and self._bound(self._resolved(complement, statement), statement)
-        count = sum("static" not in equation.tags for equation in self.contents.equations)
-        name = tags.get("name") or f"eq{count + 1}"
+        name = tags.get("name") or f"eq{self._count + 1}"
+        self._count += "static" not in tags
         return Equation(left, right, name, statement.place, tags, bound)
 
     def _bound(self, condition: Expression, statement: Statement) -> Bound:

@@ -12,7 +12,7 @@ import numpy as np
 from dsolve._support.errors import InputError
 from dsolve.models._dynare.calibration import Calibration
 from dsolve.models._dynare.contents import Bound, Contents, Equation, Regime
-from dsolve.models._dynare.expressions import Expression, evaluated, number
+from dsolve.models._dynare.expressions import Expression, evaluated, number, parts_of
 from dsolve.models._dynare.source import Place
 from dsolve.models._dynare.steady_state import with_steady_values
 
@@ -49,7 +49,7 @@ def complementarity(
         with_steady_values(part, numbers, steady)
         for part in (binding.residual, relaxed.residual, regime.bind, regime.relax)
     ]
-    if any(part.lead > 0 for part in parts):
+    if any(part.lead > 0 or parts_of(part, "expectation") for part in parts):
         raise _refusal(regime.place, "its equations look ahead")
     signs = _signs(parts, numbers.values, steady)
     if signs is None:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from itertools import accumulate
 from typing import NamedTuple
 
-from dsolve.models._dynare.source import Line, Place, excerpt
+from dsolve.models._dynare.source import MOST_STATEMENTS, Line, Place, excerpt
 
 _COMMENT = r"(?P<comment>(?://|%)[^\n]*|/\*.*?\*/)|(?P<unclosed>/\*)"
 _GAP = re.compile(rf"[\s;]+|{_COMMENT}", re.DOTALL)
@@ -48,6 +48,7 @@ class Scanner:
         self._text = "".join(line.text + "\n" for line in lines)
         self._starts = [0, *accumulate(len(line.text) + 1 for line in lines)][:-1]
         self._places, self._position = [line.place for line in lines], 0
+        self._count = 0
 
     @property
     def place(self) -> Place:
@@ -84,6 +85,9 @@ class Scanner:
 
     def _until_end(self, pattern: re.Pattern[str]) -> Statement:
         start, pieces = self._position, []
+        self._count += 1
+        if self._count > MOST_STATEMENTS:
+            raise self.place.error(f"the file is over the limit of {MOST_STATEMENTS:,} statements")
         for match in pattern.finditer(self._text, start):
             self._require_closed(match)
             pieces.append(self._text[self._position : match.start()])

@@ -12,6 +12,7 @@ MOST_OPERATIONS = 100_000  # In one expression, with its local variables written
 MOST_MACRO_DEPTH = 30  # Of directives, includes and macro functions within one another.
 MOST_MACRO_STEPS = 500_000
 MOST_VARIABLES = 2000  # The linear solution takes time in the cube of this.
+MOST_STATEMENTS = 30_000
 MOST_PERIODS = 200  # Of a lead or a lag.
 
 

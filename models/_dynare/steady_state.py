@@ -57,7 +57,8 @@ def is_left_to_matlab(numbers: Calibration) -> str:
     return contents.matlab_steady_state or next((call.label for call in calls), "")
 
 
-def _timeless(expression: Expression) -> Expression:
+def without_operators(expression: Expression) -> Expression:
+    """STEADY_STATE and EXPECTATION change nothing in the steady state."""
     return rebuilt(
         expression,
         lambda part: part.arguments[0] if part.kind in ("steady", "expectation") else part,
@@ -70,7 +71,7 @@ def with_steady_values(
     def change(part: Expression) -> Expression:
         if part.kind != "steady":
             return part
-        inner = _timeless(part.arguments[0])
+        inner = without_operators(part.arguments[0])
         return number(evaluated([inner], numbers.values, lambda name, _: steady[name])[0])
 
     return rebuilt(expression, change)
@@ -81,7 +82,9 @@ class _Static:
 
     def __init__(self, equations: list[Equation], numbers: Calibration) -> None:
         self.equations, self.numbers = equations, numbers
-        self._parts = [_timeless(part) for equation in equations for part in equation.expressions]
+        self._parts = [
+            without_operators(part) for equation in equations for part in equation.expressions
+        ]
 
     def named(self, x: Array) -> dict[str, float]:
         contents, values = self.numbers.contents, self.numbers.values
@@ -113,12 +116,13 @@ class _Static:
     def _newton(self, x: Array) -> Array | None:
         for _ in range(_MOST_STEPS):
             gaps, jacobian = self._gaps(x), self._jacobian(x)
-            if not np.isfinite(jacobian).all() or np.abs(x).max() > _RUNAWAY:
+            units = np.maximum(np.abs(x), 1e-2)
+            rows = np.maximum(np.abs(jacobian * units).max(axis=1), 1e-300)
+            # LAPACK may never return from what is not finite.
+            if not np.isfinite([rows, gaps / rows]).all() or np.abs(x).max() > _RUNAWAY:
                 return None
             if not gaps.any():
                 return x
-            units = np.maximum(np.abs(x), 1e-2)
-            rows = np.maximum(np.abs(jacobian * units).max(axis=1), 1e-300)
             step = np.linalg.lstsq(jacobian * units / rows[:, None], -gaps / rows, rcond=1e-12)[0]
             miss = np.linalg.norm(gaps / rows)
             if miss < _SOLVED:

@@ -21,7 +21,7 @@ class Layout:
     outcomes: dict[str, Expression] = field(default_factory=dict)
     bounds: dict[str, tuple[Expression, Expression]] = field(default_factory=dict)
     guess: dict[str, float] = field(default_factory=dict)
-    rule: str = ""
+    decided: dict[str, str] = field(default_factory=dict)  # The file's name for an unknown.
 
 
 def laid_out(
@@ -90,9 +90,6 @@ def laid_out(
     layout.equations |= copies
     for name, value in outcomes.items():
         layout.outcomes[renamed.get(name, name)] = spelled(value)
-    ahead = dated_in(equation for equation in equations if equation.residual.lead > 0)
-    # A state that is chosen with an eye to the future says most about a solution.
-    chosen = [name for name in unknowns if (name, 0) in ahead and (name, -1) in spelling]
-    name = next(iter(chosen or [name for name in unknowns if (name, 1) in ahead] or unknowns))
-    layout.rule = name if name in (*layout.controls, *layout.outcomes) else spelling[name, 0]
+    own_names = (name for name in unknowns if name in layout.outcomes or name in layout.controls)
+    layout.decided = {spelling[name, 0]: name for name in own_names}
     return layout

@@ -40,7 +40,7 @@ def _run(folder: Path, path: Path, dynare: str) -> dict[str, Any]:
         (folder / f"{name}.m").write_text(_STAND_IN.format(name=name, action=action))
     (folder / "+occbin").mkdir(exist_ok=True)
     (folder / "+occbin/solver.m").write_text(_STAND_IN.format(name="solver", action="record()"))
-    code = "addpath(argv(){1}); dynare(argv(){2}); record()"
+    code = "addpath(argv(){1}); dynare(argv(){2}, 'nostrict'); record()"
     (folder / "run_dynare.m").write_text(code)
     command = ["octave", "--no-gui", "--quiet", "run_dynare.m", dynare, path.name]
     try:

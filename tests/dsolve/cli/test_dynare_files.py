@@ -43,6 +43,17 @@ def test_the_responses_are_by_method(folder):
     assert result.plot_responses().axes[0].get_title() == "y, after z"
 
 
+def test_with_too_many_shocks_for_a_chain_the_methods_are_compared():
+    text = "var x p; varexo e0 e1 e2 e3; model; p = 0.5 * p(+1) + x^2;"
+    text += "x = 0.5 * x(-1) + e0 + e1 * e2 * e3; end; shocks; var e0 = 0.01;"
+    text += "var e1 = 1e-4; var e2 = 1e-4; var e3 = 1e-4; end;"
+    result = dsolve.compare(read(text))
+    assert list(result.frame.index[2:]) == ["gauss-hermite"]
+    assert result.solutions["gauss-hermite"] is result.benchmark
+    first, second = result.frame["policy_error"].iloc[:2]
+    assert (first, second) == pytest.approx((1, 0), abs=1e-3)  # The price is all second order.
+
+
 def test_the_flags_reach_the_file(folder, capsys):
     flags = "--define habit=0.5 --set hours=0.2 --set law.rho=0.5 --shock-scale e=0.5 --guess k=9"
     assert main(["solve", str(RBC), *flags.split(), "--method", "perturbation", "--out", "o"]) == 0

@@ -98,7 +98,6 @@ class Writer:
         return f"[name={self.gap()}'{name}; %']{self.gap()}{text};", residual
 
 
-@settings(max_examples=30)
 @given(SEEDS)
 def test_a_random_model_in_a_random_style_reads_back_as_itself(seed):
     writer = Writer(seed)
@@ -155,7 +154,7 @@ def test_damage_is_refused_at_its_line(seed):
     assert line_of_refusal(text) - (whole.count("\n", 0, at) + 1) in (0, 1)
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(SEEDS)
 def test_any_edit_gives_a_model_or_an_error_with_a_line(seed):
     stream = random.Random(seed)

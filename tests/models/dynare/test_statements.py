@@ -74,7 +74,7 @@ def test_a_model_is_frozen_and_survives_copying():
     with pytest.raises(dataclasses.FrozenInstanceError):
         model.alpha = 0.5
     for twin in (pickle.loads(pickle.dumps(model)), copy.deepcopy(model), copy.copy(model)):
-        assert repr(twin) == repr(model)
+        assert twin == model != dataclasses.replace(model, rho=0.5)
         assert steady_state(dataclasses.replace(twin, beta=0.9))["n"] == pytest.approx(0.25)
 
 
@@ -102,8 +102,10 @@ def test_every_form_of_shocks():
 
 def test_shocks_in_percent_get_a_warning_and_a_scale():
     text = changed(GROWTH, "stderr 0.02", "stderr 0.7")
-    with pytest.warns(dsolve.DsolveWarning, match=r"sd of e \(0.7\).*shock_scale=0.01"):
+    with pytest.warns(dsolve.DsolveWarning, match=r"percent: e \(0.7\).*shock_scale=0.01"):
         read(text)
+    with pytest.warns(dsolve.DsolveWarning, match="percent"):
+        read(changed(text, "+ e;", "+ EXPECTATION(0)(e);"))
     assert read(text, shock_scale=0.01).law.sigma == pytest.approx(0.007)
     assert read(changed(text, "+ e;", "+ e / 100;")).law.sigma == pytest.approx(0.007)
     assert read(small("x", "x = 0.5 * x(+1) + e;", "var e = 1;")).law.cov == 1
@@ -211,6 +213,8 @@ def test_impossible_covariances_and_large_files_are_refused():
         read(small("x", "x = e + u;", "var e = 1; var u = 1; var e, u = 2;"))
     with pytest.raises(dsolve.InputError, match="line 1: .* 2,000,000 bytes"):
         read(GROWTH + " " * 2_000_000)
+    with pytest.raises(dsolve.InputError, match="line 30001: .* 30,000 statements"):
+        read("clc\n" * 40_000)
 
 
 @pytest.mark.parametrize(

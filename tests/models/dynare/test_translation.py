@@ -110,6 +110,12 @@ def test_what_is_no_autoregression_stays_a_state(equation, states, sd):
     assert moments.frame.loc["A", "sd"] == pytest.approx(sd)
 
 
+def test_a_lag_is_never_both_a_state_and_part_of_the_law():
+    equations = "p = 0.5 * p(+1) + z + u(-1); z = 0.5 * z(-1) - 0.3 * z(-2) + e;"
+    model = read(small("p z", equations, "var e = 0.01; var u = 0.01; corr e, u = 0.5;"))
+    assert (model.state_names, model.law.dimension) == (("z_lag1", "z_lag2", "u_lag1"), 2)
+
+
 def test_a_process_with_no_variance_is_a_constant():
     model = read(
         small("p A z", f"p = 0.5 * p(+1) + A + z; log(A) = 0.5 * log(A(-1)) + 1 + u; {AR1}")
@@ -152,6 +158,11 @@ def test_a_ceiling_on_a_state():
     model = read(small("k p z", f"[mcp = 'k < 0.1'] k = 0.5 * k(-1) + z; {AHEAD}"))
     found = dsolve.solve(model, "rouwenhorst").evaluate(k_lag1=0.0, z=np.array([-0.2, 0.2]))
     assert found["k"] == pytest.approx([-0.2, 0.1])
+
+
+def test_a_bounded_variable_is_no_shock():
+    model = read(small("k z", f"[mcp = 'z > -1'] k = 0.5 * k(-1) + z; {AR1}"))
+    assert (model.shock_names, list(model.bounds())) == (("e",), ["z_lag1_next"])
 
 
 @pytest.mark.parametrize(
