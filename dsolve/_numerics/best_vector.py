@@ -13,6 +13,7 @@ from dsolve._support.kernels import inner_kernel, lean_kernel
 from dsolve._support.threads import run_in_parts
 
 _LAST_STEP, _MOST_STEPS, _MOST_CUTS, _PEAKS = 1e-9, 80, 60, 3
+_ROUGH_STEP, _ROUGH_STEPS = 1e-2, 8  # Enough to rank the points of a scan.
 _ROUNDING = 1e-12
 # Rows of a room's vectors.
 _X, _LOW, _HIGH, _TRIAL, _STEP, _SLOPE, _UNIT, _BEST, _BEST_SLOPE, _FIRST_PEAK = range(10)
@@ -133,8 +134,8 @@ def _newton_step(search: Search, room: _Room, has_future: bool) -> float:
 
 
 @inner_kernel
-def _climb(search: Search, room: _Room, table: Array, row: int) -> float:
-    """From the slot _X to the nearest peak between _LOW and _HIGH."""
+def _climb(search: Search, room: _Room, table: Array, row: int, is_rough: np.bool_) -> float:
+    """From the slot _X to the nearest peak between _LOW and _HIGH, or only close to it."""
     x, size, states = room.vectors, room.vectors.shape[1], search.objective.states
     worth, moves = -math.inf, 0
     for attempt in range(1 + len(search.controls)):
@@ -147,7 +148,8 @@ def _climb(search: Search, room: _Room, table: Array, row: int) -> float:
         worth = _worth(search, room, table, row, _X, 3 if moves else 1)
         if worth > -math.inf:
             break
-    for _ in range(_MOST_STEPS if moves and worth > -math.inf else 0):
+    steps, shortest = (_ROUGH_STEPS, _ROUGH_STEP) if is_rough else (_MOST_STEPS, _LAST_STEP)
+    for _ in range(steps if moves and worth > -math.inf else 0):
         share, length = _newton_step(search, room, row >= 0), 0.0
         if not share:
             break
@@ -164,10 +166,10 @@ def _climb(search: Search, room: _Room, table: Array, row: int) -> float:
                 for i in range(size):
                     x[_X, i] = x[_TRIAL, i]
                 break
-            share, length = 0.3 * share, length if share * length > _LAST_STEP else 0.0
+            share, length = 0.3 * share, length if share * length > shortest else 0.0
             if not length:
                 break
-        if not length > _LAST_STEP:
+        if not length > shortest:
             break
     return worth
 
@@ -206,7 +208,7 @@ def _set_state(search: Search, room: _Room, given: Array) -> bool:
 def _best(search: Search, room: _Room, table: Array, row: int) -> float:
     """From the guess in _X, from the best points of the scan, and along each kink or jump."""
     x, states, breaks = room.vectors, search.objective.states, search.objective.breaks
-    best = _kept_if_best(room, _climb(search, room, table, row), -math.inf)
+    best = _kept_if_best(room, _climb(search, room, table, row, np.bool_(False)), -math.inf)
     if search.is_concave and best > -math.inf:
         return best
     for pattern in range(1 << len(breaks)):
@@ -229,7 +231,7 @@ def _best(search: Search, room: _Room, table: Array, row: int) -> float:
                 x[_X, i] = search.controls[turn % search.starts, i - states]
             for i in range(x.shape[1] if peak >= 0 else 0):
                 x[_X, i] = x[_FIRST_PEAK + peak, i]
-            worth = _climb(search, room, table, row)
+            worth = _climb(search, room, table, row, np.bool_(peak < 0))
             best = _kept_if_best(room, worth, best)
             lowest, is_new = 0, peak < 0
             for index in range(_PEAKS):
@@ -320,7 +322,9 @@ def _rewards(
                         x[_X, i] = search.controls[-1 - index, i - states]
                         x[_X, i] = x[_BEST, i] if is_warm and search.starts == 1 else x[_X, i]
                 if is_allowed:
-                    best = _kept_if_best(room, _climb(search, room, table, -1), best)
+                    best = _kept_if_best(
+                        room, _climb(search, room, table, -1, np.bool_(False)), best
+                    )
             rewards[point, move] = best
         for i in range(controls.shape[1]):
             controls[point, i] = x[_BEST, states + i]
