@@ -255,6 +255,7 @@ def _processes(
                 continue
             began = time.perf_counter()
             process = discretize_unchecked(law, entry, size, {})
+            size = None if isinstance(law, MarkovChain) else size
             built.append((process, size, time.perf_counter() - began))
     if not built:
         raise refusals[-1]
