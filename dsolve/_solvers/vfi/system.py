@@ -48,10 +48,11 @@ def solve_system(
         axes = box.axes(nodes or _DISCRETE_NODES[states], rough)
         return Bellman(problem, axes, pairs=True).on_the_grid(tolerance or 1e-12, patience)
     rule, report = box.widened(patience), None
-    for count in [nodes] if nodes or len(grid or ()) == states else _NODES[states][1:]:
-        axes = box.axes(count or 0)
-        if report and np.prod([*map(len, axes)]) * len(problem.process.states) > _MANY_STATES:
-            break
+    first, last = _NODES[states][1:]
+    last = min(last, int((_MANY_STATES / len(problem.process.states)) ** (1 / states)))
+    counts = [first, last] if last > 1.25 * first else [first]
+    for count in [nodes or 0] if nodes or len(grid or ()) == states else counts:
+        axes = box.axes(count)
         rule, report = Bellman(problem, axes).on_splines(
             rule, box.is_concave, tolerance or 1e-10, patience
         )
