@@ -206,3 +206,9 @@ def test_any_text_gives_finite_numbers_or_an_input_error(read, text):
             assert "data.csv" in str(error)
         else:
             assert frame.size and np.isfinite(frame.to_numpy()).all()
+
+
+def test_a_long_count_of_periods_is_no_mix_of_years_and_months():
+    values = np.random.default_rng(0).normal(size=100_200)
+    frame = pd.DataFrame({"c": values}, pd.RangeIndex(len(values), name="period"))
+    assert np.array_equal(read_series(frame)["c"], values)
