@@ -1,10 +1,11 @@
 """Time dsolve beside its peers, after checking that both give the same answer.
 
-python scripts/benchmark.py [--only NAME ...] [--dolo PYTHON] [--out DIR]
+python scripts/benchmark.py [--only NAME ...] [--out DIR] [--dolo PYTHON] [--dynare DIR] ...
 """
 
 import argparse
 import dataclasses
+import importlib
 import os
 import platform
 import sys
@@ -13,28 +14,29 @@ from importlib.metadata import version
 from pathlib import Path
 
 import pandas as pd
-from benchmarks import chains, discrete, frontier, growth, kernels, scaling, startup, study
+from benchmarks import frontier, outside
 from benchmarks.timing import Disagreement
 
 import dsolve
 
-GROUPS = {
-    "discrete": discrete.rows,
-    "growth": growth.rows,
-    "kernels": kernels.rows,
-    "chains": chains.rows,
-    "study": study.rows,
-    "scaling": scaling.rows,
-    "startup": startup.rows,
-}
+# Each is a file in benchmarks/ with a function rows(arguments).
+GROUPS = [
+    "discrete",
+    "growth",
+    "kernels",
+    "chains",
+    "study",
+    "scaling",
+    "startup",
+]
 
 
 def main() -> int:
-    """Print the ratios. A missed target is reported; only a wrong answer fails the run."""
+    """Print the ratios. A miss is reported; only a wrong or missing answer fails the run."""
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--only", nargs="+", choices=[*GROUPS, "frontier"], metavar="NAME")
-    parser.add_argument("--dolo", metavar="PYTHON", help="an interpreter that has dolo installed")
     parser.add_argument("--out", type=Path, metavar="DIR", help="for the CSV files and the figure")
+    outside.add_flags(parser)
     arguments = parser.parse_args()
     if "frontier" in (arguments.only or ()) and not arguments.out:
         parser.error("frontier draws a figure, so it needs --out DIR")
@@ -44,20 +46,20 @@ def main() -> int:
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     print(packages, end="\n\n")
     print(f"{'':40}{'dsolve':>9}{'other':>10}{'ratio':>8}{'target':>8}")
-    rows = []
-    try:
-        for name in (name for name in chosen if name in GROUPS):
-            for row in GROUPS[name](arguments):
+    rows, failures = [], 0
+    for name in (name for name in chosen if name in GROUPS):
+        try:
+            for row in importlib.import_module(f"benchmarks.{name}").rows(arguments):
                 print(row, flush=True)
                 rows.append({**dataclasses.asdict(row), "ratio": row.ratio})
-    except Disagreement as error:
-        print(f"error: {error}", file=sys.stderr)
-        return 1
+        except (Disagreement, outside.PeerFailure) as error:
+            print(f"error in {name}: {error}", file=sys.stderr)
+            failures += 1
     if arguments.out and rows:
         dsolve.Table(pd.DataFrame(rows)).to_csv(arguments.out / "ratios.csv")
     if arguments.out and "frontier" in chosen:
         frontier.draw(arguments.out)
-    return 0
+    return 1 if failures else 0
 
 
 if __name__ == "__main__":

@@ -1,18 +1,15 @@
 """Christiano-Eichenbaum at 81 shock states: against numpy, dolo, a user's own model and itself."""
 
-import json
-import subprocess
-import tempfile
 from argparse import Namespace
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import dsolve
+from benchmarks.outside import ask
 from benchmarks.timing import Row, medians, require
 from dsolve import models, shocks
 
@@ -65,8 +62,9 @@ def rows(arguments: Namespace) -> Iterator[Row]:
         yield Row(f"81 states, {method}; plain numpy", built_in, baseline)
         yield Row(f"own model, {method}; built in", own, built_in, 0.5)
     if arguments.dolo:
-        seconds, theirs, error = _dolo(arguments.dolo, chain, k)
-        require(np.allclose(theirs, consumption, 1e-5, 0), "dolo's rule")
+        dolo = ask(arguments, "dolo", "dolo_growth", states=chain.states, P=chain.P, k=k)
+        seconds, error = dolo["seconds"], dolo["euler_error"]
+        require(np.allclose(dolo["consumption"], consumption, 1e-5, 0), "dolo's rule")
         # Value iteration needs more than its default nodes to be as exact as dolo here.
         for method, nodes, target in (("collocation", None, 1000), ("vfi", 72, 300)):
             solve = partial(_solve, method, nodes=nodes)
@@ -121,15 +119,3 @@ def _euler_error(consumption: Any, chain: shocks.MarkovChain, k: Any) -> float:
     k_next = (_cash(chain, k) - now).ravel()
     marginal = (_gross_return(chain, k_next) / consumption(k_next)).reshape(-1, *now.shape)
     return float(np.abs(MODEL.beta * now * np.einsum("jn,njk->jk", chain.P, marginal) - 1).max())
-
-
-def _dolo(python: str, chain: shocks.MarkovChain, k: Any) -> tuple[float, Any, float]:
-    """dolo's warm time, its consumption at `k` and its Euler error there."""
-    with tempfile.TemporaryDirectory() as folder:
-        request, answer = Path(folder, "request.json"), Path(folder, "answer.json")
-        data = {"states": chain.states.tolist(), "P": chain.P.tolist(), "k": k.tolist()}
-        request.write_text(json.dumps(data))
-        script = Path(__file__).with_name("dolo_peer.py")
-        subprocess.run([python, "-I", script, request, answer], check=True)
-        result = json.loads(answer.read_text())
-    return result["seconds"], np.array(result["consumption"]), result["euler_error"]

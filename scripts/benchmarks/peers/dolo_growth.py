@@ -1,8 +1,5 @@
 """Solve Christiano-Eichenbaum by dolo on a given chain. It runs in dolo's own environment."""
 
-import json
-import sys
-import time
 from pathlib import Path
 from typing import Any
 
@@ -44,25 +41,22 @@ options:
 """
 
 
-def main(request_file: Path, answer_file: Path) -> None:
+def answer(request: dict[str, Any], timed: Any) -> dict[str, Any]:
     """Time a warm `improved_time_iteration`, and report its rule and its Euler error."""
     from dolo import yaml_import
     from dolo.algos.improved_time_iteration import improved_time_iteration
 
-    request = json.loads(request_file.read_text())
     states, P, k = (np.array(request[name]) for name in ("states", "P", "k"))
 
     def matrix(rows: Any) -> str:
         return str([[f"{value:.17e}" for value in row] for row in rows]).replace("'", "")
 
-    model_file = request_file.with_name("model.yaml")
+    model_file = Path("model.yaml")
     model_file.write_text(MODEL.format(states=matrix(states), P=matrix(P)), encoding="utf-8")
     model = yaml_import(str(model_file))
     options = {"verbose": False, "ignore_constraints": True}
     improved_time_iteration(model, maxit=1, **options)  # Compiles.
-    began = time.perf_counter()
-    rule = improved_time_iteration(model, **options).dr
-    seconds = time.perf_counter() - began
+    seconds, rule = timed(lambda: improved_time_iteration(model, **options).dr, 1, is_warm=True)
 
     def at(k: Any) -> tuple[Any, Any, Any]:
         investment = np.array([rule.eval_is(j, k[:, None].copy())[:, 0] for j in range(len(P))])
@@ -74,9 +68,4 @@ def main(request_file: Path, answer_file: Path) -> None:
     later, _, gross_return = at(k_next.ravel())
     expected = np.einsum("jn,njk->jk", P, (gross_return / later).reshape(-1, *now.shape))
     error = np.abs(0.986 * now * expected - 1).max()
-    answer = {"seconds": seconds, "consumption": now.tolist(), "euler_error": error}
-    answer_file.write_text(json.dumps(answer))
-
-
-if __name__ == "__main__":
-    main(Path(sys.argv[1]), Path(sys.argv[2]))
+    return {"seconds": seconds, "consumption": now, "euler_error": error}
