@@ -64,7 +64,7 @@ class LawView:
     @property
     def is_gaussian(self) -> bool:
         """Whether `persistence` and `impact` say all there is to say."""
-        return self.law._as_gaussian() is not None or not self.law.stationary_cov.any()
+        return self.as_gaussian() is not None or not self.law.stationary_cov.any()
 
     def successors(self, where: Array) -> tuple[Array, Array]:
         order = _CHECKING_ORDERS.get(self.law.dimension, _CHECKING_ORDER_FOR_MORE)

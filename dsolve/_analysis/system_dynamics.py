@@ -104,9 +104,7 @@ class SystemDynamics(Dynamics):
         rule = self.rule
         if isinstance(rule, DiscreteRule):
             return Lottery(rule, rule.axes)
-        if isinstance(rule, TaylorRule) or rule.state_count != 1:
-            return None
-        if self._has_passive_states:
+        if isinstance(rule, TaylorRule) or rule.state_count != 1 or self._has_passive_states:
             return None
         if not rule.process.is_finite and len(rule.equations.shocks) > 1:
             return None

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from dsolve._analysis.moments import STD_ERROR
 from dsolve._comparison.figure import case_styles
 from dsolve._display.plotting import literal, new_figure
 from dsolve._solution.solution import Solution
@@ -45,7 +46,7 @@ def plot_responses(frame: pd.DataFrame, preferred: Sequence[str], title: str) ->
     """Rows for the first shocks, and columns for the first variables that move."""
     cases, shocks = (list(frame.index.unique(level)) for level in ("case", "shock"))
     sizes = frame.abs().max()
-    others = (name for name in frame if name not in shocks and not name.endswith("_std_error"))
+    others = (name for name in frame if name not in shocks and not name.endswith(STD_ERROR))
     names = [n for n in dict.fromkeys([*preferred, *others]) if sizes[n] > _ROUNDING * sizes.max()]
     shocks, names = shocks[:_MOST_SHOCKS], (names or shocks)[:_MOST_VARIABLES]
     size = (max(3.1 * len(names), 7.2), 2.4 * len(shocks) + 0.8 + 0.22 * -(-len(cases) // 3))

@@ -130,9 +130,10 @@ def _of_one_frequency(table: Table, main: int, frequency: str | None) -> Table:
     table = _without_undated_ends(table, main)
     found = text_array(list(map(dates.written_frequency, table.columns[main].cells())))
     counts = {name: count for name, count in Counter(found).items() if name and count > 1}
-    numbers = pd.to_numeric(table.columns[main].data, errors="coerce")
+    if len(counts) < 2:
+        return table
     # A long count of periods passes through numbers that look like 1990 and like 199001.
-    if len(counts) < 2 or np.ptp(np.diff(numbers)) == 0:
+    if np.ptp(np.diff(pd.to_numeric(table.columns[main].data, errors="coerce"))) == 0:
         return table
     if frequency not in counts:
         listed = " and ".join(f"{count:,} {name}" for name, count in counts.items())

@@ -187,10 +187,11 @@ class Conditions:
 
         for name, node in zip(system.names, system.equations, strict=True):
             held = graph.inputs_of(node)
-            shocks = [shock for shock in self.shocks if shock + NEXT in held]
+            if not (shocks := [shock for shock in self.shocks if shock + NEXT in held]):
+                continue
             is_plain = not held & {unknown + NEXT for unknown in self.unknowns}
             states = [s for s in self.states if is_set(node, s + NEXT) and (is_plain or s in held)]
-            if states and shocks:
+            if states:
                 warn(
                     f"{self.name}: the equation {name!r} ties {states[0]}_next, which is decided "
                     f"today, to {shocks[0]}_next, which is not yet known. So it holds only on "

@@ -115,18 +115,11 @@ class FixedPoint:
         now = self._sweep(start.table, self._first_guess())
         flips = start.is_logged & (now.means <= 0).any(axis=0)
         if flips.any() and np.isfinite(now.means).all():
-            means, start = (
-                start.at(self.mesh.carried, self.mesh.where),
-                replace(start, is_logged=start.is_logged & ~flips),
-            )
+            means = start.at(self.mesh.carried, self.mesh.where)
+            start = replace(start, is_logged=start.is_logged & ~flips)
             start = start.holding(self.mesh.fitter.fit(start.as_values(means)))
             return self.solve(start, tolerance, patience, plain_steps, noise)
-        for _ in range(plain_steps):
-            now = (
-                self._sweep(now.table + now.gap, now.x)
-                if tolerance < now.residual < np.inf
-                else now
-            )
+        now = self._time_iterated(now, plain_steps, tolerance)
         residuals = list[float]()
         while not now.residual < tolerance:
             if not np.isfinite(now.residual) or not patience.allows(residuals):
@@ -147,8 +140,12 @@ class FixedPoint:
                 return trial
             if now.residual < noise:
                 return now
-        for _ in range(_PLAIN_STEPS):
-            now = self._sweep(now.table + now.gap, now.x) if np.isfinite(now.residual) else now
+        return self._time_iterated(now, _PLAIN_STEPS)
+
+    def _time_iterated(self, now: Sweep, steps: int, enough: float = -np.inf) -> Sweep:
+        for _ in range(steps):
+            if enough < now.residual < np.inf:
+                now = self._sweep(now.table + now.gap, now.x)
         return now
 
     def _first_guess(self) -> Array:
@@ -160,7 +157,7 @@ class FixedPoint:
             self.setting, table, self.points, guess, looks_back=True
         )
         means = self.mesh.expect(ahead[:, :-1])
-        gap = self.mesh.fitter.fit(self.form.as_values(means)) - table if means.size else table
+        gap = self.mesh.fitter.fit(self.form.as_values(means)) - table
         gap = gap if np.isfinite(x).all() else np.full(1, np.inf)
         return Sweep(table, x, ahead, responses, means / self.form.units, gap)
 
@@ -201,15 +198,12 @@ class FixedPoint:
         mesh, means = self.mesh, range(scale.shape[1])
         places = np.hstack([mesh.region.place(carried, mesh.places), mesh.places])
         terms = np.ascontiguousarray(terms_at(mesh.fitter.exponents, places, LARGEST_MODE))
-        blocks = [
-            [
-                mesh.fitter.fit(scale[:, i, None] * mesh.expect(responses[:, i, j, None] * terms))[
-                    0
-                ]
-                for j in means
-            ]
-            for i in means
-        ]
+
+        def block(i: int, j: int) -> Array:
+            effects = scale[:, i, None] * mesh.expect(responses[:, i, j, None] * terms)
+            return mesh.fitter.fit(effects)[0]
+
+        blocks = [[block(i, j) for j in means] for i in means]
         return np.transpose(blocks, (2, 0, 3, 1)).reshape(terms.shape[1] * len(means), -1)
 
     def _failure(

@@ -215,8 +215,8 @@ class Refinement:
         return extent_of(self.problem, self.pilot.region, size)[2]
 
     def _is_worth(self, size: Size, error: float) -> bool:
-        steps = _WORTH_WITH_KINKS if self.pilot.meets_kinks else _WORTH
-        return error > max(sought for least, sought in steps if self._cost(size) >= least)
+        cost, steps = self._cost(size), _WORTH_WITH_KINKS if self.pilot.meets_kinks else _WORTH
+        return error > max(sought for least, sought in steps if cost >= least)
 
     def _degrees(self, done: list[Attempt], most_points: int) -> Iterator[Size]:
         """Each as high as the errors so far suggest, until two in a row gain little."""

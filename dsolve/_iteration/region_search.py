@@ -258,8 +258,7 @@ class RegionSearch:
         """Whether each period comes before its path first strays, or is that period itself."""
         reach = self._reach(rule, paths)
         has_strayed = np.logical_or.accumulate(~(reach < _FARTHEST), axis=1)
-        is_first = ~np.pad(has_strayed[:, :-1], ((0, 0), (1, 0)))
-        return is_first & np.isfinite(reach)
+        return ~np.pad(has_strayed[:, :-1], ((0, 0), (1, 0))) & np.isfinite(reach)
 
     def _first_fit(self, risk: float, earlier: Pilot | None) -> Fitted:
         problem, self.moves = self.problem.at_risk(risk), self._full_moves
@@ -274,9 +273,8 @@ class RegionSearch:
         )
         iteration = self._iteration(problem, earlier.region.shrunk(growth, middle, problem.center))
         where = iteration.mesh.where
-        if (
-            not problem.process.is_finite
-        ):  # The same shocks lay farther out when they were scaled more.
+        # The same shocks lay farther out when they were scaled more.
+        if not problem.process.is_finite:
             where = where + (growth - 1) * (where - problem.center) * problem.layout.has_axis
         return _rough_solution(iteration, iteration.start_from(rule.means, where))
 

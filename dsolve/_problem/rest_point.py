@@ -114,10 +114,15 @@ def _starts(conditions: Conditions, shocks: Array, guess: dict[str, float]) -> I
     yield from candidates[order[ranks[ranks < len(order)]]]
 
 
+def _unbound_inputs(conditions: Conditions, shocks: Array, x: Array) -> dict[str, Array]:
+    """Every variable by name, with no bound holding its unknown."""
+    return RestPoint(x, shocks, (0.0,) * len(conditions.system.bounds)).inputs(conditions)
+
+
 def _within_bounds(conditions: Conditions, shocks: Array, x: Array, is_free: Array) -> Array:
     """Values that nothing is known about are measured from their bounds, if they have any."""
     system, x = conditions.system, x.copy()
-    inputs = RestPoint(x.copy(), shocks, (0.0,) * len(system.bounds)).inputs(conditions)
+    inputs = _unbound_inputs(conditions, shocks, x)
     ends = conditions.evaluate(conditions.form.ends, inputs, (len(x),))
     for bound, low, high in zip(system.bounds, ends.T[::2], ends.T[1::2], strict=True):
         if is_free[bound.unknown]:
@@ -133,7 +138,7 @@ def _within_bounds(conditions: Conditions, shocks: Array, x: Array, is_free: Arr
 def _misses(conditions: Conditions, shocks: Array, x: Array) -> Array:
     """The summed relative residuals at many points. They are infinite where nothing is defined."""
     system, form = conditions.system, conditions.form
-    inputs = RestPoint(x, shocks, (0.0,) * len(system.bounds)).inputs(conditions)
+    inputs = _unbound_inputs(conditions, shocks, x)
     gaps, sizes, ends = (
         conditions.evaluate(nodes, inputs, (len(x),))
         for nodes in (system.equations, form.sizes, form.ends)
@@ -262,7 +267,7 @@ def _failure(
     remedy = "Check those equations and the parameters, or give a better guess."
     if best is None or not np.isfinite(best.misses).all():
         x = np.array([guess.get(name, 1.0) for name in conditions.unknowns])
-        inputs = RestPoint(x, shocks, (0.0,) * len(conditions.system.bounds)).inputs(conditions)
+        inputs = _unbound_inputs(conditions, shocks, x)
         gaps = conditions.evaluate(conditions.system.equations, inputs)
         names = [
             name

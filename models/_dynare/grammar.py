@@ -104,7 +104,7 @@ def parsed(statement: Statement, start: str) -> list[Any]:
     try:
         return _parser().parse(text, start=start).children
     except TooLarge as fault:
-        raise statement.place.error(str(fault), "Split it with further variables.") from None
+        raise statement.place.too_large(fault) from None
     except UnexpectedInput as fault:
         offset, remedy = fault.pos_in_stream or 0, "Look for a missing semicolon, sign or bracket."
         if getattr(getattr(fault, "token", None), "type", "") == "$END":

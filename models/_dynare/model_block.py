@@ -51,10 +51,7 @@ class ModelBlocks:
     def _resolved(self, tree: Expression, statement: Statement) -> Expression:
         resolved = in_model(tree, statement, self.contents, self._local)
         if resolved.depth > MOST_DEPTH - 5:  # Room for the steps that join an equation's sides.
-            raise statement.place.error(
-                f"an expression is nested over {MOST_DEPTH} deep",
-                "Split it with further variables.",
-            )
+            raise statement.place.too_large(f"an expression is nested over {MOST_DEPTH} deep")
         return resolved
 
     def _define(self, statement: Statement) -> None:

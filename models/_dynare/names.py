@@ -67,7 +67,7 @@ def in_model(
     try:
         return rebuilt(tree, change)
     except TooLarge as fault:
-        raise statement.place.error(str(fault), "Split it with further variables.") from None
+        raise statement.place.too_large(fault) from None
 
 
 def outside_model(

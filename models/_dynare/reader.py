@@ -35,7 +35,7 @@ def read_contents(path: Path, defines: Mapping[str, Any]) -> Contents:
     try:
         _Reader(scanner, contents).read()
     except TooLarge as fault:
-        raise scanner.place.error(str(fault), "Split it with further variables.") from None
+        raise scanner.place.too_large(fault) from None
     return contents
 
 

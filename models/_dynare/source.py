@@ -26,6 +26,9 @@ class Place(NamedTuple):
     def error(self, cause: str, remedy: str = "") -> InputError:
         return InputError(f"{self}: {cause}.", remedy)
 
+    def too_large(self, cause: object) -> InputError:
+        return self.error(str(cause), "Split it with further variables.")
+
     def unknown(self, kind: str, name: str, known: list[str]) -> InputError:
         return (
             unknown_name(kind, name, known, f"{self}: ")

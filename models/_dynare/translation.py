@@ -34,7 +34,7 @@ def translated(numbers: Calibration, cov: Array, guess: Mapping[str, float]) -> 
         return Translation(*_reduced(equations, numbers, cov, dict(steady)), equations, steady)
     except TooLarge as fault:
         deepest = max(numbers.contents.equations, key=lambda e: max(e.left.depth, e.right.depth))
-        raise deepest.place.error(str(fault), "Split it with further variables.") from None
+        raise deepest.place.too_large(fault) from None
 
 
 def _in_force(
