@@ -19,4 +19,5 @@ from dsolve.shocks._markov.sparse_grid import (
     terms_at,
 )
 from dsolve.shocks._registry import discretize_unchecked
+from dsolve.shocks._timeline import Timeline, timeline_of
 from dsolve.shocks._views import ChainView, LawView, ProcessView, view_of

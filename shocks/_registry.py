@@ -9,7 +9,13 @@ from functools import cached_property
 from importlib import import_module
 from typing import Any
 
+from dsolve._support.arrays import Array, whole_number
 from dsolve._support.errors import InputError, require_known, unknown_name, warn
+from dsolve.shocks._ages import methods
+from dsolve.shocks._ages.blocks import Block, FixedBlock
+from dsolve.shocks._ages.chain import LifeCycleChain
+from dsolve.shocks._ages.diagnosis import fault_by_age
+from dsolve.shocks._ages.product import Product
 from dsolve.shocks._chains.chain import MarkovChain
 from dsolve.shocks._chains.diagnosis import quick_fault
 from dsolve.shocks._discretizers.product import product_chain
@@ -23,12 +29,15 @@ from dsolve.shocks._discretizers.spelling import (
 from dsolve.shocks._laws.base import Law
 from dsolve.shocks._laws.gaussian import GaussianLaw
 from dsolve.shocks._laws.independent import Independent
+from dsolve.shocks._laws.life_cycle import LifeCycleAR1, needs_a_life
 from dsolve.shocks._laws.mixture import MixtureAR1
 from dsolve.shocks._laws.scalar import ScalarLaw
 from dsolve.shocks._laws.volatility import StochasticVolatility
 from dsolve.shocks._process import ShockProcess
 
 Discretizer = Callable[..., ShockProcess]
+
+BENCHMARK = "gauss-hermite"
 
 
 @dataclass(frozen=True)
@@ -78,7 +87,7 @@ _METHODS = {
     ),
     "farmer-toda": _Method("farmer_toda:farmer_toda", _BUILT_IN_LAWS),
     "tauchen-rouwenhorst": _Method("volatility:tauchen_rouwenhorst", (StochasticVolatility,)),
-    "gauss-hermite": _Method("gauss_hermite:gauss_hermite", (Law, Independent)),
+    BENCHMARK: _Method("gauss_hermite:gauss_hermite", (Law, Independent)),
 }
 # A short name stands for a method and some of its options.
 _SHORT_NAMES: dict[str, tuple[str, dict[str, Any]]] = {
@@ -89,7 +98,9 @@ _SHORT_NAMES: dict[str, tuple[str, dict[str, Any]]] = {
 _BUILT_IN = frozenset([*_METHODS, *_SHORT_NAMES])
 
 
-def discretize(law: Law, method: str = "auto", n: Counts = None, **options: Any) -> Any:
+def discretize(
+    law: Law, method: str = "auto", n: Counts = None, *, ages: int | None = None, **options: Any
+) -> Any:
     """Turn a law into a finite Markov chain, or into the continuous benchmark.
 
     Parameters
@@ -103,12 +114,16 @@ def discretize(law: Law, method: str = "auto", n: Counts = None, **options: Any)
         It may carry options, as in ``"tauchen(width=floden)"``.
     n : int or sequence of int, optional
         Points a variable, or one count for each. Chains have 9 by default.
+    ages : int, optional
+        The length of a life. With it the result is a `LifeCycleChain`. A `LifeCycleAR1` needs it,
+        and takes ``"auto"``, ``"tauchen"``, ``"adda-cooper"``, ``"rouwenhorst"`` and
+        ``"farmer-toda"``.
     **options
         The method's options.
 
     Returns
     -------
-    ShockProcess
+    ShockProcess or LifeCycleChain
         A `MarkovChain` for every method but ``"gauss-hermite"``. Its `label` is a `method` that
         builds it again. A chain that is far from the law comes with a `DsolveWarning`.
 
@@ -120,6 +135,12 @@ def discretize(law: Law, method: str = "auto", n: Counts = None, **options: Any)
     >>> chain.label, chain.P.shape
     ('farmer-toda(moments=4)', (5, 5))
     """
+    if ages is not None and isinstance(law, Law):
+        if _has_own_option(method, "ages"):
+            options["ages"] = ages
+        else:
+            law._require_ages(ages := whole_number("ages", ages))
+            return life_chain(law, method, n, options, ages)
     process = discretize_unchecked(law, method, n, options)
     if process is not law and isinstance(process, MarkovChain) and (found := quick_fault(process)):
         warn(*found)
@@ -134,8 +155,10 @@ def discretize_unchecked(law: Law, method: str, n: Counts, options: dict[str, An
             f"{law!r:.60}."
         )
     name, options, label = _resolve(method, options)
+    if not law._is_stationary:
+        raise needs_a_life(law)
     if isinstance(law, MarkovChain):
-        if name not in ("auto", "gauss-hermite") and len(law.states) > 1:
+        if name not in ("auto", BENCHMARK) and len(law.states) > 1:
             warn(f"The law is a chain already, so it is used as it is, and not {label}.")
         return law
     if refused := _METHODS[name].refuses(law):
@@ -183,6 +206,63 @@ def _by_block(
             )
         chains.append(made)
     return product_chain(law, chains)
+
+
+def life_chain(
+    law: Law, method: str, n: Counts, keywords: dict[str, Any], dates: int
+) -> LifeCycleChain:
+    """A block that is stationary gets its ordinary chain at every date."""
+    name, options, _ = _resolve(method, keywords)
+    # Defaults differ over a life, so the label shows every option that was given.
+    label = spell_method(name, options)
+    if isinstance(law, LifeCycleChain):
+        if name not in ("auto", BENCHMARK):
+            warn(f"The law is a chain already, so it is used as it is, and not {label}.")
+        return law
+    if name == BENCHMARK:
+        raise InputError(
+            f"{BENCHMARK} is no chain, so discretize cannot give it by age.",
+            "Give its name to dsolve.solve, or use another method here.",
+        )
+    parts: list[tuple[Block, Array]] = []
+    chosen = []
+    for (block, columns), own in zip(law._parts(), counts_by_block(law, n), strict=True):
+        if isinstance(block, LifeCycleChain):
+            parts += [(inner, columns[within]) for inner, within in block._product.parts]
+        elif isinstance(block, LifeCycleAR1):
+            (count,) = point_counts(block, own)
+            parts.append((_aged_method(name, options)(block, dates, count, **options), columns))
+            chosen.append(methods.best_method(block, dates, count)[1] if name == "auto" else None)
+        elif isinstance(block, MarkovChain):
+            parts.append((FixedBlock(block), columns))
+        else:
+            made = discretize(block, method, own, **keywords)
+            if not isinstance(made, MarkovChain):
+                raise InputError(f"{name} gives a {type(made).__name__}, and a life needs a chain.")
+            parts.append((FixedBlock(made), columns))
+            chosen.append(made.chosen)
+    chain = LifeCycleChain._of(Product(parts), dates, law, label)
+    chain.chosen = "; ".join(filter(None, chosen)) or None
+    if found := fault_by_age(chain._product, dates, law, label):
+        warn(*found)
+    return chain
+
+
+def _aged_method(name: str, options: dict[str, Any]) -> Callable[..., Block]:
+    if name not in methods.METHODS:
+        raise InputError(
+            f"{name} cannot discretize a LifeCycleAR1 law. These methods can: "
+            f"{', '.join(methods.METHODS)}."
+        )
+    function = methods.METHODS[name]
+    require_known(f"{name} option", options, list(inspect.signature(function).parameters)[3:])
+    return function
+
+
+def _has_own_option(method: object, option: str) -> bool:
+    """Whether a user's discretizer has a parameter of this name."""
+    found = _METHODS.get(parse_method(method)[0]) if isinstance(method, str) else None
+    return found is not None and any(parameter.name == option for parameter in found.parameters)
 
 
 def methods_for(law: Law) -> list[str]:

@@ -26,11 +26,20 @@ _STAND_IN_POINTS, _STAND_IN_STATES = 121, 1400
 _MOST_PROBED_VARIABLES = 4  # Beyond these, the matrix of `expect` is costly to build.
 
 
+def checking_order(law: Law) -> int:
+    return _CHECKING_ORDERS.get(law.dimension, _CHECKING_ORDER_FOR_MORE)
+
+
 class LawView:
     """The true law, as a source of paths and of expectations."""
 
     def __init__(self, law: Law) -> None:
         self.law, self.draws = law, law._draws
+
+    @property
+    def is_stationary(self) -> bool:
+        """If not, the law has no stationary moments, and only a `Timeline` can follow it."""
+        return self.law._is_stationary
 
     def variable_names(self, observed: Sequence[str]) -> tuple[str, ...]:
         """Names of all state variables, given those of the observed ones."""
@@ -67,8 +76,7 @@ class LawView:
         return self.as_gaussian() is not None or not self.law.stationary_cov.any()
 
     def successors(self, where: Array) -> tuple[Array, Array]:
-        order = _CHECKING_ORDERS.get(self.law.dimension, _CHECKING_ORDER_FOR_MORE)
-        return self.law._quadrature(where, order)
+        return self.law._quadrature(where, checking_order(self.law))
 
     def paths(self, uniforms: Array, start: Array | None = None) -> Array:
         return self.law._paths(uniforms, start)

@@ -10,6 +10,7 @@ from dsolve.shocks._chains.finite import FiniteChain
 from dsolve.shocks._chains.statistics import Moments
 from dsolve.shocks._laws.base import Law
 from dsolve.shocks._laws.normal_tools import cholesky_factor
+from dsolve.shocks._markov.grid import nearest_nodes
 
 # A chain beyond these limits was not meant to approximate the law: no textbook method is as far
 # off at a usual size. They are in sds, as a ratio of sds, and as a gap in autocorrelation.
@@ -114,10 +115,7 @@ class ChainAsLaw(FiniteChain, Law):
         return self.states[self._sampler.walk(uniforms[..., 0], first)]
 
     def _nearest(self, points: Array) -> Array:
-        from scipy.spatial import KDTree
-
-        units = np.where(np.ptp(self.states, axis=0) > 0, np.ptp(self.states, axis=0), 1.0)
-        return KDTree(self.states / units).query(points / units)[1].astype(np.int64)
+        return nearest_nodes(self.states, points)
 
 
 def plain_difference(chain: ChainAsLaw, law: Law) -> str | None:

@@ -7,7 +7,7 @@ from dsolve.shocks._chains.finite import FiniteChain
 
 Advice = tuple[str, str]  # A cause and its remedy.
 
-_BADLY_OFF = 0.2
+BADLY_OFF = 0.2
 _BARELY_MOVES = 0.1
 _WILD_TAILS = 2.0
 
@@ -57,7 +57,7 @@ def fault(chain: FiniteChain, stationary: Array | None) -> Advice | None:
     else:
         x, spread = chain._deviations[:, drawn], law.stationary_cov.diagonal()[drawn]
         centred = x - weights @ x
-        if (offset := np.max(np.abs(weights @ x) / np.sqrt(spread))) > _BADLY_OFF:
+        if (offset := np.max(np.abs(weights @ x) / np.sqrt(spread))) > BADLY_OFF:
             return _advice(chain, f"is far from its law: a mean is off by {offset:.2g} sds")
         with np.errstate(invalid="ignore", divide="ignore"):
             own_spread = weights @ centred**2
@@ -73,7 +73,7 @@ def fault(chain: FiniteChain, stationary: Array | None) -> Advice | None:
 
     for statistic, error in errors.items():
         worst = int(np.argmax(np.abs(error)))
-        if abs(error[worst]) > _BADLY_OFF:
+        if abs(error[worst]) > BADLY_OFF:
             owner = "its" if law.dimension == 1 else f"variable {drawn[worst] + 1}'s"
             found = f"is far from its law: {owner} {statistic} is off by {error[worst]:+.0%}"
             return _advice(chain, found)

@@ -38,13 +38,7 @@ def farmer_toda(
     rotate: bool = True,
 ) -> MarkovChain:
     """`width` is the last point in unconditional sds. `rotate` lets a VAR's grid turn."""
-    if not isinstance(grid, str) or grid not in GRIDS:
-        raise unknown_name("grid", grid, GRIDS)
-    if grid == "quantile" and width is not None:
-        raise InputError(
-            "The quantile grid has no width to set.", "Drop width, or use another grid."
-        )
-    moments = min(whole_number("moments", moments), _MOST_MOMENTS)
+    moments = check_options(grid, moments, width)
     rotate = truth_value("rotate", rotate)
     if isinstance(law, GaussianLaw):
         return _gaussian_chain(law, n, grid, moments, width, rotate)
@@ -53,7 +47,18 @@ def farmer_toda(
     return _volatility_chain(law, n, grid, moments, width)
 
 
-def _half_widths(grid: str, reach: Array, sd: Array, width: Widths | None) -> Array:
+def check_options(grid: str, moments: int, width: Widths | None) -> int:
+    """The number of moments to aim for."""
+    if not isinstance(grid, str) or grid not in GRIDS:
+        raise unknown_name("grid", grid, GRIDS)
+    if grid == "quantile" and width is not None:
+        raise InputError(
+            "The quantile grid has no width to set.", "Drop width, or use another grid."
+        )
+    return min(whole_number("moments", moments), _MOST_MOMENTS)
+
+
+def half_widths(grid: str, reach: Array, sd: Array, width: Widths | None) -> Array:
     """The last point of each axis, in the innovation sds in which `sd` is given."""
     if width is not None:
         return axis_widths(width, len(reach)) * sd
@@ -69,29 +74,35 @@ def _gaussian_chain(
     finalists = orient(
         plain,
         [unit.points for unit in units],
-        lambda sd: _half_widths(grid, reach, sd, width),
+        lambda sd: half_widths(grid, reach, sd, width),
         rotate=rotate,
         resize=width is None and grid != "quantile",
     )
 
     def build(finalist: tuple[StandardForm, Array], order: int) -> MarkovChain:
-        form, half_widths = finalist
-        axes = [unit.points * half for unit, half in zip(units, half_widths, strict=True)]
+        form, halves = finalist
+        axes = [unit.points * half for unit, half in zip(units, halves, strict=True)]
 
         def rule(axis: int, means: Array) -> tuple[Array, Array]:
-            scores = axes[axis] - means[:, None]
-            if grid == "quantile":
-                edges = form.sd[axis] * normal_quantiles(form.counts[axis])
-                log_prior = _log_cell_probabilities(edges - means[:, None])
-            else:
-                log_prior = units[axis].log_weights - scores**2 / 2
-            return tilt(scores, log_prior, normal_moments(order))
+            return normal_rows(grid, units[axis], axes[axis], form.sd[axis], means, order)
 
         return form.chain(axes, rule)
 
     if len(finalists) > 1:
         finalists = [min(finalists, key=lambda finalist: second_moment_error(build(finalist, 2)))]
     return build(finalists[0], moments)
+
+
+def normal_rows(
+    grid: str, unit: Axis, axis: Array, sd: float, means: Array, order: int
+) -> tuple[Array, Array]:
+    """Rows for N(mean, 1) on `axis`, and the moments that they match. `sd` is unconditional."""
+    scores = axis - means[:, None]
+    if grid == "quantile":
+        log_prior = _log_cell_probabilities(sd * normal_quantiles(len(axis)) - means[:, None])
+    else:
+        log_prior = unit.log_weights - scores**2 / 2
+    return tilt(scores, log_prior, normal_moments(order))
 
 
 def _log_cell_probabilities(edges: Array) -> Array:
@@ -110,7 +121,7 @@ def _own_axis(
     """The unit axis of the law's first variable, and its points less the mean."""
     unit, sd = unit_axis(grid, count), np.sqrt(law.stationary_cov[0, :1])
     innovation_sd = sd * np.sqrt(1 - law._linear_projection()[0, 0] ** 2)
-    half = _half_widths(grid, np.array([unit.reach]), sd / innovation_sd, width) * innovation_sd
+    half = half_widths(grid, np.array([unit.reach]), sd / innovation_sd, width) * innovation_sd
     return unit, unit.points * half
 
 

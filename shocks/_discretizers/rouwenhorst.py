@@ -57,13 +57,17 @@ def _mixed_rows(means: Array, count: int, rho: float, refine: bool) -> Array:
     place = np.where(np.abs(place - place.round()) < _ON_A_ROW, place.round(), place)
     lower = np.minimum(place.astype(np.int64), switches - 1)
     share = (place - lower)[:, None]
-    upper = _upper_rows(count, rho)
-    matrix = np.concatenate([upper, upper[: count // 2][::-1, ::-1]])
+    matrix = rouwenhorst_matrix(count, rho)
     is_between = (place != place.round()) & (rho > _TINY)
     rows = (1 - share) * matrix[lower] + share * matrix[lower + 1]
     if refine and count > 2:
         rows[is_between] = _refined_rows(means[is_between], lower[is_between], count, rho)
     return rows
+
+
+def rouwenhorst_matrix(count: int, rho: float) -> Array:
+    upper = _upper_rows(count, abs(rho))[:, :: 1 if rho >= 0 else -1]
+    return np.concatenate([upper, upper[: count // 2][::-1, ::-1]])
 
 
 def _upper_rows(count: int, rho: float) -> Array:

@@ -13,7 +13,7 @@ _MOMENT_ORDER = 9
 
 
 class Law(ABC):
-    """A stationary first-order Markov process.
+    """A first-order Markov process, which is stationary unless it is written for a life cycle.
 
     Its state holds the observed variables first, and then whatever else makes it Markov: lags,
     or a log variance. A model's shocks are the observed variables, in order.
@@ -111,6 +111,31 @@ class Law(ABC):
     def _moved(self, points: Array, normals: Array) -> Array:
         """Next states (points, nodes, dimension), given the innovations (nodes, innovations)."""
         raise NotImplementedError
+
+    @property
+    def _is_stationary(self) -> bool:
+        return True
+
+    def _require_ages(self, ages: int) -> None:
+        """Refuse a life that is longer than the law was written for."""
+        return
+
+    def _moments_by_age(self, dates: int) -> tuple[Array, Array, Array]:
+        """Each variable's mean, variance and covariance with its last value, (dates, dimension)."""
+        cov = self.stationary_cov
+        lagged = np.outer(np.arange(dates) > 0, (self._linear_projection() @ cov).diagonal())
+        mean, variance = (
+            np.tile(row, (dates, 1)) for row in (self.stationary_mean, cov.diagonal())
+        )
+        return mean, variance, lagged
+
+    def _quadrature_at(self, age: int, points: Array, order: int) -> tuple[Array, Array]:
+        """`_quadrature` for the step from `age`."""
+        return self._quadrature(points, order)
+
+    def _paths_from(self, age: int, uniforms: Array, start: Array | None) -> Array:
+        """`_paths` whose period 0 is at `age`."""
+        return self._paths(uniforms, start)
 
     @abstractmethod
     def _quadrature(self, points: Array, order: int) -> tuple[Array, Array]:

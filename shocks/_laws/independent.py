@@ -1,7 +1,7 @@
 """Several laws side by side."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,7 @@ from dsolve._support.errors import InputError
 from dsolve._support.memory import require_memory
 from dsolve.shocks._laws.base import Law
 from dsolve.shocks._laws.gaussian import VAR, GaussianLaw
+from dsolve.shocks._laws.life_cycle import needs_a_life
 from dsolve.shocks._laws.monomial_rules import normal_rule
 from dsolve.shocks._laws.normal_tools import cholesky_factor
 from dsolve.shocks._laws.parameters import FrozenLaw
@@ -91,6 +92,20 @@ class Independent(FrozenLaw):
     def stationary_cov(self) -> Array:
         return read_only(self._diagonal(block.stationary_cov for block in self.blocks))
 
+    @property
+    def _is_stationary(self) -> bool:
+        return all(block._is_stationary for block in self.blocks)
+
+    def _require_ages(self, ages: int) -> None:
+        for block in self.blocks:
+            block._require_ages(ages)
+
+    def _moments_by_age(self, dates: int) -> tuple[Array, Array, Array]:
+        mean, variance, lagged = self._joined(
+            np.array(block._moments_by_age(dates)) for block in self.blocks
+        )
+        return mean, variance, lagged
+
     def _parts(self) -> list[tuple[Law, Array]]:
         return list(zip(self.blocks, self._columns, strict=True))
 
@@ -160,13 +175,23 @@ class Independent(FrozenLaw):
     def _quadrature(self, points: Array, order: int) -> tuple[Array, Array]:
         if self._gaussian is not None:  # The same rule, by one matrix product.
             return self._gaussian._quadrature(points, order)
+        return self._by_blocks(points, order, lambda block, own: block._quadrature(own, order))
+
+    def _quadrature_at(self, age: int, points: Array, order: int) -> tuple[Array, Array]:
+        if self._is_stationary:
+            return self._quadrature(points, order)
+        return self._by_blocks(points, order, lambda law, own: law._quadrature_at(age, own, order))
+
+    def _by_blocks(
+        self, points: Array, order: int, rule: Callable[[Law, Array], tuple[Array, Array]]
+    ) -> tuple[Array, Array]:
         # Blocks that only normal innovations drive share one rule, which stays sparse.
         counts = [block._normal_innovations() for block in self.blocks]
         nodes, shared = normal_rule(order, sum(count or 0 for count in counts))
         weights, moves, used = [np.tile(shared, (len(points), 1))], [], 0
         for (block, columns), count in zip(self._parts(), counts, strict=True):
             if count is None:
-                following, own = block._quadrature(points[:, columns], order)
+                following, own = rule(block, points[:, columns])
                 moves.append((len(weights), following))
                 weights.append(own)
             else:
@@ -187,8 +212,15 @@ class Independent(FrozenLaw):
         return sum(block._draws for block in self.blocks)
 
     def _paths(self, uniforms: Array, start: Array | None = None) -> Array:
+        if not self._is_stationary:
+            raise needs_a_life(self)
+        return self._paths_from(0, uniforms, start)
+
+    def _paths_from(self, age: int, uniforms: Array, start: Array | None) -> Array:
         shares = np.split(uniforms, np.cumsum([law._draws for law in self.blocks])[:-1], axis=2)
         return self._joined(
-            block._paths(np.ascontiguousarray(own), None if start is None else start[:, columns])
+            block._paths_from(
+                age, np.ascontiguousarray(own), None if start is None else start[:, columns]
+            )
             for (block, columns), own in zip(self._parts(), shares, strict=True)
         )

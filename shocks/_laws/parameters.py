@@ -78,7 +78,7 @@ def stationary_root(name: str, value: object) -> float:
         raise InputError(
             f"{name}={root} makes the law explosive or a random walk, with no stationary "
             "distribution.",
-            "Give a value strictly between -1 and 1.",
+            "Give a value strictly between -1 and 1, or for a life cycle use shocks.LifeCycleAR1.",
         )
     return root
 

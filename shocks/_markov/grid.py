@@ -115,3 +115,17 @@ def detect_grid(states: Array) -> TensorGrid | ScatteredGrid:
         if len(np.unique(places)) == len(states):
             return TensorGrid(axes, np.zeros(len(axes)), np.eye(len(axes)), np.argsort(places))
     return ScatteredGrid(states)
+
+
+def nearest_nodes(nodes: Array, points: Array) -> Array:
+    """The index of the node nearest to each point, with each variable scaled by its range."""
+    if len(nodes) == 1:
+        return np.zeros(len(points), np.int64)
+    if nodes.shape[1] == 1:
+        order = np.argsort(nodes[:, 0], kind="stable")
+        rising = nodes[order, 0]
+        return order[np.searchsorted((rising[1:] + rising[:-1]) / 2, points[:, 0])]
+    from scipy.spatial import KDTree
+
+    units = np.where(np.ptp(nodes, axis=0) > 0, np.ptp(nodes, axis=0), 1.0)
+    return KDTree(nodes / units).query(points / units)[1].astype(np.int64)

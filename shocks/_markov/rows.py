@@ -30,14 +30,22 @@ def stochastic_matrix(P: ArrayLike, size: int) -> Array:
             f"P must be {size} by {size}, as there are {size} states (the rows of states), not of "
             f"shape {matrix.shape}."
         )
+    return stochastic_rows("P", matrix, (size, size))
+
+
+def stochastic_rows(name: str, rows: ArrayLike, shape: tuple[int, int]) -> Array:
+    """The same for rows that lead to another set of states."""
+    matrix = finite_array(name, rows)
+    if matrix.shape != shape:
+        raise InputError(f"{name} must have shape {shape} to fit the states, not {matrix.shape}.")
     if matrix.min() < -1e-14:
-        row, column = divmod(int(matrix.argmin()), size)
-        raise InputError(f"P[{row}, {column}] is {matrix.min():.6g}, a negative probability.")
+        row, column = divmod(int(matrix.argmin()), shape[1])
+        raise InputError(f"{name}[{row}, {column}] is {matrix.min():.6g}, a negative probability.")
     np.maximum(matrix, 0, out=matrix)
     sums = matrix.sum(axis=1)
     misses = np.abs(sums - 1)
     row = int(misses.argmax())
-    fault = f"Row {row} of P (counting from 0) sums to {sums[row]:.12g}, not 1."
+    fault = f"Row {row} of {name} (counting from 0) sums to {sums[row]:.12g}, not 1."
     if misses[row] > _ROUNDED_ROW:
         is_transposed = np.abs(matrix.sum(axis=0) - 1).max() < min(misses[row] / 10, _WRONG_ROW)
         hint = "Its columns sum to 1: give its transpose." if is_transposed else ""

@@ -1,0 +1,1 @@
+"""Shocks over a life: chains and quadratures whose nodes change with age."""

@@ -1,0 +1,163 @@
+"""What a solver that goes age by age sees of the shocks."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from dsolve._support.arrays import Array
+from dsolve._support.errors import InputError, warn
+from dsolve.shocks._ages.blocks import FixedBlock
+from dsolve.shocks._ages.chain import LifeCycleChain
+from dsolve.shocks._ages.product import Product
+from dsolve.shocks._ages.shares import best_options
+from dsolve.shocks._chains.chain import MarkovChain
+from dsolve.shocks._laws.base import Law
+from dsolve.shocks._laws.life_cycle import needs_a_life
+from dsolve.shocks._markov.sampler import cumulative_rows
+from dsolve.shocks._process import ShockProcess
+from dsolve.shocks._registry import discretize, life_chain
+from dsolve.shocks._views import ChainView, ProcessView, checking_order, view_of
+
+
+class Timeline:
+    """Nodes at the dates 0 to `ages`, or with no `ages` at one date that follows itself.
+
+    Positions are indices under a process whose view is finite, and otherwise points. `under` is
+    "process" or "law".
+    """
+
+    view: ProcessView
+
+    def __init__(
+        self, law: Law, product: Product, ages: int | None, is_exact_between_nodes: bool = False
+    ) -> None:
+        self.law, self.product, self.ages = law, product, ages
+        self.is_exact_between_nodes = is_exact_between_nodes
+        self.nodes, self.mass = product.nodes, product.mass
+        self.expect, self.push, self.covers = product.expect, product.push, product.covers
+
+    @cached_property
+    def first_mass(self) -> Array:
+        return self.product.mass(0)
+
+    def weights_at(self, age: int, points: Array) -> Array:
+        """The weights (points, next nodes) of the expectation from points, or from indices."""
+        if points.ndim == 1:
+            return self.product.blocks[0].rows(age, points)
+        return self.product.rows_at(age, points)
+
+    def shares(self, age: int, values: Array) -> Array:
+        """Weights (options, nodes, columns) whose sum over options integrates their maximum."""
+        return best_options(np.ascontiguousarray(values, dtype=float))[1]
+
+    def draws(self, under: str) -> int:
+        """Uniforms that `paths` takes each period."""
+        return self.law._draws if self._follows_law(under) else len(self.product.blocks)
+
+    def paths(
+        self, uniforms: Array, under: str, first_age: int = 0, start: Array | None = None
+    ) -> Array:
+        """Positions (paths, periods, ...). Period 0 is `start`, or else a draw at `first_age`."""
+        if self._follows_law(under):
+            return self.law._paths_from(first_age, uniforms, self._as_points(start))
+        if self.view.is_finite:
+            if start is None:  # Even if the chain has several stationary distributions.
+                cumulative = cumulative_rows(self.first_mass)
+                start = np.searchsorted(cumulative, uniforms[:, 0, 0], side="right")
+            return self.view.paths(uniforms, start)
+        return self.product.paths(first_age, uniforms, start)
+
+    def successors(self, age: int, positions: Array, under: str) -> tuple[Array, Array]:
+        """Next positions (positions, outcomes, ...) and their weights (positions, outcomes)."""
+        if self._follows_law(under):
+            points = self._as_points(positions)
+            return self.law._quadrature_at(age, points, checking_order(self.law))
+        if self.view.is_finite:
+            return self.view.successors(positions)
+        following = self.nodes(age + 1)
+        weights = self.weights_at(age, positions)
+        return np.broadcast_to(following, (len(positions), *following.shape)), weights
+
+    def _follows_law(self, under: str) -> bool:
+        return under == "law" or self.is_exact_between_nodes
+
+    def _as_points(self, positions: Any) -> Any:
+        is_indices = positions is not None and positions.ndim == 1
+        return self.nodes(0)[positions] if is_indices else positions
+
+
+class AgeView(ProcessView):
+    """Describes shocks whose nodes change with age. Only their `Timeline` can follow them."""
+
+    def __init__(self, source: LifeCycleChain, law: Law, dates: int) -> None:
+        self.source, self.label = source, source.label  # type: ignore[assignment]
+        self.law = None if law is source else law
+        self._product, self._dates, self._truth = source._product, dates, law
+        spreads = [np.ptp(self._product.nodes(age), axis=0).sum() for age in range(dates)]
+        self.states = self._product.nodes(int(np.argmax(spreads)))
+        self.draws = len(self._product.blocks)
+        self.covers = self._covers
+
+    @cached_property
+    def center(self) -> Array:  # type: ignore[override]
+        return self._truth._moments_by_age(self._dates)[0].mean(axis=0)
+
+    def _covers(self, points: Any) -> Array:
+        """Whether the nodes of some age cover each point."""
+        points = np.reshape(points, (-1, self._product.dimension))
+        return np.any([self._product.covers(age, points) for age in range(self._dates)], axis=0)
+
+    def probe(self) -> Array:
+        ages = range(self._dates - 1)
+        powers = (np.hstack([nodes := self._product.nodes(age + 1), nodes**2]) for age in ages)
+        return np.vstack([self._product.expect(age, own) for age, own in enumerate(powers)])
+
+
+def timeline_of(
+    law: Law, discretizer: Any, n: Any, ages: int | None, has_kinks: bool = False
+) -> Timeline:
+    """`discretizer` is a name, a `ShockProcess` or a `LifeCycleChain`. `law` is the truth."""
+    for given in (law, discretizer):
+        if isinstance(given, Law) and not given._is_stationary:
+            if ages is None:
+                raise needs_a_life(given)
+            given._require_ages(ages)
+    process = discretizer
+    if isinstance(discretizer, str):
+        if ages is None or law._is_stationary:
+            process = discretize(law, discretizer, n)
+        else:
+            process = life_chain(law, discretizer, n, {}, ages + 1)
+    elif not isinstance(discretizer, ShockProcess | LifeCycleChain):
+        raise InputError(
+            f"The discretizer must be a name or a chain, not {type(discretizer).__name__}.",
+            "A law goes in the model, as law=.",
+        )
+    elif n is not None:
+        raise InputError("n goes with a discretizer's name; a chain has its size already.")
+    if not isinstance(process, MarkovChain | LifeCycleChain):
+        warn(
+            f"This model needs expectations with positive weights, so a fine chain stands in for "
+            f"{process.label}."
+        )
+        process = view_of(process).as_chain.source
+    return chain_timeline(law, process, ages)
+
+
+def chain_timeline(law: Law, chain: MarkovChain | LifeCycleChain, ages: int | None) -> Timeline:
+    if chain.dimension != law.dimension:
+        raise InputError(
+            f"The chain has {chain.dimension} variable(s) and the model's law has {law.dimension}.",
+            "Give the model law=chain, or a law of the chain's dimension.",
+        )
+    if isinstance(chain, LifeCycleChain):
+        assert ages is not None
+        timeline = Timeline(law, chain._product, ages)
+        timeline.view = AgeView(chain, law, ages + 1)
+        return timeline
+    timeline = Timeline(law, Product([(FixedBlock(chain), np.arange(chain.dimension))]), ages)
+    timeline.view = ChainView(chain)
+    if chain is law:  # Whatever it was made from, it now stands for nothing else.
+        timeline.view.law = None
+    return timeline
