@@ -116,8 +116,8 @@ def discretize(
         Points a variable, or one count for each. Chains have 9 by default.
     ages : int, optional
         The length of a life. With it the result is a `LifeCycleChain`. A `LifeCycleAR1` needs it,
-        and takes ``"auto"``, ``"tauchen"``, ``"adda-cooper"``, ``"rouwenhorst"`` and
-        ``"farmer-toda"``.
+        and takes ``"auto"``, ``"tauchen"``, ``"adda-cooper"``, ``"rouwenhorst"``,
+        ``"farmer-toda"``, or ``"gauss-hermite"`` for a fine quadrature.
     **options
         The method's options.
 
@@ -154,7 +154,7 @@ def discretize_unchecked(law: Law, method: str, n: Counts, options: dict[str, An
             "discretize takes a law first, such as shocks.AR1(rho=0.9, sigma=0.1), not "
             f"{law!r:.60}."
         )
-    name, options, label = _resolve(method, options)
+    name, options, label = resolve(method, options)
     if not law._is_stationary:
         raise needs_a_life(law)
     if isinstance(law, MarkovChain):
@@ -212,7 +212,7 @@ def life_chain(
     law: Law, method: str, n: Counts, keywords: dict[str, Any], dates: int
 ) -> LifeCycleChain:
     """A block that is stationary gets its ordinary chain at every date."""
-    name, options, _ = _resolve(method, keywords)
+    name, options, _ = resolve(method, keywords)
     # Defaults differ over a life, so the label shows every option that was given.
     label = spell_method(name, options)
     if isinstance(law, LifeCycleChain):
@@ -220,9 +220,10 @@ def life_chain(
             warn(f"The law is a chain already, so it is used as it is, and not {label}.")
         return law
     if name == BENCHMARK:
-        raise InputError(
-            f"{BENCHMARK} is no chain, so discretize cannot give it by age.",
-            "Give its name to dsolve.solve, or use another method here.",
+        from dsolve.shocks._ages.benchmark import benchmark_product
+
+        return LifeCycleChain._of(
+            benchmark_product(law, dates, n, False, **options), dates, law, label, n
         )
     parts: list[tuple[Block, Array]] = []
     chosen = []
@@ -313,7 +314,7 @@ def register(name: str, function: Discretizer, *, laws: type | tuple[type, ...] 
     _METHODS[canonical_name(name)] = _Method(with_default_size, kinds)
 
 
-def _resolve(method: str, keywords: dict[str, Any]) -> tuple[str, dict[str, Any], str]:
+def resolve(method: str, keywords: dict[str, Any]) -> tuple[str, dict[str, Any], str]:
     """The method's full name, all the options given for it, and its label."""
     if not isinstance(method, str):
         raise InputError(

@@ -7,17 +7,25 @@ import numpy as np
 
 from dsolve._support.arrays import Array
 from dsolve._support.errors import InputError, warn
+from dsolve.shocks._ages.benchmark import NoQuadrature, benchmark_product
 from dsolve.shocks._ages.blocks import FixedBlock
 from dsolve.shocks._ages.chain import LifeCycleChain
+from dsolve.shocks._ages.process import Quadrature
 from dsolve.shocks._ages.product import Product
-from dsolve.shocks._ages.shares import best_options
+from dsolve.shocks._ages.quadrature import QuadratureBlock
+from dsolve.shocks._ages.shares import envelope_shares
 from dsolve.shocks._chains.chain import MarkovChain
+from dsolve.shocks._discretizers.gauss_hermite import GaussHermite
+from dsolve.shocks._discretizers.spelling import spell_method
 from dsolve.shocks._laws.base import Law
 from dsolve.shocks._laws.life_cycle import needs_a_life
 from dsolve.shocks._markov.sampler import cumulative_rows
 from dsolve.shocks._process import ShockProcess
-from dsolve.shocks._registry import discretize, life_chain
+from dsolve.shocks._registry import BENCHMARK, discretize, life_chain, resolve
 from dsolve.shocks._views import ChainView, ProcessView, checking_order, view_of
+
+# The chain that stands in for the benchmark where that has no quadrature.
+_STAND_IN_STATES, _STAND_IN_POINTS = 2000, 101
 
 
 class Timeline:
@@ -49,7 +57,7 @@ class Timeline:
 
     def shares(self, age: int, values: Array) -> Array:
         """Weights (options, nodes, columns) whose sum over options integrates their maximum."""
-        return best_options(np.ascontiguousarray(values, dtype=float))[1]
+        return envelope_shares(self.product, age, values)
 
     def draws(self, under: str) -> int:
         """Uniforms that `paths` takes each period."""
@@ -123,26 +131,63 @@ def timeline_of(
             if ages is None:
                 raise needs_a_life(given)
             given._require_ages(ages)
-    process = discretizer
-    if isinstance(discretizer, str):
-        if ages is None or law._is_stationary:
-            process = discretize(law, discretizer, n)
-        else:
-            process = life_chain(law, discretizer, n, {}, ages + 1)
-    elif not isinstance(discretizer, ShockProcess | LifeCycleChain):
+    if not isinstance(discretizer, str | ShockProcess | LifeCycleChain):
         raise InputError(
             f"The discretizer must be a name or a chain, not {type(discretizer).__name__}.",
             "A law goes in the model, as law=.",
         )
-    elif n is not None:
+    if not isinstance(discretizer, str) and n is not None:
         raise InputError("n goes with a discretizer's name; a chain has its size already.")
-    if not isinstance(process, MarkovChain | LifeCycleChain):
+    if not isinstance(discretizer, str) and _is_benchmark(discretizer) and discretizer is not law:
+        # Its nodes are placed again, since they depend on whether the model has kinks.
+        discretizer, n = discretizer.label, getattr(discretizer, "_size", None)
+    if isinstance(discretizer, str):
+        return _by_name(law, discretizer, n, ages, has_kinks)
+    if not isinstance(discretizer, MarkovChain | LifeCycleChain):
         warn(
             f"This model needs expectations with positive weights, so a fine chain stands in for "
-            f"{process.label}."
+            f"{discretizer.label}."
         )
-        process = view_of(process).as_chain.source
-    return chain_timeline(law, process, ages)
+        discretizer = view_of(discretizer).as_chain.source
+    return chain_timeline(law, discretizer, ages)
+
+
+def _is_benchmark(process: Any) -> bool:
+    if isinstance(process, LifeCycleChain):
+        return any(isinstance(block, QuadratureBlock) for block in process._product.blocks)
+    return isinstance(process, GaussHermite | Quadrature)
+
+
+def _by_name(law: Law, method: str, n: Any, ages: int | None, has_kinks: bool) -> Timeline:
+    name, options, _ = resolve(method, {})
+    dates = 1 if ages is None else ages + 1
+    chains = [part for part, _ in law._parts() if isinstance(part, MarkovChain | LifeCycleChain)]
+    if name == BENCHMARK and len(chains) < len(law._parts()):
+        try:
+            product = benchmark_product(law, dates, n, has_kinks, **options)
+        except NoQuadrature as error:
+            variables = law.dimension - sum(chain.dimension for chain in chains)
+            n = max(min(int(_STAND_IN_STATES ** (1 / variables)), _STAND_IN_POINTS), 3)
+            warn(f"{error.cause} A chain with {n} points a variable stands in for it.")
+        else:
+            return benchmark_timeline(law, product, ages, spell_method(name, options), n)
+    if name == BENCHMARK:
+        method = "auto"
+    if law._is_stationary:
+        return chain_timeline(law, discretize(law, method, n), ages)
+    return chain_timeline(law, life_chain(law, method, n, {}, dates), ages)
+
+
+def benchmark_timeline(
+    law: Law, product: Product, ages: int | None, label: str, size: Any
+) -> Timeline:
+    timeline = Timeline(law, product, ages, is_exact_between_nodes=True)
+    if ages is None or law._is_stationary:
+        timeline.view = view_of(Quadrature(product, law, label, size))
+    else:
+        source = LifeCycleChain._of(product, ages + 1, law, label, size)
+        timeline.view = AgeView(source, law, ages + 1)
+    return timeline
 
 
 def chain_timeline(law: Law, chain: MarkovChain | LifeCycleChain, ages: int | None) -> Timeline:

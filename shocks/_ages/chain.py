@@ -58,6 +58,7 @@ class LifeCycleChain(AgeDependentLaw):
     """
 
     chosen: str | None = None
+    _size: Any = None  # The n that it was asked for.
 
     def __init__(
         self,
@@ -89,8 +90,11 @@ class LifeCycleChain(AgeDependentLaw):
         self.ages, self.law, self.label = len(nodes), law, str(label)
 
     @classmethod
-    def _of(cls, product: Product, ages: int, law: Law | None, label: str) -> Self:
+    def _of(
+        cls, product: Product, ages: int, law: Law | None, label: str, size: Any = None
+    ) -> Self:
         chain = cls.__new__(cls)
+        chain._size = size
         chain._product, chain.ages, chain.law, chain.label = product, ages, law, label
         return chain
 
