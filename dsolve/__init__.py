@@ -19,6 +19,8 @@ _MODULE_OF = dict.fromkeys(_ERRORS, "dsolve._support.errors") | {
     "EulerErrors": "dsolve._analysis.euler_errors",
     "Solution": "dsolve._solution.solution",
     "solve": "dsolve._solution.solve",
+    "calibrate": "dsolve._solution.calibration",
+    "Distribution": "dsolve._analysis.distribution",
     "Fit": "dsolve._estimation.result",
     "estimate": "dsolve._estimation.estimate",
     "euler_moments": "dsolve._estimation.euler.moments",
@@ -46,6 +48,7 @@ def __dir__() -> list[str]:
 if TYPE_CHECKING:  # The same names again, for editors and type checkers.
     from dsolve import models as models
     from dsolve import shocks as shocks
+    from dsolve._analysis.distribution import Distribution as Distribution
     from dsolve._analysis.euler_errors import EulerErrors as EulerErrors
     from dsolve._comparison.compare import compare as compare
     from dsolve._comparison.result import Comparison as Comparison
@@ -55,6 +58,7 @@ if TYPE_CHECKING:  # The same names again, for editors and type checkers.
     from dsolve._estimation.euler.moments import euler_moments as euler_moments
     from dsolve._estimation.result import Fit as Fit
     from dsolve._rules.convergence import Convergence as Convergence
+    from dsolve._solution.calibration import calibrate as calibrate
     from dsolve._solution.solution import Solution as Solution
     from dsolve._solution.solve import solve as solve
     from dsolve._study.running import load_study as load_study

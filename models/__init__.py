@@ -1,5 +1,6 @@
 """Economic models, and the interfaces for writing your own."""
 
+from dsolve.models._aiyagari import Aiyagari
 from dsolve.models._base import ChoiceModel, Model, PricingModel
 from dsolve.models._brock_mirman import BrockMirman
 from dsolve.models._christiano_eichenbaum import ChristianoEichenbaum
@@ -15,6 +16,7 @@ from dsolve.models._utility import crra
 
 # The command line offers every model listed here, in kebab case.
 __all__ = [
+    "Aiyagari",
     "BrockMirman",
     "ChoiceModel",
     "ChristianoEichenbaum",

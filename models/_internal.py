@@ -8,6 +8,8 @@ from dsolve._support.errors import InputError
 from dsolve.models._base import ChoiceModel, Model
 from dsolve.models._declarations import arguments_of as arguments_of
 from dsolve.models._dynare.view import FileView as FileView
+from dsolve.models._markets import checked_ranges as checked_ranges
+from dsolve.models._markets import price_ranges as price_ranges
 from dsolve.models._utility import NEARLY_LOG as NEARLY_LOG
 
 

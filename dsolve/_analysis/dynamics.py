@@ -1,6 +1,7 @@
 """What follows from a rule over time. Each kind of rule has its own most exact way to it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from dsolve._analysis.impulses import Impulse, pushed_paths
 from dsolve._analysis.long_run import Simulator, StationaryStarts, forgets
-from dsolve._analysis.sampler import Sampler
+from dsolve._analysis.sampler import Sampler, exact_start
 from dsolve._analysis.statistics import GROUPS, LongRun, OnTables, Sampled
 from dsolve._analysis.transition import Transition, long_run_axis, lottery, most_exact
 from dsolve._analysis.welfare import PolicyValue
@@ -22,7 +23,7 @@ from dsolve._rules.explicit import ExplicitRule
 from dsolve._rules.one_state import OneStateRule
 from dsolve._rules.paths import simulate
 from dsolve._support.arrays import Array
-from dsolve._support.errors import ConvergenceError, warn
+from dsolve._support.errors import ConvergenceError, require_known, warn
 
 # A lottery would hold the state on the axis, so a drifting one gets a fine spline.
 _KNOTS_OF_A_DRIFT = 8000
@@ -67,6 +68,19 @@ class Dynamics(ABC):
     def gain(self, k: Array, where: Array, start: Array, end: Array) -> Array:
         """What the expected value next period gains if the decision is `end` and not `start`."""
 
+    def means(self, names: Sequence[str]) -> Array:
+        """The stationary means of some variables, as the table of moments has them."""
+        require_known("variable", names, self.long_run.names)
+        return self.long_run.means(names)
+
+    def stationary_start(self) -> dict[str, Any]:
+        """Options with which `simulator` needs little or no burn-in, if there are any."""
+        return {}
+
+    def warn_if_confined(self) -> None:
+        """Of a `distribution` that is held inside a domain which the economy leaves."""
+        return
+
     @cached_property
     def _paths(self) -> Paths:
         return simulate(self.rule, "process", _PERIODS, 0, _PATHS, burn_in=300)
@@ -92,7 +106,15 @@ class OneStateDynamics(Dynamics):
 
     @cached_property
     def distribution(self) -> tuple[Paths, Array]:
-        return lottery(self.rule, self._axis, 40_000).held_states()
+        return self._lottery.held_states()
+
+    def stationary_start(self) -> dict[str, Any]:
+        if self.rule.axis is None or self.rule.drifts:
+            return {}
+        return exact_start(self.rule, *self.distribution)
+
+    def warn_if_confined(self) -> None:
+        self._lottery.warn_if_confined()
 
     @cached_property
     def simulator(self) -> Simulator:
@@ -128,6 +150,10 @@ class OneStateDynamics(Dynamics):
     @cached_property
     def _axis(self) -> Axis | None:
         return long_run_axis(self.rule)
+
+    @cached_property
+    def _lottery(self) -> Transition:
+        return lottery(self.rule, self._axis, 40_000)
 
     @cached_property
     def _transition(self) -> Transition:

@@ -42,8 +42,9 @@ class Simulator:
                 f"paths start at {first}.",
                 "Give a start.",
             )
-        starts = None if options.get("start") else self._starts()
-        return simulate(rule, under, periods, seed, draw_starts=starts, **options)
+        if not (options.get("start") or "draw_starts" in options):
+            options["draw_starts"] = self._starts()
+        return simulate(rule, under, periods, seed, **options)
 
 
 def forgets(rule: OneStateRule) -> bool:

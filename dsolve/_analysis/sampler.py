@@ -1,6 +1,7 @@
 """The samples of a Monte Carlo study."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -43,3 +44,9 @@ class Sampler:
             start, first_positions = self.starts(uniforms[:, 0, 0])
             where = process.paths(uniforms, first_positions)
         return checked(self.rule, self.follow(start, where), self.skipped)
+
+
+def exact_start(rule: Rule, states: Paths, probabilities: Array) -> dict[str, Any]:
+    """The options of `simulate` that draw each path's start from a lottery's distribution."""
+    burn_in = 0 if rule.process.is_finite else _BLUR
+    return {"draw_starts": StationaryStarts(states, probabilities), "burn_in": burn_in}

@@ -1,7 +1,7 @@
 """Long-run moments of a solved economy: exact on a transition's tables, or from simulated paths."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from dsolve._analysis.transition import Operator
 from dsolve._rules.base import Rule
 from dsolve._support.arrays import Array
-from dsolve._support.errors import InputError, warn
+from dsolve._support.errors import InputError
 
 GROUPS = 20  # Of independent paths, whose spread gives the standard errors.
 
@@ -42,6 +42,9 @@ class LongRun(ABC):
     def shape(self, request: Mapping[str, bool]) -> tuple[Array, Array]:
         """Skewness and kurtosis."""
 
+    def means(self, names: Sequence[str]) -> Array:
+        return self.statistics(dict.fromkeys(names, False), np.ones(1)).mean
+
     def for_shape(self) -> "LongRun":
         """What to ask for skewness and kurtosis."""
         return self
@@ -62,6 +65,9 @@ class _Weighted(LongRun):
 
     def is_positive(self, name: str) -> bool:
         return bool((self.tables[name][self.mass != 0] > 0).all())
+
+    def means(self, names: Sequence[str]) -> Array:
+        return self._centered(dict.fromkeys(names, False))[0]
 
     def statistics(self, request: Mapping[str, bool], filter_weights: Array) -> Statistics:
         mean, centered = self._centered(request)
@@ -112,12 +118,7 @@ class OnTables(_Weighted):
         return self if self._simulated is None else self._simulated()
 
     def warn_if_confined(self) -> None:
-        if self.transition.share_leaving > 1e-4:
-            warn(
-                f"The economy leaves the domain in {self.transition.share_leaving:.2%} of periods, "
-                "and these moments hold it inside.",
-                "Widen the domain.",
-            )
+        self.transition.warn_if_confined()
 
     def _filtered(self, centered: Array, weights: Array) -> tuple[Array, Array]:
         return filtered(self.transition.autocovariances(centered, len(weights) // 2 + 1), weights)

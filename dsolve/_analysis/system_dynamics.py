@@ -11,7 +11,7 @@ from dsolve._analysis import pruned
 from dsolve._analysis.dynamics import Dynamics
 from dsolve._analysis.impulses import Impulse, pulled_paths, pushed_paths, simulated_paths
 from dsolve._analysis.long_run import Simulator, StationaryStarts
-from dsolve._analysis.sampler import Sampler
+from dsolve._analysis.sampler import Sampler, exact_start
 from dsolve._analysis.statistics import LongRun, OnTables
 from dsolve._analysis.system_transition import Lottery, Polynomials
 from dsolve._analysis.transition import Operator, require_long_run
@@ -65,6 +65,15 @@ class SystemDynamics(Dynamics):
         step = math.prod(self._paths.k.shape[:2]) // _STATES_LISTED
         states = Paths(*(table[:, ::step] for table in self._paths)).flattened()
         return states, np.full(len(states.k), 1 / len(states.k))
+
+    def stationary_start(self) -> dict[str, Any]:
+        if self.rule.drifts or self._lottery is None:
+            return {}
+        return exact_start(self.rule, *self.distribution)
+
+    def warn_if_confined(self) -> None:
+        if self._lottery is not None:
+            self._lottery.warn_if_confined()
 
     @cached_property
     def simulator(self) -> Simulator:

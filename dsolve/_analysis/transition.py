@@ -15,7 +15,7 @@ from dsolve._rules.base import Paths, Rule, batches
 from dsolve._rules.continuation import ContinuationRule
 from dsolve._rules.one_state import OneStateRule
 from dsolve._support.arrays import Array
-from dsolve._support.errors import ConvergenceError, ModelError
+from dsolve._support.errors import ConvergenceError, ModelError, warn
 from dsolve._support.memory import require_memory
 from dsolve.shocks._internal import ChainView, ProcessView
 
@@ -63,6 +63,14 @@ class Operator(ABC):
     def share_leaving(self) -> float:
         """The stationary chance that next period's state is outside the domain."""
         return 0.0
+
+    def warn_if_confined(self) -> None:
+        if self.share_leaving > 1e-4:
+            warn(
+                f"The economy leaves the domain in {self.share_leaving:.2%} of periods, "
+                "and these moments hold it inside.",
+                "Widen the domain.",
+            )
 
     def autocovariances(self, centered: Array, lags: int) -> Array:
         """[h, a, b] = cov(a(t), b(t + h)) for h from 0 to `lags`."""

@@ -12,11 +12,12 @@ import pandas as pd
 
 from dsolve._comparison.result import Comparison
 from dsolve._comparison.yardstick import Yardstick
+from dsolve._solution.markets import solve_benchmark
 from dsolve._solution.options import checked_domain, checked_options, option_names
 from dsolve._solution.pairing import BENCHMARK, law_of, with_law
 from dsolve._solution.solution import Solution, economy_of
 from dsolve._solution.solve import solve
-from dsolve._solution.solving import solve_benchmark, solver_function
+from dsolve._solution.solving import solver_function
 from dsolve._solvers import uses_the_law
 from dsolve._support.arrays import listed
 from dsolve._support.errors import (

@@ -138,6 +138,16 @@ class ChoiceRule(OneStateRule):
         k = np.array([self.problem.outline.steady_state])
         return {name: v[0] for name, v in self.variables(k, k, self.problem.center[None]).items()}
 
+    def at_bound(self, k: Array, where: Array, residuals: Array) -> Array:
+        """A choice that can be held to no Euler equation counts too."""
+        k_next = self.next_state(k, where)
+        return np.isnan(residuals) | self._is_held(k, k_next, where)
+
+    def _is_held(self, k: Array, k_next: Array, where: Array) -> Array:
+        at = self.equations.local(k, k_next, points_of(self.process, where))
+        slack = 1e-12 * np.abs(k_next)
+        return (k_next <= at.lower + slack) | (k_next >= at.upper - slack)
+
     def at_edge(self, k: Array, k_next: Array, where: Array) -> Array:
         """Whether each choice is on or past an end of the domain that is not the model's bound."""
         axis = self.axis

@@ -1,7 +1,7 @@
 """A solved economy as the package itself sees it. `Solution` is its face to users."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -14,7 +14,7 @@ from dsolve._rules.convergence import Convergence
 from dsolve._rules.system import SystemRule
 from dsolve._solvers import uses_the_law
 from dsolve._support.arrays import Array
-from dsolve._support.errors import ModelError, warn
+from dsolve._support.errors import Held, ModelError, warn
 from dsolve._support.threads import using_workers
 from dsolve.models._internal import field_values
 
@@ -28,6 +28,7 @@ class Economy:
     options: dict[str, Any]
     convergence: Convergence
     request: tuple[Any, ...]  # What the process was made from.
+    doubts: Held = field(default_factory=list)  # The warnings that came with that process.
 
     @cached_property
     def dynamics(self) -> Dynamics:

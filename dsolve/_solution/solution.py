@@ -3,21 +3,26 @@
 import html
 import textwrap
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from dsolve._analysis import euler_errors, impulses, moments, welfare
+from dsolve._analysis.distribution import Distribution, distribution_of
+from dsolve._analysis.maturities import prices_by_maturity
 from dsolve._analysis.rule_curves import with_state_names
 from dsolve._display.tables import Table
 from dsolve._rules.paths import repeated
+from dsolve._rules.price import PriceRule
 from dsolve._solution.economy import Economy, dynamics_of
+from dsolve._solution.markets import prices_and_aggregates
 from dsolve._solution.named_states import NamedStates
+from dsolve._solution.simulation import drawn_paths, frame_of, given_paths
 from dsolve._solution.solving import best_rule, require_best
 from dsolve._support.arrays import Array, Seed, listed, whole_number
-from dsolve._support.errors import InputError, warn
+from dsolve._support.errors import InputError, ModelError, warn
 from dsolve._support.files import PathLike
 from dsolve._support.threads import using_workers
 from dsolve.models import Model
@@ -110,34 +115,45 @@ class Solution:
 
     def simulate(
         self,
-        periods: int,
+        periods: int | None = None,
         *,
+        agents: int | None = None,
+        shocks: Mapping[str, ArrayLike] | pd.DataFrame | ArrayLike | None = None,
         seed: Seed = None,
-        start: Mapping[str, float | str] | None = None,
+        start: Mapping[str, Any] | None = None,
         under: str = "process",
     ) -> pd.DataFrame:
-        """One path of every variable. Leaving the domain gives a warning.
+        """A path of every variable, or a panel of paths. Leaving the domain gives a warning.
 
         Parameters
         ----------
         periods : int
+            With `shocks` it may be left out.
+        agents : int, optional
+            Simulate this many independent agents, on all cores. The frame is then indexed by
+            agent and period. The result does not depend on the number of cores.
+        shocks : mapping, DataFrame or array_like, optional
+            The values that the shocks take, in place of random ones: their levels, and not their
+            innovations. Each is a path, or a table (agents, periods). On a chain, ``"state"`` may
+            give its states by index or by name. Agents still expect the shocks to follow their law.
         seed : int or numpy.random.Generator, optional
         start : mapping, optional
             The first period's state. What it leaves out starts at the steady state. By default
-            the path begins in the stationary distribution.
+            random paths begin in the stationary distribution. With `shocks`, a state may have one
+            value for each agent.
         under : {"process", "law"}
             Draw the shocks from the process that was used, or from the true law.
         """
-        periods, rule = whole_number("periods", periods), self._rule
-        first = None if start is None else self._states.start(start, under)
+        agents = None if agents is None else whole_number("agents", agents)
         with using_workers(None):
-            path = self._dynamics.simulator(under, periods, seed, start=first).flattened()
-            variables = rule.variables(*path)
-            self._states.warn_if_outside(path.k, path.where, "periods", path.k_next)
+            if shocks is None:
+                paths = drawn_paths(self._economy, periods, agents, seed, start, under)
+                is_panel = agents is not None
+            else:
+                paths, is_panel = given_paths(self._rule, periods, agents, shocks, start or {})
+            frame, variables = frame_of(self._rule, paths, is_panel)
         _warn_if_not_finite(variables)
-        return pd.DataFrame(
-            with_state_names(rule, variables, path.where), pd.RangeIndex(periods, name="period")
-        )
+        return frame
 
     def euler_errors(
         self, *, under: str = "process", periods: int = 20_000, seed: Seed = 0
@@ -182,6 +198,59 @@ class Solution:
             states, probabilities = self._dynamics.distribution
             variables = with_state_names(self._rule, self._rule.variables(*states), states.where)
         return pd.DataFrame({**variables, "probability": probabilities})
+
+    def distribution(self, variable: str | None = None, /, **given: Any) -> Distribution:
+        """One variable's stationary distribution, with quantiles, Gini, top shares and a plot.
+
+        Parameters
+        ----------
+        variable : str, optional
+            By default the first state, or else the price.
+        **given
+            Keep only those for whom a variable has a value, or one of a list of values, such as
+            a state of the chain or an age.
+        """
+        equations = self._rule.equations
+        variable = variable or next(iter(equations.states), equations.rule_name)
+        with using_workers(None):
+            return distribution_of(self._dynamics, variable, given)
+
+    def yield_curve(self, maturities: int | Sequence[int], /, **state: ArrayLike) -> pd.DataFrame:
+        """Prices and yields at each maturity, for a `PricingModel`.
+
+        Parameters
+        ----------
+        maturities : int or sequence of int
+            In periods. One number stands for all maturities from 1 to it.
+        **state : array_like
+            Every shock, as in `evaluate`. Arrays give a curve for each point. With no state, the
+            result is the mean over the stationary distribution.
+
+        Returns
+        -------
+        DataFrame
+            ``bond_price`` is that of one sure unit, and ``yield`` is its log return a period.
+            ``strip_price`` is that of the asset's dividend at that maturity alone.
+        """
+        if not isinstance(self._rule, PriceRule):
+            raise ModelError(
+                f"{type(self.model).__name__} has no pricing kernel, and so no yield curve.",
+                "Write it as a models.PricingModel.",
+            )
+        asked = [whole_number("maturities", maturity) for maturity in listed(maturities) or [()]]
+        index = pd.Index(asked if np.ndim(maturities) else range(1, asked[0] + 1), name="maturity")
+        with using_workers(None):
+            if state:
+                k, where, shape = self._states.located(state)
+                self._states.warn_if_outside(k, where, "states")
+                weights = np.ones(1)
+            else:
+                ((_, _, where), weights), shape = self._dynamics.distribution, ()
+            tables = prices_by_maturity(self._rule, index.to_numpy(), where)
+        if not shape:
+            return pd.DataFrame({name: weights @ table for name, table in tables.items()}, index)
+        points = pd.MultiIndex.from_product([pd.RangeIndex(len(where), name="point"), index])
+        return pd.DataFrame({name: table.ravel() for name, table in tables.items()}, points)
 
     def moments(self, variables: Sequence[str] | None = None, *, log: bool = False) -> Table:
         """Mean, sd, skewness, kurtosis and autocorrelation.
@@ -301,7 +370,8 @@ class Solution:
         report = self.convergence
         lines = [
             f"{type(self.model).__name__} solved by {self.method} in {report.seconds:.3g} s",
-            *_parameter_lines(self.model),
+            *_lines("parameters", model_parameters(self.model)),
+            *_lines("markets", prices_and_aggregates(self._economy)),
             *(f"  {heading:<11}{text}" for heading, text in self._rule.summary(report)),
             f"  converged  residual {report.residual:.1e} after {report.iterations:,} iteration(s)",
         ]
@@ -322,9 +392,9 @@ def _as_list(variables: Sequence[str] | None) -> list[str] | None:
     return None if variables is None else listed(variables)
 
 
-def _parameter_lines(model: Model) -> list[str]:
-    text = ", ".join(f"{name}={value:.6g}" for name, value in model_parameters(model).items())
-    return textwrap.wrap(text, 80, initial_indent="  parameters ", subsequent_indent=" " * 13)
+def _lines(heading: str, values: Mapping[str, float]) -> list[str]:
+    text = ", ".join(f"{name}={value:.6g}" for name, value in values.items())
+    return textwrap.wrap(text, 80, initial_indent=f"  {heading:<11}", subsequent_indent=" " * 13)
 
 
 def _warn_if_not_finite(variables: Mapping[str, Array]) -> None:

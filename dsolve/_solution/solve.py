@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from dsolve._solution.markets import solve_in_equilibrium
 from dsolve._solution.solution import Solution, economy_of
-from dsolve._solution.solving import solve_economy
 from dsolve._support.errors import InputError
 from dsolve.models import Model
 from dsolve.shocks import ShockProcess
@@ -22,6 +22,9 @@ def solve(
     **options: Any,
 ) -> Solution:
     """Solve a model.
+
+    If it has ``equilibrium_prices``, they are set so that its markets clear, and
+    ``solution.model`` holds them.
 
     Parameters
     ----------
@@ -42,6 +45,7 @@ def solve(
         economy does not leave. A state that grows or shrinks for ever needs one.
     start : Solution, optional
         A solution at nearby parameters, which makes collocation and value iteration faster.
+        The search for equilibrium prices begins at its prices.
     workers : int, optional
         Threads, by default one a core. The result does not depend on it.
     **options
@@ -79,4 +83,4 @@ def solve(
         raise InputError("start must be an earlier Solution.")
     earlier = None if start is None else economy_of(start)
     options["workers"] = workers
-    return Solution(solve_economy(model, discretizer, n, method, domain, earlier, options))
+    return Solution(solve_in_equilibrium(model, discretizer, n, method, domain, earlier, options))

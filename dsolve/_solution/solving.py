@@ -26,8 +26,11 @@ from dsolve._solution.vetting import vetted
 from dsolve._solvers import SOLVERS
 from dsolve._support.errors import (
     ConvergenceError,
+    Held,
     InputError,
     ModelError,
+    holding_warnings,
+    release,
     unknown_name,
     warn,
 )
@@ -49,6 +52,7 @@ def solve_economy(
     start: Economy | None,
     options: dict[str, Any],
 ) -> Economy:
+    """At the prices that the model holds."""
     began = time.perf_counter()
     require_model(model)
     # Trial steps may overflow. Whatever is returned has been checked to be finite.
@@ -59,15 +63,18 @@ def solve_economy(
         options = checked_options(run, method, options, model.state_names)
         ends = checked_domain(domain, options, model.state_names)
         rule: Rule
+        doubts: Held = []
         request: tuple[Any, ...] = (discretizer, repr(n), model.law, model.shock_names)
         if run.__name__ == _GENERAL:
             request, problem = (), system_problem(model, discretizer, n, method, ends)
             rule, report = vetted_system(*run(problem, start and start.rule, **options))
         else:
             if start is not None and isinstance(discretizer, str) and start.request == request:
-                law, process = start.rule.equations.law, start.rule.process
+                law, process, doubts = start.rule.equations.law, start.rule.process, start.doubts
             else:
-                model, law, process = paired(model, discretizer, n)
+                with holding_warnings() as doubts:
+                    model, law, process = paired(model, discretizer, n)
+            release(doubts)
             if "grid" in options:
                 (options["grid"],) = options["grid"].values()
             (interval,) = ends.values() or [None]
@@ -76,18 +83,7 @@ def solve_economy(
     report = dataclasses.replace(report, seconds=time.perf_counter() - began)
     if domain is not None:
         options["domain"] = ends if len(model.state_names) > 1 else next(iter(ends.values()))
-    return Economy(rule, method, options, report, request)
-
-
-def solve_benchmark(
-    model: Model, domain: Any, discretizer: str | ShockProcess = BENCHMARK
-) -> Economy:
-    try:
-        return solve_economy(model, discretizer, None, "collocation", domain, None, {})
-    except (ConvergenceError, ModelError):
-        if not isinstance(model, ChoiceModel) or len(model.state_names) > 2:
-            raise
-    return solve_economy(model, discretizer, None, "vfi", domain, None, {})
+    return Economy(rule, method, options, report, request, doubts)
 
 
 def best_rule(rule: Rule) -> Rule:

@@ -3,13 +3,18 @@
 import difflib
 import sys
 import warnings
-from collections.abc import Collection, Container, Iterable, Mapping
+from collections.abc import Collection, Container, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from string import Formatter
 from typing import NamedTuple
 
 from dsolve._support.folders import is_own_file
 
 _MOST_LISTED = 60
+
+Held = list[tuple[str, str]]  # The causes and remedies of warnings.
+_held: ContextVar[Held | None] = ContextVar("held_warnings", default=None)
 
 
 class Spellings(NamedTuple):
@@ -92,10 +97,30 @@ def unknown_name(kind: str, name: object, known: Iterable[str], place: str = "")
 
 def warn(cause: str, remedy: str = "") -> None:
     """Issue a `DsolveWarning` that points at the caller's own line."""
+    if (held := _held.get()) is not None:
+        held.append((cause, remedy))
+        return
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and is_own_file(frame.f_code.co_filename):
         frame, level = frame.f_back, level + 1
     warnings.warn(DsolveWarning(cause, remedy), stacklevel=level)
+
+
+@contextmanager
+def holding_warnings() -> Iterator[Held]:
+    """Collect this thread's warnings, for work whose result may yet be thrown away."""
+    held: Held = []
+    token = _held.set(held)
+    try:
+        yield held
+    finally:
+        _held.reset(token)
+
+
+def release(held: Iterable[tuple[str, str]]) -> None:
+    """Issue each of the warnings that were held, once."""
+    for cause, remedy in dict.fromkeys(held):
+        warn(cause, remedy)
 
 
 def require_known(kind: str, names: Iterable[object], known: Collection[str]) -> None:

@@ -1,0 +1,68 @@
+"""The paths of many agents, a block of them at a time on all cores."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from dsolve._analysis.dynamics import Dynamics
+from dsolve._rules.base import Paths, Rule
+from dsolve._rules.paths import checked, source_of
+from dsolve._support.arrays import Array, Seed, generator
+from dsolve._support.errors import Held, holding_warnings, release
+from dsolve._support.memory import require_memory
+from dsolve._support.threads import run_in_parts
+
+# The blocks depend on the periods alone, so no result depends on the number of threads.
+_PERIODS_A_BLOCK, _MOST_AGENTS_A_BLOCK = 100_000, 512
+_NS_A_PERIOD = 200
+
+
+def random_panel(
+    dynamics: Dynamics, under: str, periods: int, agents: int, seed: Seed, start: Any
+) -> Paths:
+    """Each block has its own random stream. With no `start`, agents begin in the long run."""
+    entropy = generator(seed).integers(2**63, size=4)
+    options: dict[str, Any] = {"start": start}
+    if start is None and source_of(dynamics.rule, under) is dynamics.rule.process:
+        options = dynamics.stationary_start()
+
+    def block(first: int, last: int) -> Paths:
+        stream = np.random.default_rng([first, *entropy])
+        return dynamics.simulator(under, periods, stream, paths=last - first, **options)
+
+    return _in_blocks(dynamics.rule, block, agents, periods)
+
+
+def given_panel(rule: Rule, start: Array, where: Array) -> Paths:
+    """The economy from the states `start` along the shocks `where` (agents, periods, ...)."""
+
+    def block(first: int, last: int) -> Paths:
+        return checked(rule, rule.follow(start[first:last], where[first:last]), 0)
+
+    return _in_blocks(rule, block, *where.shape[:2])
+
+
+def require_room(rule: Rule, agents: int, periods: int) -> None:
+    columns = 10 + 3 * np.size(rule.anchor) + len(rule.equations.shocks)
+    what = f"A panel of {agents:,} agents over {periods:,} periods"
+    require_memory(24.0 * columns * agents * periods, what, "Simulate fewer agents or periods.")
+
+
+def _in_blocks(rule: Rule, block: Callable[[int, int], Paths], agents: int, periods: int) -> Paths:
+    require_room(rule, agents, periods)
+    size = int(np.clip(_PERIODS_A_BLOCK // periods, 1, _MOST_AGENTS_A_BLOCK))
+    count = -(-agents // size)
+    blocks: dict[int, Paths] = {}
+    doubts: Held = []
+
+    def work(first: int, last: int) -> None:
+        for index in range(first, last):
+            with holding_warnings() as held:
+                blocks[index] = block(index * size, min((index + 1) * size, agents))
+            doubts.extend(held)
+
+    work(0, 1)  # Whatever is built on first use is built by one thread.
+    run_in_parts(lambda a, b: work(a + 1, b + 1), count - 1, _NS_A_PERIOD * size * periods)
+    release(doubts)
+    return Paths(*map(np.concatenate, zip(*map(blocks.get, range(count)), strict=True)))

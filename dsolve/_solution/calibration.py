@@ -1,0 +1,109 @@
+"""The public `calibrate`."""
+
+import dataclasses
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from dsolve._solution.economy import Economy
+from dsolve._solution.search import OF_LAW, Goal, Search
+from dsolve._solution.solution import Solution, economy_of
+from dsolve._solution.solve import solve
+from dsolve._solution.targets import Targets
+from dsolve._support.errors import InputError, require_known
+from dsolve._support.progress import showing_progress
+from dsolve._support.threads import using_workers
+from dsolve.models import Model
+from dsolve.models._internal import checked_ranges, price_ranges, require_model
+from dsolve.shocks import ShockProcess
+from dsolve.shocks._internal import FrozenLaw
+
+
+def calibrate(
+    model: Model,
+    parameters: Mapping[str, Sequence[float]],
+    targets: Mapping[Any, float] | Callable[[Solution], Any],
+    discretizer: str | ShockProcess = "auto",
+    *,
+    start: Solution | None = None,
+    progress: bool = False,
+    **options: Any,
+) -> Solution:
+    """Find the parameters at which the solution hits some targets.
+
+    If the model has equilibrium prices, its markets clear at every trial.
+
+    Parameters
+    ----------
+    model : models.Model
+    parameters : mapping
+        The range of each parameter to find, as in ``{"beta": (0.9, 0.99)}``. One of the law is
+        written ``"law.sigma"``. The search begins at the model's values, if they are in range.
+    targets : mapping or callable
+        One value for each parameter, under a statistic of the stationary distribution:
+
+        - ``"mean(a)"``, ``"sd(a)"``, ``"autocorrelation(a)"``, ``"median(a)"``,
+          ``"quantile(a, 0.9)"``, ``"gini(a)"``, ``"top_share(a, 0.1)"``, ``"share(a <= 0)"`` or
+          ``"share_at_bound(a)"``. The first three take logs too, as in ``"sd(log(c))"``.
+        - The name of an equilibrium price, or of one of the model's aggregates.
+        - Arithmetic on those, as in ``"mean(k) / mean(y)"``.
+        - A function that takes the solution and returns a number.
+
+        A function in place of the mapping returns the numbers that must be zero.
+    discretizer, start, **options
+        As in `solve`.
+    progress : bool
+        Report the trials of a long search on standard error.
+
+    Returns
+    -------
+    Solution
+        Its ``model`` has the parameters that were found.
+
+    Raises
+    ------
+    ModelError
+        If nothing in the ranges hits the targets. The message shows the values that were tried.
+
+    Examples
+    --------
+    >>> import dsolve
+    >>> model = dsolve.models.ConsumptionSavings()
+    >>> solution = dsolve.calibrate(model, {"beta": (0.9, 0.99)}, targets={"mean(a)": 3.0})
+    >>> print(round(solution.moments().loc["a", "mean"], 3))
+    3.0
+    """
+    require_model(model)
+    ranges = checked_ranges("parameters", parameters)
+    _require_parameters(model, list(ranges), discretizer)
+    wanted = Targets(targets, len(ranges))
+    if start is not None and not isinstance(start, Solution):
+        raise InputError("start must be an earlier Solution.")
+
+    def solved(model: Model, start: Economy | None) -> Economy:
+        earlier = Solution(start) if start else None
+        return economy_of(solve(model, discretizer, start=earlier, **options))
+
+    goal = Goal(ranges, wanted.gaps, "hits the target" + "s" * (len(ranges) > 1))
+    with showing_progress(progress), using_workers(options.get("workers")):
+        return Solution(Search(model, goal, solved).run(economy_of(start) if start else None))
+
+
+def _require_parameters(model: Any, names: list[str], discretizer: Any) -> None:
+    if not dataclasses.is_dataclass(model):
+        raise InputError("calibrate needs a model that is a dataclass, whose fields it can set.")
+    known = [field.name for field in dataclasses.fields(model) if field.init]
+    if "law" in known:
+        known.remove("law")
+        if isinstance(law := getattr(model, "law", None), FrozenLaw):
+            known += [OF_LAW + name for name in inspect.signature(type(law)).parameters]
+    require_known("parameter", names, known)
+    if prices := [name for name in names if name in price_ranges(model)]:
+        raise InputError(
+            f"{prices[0]} is an equilibrium price, which the market sets.",
+            f"Make it a target, as in targets={{{prices[0]!r}: ...}}, and find another parameter.",
+        )
+    if isinstance(discretizer, ShockProcess) and any(name.startswith(OF_LAW) for name in names):
+        raise InputError(
+            "A given chain does not change with the law's parameters.", "Name a discretizer."
+        )

@@ -1,0 +1,185 @@
+"""The search for parameters at which some conditions hold, for markets and calibration alike."""
+
+import dataclasses
+import time
+from collections import deque
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dsolve._numerics.roots import Found, Verdict, find_root
+from dsolve._solution.economy import Economy
+from dsolve._support.arrays import Array
+from dsolve._support.errors import (
+    ConvergenceError,
+    DsolveError,
+    Held,
+    InputError,
+    ModelError,
+    holding_warnings,
+    release,
+    warn,
+)
+from dsolve._support.progress import report
+from dsolve.models import Model
+from dsolve.shocks._internal import with_parameters
+
+OF_LAW = "law."
+
+# Of a range's width, or of the value itself in a range that is much wider than that.
+_TOLERANCE, _NEAR_ZERO = 1e-7, 1e-3
+_QUIET_SECONDS = 2.0
+_ECONOMIES_KEPT, _MOST_SHOWN = 3, 14
+
+
+class Goal(NamedTuple):
+    """What is sought. `gaps` gives the conditions by name, and `wanted` reads "clears ..."."""
+
+    ranges: Mapping[str, tuple[float, float]]
+    gaps: Callable[[Economy], dict[str, float]]
+    wanted: str
+
+
+class _Trial(NamedTuple):
+    point: Array
+    gaps: dict[str, float]
+    failure: DsolveError | None = None
+
+
+class Search:
+    """`solve` takes a model and an economy to start from. Only the last warnings are issued."""
+
+    def __init__(
+        self, model: Model, goal: Goal, solve: Callable[[Model, Economy | None], Economy]
+    ) -> None:
+        self.model, self.goal, self.solve = model, goal, solve
+        self.low, self.high = np.array([*goal.ranges.values()]).T
+        self.trials: list[_Trial] = []
+        self.kept: deque[tuple[Array, Economy, Held]] = deque(maxlen=_ECONOMIES_KEPT)
+        self.start: Economy | None = None
+        self.began = time.perf_counter()
+
+    def run(self, start: Economy | None) -> Economy:
+        """Begin at the values that `start` has, or else the model's, if they are in range."""
+        self.start, width = start, self.high - self.low
+        first = np.full(len(width), 0.5)
+        for model in [self.model, *([start.rule.equations.model] if start else [])]:
+            own = ([_value_of(model, name) for name in self.goal.ranges] - self.low) / width
+            first = np.where((own > 0) & (own < 1), own, first)
+
+        def tolerance(point: Array) -> Array:
+            return _TOLERANCE * np.minimum(1, np.abs(self.low / width + point) + _NEAR_ZERO)
+
+        found = find_root(self._gaps, first, tolerance)
+        if found.verdict not in (Verdict.ROOT, Verdict.COARSE_ROOT):
+            raise self._failure(found)
+        if not any(np.array_equal(point, found.point) for point, *_ in self.kept):
+            self._solved(found.point)
+        point, economy, held = self._nearest(found.point)
+        release(held)
+        if found.verdict is Verdict.COARSE_ROOT:
+            trial = next(trial for trial in self.trials if np.array_equal(trial.point, point))
+            warn(
+                f"The conditions move in small steps, so nothing {self.goal.wanted} exactly. The "
+                f"nearest is {self._line(trial)}.",
+                "Use a finer grid, or a continuous choice.",
+            )
+        seconds = time.perf_counter() - self.began
+        economy.convergence = dataclasses.replace(economy.convergence, seconds=seconds)
+        return economy
+
+    def _values(self, point: Array) -> dict[str, float]:
+        values = (1 - point) * self.low + point * self.high
+        return dict(zip(self.goal.ranges, values.tolist(), strict=True))
+
+    def _nearest(self, point: Array) -> tuple[Array, Economy, Held]:
+        return min(self.kept, key=lambda kept: np.abs(kept[0] - point).max())
+
+    def _solved(self, point: Array) -> dict[str, float]:
+        with holding_warnings() as held:
+            start = self._nearest(point)[1] if self.kept else self.start
+            economy = self.solve(with_values(self.model, self._values(point)), start)
+            gaps = self.goal.gaps(economy)
+        for name, gap in gaps.items():
+            if not np.isfinite(gap):
+                raise ModelError(f"{name} is not finite.")
+        self.kept.append((point, economy, held))
+        return gaps
+
+    def _gaps(self, point: Array) -> Array | None:
+        try:
+            trial = _Trial(point, self._solved(point))
+        except (ConvergenceError, ModelError) as failure:
+            trial = _Trial(point, {}, failure.with_traceback(None))
+        self.trials.append(trial)
+        if time.perf_counter() - self.began > _QUIET_SECONDS:
+            report(f"  trial {len(self.trials)}: {self._line(trial)}")
+        return None if trial.failure else np.array([*trial.gaps.values()])
+
+    def _line(self, trial: _Trial) -> str:
+        gaps = ", ".join(f"{name} {gap:+.3g}" for name, gap in trial.gaps.items())
+        return f"{self._place(trial.point)} ({gaps or 'no solution'})"
+
+    def _place(self, point: Array) -> str:
+        return ", ".join(f"{name} = {value:.8g}" for name, value in self._values(point).items())
+
+    def _failure(self, found: Found) -> DsolveError:
+        def distance(trial: _Trial) -> float:
+            return np.abs(trial.point - found.point).max()
+
+        failed = min((trial for trial in self.trials if trial.failure), key=distance, default=None)
+        causes = {str(trial.failure) for trial in self.trials}
+        if failed and failed.failure and len(causes) == 1:  # It has nothing to do with the values.
+            return failed.failure
+        ranges = " and ".join(
+            f"{n} from {a:.6g} to {b:.6g}" for n, (a, b) in self.goal.ranges.items()
+        )
+        wanted, place = self.goal.wanted, self._place(found.point)
+        cause, remedy = {
+            Verdict.UNDEFINED: (f"The model has no solution at any {ranges} that was tried.", ""),
+            Verdict.NO_ROOT: (f"No {ranges} that was tried {wanted}.", "Try another range."),
+            Verdict.JUMP: (
+                f"No {ranges} {wanted}, since the gap jumps across zero at {place}.",
+                "If a discrete choice or a coarse grid makes the jump, add shocks or grid points.",
+            ),
+            Verdict.UNDETERMINED: (
+                f"The conditions do not determine {' and '.join(self.goal.ranges)}.",
+                "Each must move the conditions in a way that the others cannot.",
+            ),
+        }[found.verdict]
+        cause += " The values tried, with their gaps, include:\n"
+        cause += ";\n".join(f"  {self._line(trial)}" for trial in self._shown(distance)) + ".\n"
+        kind: type[DsolveError] = ModelError
+        if failed and failed.failure:
+            cause += f"At {self._place(failed.point)}: {failed.failure.cause}"
+            if found.verdict is Verdict.UNDEFINED:
+                kind, remedy = type(failed.failure), failed.failure.remedy
+        return kind(cause, remedy)
+
+    def _shown(self, distance: Callable[[_Trial], float]) -> list[_Trial]:
+        """The two trials nearest to where the search ended, and a spread of the others."""
+        shown = sorted(self.trials, key=distance)[:2]
+        while len(shown) < min(_MOST_SHOWN, len(self.trials)):
+            points = np.array([trial.point for trial in shown])
+            shown.append(max(self.trials, key=lambda t: np.abs(points - t.point).sum(axis=1).min()))
+        return sorted(shown, key=lambda trial: tuple(trial.point))
+
+
+def with_values(model: Any, values: Mapping[str, float]) -> Model:
+    """A copy with other fields, or other parameters of its law. Bad values are a `ModelError`."""
+    changes: dict[str, Any] = {n: v for n, v in values.items() if not n.startswith(OF_LAW)}
+    try:
+        if of_law := {n.removeprefix(OF_LAW): v for n, v in values.items() if n not in changes}:
+            changes["law"] = with_parameters(model.law, **of_law)
+        return dataclasses.replace(model, **changes)
+    except InputError as error:
+        raise ModelError(error.cause, error.remedy) from None
+    except (ArithmeticError, ValueError) as error:  # From the user's own checks.
+        raise ModelError(f"{type(model).__name__}: {error}.") from None
+
+
+def _value_of(model: Model, name: str) -> float:
+    owner = model.law if name.startswith(OF_LAW) else model
+    value = getattr(owner, name.removeprefix(OF_LAW), None)
+    return float(value) if isinstance(value, int | float) else np.nan
