@@ -18,6 +18,8 @@ _MODULE_OF = dict.fromkeys(_ERRORS, "dsolve._support.errors") | {
     "Convergence": "dsolve._rules.convergence",
     "EulerErrors": "dsolve._analysis.euler_errors",
     "Solution": "dsolve._solution.solution",
+    "load_solution": "dsolve._solution.loading",
+    "plot_impulse_responses": "dsolve._solution.responses",
     "solve": "dsolve._solution.solve",
     "calibrate": "dsolve._solution.calibration",
     "Distribution": "dsolve._analysis.distribution",
@@ -59,6 +61,8 @@ if TYPE_CHECKING:  # The same names again, for editors and type checkers.
     from dsolve._estimation.result import Fit as Fit
     from dsolve._rules.convergence import Convergence as Convergence
     from dsolve._solution.calibration import calibrate as calibrate
+    from dsolve._solution.loading import load_solution as load_solution
+    from dsolve._solution.responses import plot_impulse_responses as plot_impulse_responses
     from dsolve._solution.solution import Solution as Solution
     from dsolve._solution.solve import solve as solve
     from dsolve._study.running import load_study as load_study

@@ -35,6 +35,21 @@ def file_view(model: Model) -> FileView | None:
     return getattr(model, "_file_view", None)
 
 
+def file_data(model: Any) -> dict[str, Any] | None:
+    """A model from a Dynare file as plain data, from which `model_from_file_data` builds it."""
+    if file_view(model) is None:
+        return None
+    from dsolve.models._dynare import stored
+
+    return stored.file_data(model)
+
+
+def model_from_file_data(data: dict[str, Any]) -> Model:
+    from dsolve.models._dynare import stored  # The parser is loaded only when it is needed.
+
+    return stored.model_from_file_data(data)
+
+
 def require_model(model: object) -> None:
     if isinstance(model, type) and issubclass(model, Model):
         raise InputError(f"Pass a model, not its class: {model.__name__}().")

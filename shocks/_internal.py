@@ -19,5 +19,15 @@ from dsolve.shocks._markov.sparse_grid import (
     terms_at,
 )
 from dsolve.shocks._registry import discretize_unchecked
+from dsolve.shocks._stored import (
+    NeedsCode,
+    essentials,
+    law_data,
+    law_from,
+    process_data,
+    process_from,
+    timeline_data,
+    timeline_from,
+)
 from dsolve.shocks._timeline import Timeline, timeline_of
 from dsolve.shocks._views import ChainView, LawView, ProcessView, view_of

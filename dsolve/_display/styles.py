@@ -29,6 +29,11 @@ _FAMILIES = {
     "farmer-toda": ("#CC79A7", "D", _DASHES[3]),
     "auto": ("#5D3A9B", "P", _DASHES[5]),
 }
+_OF_ORDERS: tuple[dict[str, Any], ...] = (
+    {"color": "#332288", "marker": "h", "linestyle": (0, (7, 2))},
+    {"color": "#999933", "marker": "*", "linestyle": (0, (2, 1.5))},
+)
+_IN_TURN = ("#000000", "#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", *_SPARE_COLOURS)
 _ALIASES = {"mm": "gospodinov-lkhagvasuren", "maxent": "farmer-toda"}
 
 
@@ -67,3 +72,27 @@ def plot_styles(labels: Iterable[str]) -> dict[str, dict[str, Any]]:
             dashes.append(style["linestyle"])
         seen.append(look)
     return styles
+
+
+def case_styles(cases: Iterable[str], reference: str) -> dict[str, dict[str, Any]]:
+    """The same look for a case in every figure. Each order of perturbation has its own colour."""
+    styles = plot_styles(case for case in cases if case != reference)
+    for order, look in enumerate(_OF_ORDERS, 1):
+        styles[f"perturbation(order={order})"] = look
+    return {**styles, reference: {"color": "black", "marker": "", "linestyle": "-"}}
+
+
+def distinct_styles(labels: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """Different discretizers keep their own looks. Any other labels take the colours in turn."""
+    styles = plot_styles(labels)
+    colours = {style["color"] for style in styles.values()}
+    if len(colours) == len(styles) > 1 and colours.isdisjoint(_SPARE_COLOURS):
+        return styles
+    return {
+        label: {
+            "color": _IN_TURN[turn % len(_IN_TURN)],
+            "marker": _MARKERS[(turn - 1) % len(_MARKERS)] if turn else "",
+            "linestyle": _DASHES[(turn - 1) % len(_DASHES)] if turn else "-",
+        }
+        for turn, label in enumerate(styles)
+    }

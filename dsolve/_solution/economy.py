@@ -16,6 +16,7 @@ from dsolve._solvers import uses_the_law
 from dsolve._support.arrays import Array
 from dsolve._support.errors import Held, ModelError, warn
 from dsolve._support.threads import using_workers
+from dsolve.models import Model
 from dsolve.models._internal import field_values
 
 
@@ -29,6 +30,7 @@ class Economy:
     convergence: Convergence
     request: tuple[Any, ...]  # What the process was made from.
     doubts: Held = field(default_factory=list)  # The warnings that came with that process.
+    given: Model | None = None  # The model as it was passed, before any field was set for it.
 
     @cached_property
     def dynamics(self) -> Dynamics:

@@ -13,12 +13,14 @@ from dsolve._analysis.rule_curves import (
     with_state_names,
 )
 from dsolve._display.plotting import finished, literal, new_figure
+from dsolve._equations.bounds import NEXT
 from dsolve._numerics.positions import points_of
 from dsolve._rules.base import Rule
 from dsolve._solution.economy import Economy, usual_range
-from dsolve._support.arrays import Array
-from dsolve._support.errors import ModelError, require_known
+from dsolve._support.arrays import Array, truth_value
+from dsolve._support.errors import InputError, ModelError, require_known
 from dsolve._support.files import PathLike
+from dsolve.models._internal import file_view
 from dsolve.shocks import plot_style
 
 _MOST_PANELS = 3  # For the states, and again for the shocks.
@@ -26,7 +28,9 @@ _DASHES = ("--", "-", ":", "-.")
 _ABOVE = {"loc": "lower center", "bbox_to_anchor": (0.5, 1)}
 
 
-def plot_rule(economy: Economy, variable: str | None, path: PathLike | None) -> Figure:
+def plot_rule(
+    economy: Economy, variable: str | None, path: PathLike | None, change: bool = False
+) -> Figure:
     """One variable against the state, at three levels of one shock, and against each shock."""
     rule, model = economy.rule, economy.rule.equations.model
     states, shocks = model.state_names[:_MOST_PANELS], model.shock_names[:_MOST_PANELS]
@@ -35,12 +39,17 @@ def plot_rule(economy: Economy, variable: str | None, path: PathLike | None) -> 
         raise ModelError("The model has no state and no shock, so there is nothing to draw.")
     levels = levels_of_first_shock(rule)
     require_known("variable", [variable], variables_at(rule, anchor, levels))
+    before = _state_of(variable, rule) if truth_value("change", change) else None
+
+    def heights(curve: dict[str, Array]) -> Array:
+        return curve[variable] if before is None else curve[variable] - curve[before]
+
     figure, axes = new_figure(1, len(states) + len(shocks))
     style = {**plot_style(rule.process.label), "marker": ""}
     for index, (panel, state) in enumerate(zip(axes[0], states, strict=False)):
         k = np.linspace(*usual_range(economy, index), 200)
         for where, dash in zip(levels[:, None], _DASHES[len(levels) == 1 :], strict=False):
-            values = variables_at(rule, along_state(anchor, index, k), where)[variable]
+            values = heights(variables_at(rule, along_state(anchor, index, k), where))
             panel.plot(
                 k, values, **{**style, "linestyle": dash}, label=literal(_label(rule, where))
             )
@@ -50,14 +59,32 @@ def plot_rule(economy: Economy, variable: str | None, path: PathLike | None) -> 
     look = {"linestyle": "", "marker": "o"} if rule.true_chain else {"linestyle": "-"}
     for index, (panel, shock) in enumerate(zip(axes[0, len(states) :], shocks, strict=True)):
         curve = variables_at(rule, anchor, along_shock(rule, index))
-        panel.plot(curve[shock], curve[variable], **{**style, **look})
+        panel.plot(curve[shock], heights(curve), **{**style, **look})
         panel.set_xlabel(literal(", ".join(filter(None, [shock, held_at(rule, anchor)]))))
     for panel in axes[0]:
-        panel.set_ylabel(literal(variable))
+        panel.set_ylabel(literal(variable if before is None else f"{variable} - {before}"))
+        if before is not None:
+            panel.axhline(0, color="0.4", linewidth=0.7, zorder=1)
         panel.locator_params(axis="x", nbins=6)
     title = f"{type(model).__name__}: {economy.label}"
     figure.suptitle(literal(title), fontsize=11)
     return finished(figure, path)
+
+
+def _state_of(variable: str, rule: Rule) -> str:
+    """The state whose next value is `variable`."""
+    view = file_view(rule.equations.model)
+    states = {state + NEXT: state for state in rule.equations.states}
+    states |= {view.decided[n]: state for n, state in states.items() if view and n in view.decided}
+    if variable not in states:
+        raise InputError(
+            f"change=True draws a state's next value less its present one, and {variable} is not "
+            "the next value of a state.",
+            f"Choose the variable from: {', '.join(states)}."
+            if states
+            else "The model has no state.",
+        )
+    return states[variable]
 
 
 def _label(rule: Rule, where: Array) -> str:

@@ -360,11 +360,26 @@ class Solution:
                 self._dynamics.simulator, best.rule, best.gain, periods, seed
             )
 
-    def plot(self, path: PathLike | None = None, *, variable: str | None = None) -> "Figure":
-        """The choice or the price, or any `variable`, against each state, saved to any `path`."""
+    def plot(
+        self, path: PathLike | None = None, *, variable: str | None = None, change: bool = False
+    ) -> "Figure":
+        """The choice or the price, or any `variable`, against each state, saved to any `path`.
+
+        With `change`, a state's next value is drawn less its present one, as ``k_next - k``.
+        """
         from dsolve._solution.figure import plot_rule
 
-        return plot_rule(self._economy, variable, path)
+        return plot_rule(self._economy, variable, path, change)
+
+    def save(self, path: PathLike) -> None:
+        """Write the solution to one file, which `dsolve.load_solution` reads.
+
+        The file holds arrays and plain data in a versioned format, and is written whole or not at
+        all. Any name will do; it is a zip file that numpy can open, so ``.npz`` suits it.
+        """
+        from dsolve._solution.saving import save_economy
+
+        save_economy(self._economy, path)
 
     def __repr__(self) -> str:
         report = self.convergence

@@ -53,7 +53,7 @@ def solve_economy(
     options: dict[str, Any],
 ) -> Economy:
     """At the prices that the model holds."""
-    began = time.perf_counter()
+    began, given = time.perf_counter(), model
     require_model(model)
     # Trial steps may overflow. Whatever is returned has been checked to be finite.
     with using_workers(options.pop("workers", None)), np.errstate(all="ignore"):
@@ -83,7 +83,7 @@ def solve_economy(
     report = dataclasses.replace(report, seconds=time.perf_counter() - began)
     if domain is not None:
         options["domain"] = ends if len(model.state_names) > 1 else next(iter(ends.values()))
-    return Economy(rule, method, options, report, request, doubts)
+    return Economy(rule, method, options, report, request, doubts, given)
 
 
 def best_rule(rule: Rule) -> Rule:

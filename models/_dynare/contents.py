@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from dsolve.models._dynare.expressions import Dated, Expression
-from dsolve.models._dynare.source import Place
+from dsolve.models._dynare.source import Line, Place
 
 
 class Bound(NamedTuple):
@@ -78,6 +78,7 @@ class Contents:
     """Names map to where they are declared. `steps` run in the file's order."""
 
     name: str
+    lines: list[Line] = field(default_factory=list)  # The text, once the macros have run.
     variables: dict[str, Place] = field(default_factory=dict)
     innovations: dict[str, Place] = field(default_factory=dict)
     parameters: dict[str, Place] = field(default_factory=dict)

@@ -28,9 +28,12 @@ _OPTIONS = re.compile(r"\w+\s*(\((?:[^()]|\([^()]*\))*+\))?\s*")
 
 def read_contents(path: Path, defines: Mapping[str, Any]) -> Contents:
     lines = expanded(path, defines) or [Line("", Place(path.name, 1))]
-    contents = Contents(path.stem)
-    if (companion := path.with_name(f"{path.stem}_steadystate.m")).is_file():
-        contents.matlab_steady_state = companion.name
+    companion = path.with_name(f"{path.stem}_steadystate.m")
+    return contents_of(path.stem, lines, companion.name if companion.is_file() else "")
+
+
+def contents_of(name: str, lines: list[Line], matlab_steady_state: str) -> Contents:
+    contents = Contents(name, lines, matlab_steady_state=matlab_steady_state)
     scanner = Scanner(lines)
     try:
         _Reader(scanner, contents).read()

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from dsolve._support.arrays import finite_array
+from dsolve._support.arrays import Array, finite_array
 from dsolve._support.errors import InputError
 from dsolve._support.files import PathLike, as_written
 from dsolve._support.memory import require_memory
@@ -129,22 +129,33 @@ def _agrees(chain: FiniteChain, contents: dict[str, Any]) -> bool:
 
 
 def _factored(contents: dict[str, Any], law: Any, kind: type[Chain]) -> Chain:
-    """The chain in product form, checked, since compiled code trusts its indices."""
-
     def numbered(prefix: str) -> list[Any]:
         count = sum(name.startswith(prefix) for name in contents)
         return [finite_array(prefix, contents[f"{prefix}{i}"]) for i in range(count)]
 
-    axes, factors, size = numbered("axis_"), numbered("factor_"), len(contents["states"])
-    transition = Transition(factors, contents["carried"].astype(np.int64))
+    grid = numbered("axis_"), contents["origin"], contents["basis"]
+    transition = numbered("factor_"), contents["carried"]
+    return factored_chain(kind, law, contents.get("matched_moments"), *grid, *transition)
+
+
+def factored_chain(
+    kind: type[Chain],
+    law: Any,
+    matched_moments: Array | None,
+    axes: list[Array],
+    origin: Array,
+    basis: Array,
+    factors: list[Array],
+    carried: Array,
+) -> Chain:
+    """The chain in product form, checked, since compiled code trusts its indices."""
+    transition, size = Transition(factors, carried.astype(np.int64)), math.prod(map(len, axes))
     is_sound = (
-        math.prod(map(len, axes)) == size
-        and all((np.diff(axis) > 0).all() for axis in axes)
+        all((np.diff(axis) > 0).all() for axis in axes)
         and [factor.shape for factor in factors] == [(size, len(a)) for a in axes[: len(factors)]]
         and all(f.min() >= 0 and np.abs(f.sum(axis=1) - 1).max() < 1e-10 for f in factors)
         and np.array_equal(np.sort(transition.carried), np.arange(size) // transition.outcomes)
     )
     if not is_sound:
         raise ValueError("factors")
-    grid = TensorGrid(tuple(axes), contents["origin"], contents["basis"])
-    return kind._on_grid(grid, transition, law, contents.get("matched_moments"))
+    return kind._on_grid(TensorGrid(tuple(axes), origin, basis), transition, law, matched_moments)

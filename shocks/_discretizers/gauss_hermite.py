@@ -73,7 +73,14 @@ class GaussHermite(ShockProcess):
     _is_order_fixed = False
     _chains: Sequence[tuple[MarkovChain, Array]] = ()
 
-    def __init__(self, law: Law, n: Any, order: int | None, width: float) -> None:
+    def __init__(
+        self,
+        law: Law,
+        n: Any,
+        order: int | None,
+        width: float,
+        box: tuple[Array, Array] | None = None,
+    ) -> None:
         self.law, self.label = law, "gauss-hermite"
         self._n, self._width, self._largest_mode = n, width, _LARGEST_MODE
         self._center = law.stationary_mean
@@ -82,7 +89,7 @@ class GaussHermite(ShockProcess):
         for _, columns in self._chains:
             in_box[columns] = False
         cov = law.stationary_cov * np.outer(in_box, in_box)
-        self._from_box, self._to_box = _principal_axes(cov, width)
+        self._from_box, self._to_box = box or _principal_axes(cov, width)
         self._from_box[:, ~in_box], self._to_box[~in_box] = 0, 0  # They held only rounding error.
         axes = self._from_box.shape[0]
         default_n, default_order, self._chain_points = _defaults(law, axes)
@@ -91,6 +98,7 @@ class GaussHermite(ShockProcess):
         counts = [default_n if n is None else n] * law.dimension if np.ndim(n) == 0 else list(n)
         if len(counts) != law.dimension:
             raise InputError(f"n must be one number, or one for each of {law.dimension} variables.")
+        self._by_variable = counts
         self._counts = [whole_number("n", count) for count in compress(counts, in_box)][:axes]
         require_memory(24.0 * self._order**2, "The quadrature rule", "Lower order.")
         require_memory(32.0 * max(self._counts, default=1) ** 2, "The benchmark", "Lower n.")
@@ -99,17 +107,38 @@ class GaussHermite(ShockProcess):
             require_memory(32.0 * size * law.dimension, "The benchmark", "Lower n.")
             nodes = [chebyshev.chebpts1(count) for count in self._counts]
             self._to_modes = [np.linalg.inv(chebyshev.chebvander(x, len(x) - 1)) for x in nodes]
-            box: Array = np.array(np.meshgrid(*nodes, indexing="ij")).reshape(axes, size).T
+            places: Array = np.array(np.meshgrid(*nodes, indexing="ij")).reshape(axes, size).T
         else:
             self._sparse = _sparse_grid(self._counts, width)
-            box = self._sparse.points
-        self.states = self._center + box @ self._from_box
+            places = self._sparse.points
+        self.states = self._center + places @ self._from_box
         for chain, columns in self._chains:
             require_memory(16.0 * self.states.size * len(chain.states), "The benchmark", "Lower n.")
             values = np.tile(chain.states, (len(self.states), 1))
             self.states = np.repeat(self.states, len(chain.states), axis=0)
             self.states[:, columns] = values
         self.states.flags.writeable = False
+
+    def _settings(self) -> dict[str, Any]:
+        """All that builds it again, since defaults may change and eigenvectors may flip."""
+        return {
+            "n": self._n,
+            "nodes": [int(count) for count in self._by_variable],
+            "order": self._order,
+            "is_order_fixed": self._is_order_fixed,
+            "width": self._width,
+            "largest_mode": self._largest_mode,
+            "from_box": self._from_box,
+            "to_box": self._to_box,
+        }
+
+    @classmethod
+    def _with_settings(cls, law: Law, settings: dict[str, Any]) -> "GaussHermite":
+        box = settings["from_box"], settings["to_box"]
+        process = cls(law, settings["nodes"], settings["order"], settings["width"], box)
+        process._n, process._is_order_fixed = settings["n"], settings["is_order_fixed"]
+        process.label, process._largest_mode = settings["label"], settings["largest_mode"]
+        return process
 
     def __repr__(self) -> str:
         return f"<{self.label}: {len(self.states)} nodes, quadrature order {self._order}>"

@@ -1,0 +1,193 @@
+"""Numbers by which a saved solution knows its equations, and knows that it was read rightly.
+
+Both are values at stored points, so neither depends on how the equations are represented.
+"""
+
+from functools import singledispatch
+from typing import Any
+
+import numpy as np
+
+from dsolve._equations.bounds import NEXT
+from dsolve._equations.choice import ChoiceEquations
+from dsolve._equations.conditions import Conditions
+from dsolve._equations.pricing import PricingEquations
+from dsolve._numerics.positions import points_of
+from dsolve._rules.base import Rule
+from dsolve._rules.system import SystemRule
+from dsolve._solution.archive import Data
+from dsolve._support.arrays import Array, generator
+
+Columns = dict[str, Array]
+
+_POINTS, _FEWEST_POINTS, _MOST_NUMBERS, _REPLAYED = 192, 32, 20_000, 32
+_JITTER = 0.02  # It takes the points off the solution, where equations are zero, and off kinks.
+# Relative to a value, or to the usual size of its column. Other hardware stays far below them.
+_SAME_EQUATION, _SAME_DECISION = 1e-8, 1e-6
+# On other hardware a near tie between two choices may fall the other way.
+_FLIPPED_SHARE = 0.1
+
+
+def checks_data(rule: Rule) -> Data:
+    stream, equations = generator(0), rule.equations
+    width = len(equations.states) + len(equations.shocks)
+    count = int(np.clip(_MOST_NUMBERS // (width + 1), _FEWEST_POINTS, _POINTS))
+    k, where = sample_states(rule, count, stream)
+    k_next = rule.next_state(k, where)
+    points = _jittered(variables_of_equations(rule, k, k_next, where), stream)
+    k, k_next, where = k[:_REPLAYED], k_next[:_REPLAYED], where[:_REPLAYED]
+    return {
+        "points": _table(points),
+        "equations": _table(equation_values(equations, points)),
+        "states": rule.columns(k),
+        "positions": where,
+        "variables": _table(rule.variables(k, k_next, where)),
+    }
+
+
+def equation_difference(data: Data, equations: Any) -> str | None:
+    """The first thing in which the equations differ from the stored ones, in words."""
+    points, stored = _columns(data["points"]), _columns(data["equations"])
+    try:
+        found = equation_values(equations, points)
+    except KeyError as missing:
+        return f"it has no variable {str(missing).strip(chr(39)).removesuffix(NEXT)}"
+    # An outcome that has been added changes nothing else.
+    if added := [name for name in found if name not in stored and not name.startswith("outcome")]:
+        return f"it lacks the model's {added[0]}"
+    for name, values in stored.items():
+        if name not in found:
+            return f"the model lacks its {name}"
+        if (is_off := _is_off(values, found[name], _SAME_EQUATION)).any():
+            point = np.argmax(is_off * (1 + np.isfinite(values - found[name])))
+            return (
+                f"its {name} is {values[point]:.10g} at a point where the model's is "
+                f"{found[name][point]:.10g}"
+            )
+    return None
+
+
+def misread_variable(data: Data, rule: Rule) -> str | None:
+    """A variable that the rule no longer gives as it did when it was saved."""
+    k, where = rule.from_columns(data["states"]), data["positions"]
+    found = rule.variables(k, rule.next_state(k, where), where)
+    for name, values in _columns(data["variables"]).items():
+        if (
+            name not in found
+            or _is_off(values, found[name], _SAME_DECISION).mean() > _FLIPPED_SHARE
+        ):
+            return name
+    return None
+
+
+@singledispatch
+def sample_states(rule: Rule, count: int, stream: np.random.Generator) -> tuple[Array, Array]:
+    """States all over the domain, and positions of the shocks."""
+    process = rule.process
+    if process.is_finite:  # Evenly, since a rare state has its equations too.
+        where = stream.permutation(np.linspace(0, len(process.states) - 1, count).round())
+        where = where.astype(np.int64)
+    else:
+        where = process.paths(stream.random((count, 1, process.draws)))[:, 0]
+    if not rule.equations.states:
+        return rule.from_columns(np.zeros((count, 0))), where
+    return rule.spread(count, stream), where
+
+
+@singledispatch
+def variables_of_equations(rule: Rule, k: Array, k_next: Array, where: Array) -> Columns:
+    """Every variable that the equations take, today and tomorrow."""
+    shocks = dict(zip(rule.equations.shocks, points_of(rule.process, where).T, strict=True))
+    if isinstance(rule.equations, PricingEquations):
+        today = shocks | {"price": rule.variables(k, k_next, where)[rule.equations.rule_name]}
+        return today | _tomorrow(today)
+    if isinstance(rule, SystemRule):
+        today = rule.inputs(k, k_next, where)
+        return today if rule.equations.program else _tomorrow(today) | today
+    return {rule.equations.state: k, **shocks, rule.equations.choice: k_next}
+
+
+@singledispatch
+def equation_values(equations: Any, points: Columns) -> Columns:
+    """What the user wrote, at the points. The keys name it in messages, and are stored."""
+    raise NotImplementedError(type(equations))
+
+
+@equation_values.register
+def _of_one_choice(equations: ChoiceEquations, points: Columns) -> Columns:
+    k, k_next = points[equations.state], points[equations.choice]
+    shocks = np.reshape([points[name] for name in equations.shocks], (-1, len(k))).T
+    at = equations.local(k, k_next, shocks)
+    return {
+        "discount factor": np.full(len(k), equations.beta),
+        "reward": at.reward + equations.constant,
+        f"lower bound of {equations.choice}": at.lower,
+        f"upper bound of {equations.choice}": at.upper,
+        **_outcomes(equations, points),
+    }
+
+
+@equation_values.register
+def _of_a_price(equations: PricingEquations, points: Columns) -> Columns:
+    kernel, payoff = equations.graph.evaluate(equations.nodes[:2], points, equations.constants)
+    return _filled({"kernel": kernel, "payoff": payoff}, points) | _outcomes(equations, points)
+
+
+@equation_values.register
+def _of_conditions(equations: Conditions, points: Columns) -> Columns:
+    system, program = equations.system, equations.program
+    if program is None:
+        nodes = {f"equation {n!r}": i for n, i in zip(system.names, system.equations, strict=True)}
+        ends = {system.unknowns[b.unknown]: (b.lower, b.upper) for b in system.bounds}
+    else:
+        nodes = {"reward": program.reward, "constant": program.constant}
+        ends = dict(zip(equations.choices, program.ends, strict=True))
+    for name, (lower, upper) in ends.items():
+        nodes |= {f"lower bound of {name}": lower, f"upper bound of {name}": upper}
+    found = equations.form.graph.evaluate([*nodes.values()], points, equations.constants)
+    values: dict[str, Any] = dict(zip(nodes, found, strict=True))
+    if program is not None:
+        values["reward"] = values["reward"] + values.pop("constant")
+        values = {"discount factor": equations.beta, **values}
+    return _filled(values, points) | _outcomes(equations, points)
+
+
+def _outcomes(equations: Any, points: Columns) -> Columns:
+    return {f"outcome {name!r}": values for name, values in equations.outcomes(points).items()}
+
+
+def _filled(values: dict[str, Any], points: Columns) -> Columns:
+    count = len(next(iter(points.values())))
+    return {name: np.full(count, value, dtype=float) for name, value in values.items()}
+
+
+def _tomorrow(today: Columns) -> Columns:
+    return {name + NEXT: np.roll(values, 1) for name, values in today.items()}
+
+
+def _jittered(points: Columns, stream: np.random.Generator) -> Columns:
+    """A quarter of the points are moved far, to reach choices that the solution avoids."""
+    moved = {}
+    for name, values in points.items():
+        known = values[np.isfinite(values)]
+        values = np.where(np.isfinite(values), values, np.median(known) if len(known) else 1.0)
+        spread = np.std(values) or np.abs(values).max() or 1.0
+        steps = np.where(np.arange(len(values)) % 4, _JITTER, 0.5) * (np.abs(values) + spread) / 2
+        moved[name] = values + steps * stream.uniform(-1, 1, len(values))
+    return moved
+
+
+def _is_off(stored: Array, found: Array, tolerance: float) -> Array:
+    known = np.abs(stored[np.isfinite(stored)])
+    usual = np.median(known) or known.mean() if len(known) else 0.0
+    is_close = np.isclose(found, stored, tolerance, tolerance * usual, equal_nan=True)
+    # NaN and -inf both mark a choice as infeasible.
+    return ~is_close & ((stored > -np.inf) | (found > -np.inf))
+
+
+def _table(columns: Columns) -> Data:
+    return {"names": list(columns), "values": np.array([*columns.values()], dtype=float)}
+
+
+def _columns(table: Data) -> Columns:
+    return dict(zip(table["names"], table["values"], strict=True))

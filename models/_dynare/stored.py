@@ -1,0 +1,32 @@
+"""A file's model as plain data: its text once the macros have run, and the numbers given to it."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from dsolve._support.errors import DsolveWarning
+from dsolve.models._dynare.model import DynareModel, model_of
+from dsolve.models._dynare.reader import contents_of
+from dsolve.models._dynare.source import Line, Place
+
+
+def file_data(model: DynareModel) -> dict[str, Any]:
+    file = model._file  # noqa: SLF001
+    contents, scales = file.contents, np.sqrt(file.cov_scale.diagonal())
+    return {
+        "name": contents.name,
+        "lines": [[place.file, place.line, text] for text, place in contents.lines],
+        "matlab_steady_state": contents.matlab_steady_state,
+        "parameters": model._given,  # noqa: SLF001
+        "guess": file.guess,
+        "shock_scale": dict(zip(contents.innovations, scales.tolist(), strict=True)),
+    }
+
+
+def model_from_file_data(data: dict[str, Any]) -> DynareModel:
+    lines = [Line(text, Place(file, number)) for file, number, text in data["lines"]]
+    with warnings.catch_warnings():  # They were given when the file was read.
+        warnings.simplefilter("ignore", DsolveWarning)
+        contents = contents_of(data["name"], lines, data["matlab_steady_state"])
+        return model_of(contents, data["parameters"], data["guess"], data["shock_scale"])
