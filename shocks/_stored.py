@@ -20,13 +20,11 @@ from dsolve.shocks._discretizers.gauss_hermite import GaussHermite
 from dsolve.shocks._laws.base import Law
 from dsolve.shocks._laws.density import ConditionalDensity
 from dsolve.shocks._laws.independent import Independent
-from dsolve.shocks._laws.life_cycle import LifeCycleAR1
 from dsolve.shocks._timeline import Timeline, benchmark_timeline, chain_timeline
 from dsolve.shocks._views import ProcessView, view_of
 
 Data = dict[str, Any]
 
-_BY_ARGUMENTS: dict[str, Any] = {**PARAMETRIC_LAWS, "LifeCycleAR1": LifeCycleAR1}
 _THE_LAW = {"kind": "the law"}
 _DENSITY_POINTS = 17
 # What describes a chain, and has no effect on a solution.
@@ -42,7 +40,7 @@ def law_data(law: Law) -> Data:
         return _chain_data(law, None)
     if isinstance(law, Independent):
         return {"kind": "Independent", "blocks": [law_data(block) for block in law.blocks]}
-    for kind, built_in in _BY_ARGUMENTS.items():
+    for kind, built_in in PARAMETRIC_LAWS.items():
         if isinstance(law, built_in):
             return {"kind": kind, **law._arguments}
     if not isinstance(law, ConditionalDensity):
@@ -72,7 +70,7 @@ def law_from(data: Data) -> Law:
         return Independent(*map(law_from, data["blocks"]))
     if kind == "ConditionalDensity":
         raise NeedsCode("Its law is a ConditionalDensity, whose function no file can hold.")
-    return _BY_ARGUMENTS[kind](**{key: value for key, value in data.items() if key != "kind"})
+    return PARAMETRIC_LAWS[kind](**{key: value for key, value in data.items() if key != "kind"})
 
 
 def process_data(view: ProcessView, law: Law) -> Data:

@@ -3,6 +3,7 @@
 Both are values at stored points, so neither depends on how the equations are represented.
 """
 
+from collections.abc import Mapping
 from functools import singledispatch
 from typing import Any
 
@@ -12,11 +13,13 @@ from dsolve._equations.bounds import NEXT
 from dsolve._equations.choice import ChoiceEquations
 from dsolve._equations.conditions import Conditions
 from dsolve._equations.pricing import PricingEquations
+from dsolve._equations.tracing import arguments_taken
 from dsolve._numerics.positions import points_of
 from dsolve._rules.base import Rule
 from dsolve._rules.system import SystemRule
 from dsolve._solution.archive import Data
 from dsolve._support.arrays import Array, generator
+from dsolve.models._internal import price_ranges
 
 Columns = dict[str, Array]
 
@@ -36,12 +39,14 @@ def checks_data(rule: Rule) -> Data:
     k_next = rule.next_state(k, where)
     points = _jittered(variables_of_equations(rule, k, k_next, where), stream)
     k, k_next, where = k[:_REPLAYED], k_next[:_REPLAYED], where[:_REPLAYED]
+    variables = rule.variables(k, k_next, where)
     return {
         "points": _table(points),
         "equations": _table(equation_values(equations, points)),
         "states": rule.columns(k),
         "positions": where,
-        "variables": _table(rule.variables(k, k_next, where)),
+        "variables": _table(variables),
+        "markets": _market_gaps(equations.model, variables),
     }
 
 
@@ -64,6 +69,14 @@ def equation_difference(data: Data, equations: Any) -> str | None:
                 f"its {name} is {values[point]:.10g} at a point where the model's is "
                 f"{found[name][point]:.10g}"
             )
+    if data["markets"] is not None:
+        gaps = _market_gaps(equations.model, _columns(data["variables"]))
+        if (
+            gaps is None
+            or gaps.shape != data["markets"].shape
+            or _is_off(data["markets"], gaps, _SAME_EQUATION).any()
+        ):
+            return "its market_clearing differs from the model's"
     return None
 
 
@@ -150,6 +163,21 @@ def _of_conditions(equations: Conditions, points: Columns) -> Columns:
         values["reward"] = values["reward"] + values.pop("constant")
         values = {"discount factor": equations.beta, **values}
     return _filled(values, points) | _outcomes(equations, points)
+
+
+def _market_gaps(model: Any, variables: Columns) -> Array | None:
+    """The conditions that set any prices, with each point's variables in the place of means."""
+    if not price_ranges(model):
+        return None
+    names, gaps = arguments_taken(model, "market_clearing", list(variables)), []
+    for point in range(len(next(iter(variables.values())))):
+        try:
+            result = model.market_clearing(**{name: variables[name][point] for name in names})
+        except (ArithmeticError, ValueError):  # It was written for means, and these are none.
+            gaps.append([np.nan])
+        else:
+            gaps.append([*result.values()] if isinstance(result, Mapping) else [*np.ravel(result)])
+    return np.concatenate(gaps).astype(float)
 
 
 def _outcomes(equations: Any, points: Columns) -> Columns:

@@ -12,7 +12,13 @@ from dsolve._solution.archive import Data, is_plain
 from dsolve._solution.pairing import with_law
 from dsolve._support.errors import InputError, ModelError
 from dsolve.models import Model
-from dsolve.models._internal import field_values, file_data, model_from_file_data, require_model
+from dsolve.models._internal import (
+    field_values,
+    file_data,
+    model_from_file_data,
+    price_ranges,
+    require_model,
+)
 from dsolve.shocks import Law
 from dsolve.shocks._internal import NeedsCode, essentials, law_data, law_from
 
@@ -31,6 +37,7 @@ def model_data(model: Model, given: Model | None) -> Data:
         "dynare": file_data(model),
         "states": list(model.state_names),
         "shocks": list(model.shock_names),
+        "prices": list(price_ranges(model)),
         "parameters": values,
         "given": {key: v for key, v in before.items() if not _is_same(key, v, values.get(key))},
     }
@@ -42,18 +49,19 @@ def model_from(data: Data, model: Model | None) -> Model:
     if model is None:
         return _rebuilt(data)
     require_model(model)
-    for kind, names in (("states", model.state_names), ("shocks", model.shock_names)):
+    prices = price_ranges(model)
+    named = {"states": model.state_names, "shocks": model.shock_names, "prices": prices}
+    for kind, names in named.items():
         if list(names) != data[kind]:
             listed = [", ".join(own) or "none" for own in (data[kind], names)]
             raise another_model(data, f"its {kind} are {listed[0]}, and the model's {listed[1]}")
     values, found, differences = _values(model), {}, []
-    prices = getattr(model, "equilibrium_prices", None)
     for name, value in stored.items():
         if name not in values:
             differences.append(f"it has the parameter {name}, which the model lacks")
         elif _is_same(name, value, values[name]):
             continue
-        elif (isinstance(prices, Mapping) and name in prices) or (
+        elif name in prices or (
             name in data["given"] and _is_same(name, data["given"][name], values[name])
         ):
             found[name] = value
@@ -63,8 +71,14 @@ def model_from(data: Data, model: Model | None) -> Model:
         more = [f"{len(differences) - _MOST_NAMED} more differ"] * (len(differences) > _MOST_NAMED)
         raise another_model(data, "; ".join(differences[:_MOST_NAMED] + more))
     law = found.pop("law", None)
-    model = dataclasses.replace(model, **found) if found else model  # type: ignore[type-var]
+    model = _with_fields(model, found) if found else model
     return model if law is None else with_law(model, _law(law))
+
+
+def _with_fields(model: Any, values: Data) -> Model:
+    """A field that is derived from the others follows them."""
+    settable = [field.name for field in dataclasses.fields(model) if field.init]
+    return dataclasses.replace(model, **{n: values[n] for n in settable if n in values})
 
 
 def another_model(data: Data, difference: str) -> ModelError:

@@ -1,11 +1,10 @@
 """A file's model as plain data: its text once the macros have run, and the numbers given to it."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
-from dsolve._support.errors import DsolveWarning
+from dsolve._support.errors import holding_warnings
 from dsolve.models._dynare.model import DynareModel, model_of
 from dsolve.models._dynare.reader import contents_of
 from dsolve.models._dynare.source import Line, Place
@@ -26,7 +25,6 @@ def file_data(model: DynareModel) -> dict[str, Any]:
 
 def model_from_file_data(data: dict[str, Any]) -> DynareModel:
     lines = [Line(text, Place(file, number)) for file, number, text in data["lines"]]
-    with warnings.catch_warnings():  # They were given when the file was read.
-        warnings.simplefilter("ignore", DsolveWarning)
+    with holding_warnings():  # They were given when the file was read.
         contents = contents_of(data["name"], lines, data["matlab_steady_state"])
         return model_of(contents, data["parameters"], data["guess"], data["shock_scale"])

@@ -5,11 +5,13 @@ from typing import Any
 from dsolve.shocks._chains.finite import FiniteChain
 from dsolve.shocks._laws.gaussian import AR, AR1, VAR, Normal
 from dsolve.shocks._laws.independent import Independent
+from dsolve.shocks._laws.life_cycle import LifeCycleAR1
 from dsolve.shocks._laws.mixture import MixtureAR1
 from dsolve.shocks._laws.volatility import StochasticVolatility
 
 PARAMETRIC_LAWS = {
-    law.__name__: law for law in (AR1, AR, VAR, Normal, MixtureAR1, StochasticVolatility)
+    law.__name__: law
+    for law in (AR1, AR, VAR, Normal, MixtureAR1, StochasticVolatility, LifeCycleAR1)
 }
 _LARGEST_BLOCK = 1000  # States of a chain whose matrix is worth writing out as text.
 

@@ -225,6 +225,19 @@ def test_the_file_holds_the_equations_that_were_solved(path, monkeypatch):
     assert_same(solution, dsolve.load_solution(path, Farm()))
 
 
+def test_the_prices_that_were_found_are_put_in(path):
+    solution = dsolve.solve(models.Aiyagari(), "rouwenhorst", n=3)
+    solution.save(path)
+    for model in (None, models.Aiyagari(), solution.model):
+        assert_same(solution, dsolve.load_solution(path, model))
+    for members, words in [
+        ({"market_clearing": lambda self, a: a - 5}, "its market_clearing differs"),
+        ({"equilibrium_prices": None}, "its prices are r, and the model's none"),
+    ]:
+        with pytest.raises(ModelError, match=words):
+            dsolve.load_solution(path, type("Other", (models.Aiyagari,), members)())
+
+
 def test_code_must_be_passed(saved, path):
     with pytest.raises(InputError, match=r"Pass the model too, as in load_solution\(path, Farm"):
         dsolve.load_solution(saved)
