@@ -88,6 +88,9 @@ class Timeline:
         return np.broadcast_to(following, (len(positions), *following.shape)), weights
 
     def _follows_law(self, under: str) -> bool:
+        source: Any = self.view.source
+        if source is self.law and self.view.is_finite and not source._is_told_by_values():
+            return False  # Only indices tell its states apart.
         return under == "law" or self.is_exact_between_nodes
 
     def _as_points(self, positions: Any) -> Any:

@@ -47,6 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "farmer-toda or tauchen-rouwenhorst, with any options as in 'tauchen(width=floden)'",
     )
     chain.add_argument("-n", "--n", type=int, nargs="+", help="points a variable (default: 9)")
+    chain.add_argument("--ages", type=int, metavar="T", help="of a life, for a LifeCycleAR1 law")
     chain.add_argument(
         "--set",
         metavar="NAME=VALUE",
@@ -78,8 +79,11 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError("gauss-hermite is the continuous benchmark, not a chain.", "Try auto.")
     law, names, options = law_from(arguments)
     n = arguments.n[0] if arguments.n and len(arguments.n) == 1 else arguments.n
-    if flags := options.keys() & {"law", "method", "n"}:
+    if flags := options.keys() & {"ages", "law", "method", "n"}:
         raise InputError(f"Give {min(flags)} as --{min(flags)}, not with --set.")
+    if arguments.ages is not None:
+        _show_by_age(law, n, options, names, arguments)
+        return
     if arguments.no_report:
         chain = shocks.discretize(law, arguments.discretizer, n, **options)
     else:  # The report gives the same warning, from exact moments.
@@ -105,9 +109,7 @@ def _show(law: "Law", chain: "MarkovChain", names: Any, arguments: argparse.Name
         report(f"finding the stationary distribution of {len(chain.states):,} states")
     table = chain.report(names=names) if arguments.report or not arguments.no_report else None
     if table is not None and arguments.report:
-        is_latex = arguments.report.lower().endswith(".tex")
-        (table.to_latex if is_latex else table.to_csv)(arguments.report)
-        report(f"wrote {arguments.report}")
+        _write(table, arguments.report)
 
     rounded = re.sub(r"\d+\.\d{7,}(e-?\d+)?", lambda number: f"{float(number[0]):.8g}", repr(law))
     print(textwrap.fill(rounded, 80, subsequent_indent="    "), end="\n\n")
@@ -118,6 +120,28 @@ def _show(law: "Law", chain: "MarkovChain", names: Any, arguments: argparse.Name
         formats = dict.fromkeys(points, ".4g") | dict.fromkeys(moves, ".3f")
         title = "States and transitions (--out writes them in full)"
         print(f"\n{Table(pd.concat([points, moves], axis=1), title, formats=formats)}")
+
+
+def _show_by_age(
+    law: "Law", n: Any, options: dict[str, Any], names: Any, arguments: argparse.Namespace
+) -> None:
+    from dsolve import shocks
+
+    if arguments.out or arguments.plot:
+        raise InputError(
+            "A chain by age has a report, but no file or figure of its own.",
+            "Use --report, or take its states and P from shocks.discretize in Python.",
+        )
+    chain = shocks.discretize(law, arguments.discretizer, n, ages=arguments.ages, **options)
+    table = chain.report(names=names)
+    if arguments.report:
+        _write(table, arguments.report)
+    print(chain if arguments.no_report else table)
+
+
+def _write(table: Any, path: str) -> None:
+    (table.to_latex if path.lower().endswith(".tex") else table.to_csv)(path)
+    report(f"wrote {path}")
 
 
 def _check_outputs(arguments: argparse.Namespace) -> None:

@@ -12,7 +12,8 @@ from dsolve.shocks._ages.product import Product
 from dsolve.shocks._chains.statistics import variable_names
 from dsolve.shocks._laws.base import Law
 
-_NOTES = "All values are exact. The autocorrelation is with the age before."
+_ROUNDING = 1e-13
+_NOTES = "All values are exact. corr is the correlation with the age before."
 _ERRORS = " The error is chain / law - 1. A normal law has a kurtosis of 3."
 
 
@@ -27,12 +28,13 @@ def report_by_age(
         _, true_variance, true_lagged = law._moments_by_age(ages)
         columns["law's sd"] = np.sqrt(true_variance)
         columns["sd error"] = _ratio(columns["sd"], columns["law's sd"]) - 1
-    columns["autocorrelation"] = _autocorrelation(lagged, variance)
+    columns["corr"] = _autocorrelation(lagged, variance)
     if law is not None:
-        columns["law's autocorrelation"] = _autocorrelation(true_lagged, true_variance)
+        columns["law's corr"] = _autocorrelation(true_lagged, true_variance)
     columns["kurtosis"] = kurtosis
-    # A symmetric chain's mean is zero but for rounding.
-    columns["mean"] = np.where(np.abs(mean) < 1e-13 * columns["sd"], 0.0, mean)
+    for name, unit in (("mean", columns["sd"]), ("sd error", 1), ("corr", 1)):
+        if name in columns:  # What is zero but for rounding reads as zero.
+            columns[name] = np.where(np.abs(columns[name]) < _ROUNDING * unit, 0.0, columns[name])
 
     frame = pd.DataFrame(
         {name: values[:, :shown].T.ravel() for name, values in columns.items()},
@@ -43,7 +45,7 @@ def report_by_age(
         frame,
         title=f"{title}: {ages:,} age{'s' * (ages > 1)}",
         notes="\n".join(filter(None, [" ".join(found or ()), _NOTES + _ERRORS * bool(law)])),
-        formats={name: ".3g" if name == "sd error" else ".6g" for name in columns},
+        formats={name: ".3g" if name == "sd error" else ".4g" for name in columns},
     )
 
 

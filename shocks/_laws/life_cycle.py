@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dsolve._support.arrays import Array, finite_array, number
-from dsolve._support.errors import InputError
+from dsolve._support.errors import InputError, Remedy, Spellings
 from dsolve.shocks._laws import parameters
 from dsolve.shocks._laws.base import Law
 from dsolve.shocks._laws.normal_tools import product_rule, standard_normals
@@ -43,8 +43,11 @@ def needs_a_life(law: Law) -> InputError:
     name = next(type(part).__name__ for part, _ in law._parts() if not part._is_stationary)
     return InputError(
         f"A {name} changes with age, and this needs a stationary law.",
-        "Use it in a models.LifeCycleModel or in shocks.discretize with ages=, or else use a "
-        "stationary law such as shocks.AR1.",
+        Remedy(
+            "Use it in a models.LifeCycleModel, discretize it with {ages}, or else use a "
+            "stationary law such as shocks.AR1.",
+            ages=Spellings("ages=40", "--ages 40"),
+        ),
     )
 
 
@@ -154,4 +157,4 @@ def _by_age(name: str, given: object) -> float | tuple[float, ...]:
     values = finite_array(name, given)
     if values.ndim > 1 or not values.size:
         raise InputError(f"{name} must be one number, or one for each age, not {given!r:.60}.")
-    return tuple(values.tolist()) if values.ndim else values.item()
+    return tuple(values.tolist()) if values.size > 1 else values.item()

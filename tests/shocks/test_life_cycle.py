@@ -3,6 +3,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -91,7 +92,7 @@ def test_blocks_multiply_and_the_report_agrees_with_a_panel():
     assert report.loc["p", "law's sd"].to_numpy() == pytest.approx(0.1 * np.arange(1, 7) ** 0.5)
     assert report["sd"].to_numpy() == pytest.approx(panel.std(axis=0).T[:2].ravel(), rel=0.02)
     found = np.corrcoef(panel[:, 2, 1], panel[:, 3, 1])[0, 1]
-    for column in ("autocorrelation", "law's autocorrelation"):
+    for column in ("corr", "law's corr"):
         assert report.loc[("p", 3), column] == pytest.approx(found, abs=0.01)
     assert np.array_equal(panel[:, 1:, 2], panel[:, :-1, 0]) and chain.simulate().shape == (6, 3)
 
@@ -142,6 +143,9 @@ def test_bad_input_is_named(call, words):
 
 
 @pytest.mark.parametrize("law", ["{}", "Independent({}, Normal(sigma=0.1))"])
-def test_the_command_asks_for_ages(law, capsys):
-    assert main(["discretize", "--law", law.format("LifeCycleAR1(rho=1, sigma=0.1)")])
-    assert "ages" in capsys.readouterr().err
+def test_the_command_reports_by_age(law, capsys, tmp_path):
+    words = ["discretize", "--law", law.format("LifeCycleAR1(rho=1, sigma=0.1)")]
+    assert main(words) and "--ages 40" in capsys.readouterr().err
+    assert not main([*words, "--ages", "4", "--report", str(tmp_path / "report.csv")])
+    assert pd.read_csv(tmp_path / "report.csv").loc[3, "sd"] == pytest.approx(0.2)
+    assert main([*words, "--ages", "4", "--out", str(tmp_path / "chain.csv")])
