@@ -9,8 +9,10 @@ from dsolve.models._consumption_savings import ConsumptionSavings
 from dsolve.models._equilibrium import EquilibriumModel
 from dsolve.models._from_dynare import from_dynare
 from dsolve.models._growth import Growth
+from dsolve.models._life_cycle import LifeCycleModel
 from dsolve.models._lucas_tree import LucasTree
 from dsolve.models._multi_country import MultiCountry
+from dsolve.models._stopping import StoppingModel
 from dsolve.models._taylor_uhlig import TaylorUhlig
 from dsolve.models._utility import crra
 
@@ -24,10 +26,12 @@ __all__ = [
     "ConsumptionSavings",
     "EquilibriumModel",
     "Growth",
+    "LifeCycleModel",
     "LucasTree",
     "Model",
     "MultiCountry",
     "PricingModel",
+    "StoppingModel",
     "TaylorUhlig",
     "crra",
     "from_dynare",

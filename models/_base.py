@@ -2,8 +2,11 @@
 
 import dataclasses
 import math
+from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import TYPE_CHECKING, Any, ClassVar, NoReturn
+
+import numpy as np
 
 from dsolve._support.errors import ModelError
 from dsolve.models._declarations import arguments_of, check_declarations
@@ -107,7 +110,7 @@ class Model:
                 f"its methods take {len(self.shock_names)} shock(s) "
                 f"({', '.join(self.shock_names) or 'none'}) but its law has {self.law.observed}",
                 "Every argument that is not a state or a control counts as a shock, so check the "
-                "spelling.",
+                "spelling. A state needs its twin ending in _next, or a place in state_names.",
             )
         self.check()
 
@@ -154,6 +157,9 @@ class ChoiceModel(Model):
         several choices it is a dict of such pairs by name, and a choice that it leaves out is free.
     control_names : tuple of str
         Choices that matter within the period only, such as hours.
+    discrete_choices : dict, optional
+        The options of each discrete choice, as in ``{"work": (0, 1)}``. Methods get an option as
+        it is listed. A name such as ``"status_next"`` makes the state ``status`` discrete.
     guess : dict, optional
         With several choices, rough values of some of them in the steady state.
     numeraire : str
@@ -194,15 +200,28 @@ class ChoiceModel(Model):
     def state_names(self) -> tuple[str, ...]:
         """The endogenous states."""
         names = arguments_of(self, "reward")
-        return tuple(name for name in names if name + _NEXT in names)
+        listed = [name.removesuffix(_NEXT) for name in self._options if name.endswith(_NEXT)]
+        return tuple(dict.fromkeys([*(name for name in names if name + _NEXT in names), *listed]))
+
+    @property
+    def _options(self) -> Mapping[str, Any]:
+        listed = getattr(self, "discrete_choices", {})
+        if not isinstance(listed, Mapping) or not all(isinstance(name, str) for name in listed):
+            self._refuse('discrete_choices must be a dict such as {"work": (0, 1)}')
+        return listed
 
     @property
     def _reserved(self) -> tuple[str, ...]:
-        return tuple(self.control_names)
+        return (*self.control_names, *self._options)
+
+    @property
+    def _has_options(self) -> bool:
+        """Whether it has discrete choices, ages or a choice to stop."""
+        return bool(self._options)
 
     @property
     def _has_one_choice(self) -> bool:
-        return len(self.state_names) == 1 and not self.control_names
+        return len(self.state_names) == 1 and not self.control_names and not self._has_options
 
     @property
     def _written(self) -> tuple[str, ...]:
@@ -212,17 +231,37 @@ class ChoiceModel(Model):
 
     def _validate(self) -> None:
         if callable(getattr(self, "reward", None)):
-            if not self.state_names:
+            if not self.state_names and not self._has_options:
                 self._refuse(
                     "reward must take a state and its choice, as in reward(self, k, k_next, z), "
                     f"and it takes ({', '.join(arguments_of(self, 'reward'))})"
                 )
             if not self._has_one_choice:
                 self._require_names("state_names", "control_names")
+            self._require_options()
         if not isinstance(getattr(self, "beta", None), Real):
             self._refuse("the discount factor beta is missing")
-        self._require("beta", 0 < self.beta < 1, "above 0 and below 1 for the value to be finite")
+        self._require_discounting()
         super()._validate()
+
+    def _require_discounting(self) -> None:
+        self._require("beta", 0 < self.beta < 1, "above 0 and below 1 for the value to be finite")
+
+    def _require_options(self) -> None:
+        for name, options in self._options.items():
+            if not name.isidentifier() or name in (*self.state_names, *self.control_names):
+                self._refuse(
+                    f"{name!r} cannot name a discrete choice",
+                    "Use a plain name of its own, or a state's name with the ending _next.",
+                )
+            is_list = isinstance(options, Sequence | np.ndarray) and not isinstance(options, str)
+            values = list(options) if is_list else []
+            are_words = all(isinstance(v, str) for v in values) and not name.endswith(_NEXT)
+            are_numbers = all(isinstance(v, Real) and math.isfinite(v) for v in values)
+            if not (are_words or are_numbers) or not 0 < len(values) == len(set(values)):
+                self._refuse(
+                    f"the options of {name} must be different numbers, not {options!r:.60}"
+                )
 
 
 class PricingModel(Model):

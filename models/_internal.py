@@ -8,8 +8,10 @@ from dsolve._support.errors import InputError
 from dsolve.models._base import ChoiceModel, Model
 from dsolve.models._declarations import arguments_of as arguments_of
 from dsolve.models._dynare.view import FileView as FileView
+from dsolve.models._life_cycle import AGE as AGE
 from dsolve.models._markets import checked_ranges as checked_ranges
 from dsolve.models._markets import price_ranges as price_ranges
+from dsolve.models._stopping import STOP as STOP
 from dsolve.models._utility import NEARLY_LOG as NEARLY_LOG
 
 
@@ -28,6 +30,11 @@ def model_parameters(model: Any) -> dict[str, float]:
 def has_one_choice(model: Model) -> bool:
     """Whether it is a dynamic program with one state and no control."""
     return isinstance(model, ChoiceModel) and model._has_one_choice
+
+
+def has_options(model: Model) -> bool:
+    """Whether it is a dynamic program with discrete choices, ages or a choice to stop."""
+    return isinstance(model, ChoiceModel) and model._has_options
 
 
 def file_view(model: Model) -> FileView | None:

@@ -11,7 +11,7 @@ from dsolve._display.tables import Table
 from dsolve._numerics.positions import points_of
 from dsolve._numerics.whitening import mahalanobis, whitening
 from dsolve._rules.base import Rule
-from dsolve._rules.paths import Paths, source_of, standard_error, visited_states
+from dsolve._rules.paths import Paths, standard_error
 from dsolve._support.arrays import Array, Seed
 from dsolve._support.errors import ModelError
 from dsolve._support.files import PathLike
@@ -100,18 +100,17 @@ class EulerErrors:
 
 def euler_errors(simulator: Simulator, under: str, periods: int, seed: Seed) -> EulerErrors:
     """Residuals at states spread evenly through some paths, and at their outermost states."""
-    rule, path = (
-        simulator.rule,
-        visited_states(simulator.rule, under, periods, seed, draw=simulator),
-    )
+    rule, path = simulator.rule, simulator.visited(under, periods, seed)
     states = _state_table(rule, path)
     distance = mahalanobis(states, states.mean(axis=0), whitening(np.atleast_2d(np.cov(states.T))))
     spread = np.unique(np.arange(_EVENLY_SPREAD) * len(path.k) // _EVENLY_SPREAD)
     times = np.concatenate([spread, np.setdiff1d(np.argsort(distance)[-_OUTERMOST:], spread)])
-    k, where, successors = path.k[times], path.where[times], source_of(rule, under).successors
-    step = max(1, _SUCCESSORS_AT_ONCE // successors(where[:1])[1].size)
+    k, where, successors = path.k[times], path.where[times], simulator.successors
+    step = max(1, _SUCCESSORS_AT_ONCE // successors(k[:1], where[:1], under)[1].size)
     parts = (slice(first, first + step) for first in range(0, len(times), step))
-    table = np.concatenate([rule.residuals(k[p], where[p], *successors(where[p])) for p in parts])
+    table = np.concatenate(
+        [rule.residuals(k[p], where[p], *successors(k[p], where[p], under)) for p in parts]
+    )
     binds, table = rule.at_bound(k, where, table), table.reshape(len(k), -1)
     errors = table[np.arange(len(k)), np.abs(table).argmax(axis=1)]
     is_left_out = np.isnan(errors)

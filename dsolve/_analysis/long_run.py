@@ -8,7 +8,7 @@ import numpy as np
 
 from dsolve._rules.base import Rule
 from dsolve._rules.one_state import OneStateRule
-from dsolve._rules.paths import SHORT_BURN_IN, Paths, simulate
+from dsolve._rules.paths import SHORT_BURN_IN, Paths, simulate, source_of, visited_states
 from dsolve._support.arrays import Array, Seed, generator
 from dsolve._support.errors import warn
 
@@ -45,6 +45,14 @@ class Simulator:
         if not (options.get("start") or "draw_starts" in options):
             options["draw_starts"] = self._starts()
         return simulate(rule, under, periods, seed, **options)
+
+    def visited(self, under: str, periods: int, seed: Seed) -> Paths:
+        """About `periods` states as one list."""
+        return visited_states(self.rule, under, periods, seed, draw=self)
+
+    def successors(self, k: Array, where: Array, under: str) -> tuple[Array, Array]:
+        """Next period's positions of the shocks, and their weights."""
+        return source_of(self.rule, under).successors(where)
 
 
 def forgets(rule: OneStateRule) -> bool:

@@ -5,23 +5,19 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
-from dsolve._analysis.statistics import LongRun
+from dsolve._analysis.statistics import LongRun, OnTables
 from dsolve._display.tables import Table
 from dsolve._support.arrays import Array
-from dsolve._support.errors import InputError, require_known, unknown_name
+from dsolve._support.errors import InputError, ModelError, require_known, unknown_name
+from dsolve.models import LifeCycleModel
+from dsolve.models._internal import AGE
 
 _FREQUENCIES = 2**15
 STD_ERROR = "_std_error"
 
 
 def moments(long_run: LongRun, variables: Sequence[str] | None, log: bool) -> Table:
-    names = _chosen(long_run, variables)
-    if log:
-        positive = [name for name in names if long_run.is_positive(name)]
-        if signed := [name for name in variables or () if name not in positive]:
-            raise InputError(f"{signed[0]} is not positive in every state, so it has no log.")
-        names = positive
-    request = dict.fromkeys(names, log)
+    request = _request(long_run, variables, log)
 
     def shape_of(long_run: LongRun) -> pd.DataFrame:
         shape = np.where(frame["sd"] > 0, long_run.shape(request), np.nan)
@@ -38,6 +34,38 @@ def moments(long_run: LongRun, variables: Sequence[str] | None, log: bool) -> Ta
     formats = {"skewness": "z.4f", "kurtosis": ".4f", "autocorrelation": ".6f"}
     formats |= {name: ".1e" for name in frame if name.endswith(STD_ERROR)}
     return Table(frame, f"Stationary moments{' of logs' if log else ''}", note, formats)
+
+
+def moments_by_age(long_run: LongRun, variables: Sequence[str] | None, log: bool) -> Table:
+    """The mean and the sd of each variable among those of each age."""
+    if not isinstance(long_run.rule.equations.model, LifeCycleModel):
+        raise ModelError("The model has no ages.", "Write it as a models.LifeCycleModel.")
+    assert isinstance(long_run, OnTables)
+    mass, ages = long_run.mass[0], long_run.tables[AGE][0].astype(int)
+    shares = np.bincount(ages, mass)
+    columns, weights = {"share of population": shares}, mass / shares[ages]
+    for name in _request(long_run, variables, log):
+        if name != AGE:
+            values = np.where(mass != 0, long_run.tables[name][0], 1.0)
+            values = np.log(values) if log else values
+            mean = np.bincount(ages, weights * values)
+            sd = np.sqrt(np.bincount(ages, weights * (values - mean[ages]) ** 2).clip(0))
+            columns[f"mean({name})"] = np.where(np.abs(mean) > 1e-10 * sd, mean, 0.0)
+            columns[f"sd({name})"] = np.where(sd > 1e-11 * np.abs(mean), sd, 0.0)
+    frame = pd.DataFrame(columns, pd.RangeIndex(len(shares), name=AGE))
+    return Table(
+        frame, f"Moments{' of logs' if log else ''} by age", "", dict.fromkeys(frame, "z.5g")
+    )
+
+
+def _request(long_run: LongRun, variables: Sequence[str] | None, log: bool) -> dict[str, bool]:
+    names = _chosen(long_run, variables)
+    if log:
+        positive = [name for name in names if long_run.is_positive(name)]
+        if signed := [name for name in variables or () if name not in positive]:
+            raise InputError(f"{signed[0]} is not positive in every state, so it has no log.")
+        names = positive
+    return dict.fromkeys(names, log)
 
 
 def spreads(long_run: LongRun, request: dict[str, bool]) -> pd.DataFrame:

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from dsolve._analysis.long_run import Simulator
 from dsolve._numerics.lotteries import tensor_points
 from dsolve._numerics.positions import on_nodes
 from dsolve._rules.base import Rule
 from dsolve._rules.one_state import OneStateRule
-from dsolve._rules.paths import visited_states
 from dsolve._support.arrays import Array
 
 STATE = "state"
@@ -48,7 +48,7 @@ def along_shock(rule: Rule, index: int) -> Array:
     process = rule.process
     if not rule.true_chain:
         where = np.tile(process.center, (len(_SDS), 1))
-        where[:, index] += _SDS * np.sqrt(rule.equations.law.stationary_cov[index, index])
+        where[:, index] += _SDS * rule.shock_sds[index]
         return where
     gaps = (process.states - process.center) / (np.ptp(process.states, axis=0) + 1e-300)
     distance = pd.Series(np.abs(np.delete(gaps, index, axis=1)).sum(axis=1))
@@ -72,7 +72,7 @@ def levels_of_first_shock(rule: Rule) -> Array:
 def variables_at(rule: Rule, k: Array, where: Array) -> dict[str, Array]:
     """Every variable, at one state or a table of them, and at one or more positions."""
     count = max(len(np.atleast_2d(k)), len(where))
-    k = rule.from_columns(np.array(np.broadcast_to(k, (count, k.shape[-1]))))
+    k = rule.from_columns(rule.nearest_states(np.array(np.broadcast_to(k, (count, k.shape[-1])))))
     where = np.array(np.broadcast_to(where, (count, *where.shape[1:])))
     return rule.variables(k, rule.next_state(k, where), where)
 
@@ -87,15 +87,16 @@ def with_state_names(rule: Rule, columns: Mapping[str, Array], where: Array) -> 
     return dict(columns) if names is None or STATE in columns else {**columns, STATE: names}
 
 
-def at_every_node(rule: Rule) -> pd.DataFrame:
+def at_every_node(simulator: Simulator) -> pd.DataFrame:
     """Every variable at every node where the rule was fitted, or at a sample if there are many."""
+    rule = simulator.rule
     axes, count = list(rule.grids.values()), len(rule.process.states)
     if isinstance(rule, OneStateRule) or (
         rule.process.is_finite and count * np.prod([*map(len, axes)], dtype=float) <= _MOST_ROWS
     ):
-        points = tensor_points(axes) if axes else np.empty((1, 0))
+        points = tensor_points(axes)
         k, where = np.tile(points, (count, 1)), np.repeat(np.arange(count), len(points))
     else:
-        k, _, where = visited_states(rule, "process", _SAMPLED_ROWS, 0)
+        k, _, where = simulator.visited("process", _SAMPLED_ROWS, 0)
     frame = pd.DataFrame(with_state_names(rule, variables_at(rule, k, where), where))
     return frame[rule.covers(rule.from_columns(k), where)]

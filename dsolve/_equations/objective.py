@@ -1,5 +1,6 @@
 """The reward of a dynamic program with several choices, in the form that kernels run."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -18,7 +19,7 @@ class Objective(NamedTuple):
 
     address: int
     work: Array
-    stages: Array  # What is given, the reward, and the reward with its derivatives.
+    stages: Array  # What is given, the reward, its derivatives too, and those of `moves`.
     first_choice: int
     states: int
     beta: float
@@ -27,6 +28,7 @@ class Objective(NamedTuple):
     hessian: Array
     ends: Array  # (choices, 2)
     breaks: Array  # Rows of (choice, place of a value at which the reward kinks or jumps).
+    moves: Array  # The slopes in each state of the reward, of each end and of each break.
 
 
 class ObjectiveForm:
@@ -61,31 +63,34 @@ class ObjectiveForm:
             [root for _, root in self.breaks],
         )
         self.reward, self.ends = reward, ends
+        moves = [graph.derivative(n, k) for n in (reward, *ends, *roots) for k in system.states]
+        self._sizes = len(given), len(system.states)
         self.tape = tape = Tape(
             graph,
             [*given, *choices],
             given,
-            [[reward, *ends, *roots], [reward, *gradient, *hessian]],
+            [[reward, *ends, *roots], [reward, *gradient, *hessian], [reward, *gradient, *moves]],
         )
         self._places = (
             int(tape.places([reward])[0]),
             tape.places(gradient),
-            tape.places(hessian).reshape(len(choices), -1),
+            tape.places(hessian).reshape(len(choices), len(choices)),
             tape.places(ends).reshape(-1, 2),
             np.column_stack([[column for column, _ in self.breaks], tape.places(roots)]).astype(
                 np.int64
             ),
+            tape.places(moves).reshape(1 + len(ends) + len(roots), len(system.states)),
         )
 
-    def objective(self, conditions: Conditions, step: float | None) -> Objective:
-        work = self.tape.work([*conditions.constants, step or 0.0])
-        given, states = len(conditions.states) + len(conditions.shocks), len(conditions.states)
-        stages, beta = np.array(self.tape.stages), float(conditions.beta or 0.0)
+    def objective(self, constants: Sequence[float], beta: float, step: float | None) -> Objective:
+        work, stages = self.tape.work([*constants, step or 0.0]), np.array(self.tape.stages)
+        given, states = self._sizes
         return Objective(interpreter_address(), work, stages, given, states, beta, *self._places)
 
 
-_form = lru_cache(maxsize=64)(ObjectiveForm)
+form_of_objective = lru_cache(maxsize=256)(ObjectiveForm)
 
 
 def objective_form(conditions: Conditions, on_grid: bool = False) -> ObjectiveForm:
-    return _form(conditions.system, conditions.program, len(conditions.constants), on_grid)
+    constants = len(conditions.constants)
+    return form_of_objective(conditions.system, conditions.program, constants, on_grid)

@@ -17,7 +17,13 @@ from dsolve.models import Model
 class Reported:
     """A model's `outcomes`, traced so that they work on arrays even if written with `if`."""
 
-    def __init__(self, model: Model, variables: Sequence[str], reserved: Sequence[str]) -> None:
+    def __init__(
+        self,
+        model: Model,
+        variables: Sequence[str],
+        reserved: Sequence[str],
+        fixed: Mapping[str, Any] | None = None,
+    ) -> None:
         def unpack(outcomes: Any) -> Mapping[str, Any]:
             if not isinstance(outcomes, Mapping) or not all(isinstance(n, str) for n in outcomes):
                 raise Unsupported('return a dict of variables by name, such as {"c": ...}')
@@ -26,8 +32,9 @@ class Reported:
             return outcomes
 
         recorder = Recorder()
-        has_outcomes = hasattr(model, "outcomes")
-        self.nodes = trace(recorder, model, "outcomes", variables, unpack) if has_outcomes else {}
+        self.nodes: dict[str, int] = {}
+        if hasattr(model, "outcomes"):
+            self.nodes = trace(recorder, model, "outcomes", variables, unpack, fixed)
         self.graph, self.constants = recorder.graph, [float(c) for c in recorder.constants]
         self._traced = (self.graph.nodes.copy(), self.nodes, self.constants)
 

@@ -41,10 +41,17 @@ def trace(
     method: str,
     variables: Iterable[str],
     unpack: Callable[[Any], Mapping[str, Any]],
+    fixed: Mapping[str, Any] | None = None,
 ) -> dict[str, int]:
-    """The nodes of a method's results. `unpack` checks what it returned and names the parts."""
-    offered = list(variables)
-    arguments = {name: recorder.input(name) for name in arguments_taken(model, method, offered)}
+    """The nodes of a method's results. `unpack` checks what it returned and names the parts.
+
+    The arguments that are `fixed` are passed as they are.
+    """
+    fixed = fixed or {}
+    arguments = {
+        name: fixed[name] if name in fixed else recorder.input(name)
+        for name in arguments_taken(model, method, [*variables, *fixed])
+    }
 
     def record(owner: Model) -> dict[str, int]:
         recorder.begin_call()

@@ -7,7 +7,7 @@ import numpy as np
 from dsolve._numerics.best_vector import best_choices, best_rewards
 from dsolve._numerics.krylov import solve_linear
 from dsolve._numerics.lotteries import tensor_points
-from dsolve._numerics.tensor_spline import TensorSpline
+from dsolve._numerics.tensor_spline import TensorSpline, read_table
 from dsolve._problem.program import new_search
 from dsolve._problem.system import DOMAINS, SystemProblem
 from dsolve._rules.convergence import Convergence, Patience
@@ -70,10 +70,12 @@ class Bellman:
 
             def ahead(change: Array, moves: Array = x[:, :states]) -> Array:
                 table = spline.table(self.process.expect_table(change))
-                return self.beta * spline.read(table, self.rows, moves).reshape(self.shape)
+                return self.beta * read_table(spline.knots, table, self.rows, moves).reshape(
+                    self.shape
+                )
 
             is_steady = residual < 1e-3 and not (residuals and residual > min(residuals))
-            values = values + (self._total if is_steady else self._partial_total)(ahead, change)
+            values = values + total_gain(ahead, change, self.beta, is_steady)
             residuals.append(residual)
         rule = SplineRule(self.problem, self.axes, x.reshape(*self.shape, -1), future, is_concave)
         return rule, Convergence(len(residuals), residual, tolerance, len(self.points))
@@ -106,7 +108,7 @@ class Bellman:
             def ahead(change: Array, policy: Array = policy) -> Array:
                 return self.beta * np.take_along_axis(self.process.expect_table(change), policy, 1)
 
-            values = values + self._total(ahead, worth - values)
+            values = values + total_gain(ahead, worth - values, self.beta, True)
             residuals.append(residual)
         rule = DiscreteRule(self.problem, self.axes, policy, worth)
         return rule, Convergence(len(residuals), residual, tolerance, len(self.points))
@@ -114,18 +116,6 @@ class Bellman:
     def _residual(self, change: Array, worth: Array) -> float:
         """Against the spread of the values, or what their rounding allows."""
         return float(np.abs(change).max() / (np.ptp(worth) + 0.01 * np.abs(worth).max() or 1.0))
-
-    def _total(self, ahead: Callable[[Array], Array], change: Array) -> Array:
-        """What a gain in every period is worth under a fixed policy."""
-        total, is_solved = solve_linear(ahead, change, 1e-5, 2000, restart=200)
-        return total if is_solved else self._partial_total(ahead, change)
-
-    def _partial_total(self, ahead: Callable[[Array], Array], change: Array) -> Array:
-        total = change
-        for _ in range(_PLAIN_STEPS):
-            total = total + (change := ahead(change))
-        # What is left is nearly the same in every state, and falls at the rate beta.
-        return total + self.beta / (1 - self.beta) * np.median(change)
 
     def _require_feasible(self, worth: Array, among: str = "") -> None:
         if not (worth > -np.inf).all():
@@ -137,3 +127,16 @@ class Bellman:
                     domain=DOMAINS,
                 ),
             )
+
+
+def total_gain(ahead: Callable[[Array], Array], change: Array, beta: float, fully: bool) -> Array:
+    """What a gain in every period is worth under a fixed policy: `fully`, or else roughly."""
+    if fully:
+        total, is_solved = solve_linear(ahead, change, 1e-5, 2000, restart=500)
+        if is_solved:
+            return total
+    total = change
+    for _ in range(_PLAIN_STEPS):
+        total = total + (change := ahead(change))
+    # What is left is nearly the same in every state, and falls at the rate beta.
+    return total + beta / (1 - beta) * np.median(change)

@@ -14,9 +14,9 @@ from dsolve._support.threads import run_in_parts
 
 _LAST_STEP, _MOST_STEPS, _MOST_CUTS, _PEAKS = 1e-9, 80, 60, 3
 _ROUGH_STEP, _ROUGH_STEPS = 1e-2, 8  # Enough to rank the points of a scan.
-_ROUNDING = 1e-12
+_ROUNDING, _LEAP, _MOST_KNOTS = 1e-12, 1e-4, 1000
 # Rows of a room's vectors.
-_X, _LOW, _HIGH, _TRIAL, _STEP, _SLOPE, _UNIT, _BEST, _BEST_SLOPE, _FIRST_PEAK = range(10)
+X, LOW, HIGH, _TRIAL, _STEP, _SLOPE, _UNIT, BEST, _BEST_SLOPE, _FIRST_PEAK = range(10)
 
 
 class Search(NamedTuple):
@@ -25,14 +25,16 @@ class Search(NamedTuple):
     objective: Objective
     knots: tuple[Array, Array]
     domain: Array  # (choices, 2). It is infinite for a control.
+    box: Array  # Likewise. A choice leaves it only if its bounds force it to.
     units: Array
     controls: Array  # Values to try in turn where the last ones are infeasible.
     scan: Array  # Next states from which to climb.
     starts: int  # From how many values of the controls to climb. One serves if they have one peak.
     is_concave: bool  # Then the scan serves only where the guess is infeasible.
+    on_grid: bool  # Then the next states are confined to the scan.
 
 
-class _Room(NamedTuple):
+class Room(NamedTuple):
     work: Array
     vectors: Array
     matrix: Array
@@ -40,39 +42,41 @@ class _Room(NamedTuple):
     peaks: Array
 
 
-def _new_room(search: Search) -> _Room:
-    size = len(search.units)
+def new_room(work: Array, size: int) -> Room:
+    """Scratch space for one thread, for `size` choices."""
     vectors, matrix = np.zeros((_FIRST_PEAK + _PEAKS, size)), np.zeros((2, size, size))
-    return _Room(
-        search.objective.work.copy(), vectors, matrix, np.zeros((3, 3, 3, 2)), np.zeros(_PEAKS)
-    )
+    return Room(work.copy(), vectors, matrix, np.zeros((3, 3, 3, 2)), np.zeros(_PEAKS))
 
 
 @inner_kernel
-def _worth(search: Search, room: _Room, table: Array, row: int, slot: int, orders: int) -> float:
-    """reward + beta future at a slot, or -inf. A negative row means no future."""
+def worth_at(search: Search, room: Room, table: Array, row: int, slot: int, orders: int) -> float:
+    """reward + beta future at a slot, or -inf. A negative row means no future.
+
+    With `orders` of 2 come its slopes and the objective's `moves`, and with 3 its curvature.
+    """
     objective, work, x = search.objective, room.work, room.vectors
     for choice in range(x.shape[1]):
         work[objective.first_choice + choice] = x[slot, choice]
-    call(objective.address, objective.stages[1 if orders == 1 else 2], work, 0.0)
+    call(objective.address, objective.stages[(0, 1, 3, 2)[orders]], work, 0.0)
     worth = work[objective.reward]
     if not abs(worth) < math.inf:
         return -math.inf
-    for i in range(x.shape[1] if orders > 1 else 0):
+    for i in range(x.shape[1] if orders > 2 else 0):
         # Newton's method could not leave a bound from which the reward rises without limit.
         slope = work[objective.gradient[i]]
-        is_held = x[slot, i] == x[_HIGH if slope > 0 else _LOW, i] and slope == slope
-        if not (abs(slope) < math.inf or is_held or x[_LOW, i] == x[_HIGH, i]):
+        is_held = x[slot, i] == x[HIGH if slope > 0 else LOW, i] and slope == slope
+        if not (abs(slope) < math.inf or is_held or x[LOW, i] == x[HIGH, i]):
             return -math.inf
     if row < 0:
         return worth
+    first = x[slot, 0] if objective.states else 0.0
     second = x[slot, 1] if objective.states > 1 else 0.0
-    read_spline(search.knots, table, row, x[slot, 0], second, orders, room.spline)
+    read_spline(search.knots, table, row, first, second, orders, room.spline)
     return worth + objective.beta * room.spline[2, 0, 0, 0]
 
 
 @inner_kernel
-def _factor_and_solve(room: _Room, shift: float) -> bool:
+def _factor_and_solve(room: Room, shift: float) -> bool:
     """Cholesky's method among the choices that are not held, if the matrix is definite there."""
     x, matrix, size = room.vectors, room.matrix, room.vectors.shape[1]
     for i in range(size):
@@ -97,7 +101,7 @@ def _factor_and_solve(room: _Room, shift: float) -> bool:
 
 
 @inner_kernel
-def _newton_step(search: Search, room: _Room, has_future: bool) -> float:
+def _newton_step(search: Search, room: Room, has_future: bool) -> float:
     """Uphill among the choices that no bound holds. It gives the share that stays within bounds."""
     objective, work, x, matrix = search.objective, room.work, room.vectors, room.matrix
     size, states, largest = x.shape[1], objective.states * has_future, 0.0
@@ -105,9 +109,9 @@ def _newton_step(search: Search, room: _Room, has_future: bool) -> float:
         x[_SLOPE, i] = work[objective.gradient[i]]
         if i < states:
             x[_SLOPE, i] += objective.beta * room.spline[2, 1 - i, i, 0]
-        is_held = x[_X, i] <= x[_LOW, i] if x[_SLOPE, i] < 0 else x[_X, i] >= x[_HIGH, i]
-        is_held |= x[_LOW, i] == x[_HIGH, i]
-        x[_UNIT, i] = 0.0 if is_held else max(abs(x[_X, i]), search.units[i])
+        is_held = x[X, i] <= x[LOW, i] if x[_SLOPE, i] < 0 else x[X, i] >= x[HIGH, i]
+        is_held |= x[LOW, i] == x[HIGH, i]
+        x[_UNIT, i] = 0.0 if is_held else max(abs(x[X, i]), search.units[i])
     for i in range(size):
         for j in range(size):
             bend = work[objective.hessian[i, j]]
@@ -125,7 +129,7 @@ def _newton_step(search: Search, room: _Room, has_future: bool) -> float:
         share = 1.0
         for i in range(size):
             if x[_STEP, i]:
-                room_left = x[_HIGH if x[_STEP, i] > 0 else _LOW, i] - x[_X, i]
+                room_left = x[HIGH if x[_STEP, i] > 0 else LOW, i] - x[X, i]
                 share = min(share, room_left / (x[_STEP, i] * x[_UNIT, i]) * (1 + _ROUNDING))
                 if share <= 0.0:  # The other choices drag this one against its bound.
                     x[_UNIT, i], share = 0.0, 0.0
@@ -134,37 +138,42 @@ def _newton_step(search: Search, room: _Room, has_future: bool) -> float:
 
 
 @inner_kernel
-def _climb(search: Search, room: _Room, table: Array, row: int, is_rough: np.bool_) -> float:
-    """From the slot _X to the nearest peak between _LOW and _HIGH, or only close to it."""
+def _climb(search: Search, room: Room, table: Array, row: int, is_rough: np.bool_) -> float:
+    """From the slot X to the nearest peak between LOW and HIGH, or only close to it."""
     x, size, states = room.vectors, room.vectors.shape[1], search.objective.states
     worth, moves = -math.inf, 0
     for attempt in range(1 + len(search.controls)):
         moves = 0
         for i in range(size):
             if attempt and i >= states:
-                x[_X, i] = search.controls[attempt - 1, i - states]
-            x[_X, i], x[_SLOPE, i] = min(max(x[_X, i], x[_LOW, i]), x[_HIGH, i]), 0.0
-            moves += x[_LOW, i] < x[_HIGH, i]
-        worth = _worth(search, room, table, row, _X, 3 if moves else 1)
+                x[X, i] = search.controls[attempt - 1, i - states]
+            x[X, i], x[_SLOPE, i] = min(max(x[X, i], x[LOW, i]), x[HIGH, i]), 0.0
+            moves += x[LOW, i] < x[HIGH, i]
+        worth = worth_at(search, room, table, row, X, 3 if moves else 1)
         if worth > -math.inf:
             break
     steps, shortest = (_ROUGH_STEPS, _ROUGH_STEP) if is_rough else (_MOST_STEPS, _LAST_STEP)
+    may_leap = True
     for _ in range(steps if moves and worth > -math.inf else 0):
-        share, length = _newton_step(search, room, row >= 0), 0.0
+        share, length, leaves_bound = _newton_step(search, room, row >= 0), 0.0, False
         if not share:
             break
         for i in range(size):
             length = max(length, abs(x[_STEP, i]))
+            leaves_bound |= x[_STEP, i] != 0 and x[X, i] == x[LOW if x[_STEP, i] > 0 else HIGH, i]
+        # Rounding may leave a crumb to consume on a bound, where Newton's step is a crumb too.
+        if may_leap and leaves_bound and length < _LAST_STEP:
+            share, length, may_leap = _LEAP / length, 1.0, False
         for _ in range(_MOST_CUTS):
             for i in range(size):
-                trial = x[_X, i] + share * x[_STEP, i] * x[_UNIT, i]
-                x[_TRIAL, i] = min(max(trial, x[_LOW, i]), x[_HIGH, i])
-            found = _worth(search, room, table, row, _TRIAL, 3)
+                trial = x[X, i] + share * x[_STEP, i] * x[_UNIT, i]
+                x[_TRIAL, i] = min(max(trial, x[LOW, i]), x[HIGH, i])
+            found = worth_at(search, room, table, row, _TRIAL, 3)
             # Near a peak, rounding hides what a step gains.
             if found > worth or (share * length < 1e-5 and found > worth - _ROUNDING * abs(worth)):
                 worth = found
                 for i in range(size):
-                    x[_X, i] = x[_TRIAL, i]
+                    x[X, i] = x[_TRIAL, i]
                 break
             share, length = 0.3 * share, length if share * length > shortest else 0.0
             if not length:
@@ -175,29 +184,31 @@ def _climb(search: Search, room: _Room, table: Array, row: int, is_rough: np.boo
 
 
 @inner_kernel
-def _open_bounds(search: Search, room: _Room) -> bool:
-    """Set _LOW and _HIGH to the model's bounds within the domain, and say if they leave room."""
+def _open_bounds(search: Search, room: Room) -> bool:
+    """Set LOW and HIGH to the model's bounds within the domain, and say if they leave room."""
     x, has_room = room.vectors, True
     for i in range(x.shape[1]):
         low = max(room.work[search.objective.ends[i, 0]], search.domain[i, 0])
         high = min(room.work[search.objective.ends[i, 1]], search.domain[i, 1])
         has_room &= low <= high + _ROUNDING * search.units[i]
-        x[_LOW, i], x[_HIGH, i] = low, max(low, high)
+        high = max(low, high)
+        x[LOW, i] = min(max(low, search.box[i, 0]), high)
+        x[HIGH, i] = max(min(high, search.box[i, 1]), low)
     return has_room
 
 
 @inner_kernel
-def _kept_if_best(room: _Room, worth: float, best: float) -> float:
+def _kept_if_best(room: Room, worth: float, best: float) -> float:
     if not worth > best:
         return best
     for i in range(room.vectors.shape[1]):
-        room.vectors[_BEST, i] = room.vectors[_X, i]
+        room.vectors[BEST, i] = room.vectors[X, i]
         room.vectors[_BEST_SLOPE, i] = room.vectors[_SLOPE, i]
     return worth
 
 
 @inner_kernel
-def _set_state(search: Search, room: _Room, given: Array) -> bool:
+def set_state(search: Search, room: Room, given: Array) -> bool:
     for place in range(len(given)):
         room.work[place] = given[place]
     call(search.objective.address, search.objective.stages[0], room.work, 0.0)
@@ -205,49 +216,98 @@ def _set_state(search: Search, room: _Room, given: Array) -> bool:
 
 
 @inner_kernel
-def _best(search: Search, room: _Room, table: Array, row: int) -> float:
-    """From the guess in _X, from the best points of the scan, and along each kink or jump."""
+def _scan_knots(search: Search, room: Room, table: Array, row: int) -> None:
+    """Note the highest hills along a lone choice. At a knot the future needs no interpolation."""
+    objective, work, x, knots = search.objective, room.work, room.vectors, search.knots[0]
+    _open_bounds(search, room)
+    first, last = np.searchsorted(knots, x[LOW, 0]), np.searchsorted(knots, x[HIGH, 0])
+    stride = 1 + (last - first) // _MOST_KNOTS
+    before, here, place = -math.inf, -math.inf, 0.0
+    for knot in range(first - stride, last + 2 * stride, stride):
+        after = -math.inf
+        if first <= knot < last:
+            x[_TRIAL, 0] = work[objective.first_choice] = knots[knot]
+            after = call(objective.address, objective.stages[1], work, 0.0)
+            after += work[objective.reward] + objective.beta * table[row, knot, 0, 0, 0]
+        elif knot < last + stride:
+            x[_TRIAL, 0] = x[LOW if knot < first else HIGH, 0]
+            after = worth_at(search, room, table, row, _TRIAL, 1)
+        after = after if abs(after) < math.inf else -math.inf
+        if here > before and here >= after:
+            lowest = _lowest_peak(room)
+            if here > room.peaks[lowest]:
+                room.peaks[lowest], x[_FIRST_PEAK + lowest, 0] = here, place
+        before, here, place = here, after, x[_TRIAL, 0]
+
+
+@inner_kernel
+def _lowest_peak(room: Room) -> int:
+    lowest = 0
+    for index in range(_PEAKS):
+        lowest = index if room.peaks[index] < room.peaks[lowest] else lowest
+    return lowest
+
+
+@inner_kernel
+def climb_all(search: Search, room: Room, table: Array, row: int) -> float:
+    """From the guess in X, from the best hills of the scan, and along each kink or jump."""
     x, states, breaks = room.vectors, search.objective.states, search.objective.breaks
-    best = _kept_if_best(room, _climb(search, room, table, row, np.bool_(False)), -math.inf)
-    if search.is_concave and best > -math.inf:
-        return best
+    best, scanned = -math.inf, len(search.scan) * search.starts
+    is_lone = x.shape[1] == states == 1 and len(search.scan) > 1 and not search.on_grid
+    if not search.on_grid:
+        best = _kept_if_best(room, _climb(search, room, table, row, np.bool_(False)), best)
+        if search.is_concave and best > -math.inf:
+            return best
     for pattern in range(1 << len(breaks)):
         for peak in range(_PEAKS):
             room.peaks[peak] = -math.inf
-        for turn in range(len(search.scan) * search.starts + _PEAKS):
-            peak, point = turn - len(search.scan) * search.starts, turn // search.starts
+        before, hill, first_turn = -math.inf, -1, 0
+        if is_lone and pattern == 0:
+            _scan_knots(search, room, table, row)
+            first_turn = scanned
+        for turn in range(first_turn, scanned + (0 if search.on_grid else _PEAKS)):
+            peak, point = turn - scanned, turn // search.starts
             _open_bounds(search, room)
             is_allowed = peak < 0 or room.peaks[peak] > -math.inf
             for index in range(len(breaks)):
                 if (pattern >> index) & 1:
                     i, value = breaks[index, 0], room.work[breaks[index, 1]]
-                    is_allowed &= x[_LOW, i] <= value <= x[_HIGH, i]
-                    x[_LOW, i] = x[_HIGH, i] = value
+                    is_allowed &= x[LOW, i] <= value <= x[HIGH, i]
+                    x[LOW, i] = x[HIGH, i] = value
+            if peak < 0 and states == 1:  # Of the points past a bound, only the nearest is new.
+                is_allowed &= point == 0 or search.scan[point - 1, 0] < x[HIGH, 0]
+                is_allowed &= point + 1 == len(search.scan) or search.scan[point + 1, 0] > x[LOW, 0]
             for i in range(states if peak < 0 else 0):
-                x[_LOW, i] = x[_HIGH, i] = min(max(search.scan[point, i], x[_LOW, i]), x[_HIGH, i])
+                inside = min(max(search.scan[point, i], x[LOW, i]), x[HIGH, i])
+                if search.on_grid:
+                    is_allowed &= abs(inside - search.scan[point, i]) <= _ROUNDING * search.units[i]
+                    inside = search.scan[point, i]
+                x[LOW, i] = x[HIGH, i] = inside
             if not is_allowed:
                 continue
             for i in range(states, x.shape[1] if search.starts > 1 else 0):
-                x[_X, i] = search.controls[turn % search.starts, i - states]
+                x[X, i] = search.controls[turn % search.starts, i - states]
             for i in range(x.shape[1] if peak >= 0 else 0):
-                x[_X, i] = x[_FIRST_PEAK + peak, i]
-            worth = _climb(search, room, table, row, np.bool_(peak < 0))
+                x[X, i] = x[_FIRST_PEAK + peak, i]
+            worth = _climb(search, room, table, row, np.bool_(peak < 0 and not search.on_grid))
             best = _kept_if_best(room, worth, best)
-            lowest, is_new = 0, peak < 0
+            lowest, is_new = _lowest_peak(room), peak < 0
             for index in range(_PEAKS):
-                lowest = index if room.peaks[index] < room.peaks[lowest] else lowest
                 is_new &= worth != room.peaks[index]
+            if states == 1 and search.starts == 1:  # Along a line, each hill needs only its top.
+                is_new, hill = is_new and worth > before, hill if worth > before else -1
+                lowest, before = lowest if hill < 0 else hill, worth
             if is_new and worth > room.peaks[lowest]:
-                room.peaks[lowest] = worth
+                room.peaks[lowest], hill = worth, lowest
                 for i in range(x.shape[1]):
-                    x[_FIRST_PEAK + lowest, i] = x[_X, i]
+                    x[_FIRST_PEAK + lowest, i] = x[X, i]
     return best
 
 
 @lean_kernel
 def _choose(
     search: Search,
-    room: _Room,
+    room: Room,
     table: Array,
     points: tuple[Array, Array],
     results: tuple[Array, Array, Array],
@@ -260,14 +320,14 @@ def _choose(
     for point in range(first * periods, last * periods):
         is_later = point % periods > 0
         for i in range(x.shape[1]):
-            vectors[_X, i] = x[point - is_later, i]
+            vectors[X, i] = x[point - is_later, i]
             if is_later and i < search.objective.states:
                 given[point, i] = x[point - 1, i]
         worths[point] = -math.inf
-        if _set_state(search, room, given[point]):
-            worths[point] = _best(search, room, table, rows[point])
+        if set_state(search, room, given[point]):
+            worths[point] = climb_all(search, room, table, rows[point])
         for i in range(x.shape[1]):
-            x[point, i] = vectors[_BEST, i] if worths[point] > -math.inf else math.nan
+            x[point, i] = vectors[BEST, i] if worths[point] > -math.inf else math.nan
             slopes[point, i] = vectors[_BEST_SLOPE, i]
 
 
@@ -279,7 +339,16 @@ def best_choices(
     points = (np.array(given, order="C"), np.array(rows, dtype=np.int64))
 
     def part(first: int, last: int) -> None:
-        _choose(search, _new_room(search), table, points, results, periods, first, last)
+        _choose(
+            search,
+            new_room(search.objective.work, len(search.units)),
+            table,
+            points,
+            results,
+            periods,
+            first,
+            last,
+        )
 
     cost = 2000 * periods * (1 if search.is_concave else len(search.scan) * search.starts)
     run_in_parts(part, len(rows) // periods, cost)
@@ -289,7 +358,7 @@ def best_choices(
 @lean_kernel
 def _rewards(
     search: Search,
-    room: _Room,
+    room: Room,
     table: Array,
     given: Array,
     moves: Array,
@@ -300,7 +369,7 @@ def _rewards(
     (rewards, controls), x, states = results, room.vectors, search.objective.states
     breaks = search.objective.breaks
     for point in range(first, last):
-        has_room = _set_state(search, room, given[point])
+        has_room = set_state(search, room, given[point])
         for move in range(rewards.shape[1]):
             best = -math.inf
             for index in range(-search.starts, len(breaks)):
@@ -315,19 +384,19 @@ def _rewards(
                             else room.work[breaks[index, 1]]
                         )
                         slack = _ROUNDING * search.units[i]
-                        is_allowed &= x[_LOW, i] - slack <= value <= x[_HIGH, i] + slack
-                        x[_LOW, i] = x[_HIGH, i] = value
+                        is_allowed &= x[LOW, i] - slack <= value <= x[HIGH, i] + slack
+                        x[LOW, i] = x[HIGH, i] = value
                     elif index < 0:
                         is_warm = move > 0 and rewards[point, move - 1] > -math.inf
-                        x[_X, i] = search.controls[-1 - index, i - states]
-                        x[_X, i] = x[_BEST, i] if is_warm and search.starts == 1 else x[_X, i]
+                        x[X, i] = search.controls[-1 - index, i - states]
+                        x[X, i] = x[BEST, i] if is_warm and search.starts == 1 else x[X, i]
                 if is_allowed:
                     best = _kept_if_best(
                         room, _climb(search, room, table, -1, np.bool_(False)), best
                     )
             rewards[point, move] = best
         for i in range(controls.shape[1]):
-            controls[point, i] = x[_BEST, states + i]
+            controls[point, i] = x[BEST, states + i]
 
 
 def best_rewards(search: Search, given: Array, moves: Array) -> tuple[Array, Array]:
@@ -342,7 +411,14 @@ def best_rewards(search: Search, given: Array, moves: Array) -> tuple[Array, Arr
     tables = (np.zeros((1, 2, 2, 2, 2)), np.ascontiguousarray(given), np.ascontiguousarray(moves))
 
     def part(first: int, last: int) -> None:
-        _rewards(search, _new_room(search), *tables, results, first, last)
+        _rewards(
+            search,
+            new_room(search.objective.work, len(search.units)),
+            *tables,
+            results,
+            first,
+            last,
+        )
 
     run_in_parts(part, len(given), 300 * moves.shape[1])
     return results

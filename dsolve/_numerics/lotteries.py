@@ -7,6 +7,8 @@ from dsolve._support.arrays import Array
 
 def tensor_points(axes: list[Array]) -> Array:
     """(points, axes), the last axis fastest."""
+    if len(axes) < 2:
+        return np.array(axes[0])[:, None] if axes else np.empty((1, 0))
     return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
 
 

@@ -1,43 +1,58 @@
 """A cubic spline in one or two states, with the slopes and curvature that a search needs."""
 
+import math
+
 import numpy as np
 from scipy.interpolate import CubicSpline
 
 from dsolve._support.arrays import Array
 from dsolve._support.kernels import inner_kernel, kernel
 
+_ROUNDING = 1e-12
+
 
 class TensorSpline:
     """A table is (rows, knots, knots, 2, 2): values, and slopes in each state and in both.
 
-    With one state, the second has the two knots 0 and 1, and nothing depends on it.
+    Along a state that has no slopes, whose axis of size 2 is then of size 1, it is linear. A state
+    that is missing has one knot.
     """
 
     def __init__(self, grids: list[Array]) -> None:
-        self.counts = [len(grid) for grid in grids]
-        self.knots = (np.array(grids[0]), np.array(grids[1] if len(grids) > 1 else [0.0, 1.0]))
+        self.knots = two_axes(grids)
         self._slopes = [CubicSpline(grid, np.eye(len(grid)))(grid, 1) for grid in grids]
 
     def table(self, values: Array) -> Array:
         """From values (rows, grid points)."""
-        values = values.reshape(len(values), self.counts[0], -1)
-        table = np.zeros((len(values), *map(len, self.knots), 2, 2))
+        values = values.reshape(len(values), *map(len, self.knots))
+        table = np.zeros((*values.shape, 2, len(self._slopes)))
         table[..., 0, 0], table[..., 1, 0] = values, self._slopes[0] @ values
-        if len(self.counts) > 1:
+        if len(self._slopes) > 1:
             table[..., 1] = np.einsum(
                 "ij,rkjd->rkid", self._slopes[1], table[..., 0], optimize=True
             )
         return table
 
-    def read(self, table: Array, rows: Array, k: Array) -> Array:
-        out = np.empty(len(k))
-        _read_all(self.knots, table, np.ascontiguousarray(rows), np.ascontiguousarray(k), out)
-        return out
+
+def two_axes(grids: list[Array]) -> tuple[Array, Array]:
+    """The knots of up to two states, as the kernels take them."""
+    first, second = (np.array(grid, dtype=float) for grid in [*grids, [0.0], [0.0]][:2])
+    return first, second
+
+
+def read_table(knots: tuple[Array, Array], table: Array, rows: Array, k: Array) -> Array:
+    """The spline in these rows, at states (points, states)."""
+    out = np.empty(len(k))
+    _read_all(knots, table, np.ascontiguousarray(rows), np.ascontiguousarray(k), out)
+    return out
 
 
 @inner_kernel
-def _weights(grid: Array, x: float, out: Array) -> int:
-    """Hermite's weights (derivative, end of the cell, value or slope), and the cell."""
+def _weights(grid: Array, x: float, kinds: int, out: Array) -> int:
+    """The weights (derivative, end of the cell, value or slope), and the cell.
+
+    They are Hermite's if a knot holds two `kinds` of numbers. Past the knots the spline is flat.
+    """
     cell, last = 0, len(grid) - 2
     while cell < last:
         middle = (cell + last + 1) // 2
@@ -46,13 +61,21 @@ def _weights(grid: Array, x: float, out: Array) -> int:
         else:
             last = middle - 1
     width = grid[cell + 1] - grid[cell]
-    t = (x - grid[cell]) / width
-    out[0, 1, 0], out[1, 1, 0] = t * t * (3 - 2 * t), 6 * t * (1 - t) / width
-    out[2, 1, 0] = (6 - 12 * t) / width**2
+    rate = 1 / width
+    t = (x - grid[cell]) * rate
+    if not grid[0] <= x <= grid[-1]:
+        t, rate = min(max(t, 0.0), 1.0), 0.0
+    # A point that is a knot but for rounding is that knot, whatever lies beside it.
+    t = 0.0 if t < _ROUNDING else 1.0 if t > 1 - _ROUNDING else t
+    if kinds == 1:
+        out[0, 1, 0], out[1, 1, 0], out[2, 1, 0] = t, rate, 0.0
+    else:
+        out[0, 1, 0], out[1, 1, 0] = t * t * (3 - 2 * t), 6 * t * (1 - t) * rate
+        out[2, 1, 0], inside = (6 - 12 * t) * rate * rate, rate * width
+        out[0, 0, 1], out[1, 0, 1] = width * t * (1 - t) ** 2, (1 - t) * (1 - 3 * t) * inside
+        out[0, 1, 1], out[1, 1, 1] = width * t * t * (t - 1), t * (3 * t - 2) * inside
+        out[2, 0, 1], out[2, 1, 1] = (6 * t - 4) * rate, (6 * t - 2) * rate
     out[0, 0, 0], out[1, 0, 0], out[2, 0, 0] = 1 - out[0, 1, 0], -out[1, 1, 0], -out[2, 1, 0]
-    out[0, 0, 1], out[1, 0, 1] = width * t * (1 - t) ** 2, (1 - t) * (1 - 3 * t)
-    out[0, 1, 1], out[1, 1, 1] = width * t * t * (t - 1), t * (3 * t - 2)
-    out[2, 0, 1], out[2, 1, 1] = (6 * t - 4) / width, (6 * t - 2) / width
     return cell
 
 
@@ -62,18 +85,41 @@ def read_spline(
 ) -> None:
     """Fill room[2, a, b, 0] with the derivative of orders (a, b), for a + b below `orders`.
 
-    `room` is (3, 3, 3, 2).
+    `room` is (3, 3, 3, 2). A cell with an infeasible corner, marked by -inf, is infeasible. The
+    slopes at that corner must be finite.
     """
-    i, j = _weights(knots[0], x, room[0]), _weights(knots[1], y, room[1])
+    if table.shape[1] == 1:
+        room[2, 0, 0, 0] = table[row, 0, 0, 0, 0]
+        return
+    i = _weights(knots[0], x, table.shape[3], room[0])
+    if table.shape[2] == 1:
+        left, right = table[row, i, 0, 0, 0], table[row, i + 1, 0, 0, 0]
+        rise = right - left
+        if not abs(rise) < math.inf:
+            share, rise = room[0, 0, 1, 0], 0.0
+            left = left if share == 0.0 else right if share == 1.0 else -math.inf
+            if table.shape[3] > 1:  # Any finite rise does at a knot. This one bends the right way.
+                rise = (knots[0][i + 1] - knots[0][i]) * table[row, i + int(share), 0, 1, 0]
+                left -= share * rise
+        for a in range(orders):
+            total = room[0, a, 1, 0] * rise + (0.0 if a else left)
+            if table.shape[3] > 1:
+                total += room[0, a, 0, 1] * table[row, i, 0, 1, 0]
+                total += room[0, a, 1, 1] * table[row, i + 1, 0, 1, 0]
+            room[2, a, 0, 0] = total
+        return
+    j = _weights(knots[1], y, table.shape[4], room[1])
     for a in range(orders):
         for b in range(orders - a):
             total = 0.0
             for di in range(2):
                 for dj in range(2):
-                    for u in range(2):
-                        for v in range(2):
+                    for u in range(table.shape[3]):
+                        for v in range(table.shape[4]):
                             weight = room[0, a, di, u] * room[1, b, dj, v]
-                            total += weight * table[row, i + di, j + dj, u, v]
+                            entry = table[row, i + di, j + dj, u, v]
+                            if weight != 0.0 and (entry > -math.inf or a + b == 0):
+                                total += weight * entry
             room[2, a, b, 0] = total
 
 
@@ -81,6 +127,7 @@ def read_spline(
 def _read_all(knots: tuple[Array, Array], table: Array, rows: Array, k: Array, out: Array) -> None:
     room = np.zeros((3, 3, 3, 2))
     for point in range(len(k)):
+        first = k[point, 0] if k.shape[1] else 0.0
         second = k[point, 1] if k.shape[1] > 1 else 0.0
-        read_spline(knots, table, rows[point], k[point, 0], second, 1, room)
+        read_spline(knots, table, rows[point], first, second, 1, room)
         out[point] = room[2, 0, 0, 0]

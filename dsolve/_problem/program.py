@@ -6,6 +6,7 @@ import numpy as np
 
 from dsolve._equations.objective import objective_form
 from dsolve._numerics.best_vector import Search
+from dsolve._numerics.tensor_spline import two_axes
 from dsolve._problem.concavity import is_concave_in_controls
 from dsolve._problem.system import SystemProblem
 from dsolve._support.arrays import Array, generator
@@ -20,25 +21,28 @@ def new_search(
 ) -> Search:
     """`step` is that of a grid to which the states' choices are confined."""
     conditions, states = problem.equations, len(grids)
-    objective = objective_form(conditions, step is not None).objective(conditions, step)
+    objective = objective_form(conditions, step is not None).objective(
+        conditions.constants, float(conditions.beta or 0.0), step
+    )
     domain = np.tile([-np.inf, np.inf], (len(conditions.choices), 1))
     domain[:states] = [grid[[0, -1]] for grid in grids]
     count = _SCANNED.get(states, 2)
     coarse = [np.interp(np.linspace(0, len(g) - 1, count), np.arange(len(g)), g) for g in grids]
-    knots = (np.array(grids[0]), np.array(grids[1] if states > 1 else [0.0, 1.0]))
     controls = controls_to_try(problem)
     units = np.where(controls[0] != 0, np.abs(controls[0]), problem.units[states : len(domain)])
     units = np.append(np.ptp(domain[:states], axis=1), units)
     scan = np.array([*itertools.product(*coarse)])
     return Search(
         objective,
-        knots,
+        two_axes(grids),
         domain,
+        np.tile([-np.inf, np.inf], (len(domain), 1)),
         units,
         controls,
         scan,
         1 if is_concave or _has_one_peak(problem, scan, controls) else len(controls),
         is_concave,
+        False,
     )
 
 
@@ -58,7 +62,11 @@ def controls_to_try(problem: SystemProblem) -> Array:
     own = slice(len(conditions.states), len(conditions.choices))
     guess = np.array([conditions.guess.get(name, 1.0) for name in conditions.choices[own]])
     first = guess if problem.known_rest is None else problem.known_rest.x[own]
-    low, high = problem.limits[:, own]
+    return spread_controls(first, *problem.limits[:, own])
+
+
+def spread_controls(first: Array, low: Array, high: Array) -> Array:
+    """`first`, and then values between the bounds, or of other sizes where a bound is missing."""
     with np.errstate(invalid="ignore"):
         is_closed = np.isfinite(high - low)
         others = [

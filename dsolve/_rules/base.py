@@ -111,6 +111,10 @@ class Rule(ABC):
     def region_in_words(self, ranges: str) -> str:
         return f"{ranges}the shocks within their nodes"
 
+    def require_endless(self, wanted: str, remedy: str) -> None:
+        """Refuse what needs paths that go on for ever."""
+        return
+
     def require_euler_equation(self) -> None:
         if not self.has_euler_equation:
             raise ModelError(
@@ -130,6 +134,14 @@ class Rule(ABC):
     def from_columns(self, table: Array) -> Array:
         return table
 
+    def is_present(self, k_next: Array) -> Array:
+        """Whether each decision is made by one who has not died or stopped before."""
+        return np.ones(len(k_next), bool)
+
+    def nearest_states(self, table: Array) -> Array:
+        """A table of states, with each one that is discrete moved to its nearest value."""
+        return table
+
     def at_bound(self, k: Array, where: Array, residuals: Array) -> Array:
         """Whether a bound binds at each state."""
         return np.isnan(residuals)
@@ -145,6 +157,10 @@ class Rule(ABC):
     @property
     def has_euler_equation(self) -> bool:
         return True
+
+    @property
+    def shock_sds(self) -> Array:
+        return np.sqrt(np.diag(self.equations.law.stationary_cov))
 
     @property
     def true_chain(self) -> ChainView | None:

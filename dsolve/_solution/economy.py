@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from dsolve._analysis.dynamics import Dynamics, OneStateDynamics
+from dsolve._analysis.option_dynamics import OptionDynamics
 from dsolve._analysis.system_dynamics import SystemDynamics
 from dsolve._rules.base import Rule
 from dsolve._rules.convergence import Convergence
+from dsolve._rules.options import OptionRule
 from dsolve._rules.system import SystemRule
 from dsolve._solvers import uses_the_law
 from dsolve._support.arrays import Array
@@ -85,6 +87,8 @@ class Economy:
 
 
 def dynamics_of(rule: Rule) -> Dynamics:
+    if isinstance(rule, OptionRule):
+        return OptionDynamics(rule)
     return SystemDynamics(rule) if isinstance(rule, SystemRule) else OneStateDynamics(rule)
 
 

@@ -4,22 +4,30 @@ import copy
 from typing import Any, NamedTuple
 
 from dsolve._equations.conditions import Conditions
+from dsolve._equations.options import OptionEquations
+from dsolve._problem.options import OptionProblem
 from dsolve._problem.system import Domain, SystemProblem
 from dsolve._solvers import SOLVERS, prefers_a_chain, uses_the_law
 from dsolve._support.errors import InputError, Remedy, warn
 from dsolve.models._internal import Model, require_model
-from dsolve.shocks import Law, MarkovChain, ShockProcess, discretize
+from dsolve.shocks import Law, LifeCycleChain, MarkovChain, ShockProcess, discretize
 from dsolve.shocks._internal import (
     DEFAULT_POINTS,
     ProcessView,
     no_shocks,
     plain_difference,
     same_law,
+    timeline_of,
     view_of,
 )
 
 BENCHMARK = "gauss-hermite"
 _LARGEST_CHAIN, _LARGEST_CHAIN_FOR_KINKS = 100_000, 100
+_OTHER_LAW = (
+    "The chain comes from another law than the model's, so the chain's law is taken as the true "
+    "one.",
+    "Give the model law=chain.law if that is meant.",
+)
 
 
 class Pairing(NamedTuple):
@@ -29,12 +37,8 @@ class Pairing(NamedTuple):
 
 
 def paired(model: Model, discretizer: Any, n: Any) -> Pairing:
+    _require_no_solver(discretizer)
     if isinstance(discretizer, str):
-        if discretizer in SOLVERS:
-            raise InputError(
-                f"{discretizer!r} is a solver, not a discretizer.",
-                Remedy("Use {method}.", method=discretizer),
-            )
         law = law_of(model)
         if discretizer == "auto" and n is None and default_states(law) > _LARGEST_CHAIN:
             discretizer = BENCHMARK
@@ -78,6 +82,34 @@ def system_problem(
     return problem
 
 
+def option_problem(model: Any, discretizer: Any, n: Any, domain: Domain) -> OptionProblem:
+    """With no `n` and no state, "auto" takes the benchmark, whose thresholds are exact."""
+    _require_no_solver(discretizer)
+    law = model.law if isinstance(discretizer, ShockProcess | LifeCycleChain) else law_of(model)
+    if isinstance(discretizer, ShockProcess):
+        law = _truth(model, discretizer)
+    elif isinstance(discretizer, LifeCycleChain) and discretizer is not law:
+        if law is not None and discretizer.law not in (None, law):
+            warn(*_OTHER_LAW)
+        law = discretizer.law or law or discretizer
+    model = model if isinstance(discretizer, str) else with_law(model, law)
+    equations = OptionEquations(model, law)
+    is_open = isinstance(discretizer, str) and discretizer == "auto" and n is None
+    if is_open and not model.state_names and law.dimension == 1:
+        discretizer = BENCHMARK
+    has_kinks = len(equations.menus[0]) > 1
+    timeline = timeline_of(law, discretizer, n, equations.ages, has_kinks)
+    return OptionProblem(equations, timeline, domain)
+
+
+def _require_no_solver(discretizer: Any) -> None:
+    if isinstance(discretizer, str) and discretizer in SOLVERS:
+        raise InputError(
+            f"{discretizer!r} is a solver, not a discretizer.",
+            Remedy("Use {method}.", method=discretizer),
+        )
+
+
 def default_states(law: Law) -> int:
     """Of the chain that a discretizer makes when it is given no size."""
     return len(law.states) if isinstance(law, MarkovChain) else DEFAULT_POINTS**law.dimension
@@ -118,11 +150,7 @@ def _truth(model: Model, process: ShockProcess) -> Law:
         if law is not None and process.law == law:
             return law
         if law is not None:
-            warn(
-                "The chain comes from another law than the model's, so the chain's law is taken "
-                "as the true one.",
-                "Give the model law=chain.law if that is meant.",
-            )
+            warn(*_OTHER_LAW)
         return process.law
     view = view_of(process)
     if law is None:

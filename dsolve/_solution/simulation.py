@@ -10,6 +10,7 @@ from dsolve._analysis.panel import given_panel, random_panel, require_room
 from dsolve._analysis.rule_curves import STATE, with_state_names
 from dsolve._numerics.positions import points_of
 from dsolve._rules.base import Paths, Rule
+from dsolve._rules.options import OptionRule
 from dsolve._solution.economy import Economy
 from dsolve._solution.named_states import NamedStates
 from dsolve._support.arrays import Array, Seed, finite_array, whole_number
@@ -19,6 +20,8 @@ from dsolve._support.errors import InputError, require_known
 def drawn_paths(
     economy: Economy, periods: Any, agents: int | None, seed: Seed, start: Any, under: str
 ) -> Paths:
+    if periods is None and isinstance(economy.rule, OptionRule):
+        periods = economy.rule.ages
     periods = whole_number("periods", periods)
     first = None if start is None else NamedStates(economy.rule).start(start, under)
     if agents is None:
@@ -68,11 +71,13 @@ def given_paths(
 def frame_of(rule: Rule, paths: Paths, is_panel: bool) -> tuple[pd.DataFrame, dict[str, Array]]:
     """The frame, and its numeric columns."""
     listed, (agents, periods) = paths.flattened(), paths.k.shape[:2]
-    variables = rule.variables(*listed)
-    NamedStates(rule).warn_if_outside(listed.k, listed.where, "periods", listed.k_next)
     index: pd.Index = pd.RangeIndex(periods, name="period")
     if is_panel:
         index = pd.MultiIndex.from_product([pd.RangeIndex(agents, name="agent"), index])
+    if not (is_present := rule.is_present(listed.k_next)).all():
+        listed, index = Paths(*(table[is_present] for table in listed)), index[is_present]
+    variables = rule.variables(*listed)
+    NamedStates(rule).warn_if_outside(listed.k, listed.where, "periods", listed.k_next)
     return pd.DataFrame(with_state_names(rule, variables, listed.where), index), variables
 
 

@@ -21,12 +21,13 @@ from dsolve._solution.markets import prices_and_aggregates
 from dsolve._solution.named_states import NamedStates
 from dsolve._solution.simulation import drawn_paths, frame_of, given_paths
 from dsolve._solution.solving import best_rule, require_best
+from dsolve._solution.thresholds import threshold
 from dsolve._support.arrays import Array, Seed, listed, whole_number
 from dsolve._support.errors import InputError, ModelError, warn
 from dsolve._support.files import PathLike
 from dsolve._support.threads import using_workers
 from dsolve.models import Model
-from dsolve.models._internal import model_parameters
+from dsolve.models._internal import has_options, model_parameters
 from dsolve.shocks import ShockProcess
 
 if TYPE_CHECKING:
@@ -113,6 +114,20 @@ class Solution:
         self._states.require_feasible(k, values, where)
         return values.reshape(shape)[()]
 
+    def threshold(self, variable: str | None = None, /, **state: ArrayLike) -> Array:
+        """The value of a state or a shock at which a discrete choice, or `stop`, changes.
+
+        Parameters
+        ----------
+        variable : str, optional
+            By default the first continuous state or shock that `state` leaves out.
+        **state : array_like
+            The other states and shocks, as in `evaluate`. If the choice changes more than once,
+            give the variable itself as the range (lowest, highest) to look in.
+        """
+        with using_workers(None):
+            return threshold(self._rule, variable, state)
+
     def simulate(
         self,
         periods: int | None = None,
@@ -128,7 +143,8 @@ class Solution:
         Parameters
         ----------
         periods : int
-            With `shocks` it may be left out.
+            With `shocks`, or for a whole life, it may be left out. A path ends early at a death or
+            a stop.
         agents : int, optional
             Simulate this many independent agents, on all cores. The frame is then indexed by
             agent and period. The result does not depend on the number of cores.
@@ -181,6 +197,7 @@ class Solution:
 
         An exact rule puts 5% of the statistics in each 5% tail.
         """
+        self._rule.require_endless("long samples to test", "Use euler_errors.")
         periods = whole_number("periods", periods, least=20)
         replications = whole_number("replications", replications)
         with using_workers(None):
@@ -252,7 +269,9 @@ class Solution:
         points = pd.MultiIndex.from_product([pd.RangeIndex(len(where), name="point"), index])
         return pd.DataFrame({name: table.ravel() for name, table in tables.items()}, points)
 
-    def moments(self, variables: Sequence[str] | None = None, *, log: bool = False) -> Table:
+    def moments(
+        self, variables: Sequence[str] | None = None, *, log: bool = False, by_age: bool = False
+    ) -> Table:
         """Mean, sd, skewness, kurtosis and autocorrelation.
 
         They are exact where that is affordable. If they are simulated, standard errors come too.
@@ -263,9 +282,12 @@ class Solution:
             By default all of them, or with `log` all that are positive.
         log : bool
             Take logs first.
+        by_age : bool
+            For a `LifeCycleModel`, the mean and the sd at each age.
         """
         with using_workers(None):
-            return moments.moments(self._dynamics.long_run, _as_list(variables), log)
+            table_of = moments.moments_by_age if by_age else moments.moments
+            return table_of(self._dynamics.long_run, _as_list(variables), log)
 
     def business_cycle(
         self,
@@ -319,6 +341,7 @@ class Solution:
             Divide by the path with no innovation. Shocks stay in levels, and so, with a warning,
             does a variable whose path touches zero.
         """
+        self._rule.require_endless("impulse responses", "Simulate it along two paths of shocks.")
         if not np.isfinite(size):
             raise InputError(f"size must be a finite number of sds, not {size!r}.")
         start, periods = start or {}, whole_number("periods", periods)
@@ -350,6 +373,11 @@ class Solution:
             The cost as a share of consumption, if the model reports it, and in units of reward.
         """
         self._economy.require_reward("welfare cost")
+        if has_options(self.model):
+            raise ModelError(
+                "The welfare cost of a rule with ages or discrete choices is not offered.",
+                "Compare the values of two solutions.",
+            )
         periods = whole_number("periods", periods, least=2)
         with using_workers(None):
             best = (

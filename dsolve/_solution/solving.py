@@ -20,7 +20,7 @@ from dsolve._rules.system import SystemRule
 from dsolve._rules.valued import SplineRule
 from dsolve._solution.economy import Economy
 from dsolve._solution.options import checked_domain, checked_options
-from dsolve._solution.pairing import BENCHMARK, paired, system_problem, view_under
+from dsolve._solution.pairing import BENCHMARK, option_problem, paired, system_problem, view_under
 from dsolve._solution.system_vetting import vetted_system
 from dsolve._solution.vetting import vetted
 from dsolve._solvers import SOLVERS
@@ -29,6 +29,7 @@ from dsolve._support.errors import (
     Held,
     InputError,
     ModelError,
+    Remedy,
     holding_warnings,
     release,
     unknown_name,
@@ -36,11 +37,11 @@ from dsolve._support.errors import (
 )
 from dsolve._support.threads import using_workers
 from dsolve.models import ChoiceModel, Model, PricingModel
-from dsolve.models._internal import has_one_choice, require_model
+from dsolve.models._internal import has_one_choice, has_options, require_model
 from dsolve.shocks import Law, ShockProcess, discretize
 from dsolve.shocks._internal import ProcessView
 
-_GENERAL = "solve_system"
+_GENERAL, _OPTIONS = "solve_system", "solve_options"
 
 
 def solve_economy(
@@ -57,7 +58,7 @@ def solve_economy(
     require_model(model)
     # Trial steps may overflow. Whatever is returned has been checked to be finite.
     with using_workers(options.pop("workers", None)), np.errstate(all="ignore"):
-        run = solver_function(model, method)
+        run, method = solver_function(model, method), method_used(model, method)
         if domain is not None and not model.state_names:
             raise InputError(f"{type(model).__name__} has no endogenous state, so no domain.")
         options = checked_options(run, method, options, model.state_names)
@@ -65,7 +66,10 @@ def solve_economy(
         rule: Rule
         doubts: Held = []
         request: tuple[Any, ...] = (discretizer, repr(n), model.law, model.shock_names)
-        if run.__name__ == _GENERAL:
+        if has_options(model):
+            earlier_rule = start and start.rule
+            rule, report = run(option_problem(model, discretizer, n, ends), earlier_rule, **options)
+        elif run.__name__ == _GENERAL:
             request, problem = (), system_problem(model, discretizer, n, method, ends)
             rule, report = vetted_system(*run(problem, start and start.rule, **options))
         else:
@@ -121,6 +125,14 @@ def solver_function(model: Model, method: str) -> Callable[..., Any]:
     """The method's kernel for this kind of model if it has one, or else its general solver."""
     if method not in SOLVERS:
         raise unknown_name("method", method, SOLVERS)
+    if has_options(model):
+        if not hasattr(solver := SOLVERS[method_used(model, method)], _OPTIONS):
+            raise ModelError(
+                f"{type(model).__name__} has ages or discrete choices, which the method {method!r} "
+                "cannot solve.",
+                Remedy("Use {method}.", method="vfi"),
+            )
+        return getattr(solver, _OPTIONS)
     kernel = (
         "solve_pricing"
         if isinstance(model, PricingModel)
@@ -129,6 +141,11 @@ def solver_function(model: Model, method: str) -> Callable[..., Any]:
         else _GENERAL
     )
     return getattr(SOLVERS[method], kernel, None) or getattr(SOLVERS[method], _GENERAL)
+
+
+def method_used(model: Model, method: str) -> str:
+    """The default method hands ages and discrete choices to value iteration."""
+    return "vfi" if has_options(model) and method == "collocation" else method
 
 
 def _traced(model: Model, law: Law) -> ChoiceEquations | PricingEquations:

@@ -1,7 +1,8 @@
 """One file or folder a method, with functions whose keywords are the method's options.
 
-`solve_system` solves any model. A method may add `solve_choice` and `solve_pricing`, which are
-faster kernels for one state and for none. It sets `USES_THE_LAW` if it needs no discretizer, and
+`solve_system` solves any system of conditions. A method may add `solve_choice` and `solve_pricing`,
+which are faster kernels for one state and for none, and `solve_options` for discrete choices, ages
+and stopping, which have no such conditions. It sets `USES_THE_LAW` if it needs no discretizer, and
 `PREFERS_A_CHAIN` if the continuous benchmark suits it less.
 """
 

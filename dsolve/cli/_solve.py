@@ -51,7 +51,7 @@ def run(arguments: argparse.Namespace) -> None:
         print(moments, flush=True)
         tables["moments"] = moments.frame
     if arguments.out:
-        tables = {"policy": at_every_node(economy_of(solution).rule), **tables}
+        tables = {"policy": at_every_node(economy_of(solution).dynamics.simulator), **tables}
         if arguments.simulate is not None:
             tables["simulation"] = solution.simulate(arguments.simulate, seed=arguments.seed)
         settings = {"solution": economy_of(solution).fingerprint(), "seed": arguments.seed}

@@ -21,6 +21,7 @@ from dsolve._rules.base import Rule
 from dsolve._rules.continuation import ContinuationRule
 from dsolve._rules.convergence import Convergence, Patience
 from dsolve._rules.price import PriceRule
+from dsolve._solvers.vfi.options import solve_options as solve_options
 from dsolve._solvers.vfi.system import solve_system as solve_system
 from dsolve._support.arrays import Array
 from dsolve._support.errors import ConvergenceError, InputError, Remedy, unknown_name, warn

@@ -113,11 +113,19 @@ def test_several_countries(countries, allowed):
     assert solution.euler_errors(under="law").max < allowed
 
 
+FLAGS = {
+    "sudden_stops": "--range b -1.05 -0.4",
+    "huggett": "",
+    "inventories": "--nodes 150",
+    "life_cycle": "-n 3",
+    "mccall": "",
+    "rust_bus": "--nodes 200",
+}
+
+
 @pytest.mark.parametrize("file", sorted(EXAMPLES.glob("*.py")), ids=lambda file: file.stem)
 def test_an_example_is_short_and_runs_from_the_command_line(file, capsys):
     assert len(file.read_text(encoding="utf-8").splitlines()) < 50
-    flags = "--method perturbation"
-    if file.stem == "sudden_stops":
-        flags = "--range b -1.05 -0.4"
+    flags = FLAGS.get(file.stem, "--method perturbation")
     assert main(["solve", str(file), "--quiet", *flags.split()]) == 0
     assert "solved by" in capsys.readouterr().out

@@ -1,0 +1,239 @@
+"""The population of a dynamic program with options: age by age, or in the long run."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from dsolve._analysis.transition import Operator
+from dsolve._numerics.best_option import STOPS
+from dsolve._numerics.lotteries import lottery_weights, tensor_points
+from dsolve._numerics.positions import points_of
+from dsolve._rules.base import Paths
+from dsolve._rules.lives import require_viable
+from dsolve._rules.options import OptionRule
+from dsolve._rules.stages import sweep
+from dsolve._support.arrays import Array
+from dsolve._support.errors import ModelError
+
+_NEGLIGIBLE = 1e-14  # A share of a cohort.
+
+
+class Cohort:
+    """The decisions on a grid of states at one age. A state may have several, each with a share.
+
+    Masses and functions of states are tables (shock nodes, columns), and those of decisions lists.
+    """
+
+    def __init__(
+        self, rule: OptionRule, age: int, axes: list[Array], mass: Array | None = None
+    ) -> None:
+        """With a `mass`, only the states that have some are kept."""
+        problem, self.rule, self.age, points = rule.problem, rule, age, tensor_points(axes)
+        swept = sweep(problem, rule.menus.options[age], rule.stages[age].future, age, points)
+        is_kept, self.shape = swept.share != 0, swept.share.shape[1:]
+        if mass is not None:
+            is_kept &= np.abs(mass) > _NEGLIGIBLE * np.abs(mass).max()
+        _, self.node, column = np.nonzero(is_kept)
+        self.state, self.share = self.node * self.shape[1] + column, swept.share[is_kept]
+        k = np.empty((len(column), len(problem.start)))
+        k[:, problem.continuous] = points[column % len(points)]
+        k[:, problem.discrete] = problem.listed[column // len(points)]
+        k, option = rule.with_age(k, age), swept.option[is_kept]
+        decisions = rule.decisions(k, swept.x[is_kept], option)
+        decisions[swept.worth[is_kept] == -np.inf] = np.nan
+        where = self.node if rule.process.is_finite else rule.timeline.nodes(age)[self.node]
+        self.paths, self.following = Paths(k, decisions, where), problem.leads_to[option]
+        self.goes_on = (self.following != STOPS) & ~np.isnan(decisions[:, -1])
+
+    def lead_to(self, axes: list[Array]) -> None:
+        """Spread next period's states over these axes, by lotteries."""
+        problem = self.rule.problem
+        columns, weights = lottery(axes, np.nan_to_num(self.paths.k_next[:, problem.continuous]))
+        points = int(np.prod([len(axis) for axis in axes]))
+        self.width = points * len(problem.listed)
+        columns += (self.node * self.width + self.following.clip(0) * points)[:, None]
+        weights *= self.rule.equations.survival[self.age] * self.goes_on[:, None]
+        starts = np.arange(len(columns) + 1) * columns.shape[1]
+        shape = (len(columns), self.shape[0] * self.width)
+        self._spread = sparse.csr_array((weights.ravel(), columns.ravel(), starts), shape)
+        self._gather = self._spread.T
+
+    def divided(self, mass: Array) -> Array:
+        """The mass of each decision."""
+        return self.share * mass.ravel()[self.state]
+
+    def pushed(self, mass: Array) -> Array:
+        """The mass that these decisions bring to next period's states."""
+        return self.rule.timeline.push(self.age, (self._gather @ mass).reshape(-1, self.width))
+
+    def expect(self, later: "Cohort", values: Array) -> Array:
+        """E[f], where f (decisions, functions) is of next period's and 0 for those who are gone."""
+        size = later.shape[0] * later.shape[1]
+        by_state = np.column_stack(
+            [np.bincount(later.state, later.share * f, size) for f in values.T]
+        )
+        means = self.rule.timeline.expect(self.age, by_state.reshape(later.shape[0], -1))
+        return self._spread @ means.reshape(-1, values.shape[1])
+
+
+def lottery(axes: list[Array], points: Array) -> tuple[Array, Array]:
+    """As `lottery_weights`, where an axis may be a single point."""
+    moves = [len(axis) > 1 for axis in axes]
+    return lottery_weights([axis for axis in axes if len(axis) > 1], points[:, moves])
+
+
+def axes_through(points: Array, mass: Array, count: int) -> list[Array]:
+    """The very values of each column if they are few. Otherwise a grid that follows their mass."""
+    axes = []
+    for column in points.T:
+        values, places = np.unique(column, return_inverse=True)
+        if len(values) > count:
+            weights = np.bincount(places, np.abs(mass))
+            shares = weights.cumsum() / weights.sum() + (values - values[0]) / np.ptp(values)
+            picks = np.searchsorted(shares, np.linspace(shares[0], shares[-1], count)[1:-1])
+            values = values[np.unique([0, *picks, len(values) - 1])]
+        axes.append(values)
+    return axes
+
+
+def newborn(rule: OptionRule, axes: list[Array]) -> Array:
+    """The mass at birth, on a grid."""
+    problem, (k, chances) = rule.problem, rule.problem.birth.listed
+    columns, weights = lottery(axes, k[:, problem.continuous])
+    points = int(np.prod([len(axis) for axis in axes]))
+    columns += points * problem.index_of(k[:, problem.discrete])[:, None]
+    weights = (weights * chances[:, None]).ravel()
+    by_column = np.bincount(columns.ravel(), weights, points * len(problem.listed))
+    return np.outer(rule.timeline.first_mass, by_column)
+
+
+class Population(Operator):
+    """Tables are (1, decisions, ...). Under the benchmark a share may be slightly negative."""
+
+    rule: OptionRule
+
+    def _hold(self, rule: OptionRule, cohorts: list[Cohort]) -> None:
+        self.rule, self.cohorts = rule, cohorts
+        self.k, self.k_next, self.where = map(
+            np.concatenate, zip(*(c.paths for c in cohorts), strict=True)
+        )
+        self.shape, self.smooth = (1, len(self.k)), any((c.share < 0).any() for c in cohorts)
+
+    def ahead(self, values: Array, k: Array, k_next: Array, where: Array) -> Array:
+        raise NotImplementedError  # The solver gives the value, which is all that would ask.
+
+    def held_states(self) -> tuple[Paths, Array]:
+        """True probabilities, with the exact total for each age and option."""
+        mass, count = self.stationary[0], len(self.rule.problem.leads_to)
+        held = mass > 0
+        groups = self.rule.ages_of(self.k) * count + np.nan_to_num(self.k_next[:, -1]).astype(int)
+        exact, clipped = np.bincount(groups, mass).clip(0), np.bincount(groups, mass * held)
+        mass = mass[held] * exact[groups[held]] / clipped[groups[held]]
+        return Paths(self.k[held], self.k_next[held], self.where[held]), mass / mass.sum()
+
+
+class Generations(Population):
+    """Equal cohorts are born each period. Each age has its own grid, where its cohort lives."""
+
+    def __init__(self, rule: OptionRule, count: int) -> None:
+        problem, cohorts, self.masses = rule.problem, list[Cohort](), list[Array]()
+        k, chances = problem.birth.listed
+        axes = axes_through(k[:, problem.continuous], chances, count)
+        mass = newborn(rule, axes)
+        for age in range(len(rule.stages)):
+            cohorts.append(cohort := Cohort(rule, age, axes, mass))
+            self.masses.append(own := cohort.divided(mass))
+            if age == 0:
+                require_viable(rule, *cohort.paths[:2])
+            _require_feasible(rule, cohort.paths, own)
+            if not (cohort.goes_on.any() and rule.equations.survival[age] > 0):
+                break
+            moved = cohort.paths.k_next[cohort.goes_on][:, problem.continuous]
+            axes = axes_through(moved, own[cohort.goes_on], count)
+            cohort.lead_to(axes)
+            mass = cohort.pushed(own)
+        self._hold(rule, cohorts)
+
+    @cached_property
+    def stationary(self) -> Array:
+        mass = np.where(np.isnan(self.k_next[:, -1]), 0.0, np.concatenate(self.masses))
+        return mass[None] / mass.sum()
+
+    @property
+    def start(self) -> Array:
+        return self.stationary
+
+    @property
+    def method(self) -> str:
+        return (
+            "Computed from the distribution at each age, with no simulation, for equal cohorts at "
+            "birth. The autocorrelation is that of survivors."
+        )
+
+    def push(self, mass: Array) -> Array:
+        raise NotImplementedError  # Each age is pushed once, as it is built.
+
+    def expect(self, values: Array) -> Array:
+        parts = np.split(values[0], np.cumsum([len(mass) for mass in self.masses])[:-1])
+        steps = zip(self.cohorts, self.cohorts[1:], parts[1:], strict=False)
+        return np.vstack([*(now.expect(later, f) for now, later, f in steps), 0 * parts[-1]])[None]
+
+    def autocovariances(self, centered: Array, lags: int) -> Array:
+        """The first lag holds the correlations of survivors, at the population's scale."""
+        if lags > 1:
+            raise ModelError("A life has no business cycle to filter.", "Use its moments by age.")
+        mass, f = self.stationary[0], centered[0]
+        later = self.expect(np.hstack([np.ones((len(f), 1)), f, f**2])[None])[0]
+        lives, (ahead, squares) = later[:, 0], np.split(later[:, 1:], 2, axis=1)
+        now, weights = (mass * f.T) @ f, mass / (mass @ lives or 1.0)
+        first, second = (weights * lives) @ f, weights @ ahead
+        variances = np.array([(weights * lives) @ f**2 - first**2, weights @ squares - second**2])
+        with np.errstate(all="ignore"):
+            scales = np.sqrt(
+                np.diag(now) / np.where(variances > 1e-14 * np.diag(now), variances, np.nan)
+            )
+        return np.array(
+            [now, ((weights * f.T) @ ahead - np.outer(first, second)) * np.outer(*scales)]
+        )
+
+
+class Renewal(Population):
+    """A population with no last age, in which an entrant replaces each one who stops."""
+
+    def __init__(self, rule: OptionRule, axes: list[Array]) -> None:
+        self.cohort, self.points = Cohort(rule, 0, axes), int(np.prod([*map(len, axes)]))
+        self.cohort.lead_to(axes)
+        self.entrants = self.cohort.divided(newborn(rule, axes))
+        is_born = self.entrants != 0
+        require_viable(rule, self.cohort.paths.k[is_born], self.cohort.paths.k_next[is_born])
+        self._hold(rule, [self.cohort])
+
+    @property
+    def start(self) -> Array:
+        return self.entrants[None]
+
+    @property
+    def method(self) -> str:
+        grid = f" on {self.points:,} grid points" * (self.points > 1)
+        entry = " An entrant replaces each one who stops." * self.rule.equations.can_stop
+        return f"Computed from the stationary distribution{grid}, with no simulation.{entry}"
+
+    def push(self, mass: Array) -> Array:
+        leaving = mass[0] @ ~self.cohort.goes_on
+        return (self.cohort.divided(self.cohort.pushed(mass[0])) + leaving * self.entrants)[None]
+
+    def expect(self, values: Array) -> Array:
+        f = values.reshape(self.shape[1], -1)
+        anew = np.outer(~self.cohort.goes_on, self.entrants @ f)
+        return (self.cohort.expect(self.cohort, f) + anew).reshape(values.shape)
+
+
+def _require_feasible(rule: OptionRule, paths: Paths, mass: Array) -> None:
+    lost = np.where(np.isnan(paths.k_next[:, -1]), mass, 0.0)
+    if lost.sum() > 1e-9 * mass.sum():
+        place = lost.argmax()
+        state = rule.equations.describe(paths.k[place], points_of(rule.process, paths.where)[place])
+        raise ModelError(
+            f"The population reaches {state}, where no choice is feasible.", "Check the bounds."
+        )

@@ -1,0 +1,117 @@
+"""The dynamics of a dynamic program with discrete choices, ages or stopping."""
+
+from functools import cached_property
+from typing import Any, NoReturn
+
+import numpy as np
+
+from dsolve._analysis.cohorts import Generations, Population, Renewal, axes_through
+from dsolve._analysis.dynamics import Dynamics
+from dsolve._analysis.impulses import Impulse, simulated_paths
+from dsolve._analysis.long_run import Simulator, StationaryStarts
+from dsolve._analysis.sampler import Sampler
+from dsolve._analysis.statistics import LongRun, OnTables
+from dsolve._numerics.positions import points_of
+from dsolve._rules.base import Paths
+from dsolve._rules.lives import lives
+from dsolve._rules.options import OptionRule, groups
+from dsolve._support.arrays import Array, Seed
+from dsolve.shocks._internal import LawView
+
+# States in one period's distribution, by whether each decision needs a global search.
+_STATES = {False: 8000, True: 2500}
+_FEWEST_POINTS, _MOST_POINTS = {1: 150, 2: 30}, {1: 1500, 2: 70}
+_LONGER = 8  # A long run has one period to solve, and so affords this many times the states.
+_PATHS, _PERIODS = 20, 400
+
+
+class _Lives(Simulator):
+    rule: OptionRule
+
+    def __call__(self, under: str, periods: int, seed: Seed, **options: Any) -> Paths:
+        return lives(self.rule, under, periods, seed, **options)
+
+    def visited(self, under: str, periods: int, seed: Seed) -> Paths:
+        length = self.rule.ages or 50
+        paths = self(under, length, seed, paths=-(-periods // length)).flattened()
+        return Paths(*(table[self.rule.is_present(paths.k_next)] for table in paths))
+
+    def successors(self, k: Array, where: Array, under: str) -> tuple[Array, Array]:
+        rule = self.rule
+        if not rule.ages or LawView(rule.equations.law).is_stationary:
+            return super().successors(k, where, under)
+        points, ages = points_of(rule.process, where), rule.ages_of(k)
+        parts = [(p, rule.timeline.successors(age, points[p], under)) for age, p in groups(ages)]
+        most = max(weights.shape[1] for _, (_, weights) in parts)
+        following, weights = points[:, None].repeat(most, axis=1), np.zeros((len(k), most))
+        for part, (own, chances) in parts:
+            following[part, : own.shape[1]], weights[part, : own.shape[1]] = own, chances
+        return following, weights
+
+
+class OptionDynamics(Dynamics):
+    rule: OptionRule
+
+    @cached_property
+    def long_run(self) -> LongRun:
+        return OnTables(self._population)
+
+    @cached_property
+    def distribution(self) -> tuple[Paths, Array]:
+        return self._population.held_states()
+
+    @cached_property
+    def simulator(self) -> Simulator:
+        kind = _Lives if self.rule.equations.is_mortal else Simulator
+        return kind(self.rule, lambda: None)
+
+    @cached_property
+    def sampler(self) -> Sampler:
+        self.rule.require_endless("long samples for a study", "Simulate a panel, and use estimate.")
+        starts = StationaryStarts(*self.distribution)
+        return Sampler(self.rule, self.rule.follow, starts, is_exact=False)
+
+    def expected_paths(self, k: Any, impulse: Impulse, periods: int) -> tuple[Array, Array | None]:
+        return simulated_paths(self.rule, k, impulse, periods)
+
+    def value(self, k: Array, where: Array) -> Array:
+        return self.rule.value(k, where)
+
+    def gain(self, k: Array, where: Array, start: Array, end: Array) -> NoReturn:
+        raise NotImplementedError  # Welfare costs are refused for such a model.
+
+    @cached_property
+    def _population(self) -> Population:
+        rule, problem = self.rule, self.rule.problem
+        states, rows = len(problem.continuous), len(rule.process.states) * len(problem.listed)
+        is_global = len(problem.leads_to) > 1 and not rule.menus.is_pinned.all()
+        longer = 1 if rule.ages else _LONGER
+        count = 0
+        if states:
+            count = int((_STATES[is_global] * longer / rows) ** (1 / states))
+            count = min(
+                max(count, _FEWEST_POINTS[states]), _MOST_POINTS[states] * (1 + (longer > 1))
+            )
+        if rule.ages:
+            return Generations(rule, count)
+        if not states or rule.box.step:
+            return Renewal(rule, rule.stages[0].grids)
+        return Renewal(rule, self._axes(count))
+
+    def _axes(self, count: int) -> list[Array]:
+        """Even points, and those to which paths come again and again, such as whole numbers."""
+        rule, columns = self.rule, self.rule.problem.continuous
+        k = (
+            self.simulator("process", _PERIODS, 0, paths=_PATHS, burn_in=0)
+            .flattened()
+            .k[:, columns]
+        )
+        visited = axes_through(k, np.ones(len(k)), count // 2)
+        axes = []
+        for ends, points, column in zip(rule.box.shown.T, visited, columns, strict=True):
+            births = np.clip(rule.problem.birth.values[column][: count // 2], *ends)
+            axis = np.unique(
+                np.concatenate([np.linspace(ends[0], ends[1], count // 2), points, births])
+            )
+            axes.append(axis[np.diff(axis, prepend=-np.inf) > 1e-9 * np.ptp(ends)])
+        return axes

@@ -1,0 +1,77 @@
+"""The value of a state or a shock at which the best option changes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from dsolve._numerics.positions import points_of
+from dsolve._rules.base import Rule
+from dsolve._rules.options import OptionRule
+from dsolve._solution.named_states import NamedStates
+from dsolve._support.arrays import Array, finite_array
+from dsolve._support.errors import InputError, ModelError, require_known, warn
+
+_SCANNED, _BISECTIONS = 200, 52
+
+
+def threshold(rule: Rule, variable: str | None, state: Mapping[str, Any]) -> Array:
+    """By a scan of the variable's range, and then bisection."""
+    equations = rule.equations
+    if not isinstance(rule, OptionRule) or len(rule.problem.leads_to) < 2:
+        raise ModelError(
+            f"{type(equations.model).__name__} has no discrete choice, and so no threshold.",
+            "Give it discrete_choices, or write it as a models.StoppingModel.",
+        )
+    names = [*equations.continuous, *equations.shocks]
+    if not names:
+        raise ModelError(f"{equations.name} has no continuous state and no shock.")
+    variable = variable or next((name for name in names if name not in state), names[0])
+    require_known("continuous state or shock", [variable], names)
+    ends = _range(rule, variable, state)
+    k, where, shape = NamedStates(rule).located({**state, variable: ends[0]})
+    table = np.hstack([k, points_of(rule.process, where)])
+    column = [*equations.states, *equations.shocks].index(variable)
+
+    def options(rows: Array, values: Array) -> Array:
+        points = rows.copy()
+        points[:, column] = values
+        return rule.next_state(*np.split(points, [k.shape[1]], axis=1))[:, -1]
+
+    line = np.linspace(ends[0], ends[1], _SCANNED)
+    chosen = options(table.repeat(_SCANNED, axis=0), np.tile(line, len(table))).reshape(
+        -1, _SCANNED
+    )
+    changes = np.abs(np.diff(chosen)) > 0  # An infeasible state is no option.
+    if (counts := changes.sum(axis=1)).max(initial=0) > 1:
+        places = ", ".join(f"{value:.3g}" for value in line[:-1][changes[counts.argmax()]][:8])
+        raise InputError(
+            f"The best option changes more than once, near {variable} = {places}.",
+            f"Give a range that holds one of them, as {variable}=(lowest, highest).",
+        )
+    cell = changes.argmax(axis=1)
+    low, high, first = line[cell], line[cell + 1], chosen[np.arange(len(cell)), cell]
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        is_before = options(table, middle) == first
+        low, high = np.where(is_before, middle, low), np.where(is_before, high, middle)
+    if not counts.all():
+        warn(
+            f"At {np.sum(counts == 0):,} of {len(counts):,} points the best option is the same for "
+            f"{variable} from {ends[0]:.6g} to {ends[1]:.6g}, so the threshold there is NaN."
+        )
+    return np.where(counts == 1, high, np.nan).reshape(shape)[()]
+
+
+def _range(rule: OptionRule, variable: str, state: Mapping[str, Any]) -> Array:
+    if variable in state:
+        ends = finite_array(variable, state[variable])
+        if ends.shape != (2,) or not ends[0] < ends[1]:
+            raise InputError(
+                f"{variable} is sought, so give it as (lowest, highest), or not at all."
+            )
+        return ends
+    if variable in rule.ranges:
+        return np.array(rule.ranges[variable])
+    nodes = rule.process.states[:, rule.equations.shocks.index(variable)]
+    return np.array([nodes.min(), nodes.max()])
