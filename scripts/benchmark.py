@@ -23,6 +23,7 @@ import dsolve
 GROUPS = [
     "discrete",
     "growth",
+    "households",
     "kernels",
     "chains",
     "study",

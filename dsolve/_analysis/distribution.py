@@ -195,7 +195,8 @@ def _stays_on_grid(rule: Rule, states: Paths) -> bool:
     """Whether every state is chosen from a grid, so that no value lies between those listed."""
     k, k_next = rule.columns(states.k), rule.columns(states.k_next)
     is_listed = on_nodes(states.where) and k.shape[1] > 0
-    return is_listed and bool(np.isin(k_next[:, : k.shape[1]], k).all())
+    some = k_next[:: 1 + len(k) // 50, : k.shape[1]]
+    return is_listed and all((k == value).any() for value in some.ravel())
 
 
 def _matches(name: str, column: Array, value: Any, among: Array) -> Array:

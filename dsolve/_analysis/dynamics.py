@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from dsolve._analysis.grading import Lotteries
 from dsolve._analysis.impulses import Impulse, pushed_paths
 from dsolve._analysis.long_run import Simulator, StationaryStarts, forgets
 from dsolve._analysis.sampler import Sampler, exact_start
 from dsolve._analysis.statistics import GROUPS, LongRun, OnTables, Sampled
-from dsolve._analysis.transition import Transition, long_run_axis, lottery, most_exact
+from dsolve._analysis.transition import Transition, long_run_axis, lottery, smooth_transition
 from dsolve._analysis.welfare import PolicyValue
 from dsolve._iteration.bellman_spline import as_spline
 from dsolve._numerics.axis import Axis
@@ -27,6 +28,7 @@ from dsolve._support.errors import ConvergenceError, require_known, warn
 
 # A lottery would hold the state on the axis, so a drifting one gets a fine spline.
 _KNOTS_OF_A_DRIFT = 8000
+_STATES_LISTED, _STATES_FOR_MOMENTS = 40_000, 160_000
 _PATHS, _PERIODS = 5 * GROUPS, 2000
 
 
@@ -152,18 +154,28 @@ class OneStateDynamics(Dynamics):
         return long_run_axis(self.rule)
 
     @cached_property
+    def _lotteries(self) -> Lotteries:
+        return Lotteries(self.rule, self._axis)
+
+    @property
     def _lottery(self) -> Transition:
-        return lottery(self.rule, self._axis, 40_000)
+        return self._lotteries.of_size(_STATES_LISTED)
 
     @cached_property
+    def _smooth(self) -> Transition | None:
+        return smooth_transition(self.rule, self._axis)
+
+    @property
     def _transition(self) -> Transition:
-        return most_exact(self.rule, self._axis)
+        return self._smooth or self._lotteries.of_size(_STATES_FOR_MOMENTS)
 
     @cached_property
     def _whole_transition(self) -> Transition:
         """For paths that may start anywhere in the domain."""
-        is_whole = not self.rule.drifts and self._axis == self.rule.axis
-        return self._transition if is_whole else most_exact(self.rule, self.rule.axis)
+        rule = self.rule
+        is_whole = not rule.drifts and self._axis == rule.axis
+        smooth = self._smooth if is_whole else smooth_transition(rule, rule.axis)
+        return smooth or lottery(rule, rule.axis, _STATES_FOR_MOMENTS)
 
     @cached_property
     def _policy_value(self) -> Any:

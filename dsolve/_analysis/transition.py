@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from dsolve._numerics import chebyshev
+from dsolve._numerics import chebyshev, sweeps
 from dsolve._numerics.axis import Axis
+from dsolve._numerics.best_choice import AT_LOWER, AT_UPPER
 from dsolve._numerics.krylov import solve_linear
 from dsolve._numerics.positions import every_node, on_nodes, points_of, values_at
 from dsolve._rules.base import Paths, Rule, batches
@@ -87,11 +88,7 @@ class Operator(ABC):
     @cached_property
     def stationary(self) -> Array:
         """The long-run mass of an economy that starts at the steady state."""
-        start = self.start
-        # mass = push(mass) + start (1 - sum(mass)) has the stationary mass as its only solution.
-        mass = self.solve(
-            lambda v: self.push(v) - start * v.sum(), start, "stationary distribution"
-        )
+        mass = self._fixed_mass()
         if not self.smooth:
             mass = np.where(mass > 1e-12 * mass.max(), mass, 0.0)
         if np.abs(mass.ravel()[np.isnan(self.k_next.reshape(mass.size, -1)[:, 0])]).sum() > 1e-9:
@@ -101,6 +98,12 @@ class Operator(ABC):
                 "Check the parameters.",
             )
         return mass / mass.sum()
+
+    def _fixed_mass(self) -> Array:
+        start = self.start
+        # mass = push(mass) + start (1 - sum(mass)) has the stationary mass as its only solution.
+        what = "stationary distribution"
+        return self.solve(lambda v: self.push(v) - start * v.sum(), start, what)
 
     def solve(self, apply: _Map, right_side: Array, what: str) -> Array:
         """x = apply(x) + right_side."""
@@ -125,7 +128,13 @@ class Transition(Operator):
     """
 
     def __init__(
-        self, rule: Rule, process: ProcessView, axis: Axis | None, grid: Array, smooth: bool
+        self,
+        rule: Rule,
+        process: ProcessView,
+        axis: Axis | None,
+        grid: Array,
+        smooth: bool,
+        guess: Array | None = None,
     ) -> None:
         self.axis = axis
         self.rule, self.process, self.grid, self.smooth = rule, process, grid, smooth
@@ -137,7 +146,13 @@ class Transition(Operator):
         nodes = np.repeat(np.arange(self.shape[0]), len(grid))
         self.k = np.concatenate([grid] * self.shape[0])
         self.where = nodes if process is rule.process else process.states[nodes]
-        self.k_next = rule.next_state(self.k, self.where)
+        self.is_held = np.zeros(self.shape, bool)  # Where a bound is known to bind.
+        if isinstance(rule, ContinuationRule):
+            best = rule.table(grid, self.where[:: len(grid)], guess)
+            self.k_next = best.k_next.copy()
+            self.is_held = np.isin(best.status, (AT_LOWER, AT_UPPER)).reshape(self.shape)
+        else:
+            self.k_next = rule.next_state(self.k, self.where)
         self._nodes = nodes
 
     def expect(self, values: Array) -> Array:
@@ -197,11 +212,23 @@ class Transition(Operator):
         if self.smooth:
             modes = chebyshev.modes(axis.unit(k), count)
             return np.tile(np.arange(count), (len(k), 1)), modes @ self._transform.T
-        # A state with no feasible choice must have no mass; `stationary` checks that.
-        k = np.clip(np.nan_to_num(k, nan=self.grid[0]), self.grid[0], self.grid[-1])
-        left = np.minimum(np.searchsorted(self.grid, k, side="right") - 1, count - 2)
-        share = (k - self.grid[left]) / (self.grid[left + 1] - self.grid[left])
+        left, share = self._cells(k)
         return np.column_stack([left, left + 1]), np.column_stack([1 - share, share])
+
+    def _cells(self, k: Array) -> tuple[Array, Array]:
+        # A state with no feasible choice must have no mass; `stationary` checks that.
+        grid = self.grid
+        k = np.fmin(np.fmax(k, grid[0]), grid[-1])
+        left = np.minimum(np.searchsorted(grid, k, side="right") - 1, len(grid) - 2)
+        return left, (k - grid.take(left)) / np.diff(grid).take(left)
+
+    def _fixed_mass(self) -> Array:
+        if not self.smooth and self.axis is not None and self.shape[0] <= sweeps.MOST_STATES:
+            left, share = (table.reshape(self.shape).T for table in self._cells(self.k_next))
+            P = self.process.expect_table(np.eye(self.shape[0]))
+            if (mass := sweeps.stationary_mass(P, left, share, self.start.T)) is not None:
+                return np.ascontiguousarray(mass.T)
+        return super()._fixed_mass()
 
     @property
     def share_leaving(self) -> float:
@@ -274,20 +301,28 @@ def long_run_axis(rule: OneStateRule) -> Axis | None:
 
 def lottery(rule: OneStateRule, axis: Axis | None, points: int) -> Transition:
     """True probabilities on a grid of about `points` states in all."""
-    chain = rule.process.as_chain
     grid = rule.grid
     if isinstance(rule, ContinuationRule) and axis is not None:
-        grid = axis.through(
-            int(np.clip(points // len(chain.states), 150, 4000)), rule.problem.kinks(rule.axis)
+        grid = with_tail(
+            rule, axis, axis.through(grid_size(rule, points), rule.problem.kinks(rule.axis))
         )
-        if axis.is_open and not rule.drifts:  # Mass may gather between the axis and its origin.
-            end = axis.lower if axis.side == 1 else axis.upper
-            grid = np.union1d(grid, axis.origin + (end - axis.origin) * _TAIL)
-    return Transition(rule, chain, axis, grid, smooth=False)
+    return Transition(rule, rule.process.as_chain, axis, grid, smooth=False)
 
 
-def most_exact(rule: OneStateRule, axis: Axis | None) -> Transition:
-    """The smooth operator if the rule is smooth and stays on its domain, or else a fine lottery."""
+def grid_size(rule: Rule, points: int) -> int:
+    return int(np.clip(points // len(rule.process.as_chain.states), 150, 4000))
+
+
+def with_tail(rule: Rule, axis: Axis, grid: Array) -> Array:
+    """Mass may gather between an open axis and its origin."""
+    if not axis.is_open or rule.drifts:
+        return grid
+    end = axis.lower if axis.side == 1 else axis.upper
+    return np.union1d(grid, axis.origin + (end - axis.origin) * _TAIL)
+
+
+def smooth_transition(rule: OneStateRule, axis: Axis | None) -> Transition | None:
+    """The smooth operator, if the rule is smooth and stays on its domain."""
     if axis is None:
         return Transition(rule, rule.process, axis, rule.grid, smooth=True)
     if (
@@ -305,4 +340,6 @@ def most_exact(rule: OneStateRule, axis: Axis | None) -> Transition:
                 break
             if np.abs(moved[likely] @ transform)[:, -4:].max() < _SMOOTH_TAIL:
                 return smooth
-    return lottery(rule, axis, 160_000)
+            if np.ptp(smooth.is_held[likely].astype(int), axis=1).any():  # The rule has a kink.
+                break
+    return None

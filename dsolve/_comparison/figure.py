@@ -1,6 +1,6 @@
 """The figure of a comparison."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,21 +8,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from dsolve._display.plotting import literal, new_figure
-from dsolve._display.styles import plot_styles
+from dsolve._display.styles import case_styles, plot_styles
 
 _SMALLEST_ERROR = 1e-16
-_OF_ORDERS: tuple[dict[str, Any], ...] = (
-    {"color": "#332288", "marker": "h", "linestyle": (0, (7, 2))},
-    {"color": "#999933", "marker": "*", "linestyle": (0, (2, 1.5))},
-)
-
-
-def case_styles(cases: Iterable[str], reference: str) -> dict[str, dict[str, Any]]:
-    """The same look for a case in every figure. Each order of perturbation has its own colour."""
-    styles = plot_styles(case for case in cases if case != reference)
-    for order, look in enumerate(_OF_ORDERS, 1):
-        styles[f"perturbation(order={order})"] = look
-    return {**styles, reference: {"color": "black", "marker": "", "linestyle": "-"}}
 
 
 def plot_comparison(

@@ -11,19 +11,13 @@ from dsolve._rules.trail import Whereabouts, parameters_of
 
 # The slope of a spline is unusually exact half-way through a cell, and least exact here.
 _PLACE_IN_CELL = 0.21
-_PERIODS, _RADIUS = 1000, 4.5
-_LARGEST_DRIFT = 0.02
+_PERIODS, _RADIUS, _PROBES = 1000, 4.5, 17
 _MOST_REWARDS = 25_000_000  # Beyond this, the value is checked in a spread of cells.
 
 
 def whereabouts(rule: ContinuationRule, known: Whereabouts | None = None) -> Whereabouts:
     """Where a rule takes the economy. `known` will do, unless a sweep has moved far from it."""
-    new = parameters_of(rule.problem)
-    if (
-        known is not None
-        and known.parameters.shape == new.shape
-        and (abs(new - known.parameters) <= _LARGEST_DRIFT * abs(known.parameters)).all()
-    ):
+    if known is not None and known.suits(rule.problem):
         return known
     path = visited_states(rule, "process", _PERIODS, seed=0, burn_in=60)
     x = rule.axis.coordinate(np.clip(path.k_next, rule.axis.lower, rule.axis.upper))
@@ -31,7 +25,16 @@ def whereabouts(rule: ContinuationRule, known: Whereabouts | None = None) -> Whe
     # A short path understates the spread of a persistent state, so allow for a wider one.
     spread = np.atleast_2d(np.cov(visited.T))
     spread[0, 0] += (np.ptp(rule.axis.ends) / 50) ** 2
-    return Whereabouts(new, visited.mean(axis=0), whitening(spread))
+    return Whereabouts(parameters_of(rule.problem), visited.mean(axis=0), whitening(spread))
+
+
+def has_kinks(rule: ContinuationRule) -> bool:
+    """Whether a bound binds at some of the states that the economy visits, and not at others."""
+    assert rule.whereabouts is not None
+    k, nodes = every_node(rule.process, rule.axis.even(_PROBES))
+    table = np.column_stack([rule.axis.coordinate(k), rule.process.states[nodes]])
+    near = mahalanobis(table, rule.whereabouts.center, rule.whereabouts.to_white) <= _RADIUS
+    return len(np.unique(rule.choices(k[near], nodes[near]).status)) > 1
 
 
 def error_between_nodes(rule: ContinuationRule, around: Whereabouts) -> float:

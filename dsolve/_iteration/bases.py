@@ -14,6 +14,7 @@ from dsolve._support.arrays import Array
 Operator = Callable[[Array], Array]
 
 FEW_LINES = 160  # Enough for a rough rule.
+_DENSE_NODES = 50
 # Shares of the state's distance from the origin that a myopic rule tries to keep, in turn.
 _SHARES_KEPT = np.array([0.95, 0.8, 0.5, 0.1, 1.0, 1.1, 2.0])
 
@@ -26,6 +27,11 @@ class Series:
 
     def __init__(self, problem: ChoiceProblem, axis: Axis, count: int) -> None:
         self.problem, self.axis, self.count = problem, axis, count
+
+    @property
+    def suits_sweeps(self) -> bool:
+        """Sweeps read W in lines, which would spoil the smooth steps of a short series."""
+        return self.count >= _DENSE_NODES
 
     @cached_property
     def grid(self) -> Array:
@@ -63,6 +69,16 @@ class Series:
         weights = weights.reshape(-1, self.count, self.count)
         return lambda change: (weights @ change[:, :, None])[:, :, 0]
 
+    def cells(self, k_next: Array) -> tuple[Array, Array]:
+        """The node below each `k_next`, and its share of the way to the one above."""
+        nodes = chebyshev.nodes_and_transform(self.count)[0]
+        return self._split(np.interp(self.axis.unit(k_next), nodes, np.arange(self.count)))
+
+    def _split(self, places: Array) -> tuple[Array, Array]:
+        places = np.fmin(np.fmax(places, 0), self.count - 1)
+        left = np.minimum(places.astype(int), self.count - 2)
+        return left, places - left
+
 
 class Lines(Series):
     """Less exact, but W keeps falling however sharp its kinks, so each choice stays unique.
@@ -96,16 +112,15 @@ class Lines(Series):
         return direction * np.minimum.accumulate(direction * stored, axis=1)
 
     def reader(self, k_next: Array, factors: Array) -> Operator:
-        places = np.nan_to_num(np.clip((self.axis.unit(k_next) + 1) / 2, 0, 1)) * (self.count - 1)
-        cells = np.minimum(places.astype(int), self.count - 2)
-        left, on_right = (
-            cells + np.arange(len(cells)) // self.count * self.count,
-            factors * (places - cells),
-        )
+        cells, shares = self.cells(k_next)
+        left, on_right = cells + np.arange(len(cells)) // self.count * self.count, factors * shares
         right, on_left = left + 1, factors - on_right
         return lambda change: (on_left * change.take(left) + on_right * change.take(right)).reshape(
             change.shape
         )
+
+    def cells(self, k_next: Array) -> tuple[Array, Array]:
+        return self._split((self.axis.unit(k_next) + 1) / 2 * (self.count - 1))
 
 
 def myopic_marginal(problem: ChoiceProblem, axis: Axis, k: Array) -> Array:

@@ -34,10 +34,13 @@ class Reach(NamedTuple):
 
 
 def search_domain(
-    problem: ChoiceProblem, solve_on: Callable[[Axis, AnyRule | None], AnyRule], smallest: Axis
+    problem: ChoiceProblem,
+    solve_on: Callable[[Axis, AnyRule | None], AnyRule],
+    smallest: Axis,
+    first: AnyRule | None = None,
 ) -> AnyRule:
     """Solve roughly on an interval, see where the rule leads, and widen the interval to match."""
-    first = solve_on(smallest, None)
+    first = first or solve_on(smallest, None)
     if problem.outline.is_final:
         return first
     failure: Exception | None = None

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsolve._iteration.bases import Series, myopic_marginal
+from dsolve._numerics import sweeps
 from dsolve._numerics.best_choice import INFEASIBLE
 from dsolve._numerics.krylov import solve_linear
 from dsolve._numerics.positions import every_node
@@ -86,6 +87,9 @@ class _System:
         self.problem, self.nodes, self.sign = nodes.problem, nodes, sign
         self.axis, self.grid, self.basis = nodes.axis, nodes.grid, nodes.basis(sign)
         self.k, self.node_of = every_node(self.problem.process, self.grid)
+        process, count = self.problem.process, len(self.problem.nodes)
+        may_sweep = nodes.suits_sweeps and process.is_finite and count <= sweeps.MOST_STATES
+        self.P = process.expect_table(np.eye(count)) if may_sweep else None
 
     def solve(self, guess: Array, tolerance: float, patience: Patience) -> Fitted:
         """Newton steps, shortened to `horizon` periods of backward induction while they fail.
@@ -100,9 +104,7 @@ class _System:
             if not np.isfinite(current.size):
                 break
             reduction = min(0.02, max(current.size, 0.1 * tolerance / current.size, 1e-7))
-            step, _ = solve_linear(
-                self._derivative(current), current.residual, reduction, shift=1 + 1 / horizon
-            )
+            step = self._newton_step(current, reduction, 1 + 1 / horizon)
             trial = self._evaluate(current.stored + step, current.choices.k_next)
             if trial.size < 1.5 * current.size:
                 if trial.size < current.size:
@@ -143,9 +145,25 @@ class _System:
         size = float(size) if np.isfinite(size) else np.inf
         return _Iterate(stored, residual, size, choices, expected, expect_change)
 
-    def _derivative(self, at: _Iterate) -> Callable[[Array], Array]:
-        choices = at.choices
+    def _newton_step(self, at: _Iterate, reduction: float, shift: float) -> Array:
+        choices, shape = at.choices, at.stored.shape
         response = choices.response * (self.sign * choices.marginal if self.sign else 1.0)
         # How each node's envelope moves with the stored values of its own row.
-        read = self.nodes.reader(choices.k_next, np.where(np.isfinite(response), response, 0.0))
-        return lambda change: at.expect_change(read(change)) / at.expected
+        response = np.where(np.isfinite(response), response, 0.0)
+        read = self.nodes.reader(choices.k_next, response)
+
+        def derivative(change: Array) -> Array:
+            return at.expect_change(read(change)) / at.expected
+
+        if self.P is None:
+            return solve_linear(derivative, at.residual, reduction, shift=shift)[0]
+        left, share = (table.reshape(shape) for table in self.nodes.cells(choices.k_next))
+        on_right = response.reshape(shape) * share
+        on_left = response.reshape(shape) - on_right
+        inverse = sweeps.rough_inverse(self.P, left, on_left, on_right, 1 / at.expected, shift)
+
+        def preconditioned(gap: Array) -> Array:
+            change = inverse(gap)
+            return derivative(change) - shift * change
+
+        return inverse(solve_linear(preconditioned, at.residual, reduction, shift=0.0)[0])

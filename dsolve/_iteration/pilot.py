@@ -26,12 +26,6 @@ SolveOn = Callable[[Axis, ContinuationRule | None], ContinuationRule]
 def pilot(problem: ChoiceProblem, needs_concavity: bool) -> ContinuationRule:
     """From the Euler equation, which is quick, or else by value iteration, which assumes less."""
 
-    def by_euler(
-        kind: type[Series], count: int, axis: Axis, previous: ContinuationRule | None
-    ) -> ContinuationRule:
-        problem.require_concave(axis)
-        return euler_newton.fit(kind(problem, axis, count), previous, 1e-4, Patience(None, 80)).rule
-
     def by_value(axis: Axis, previous: ContinuationRule | None) -> ContinuationRule:
         bellman = Bellman(problem, axis, axis.even(_SPLINE_NODES))
         start = None
@@ -47,10 +41,7 @@ def pilot(problem: ChoiceProblem, needs_concavity: bool) -> ContinuationRule:
     # Where the state leaves the axis, only lines have fixed tails to pin down the solution.
     for kind, count in reversed(bases) if drifts else bases:
         try:
-            if kind is Lines or not _has_sharp_edge(problem, modest):
-                rule = search(partial(by_euler, kind, count), modest)
-                if kind is Lines or not _has_sharp_edge(problem, rule.axis):
-                    return rule
+            return search(partial(_by_euler, problem, kind, count), modest)
         except NotConcave:
             if needs_concavity:
                 raise
@@ -65,6 +56,25 @@ def pilot(problem: ChoiceProblem, needs_concavity: bool) -> ContinuationRule:
     if needs_concavity:
         problem.require_concave(rule.axis)
     return rule
+
+
+def pilot_from(start: ContinuationRule, problem: ChoiceProblem) -> ContinuationRule:
+    """A rough rule on a domain that holds the economy, from the rule of a similar problem."""
+    solve_on = partial(_by_euler, problem, Lines, FEW_LINES)
+    return search_domain(problem, solve_on, problem.outline.axis, solve_on(start.axis, start))
+
+
+def _by_euler(
+    problem: ChoiceProblem,
+    kind: type[Series],
+    count: int,
+    axis: Axis,
+    previous: ContinuationRule | None,
+) -> ContinuationRule:
+    problem.require_concave(axis)
+    if _has_sharp_edge(problem, axis):
+        kind, count = Lines, FEW_LINES
+    return euler_newton.fit(kind(problem, axis, count), previous, 1e-4, Patience(None, 80)).rule
 
 
 def _has_sharp_edge(problem: ChoiceProblem, axis: Axis) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -64,7 +65,7 @@ class Axis:
         """Another interval in the same coordinate."""
         return Axis(float(lower), float(upper), self.origin, self.is_open)
 
-    @property
+    @cached_property
     def ends(self) -> Array:
         return self.coordinate(np.array([self.lower, self.upper]))
 

@@ -29,15 +29,25 @@ def _within_reach(t: float, count: int) -> float:
 
 @lean_kernel
 def series(coefficients: Array, t: float) -> tuple[float, float]:
-    """The value and the derivative at `t`, by Clenshaw's recurrence."""
-    inside = _within_reach(t, len(coefficients))
-    twice = 2.0 * inside
-    b1 = b2 = d1 = d2 = 0.0
-    for mode in range(len(coefficients) - 1, 0, -1):
-        d1, d2 = twice * d1 + (2.0 * b1 - d2), d1
-        b1, b2 = twice * b1 + (coefficients[mode] - b2), b1
-    slope = b1 + inside * d1 - d2
-    return coefficients[0] + inside * b1 - b2 + slope * (t - inside), slope
+    """The value and the derivative at `t`, by Clenshaw's recurrence.
+
+    Each step waits for the last, so the even and the odd modes run side by side, in u = T_2(t).
+    """
+    count = len(coefficients)
+    inside = _within_reach(t, count)
+    twice = 4.0 * inside * inside - 2.0
+    even, even_slope = (coefficients[count - 1] if count % 2 else 0.0), 0.0
+    odd = odd_slope = even_2 = odd_2 = even_slope_2 = odd_slope_2 = 0.0
+    for pair in range(count // 2 - 1, -1, -1):
+        mode = np.uint64(2 * pair)
+        even_slope, even_slope_2 = twice * even_slope + (even - even_slope_2), even_slope
+        odd_slope, odd_slope_2 = twice * odd_slope + (odd - odd_slope_2), odd_slope
+        even, even_2 = twice * even + (coefficients[mode] - even_2), even
+        odd, odd_2 = twice * odd + (coefficients[mode + np.uint64(1)] - odd_2), odd
+    # The slopes so far are in `twice`, which moves by 8 t.
+    bend = even_slope - 0.5 * (twice * even_slope_2 + even_2) + inside * (odd_slope - odd_slope_2)
+    slope = odd - odd_2 + 8.0 * inside * bend
+    return even - 0.5 * twice * even_2 + inside * (odd - odd_2) + slope * (t - inside), slope
 
 
 @kernel

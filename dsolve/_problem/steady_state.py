@@ -116,6 +116,8 @@ def _refine(equations: ChoiceEquations, low: float, high: float, shocks: Array) 
             break
         cell = cells[-1]
         low, high, below, above = k[cell], k[cell + 1], direction[cell], direction[cell + 1]
+        if below == 2 and _rests_on_floor(equations, low, high, shocks):
+            break
         if high - low < 1e-6 * abs(high) and below == 1 and above == -1:
             at = equations.local(k[cell : cell + 2], k[cell : cell + 2], shocks)
             if at.branch[0] == at.branch[1]:  # A secant is now exact to rounding.
@@ -129,6 +131,13 @@ def _refine(equations: ChoiceEquations, low: float, high: float, shocks: Array) 
     rest = float(bound if slope == 0 and low <= bound <= high else high if side == 1 else low)
     rest = 0.0 if low <= 0 <= high else rest
     return Rest(rest, side, _can_be_kept(equations, rest, side, shocks))
+
+
+def _rests_on_floor(equations: ChoiceEquations, low: float, high: float, shocks: Array) -> bool:
+    """Whether a fixed floor in this cell holds the state, which then needs no further search."""
+    at = equations.local(low, low, shocks)
+    is_inside = at.lower_slope == 0 and low < at.lower <= high
+    return bool(is_inside and _direction(equations, np.array([at.lower]), shocks)[0] == -1)
 
 
 def _can_be_kept(equations: ChoiceEquations, k: float, side: int, shocks: Array) -> bool:

@@ -94,6 +94,13 @@ class ContinuationRule(ChoiceRule):
         parts = [self._choices(k[part], where[part]) for part in self._batches(len(k))]
         return Choices(*np.concatenate(parts, axis=1))
 
+    def table(self, grid: Array, where: Array, guess: Array | None = None) -> Choices:
+        """The choices at each position and each point of `grid`, as one list."""
+        rows, shocks, row_of = rows_at(self.process, self.rows, where)
+        k, row_of = np.tile(grid, len(row_of)), row_of.repeat(len(grid))
+        guess = k if guess is None else guess
+        return choose(self.equations.compiled, self.basis, rows, shocks, row_of, k, guess)
+
     def marginal_values(self, k: Array) -> Array:
         """W at every shock node and `k`."""
         return marginal_values(self.basis, self.rows, k)

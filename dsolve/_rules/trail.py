@@ -9,6 +9,7 @@ from dsolve._problem.choice import ChoiceProblem
 from dsolve._support.arrays import Array
 
 STOPS_KEPT = 3
+_LARGEST_DRIFT = 0.02
 _LONGEST_STEP, _LEAST_COSINE = 3.0, 0.95
 
 
@@ -26,6 +27,11 @@ class Whereabouts(NamedTuple):
     parameters: Array
     center: Array
     to_white: Array
+
+    def suits(self, problem: ChoiceProblem) -> bool:
+        """Whether a problem's numbers are so close to these that it visits the same states."""
+        new, old = parameters_of(problem), self.parameters
+        return new.shape == old.shape and bool((abs(new - old) <= _LARGEST_DRIFT * abs(old)).all())
 
 
 def parameters_of(problem: ChoiceProblem) -> Array:

@@ -87,6 +87,7 @@ class Search:
             )
         seconds = time.perf_counter() - self.began
         economy.convergence = dataclasses.replace(economy.convergence, seconds=seconds)
+        economy.given = self.model
         return economy
 
     def _values(self, point: Array) -> dict[str, float]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dsolve._iteration import euler_newton
-from dsolve._iteration.accuracy import error_between_nodes, whereabouts
+from dsolve._iteration.accuracy import error_between_nodes, has_kinks, whereabouts
 from dsolve._iteration.bases import FEW_LINES, Lines, Series
 from dsolve._iteration.pilot import pilot
 from dsolve._iteration.refinement import Refinement
@@ -54,18 +54,21 @@ def solve_choice(
         if nodes:
             return fit(Series(problem, axis, nodes), rough)
         least = 0 if rough.basis.holds_values else least
-        try:
-            for count in (size for size in _SIZES if size >= min(least, _SIZES[-1])):
-                rule, report = fit(Series(problem, axis, count), rule)
-                if (error := report.between_nodes or 0.0) < max(
-                    _ERROR_SOUGHT, 10 * report.tolerance
-                ):
-                    break
-            if error < _RINGING:
-                return rule, report
-        except ConvergenceError:
-            pass
-        for count in _LINE_SIZES:
+        # No degree is exact across a kink, so the lower ones would only be steps to the highest.
+        is_kinked = rough.basis.kind == Lines.kind and has_kinks(rough)
+        if not (is_kinked and least >= _LINE_SIZES[-1]):
+            least = _SIZES[-1] if is_kinked else min(least, _SIZES[-1])
+            try:
+                for count in (size for size in _SIZES if size >= least):
+                    rule, report = fit(Series(problem, axis, count), rule)
+                    error = report.between_nodes or 0.0
+                    if error < max(_ERROR_SOUGHT, 10 * report.tolerance):
+                        break
+                if error < _RINGING:
+                    return rule, report
+            except ConvergenceError:
+                pass
+        for count in (size for size in _LINE_SIZES if size >= min(least, _LINE_SIZES[-1])):
             rough, report = fit(Lines(problem, axis, count), rough)
         return rough, report
 

@@ -1,0 +1,69 @@
+"""Lotteries whose grids are finest where the population is."""
+
+from functools import cached_property
+
+import numpy as np
+
+from dsolve._analysis.transition import Transition, grid_size, lottery, with_tail
+from dsolve._numerics.axis import Axis
+from dsolve._rules.continuation import ContinuationRule
+from dsolve._rules.one_state import OneStateRule
+from dsolve._support.arrays import Array
+
+_ROUGH_POINTS, _FEWEST_GRADED, _ENOUGH = 100, 300, 500
+_EVEN_PART = 0.2  # Beside the mean density of points, so that no stretch goes without.
+# Where a bound binds, the rule's own error is that of a lottery with this many points a node.
+_POINTS_A_NODE, _BINDS = 25, 1e-4
+
+
+class Lotteries:
+    """A rough lottery shows where the mass is. Half the points then do what an even grid does."""
+
+    def __init__(self, rule: OneStateRule, axis: Axis | None) -> None:
+        self.rule, self.axis = rule, axis
+        self._built: dict[int, Transition] = {}
+
+    def of_size(self, states: int) -> Transition:
+        """As exact as an even grid of about so many states in all."""
+        rule, axis = self.rule, self.axis
+        is_free = isinstance(rule, ContinuationRule) and axis is not None
+        count = grid_size(rule, states) if is_free else 0
+        if count not in self._built:
+            is_graded = count >= _FEWEST_GRADED and self._is_concave
+            self._built[count] = self._graded(count) if is_graded else lottery(rule, axis, states)
+        return self._built[count]
+
+    @property
+    def _is_concave(self) -> bool:
+        """Otherwise the rule may jump, and a rough lottery may put the mass in the wrong place."""
+        rule = self.rule
+        return isinstance(rule, ContinuationRule) and rule.problem.shape(rule.axis).concave
+
+    @cached_property
+    def _rough(self) -> Transition:
+        assert self.axis is not None
+        return self._on(self.axis.even(_ROUGH_POINTS))
+
+    def _on(self, grid: Array, rough: Transition | None = None) -> Transition:
+        assert self.axis is not None
+        grid, guess = with_tail(self.rule, self.axis, grid), None
+        if rough is not None and np.isfinite(rough.k_next).all():
+            rows = rough.k_next.reshape(rough.shape)
+            guess = np.concatenate([np.interp(grid, rough.grid, row) for row in rows])
+        return Transition(self.rule, self.rule.process.as_chain, self.axis, grid, False, guess)
+
+    def _graded(self, even_count: int) -> Transition:
+        """A lottery adds a variance of h^2 / 6, whose mean is least for h ~ density^(-1/3)."""
+        axis, rough, rule = self.axis, self._rough, self.rule
+        assert axis is not None
+        count = even_count // 2
+        if rough.stationary[rough.is_held].sum() > _BINDS:
+            count = min(count, _POINTS_A_NODE * len(rule.grid))
+        count, inside = max(count, min(even_count, _ENOUGH)), axis.covers(rough.grid)
+        density = np.cbrt(rough.stationary.sum(axis=0)[inside] * axis.stretch(rough.grid[inside]))
+        density += _EVEN_PART * density.mean() or 1.0
+        passed = np.append(0.0, (density[1:] + density[:-1]).cumsum())
+        places = np.linspace(0, passed[-1], count)
+        grid = axis.at(np.interp(places, passed, np.linspace(-1, 1, len(passed))))
+        grid[0], grid[-1] = axis.lower, axis.upper
+        return self._on(grid, rough)
