@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 import pandas as pd
 
+from dsolve._comparison.equilibria import equilibrium_of
 from dsolve._comparison.result import Comparison
 from dsolve._comparison.yardstick import Yardstick
 from dsolve._solution.markets import solve_benchmark
@@ -31,11 +32,21 @@ from dsolve._support.errors import (
 from dsolve._support.progress import report, showing_progress
 from dsolve._support.threads import using_workers
 from dsolve.models import ChoiceModel, EquilibriumModel, Model, PricingModel
-from dsolve.models._internal import file_view, has_one_choice, require_model
+from dsolve.models._internal import file_view, has_one_choice, price_ranges, require_model
 from dsolve.shocks import Law, MarkovChain, ShockProcess
-from dsolve.shocks._internal import discretize_unchecked, plain_difference, same_law
+from dsolve.shocks._internal import DEFAULT_POINTS, discretize_unchecked, plain_difference, same_law
 
-_DISCRETIZERS = ("tauchen", "tauchen(width=floden)", "rouwenhorst", "mm0", "mm", "farmer-toda")
+_DISCRETIZERS = (
+    "tauchen",
+    "tauchen(width=floden)",
+    "rouwenhorst",
+    "mm0",
+    "mm",
+    "farmer-toda",
+    "auto",
+)
+# Prices converge slowly in the size of a chain. With one shock, MM is Rouwenhorst's chain.
+_SIZES_FOR_MARKETS, _FOR_SEVERAL_SHOCKS = [7, 15, 27], ("mm0", "mm")
 _REPEAT_BELOW_SECONDS = 30
 # Past this many states no chain is among the defaults, by whether a one-state kernel solves it.
 _LARGEST_CHAIN = {True: 100_000, False: 1000}
@@ -61,7 +72,7 @@ def compare(
     model: Model,
     discretizers: Sequence[str | ShockProcess] | None = None,
     *,
-    n: int | Sequence[Any] = 9,
+    n: int | Sequence[Any] | None = None,
     method: str | Sequence[str] | None = None,
     nodes: int | Sequence[int] | None = None,
     benchmark: str | ShockProcess = BENCHMARK,
@@ -80,10 +91,11 @@ def compare(
     model : models.Model
     discretizers : sequence of str or shocks.ShockProcess, optional
         By default those of Tauchen, Rouwenhorst, Gospodinov-Lkhagvasuren and Farmer-Toda that
-        suit the law, or the benchmark alone if their chains would be too large. A law that is a
-        chain is the only process, and its own benchmark.
+        suit the law, and ``"auto"``, or the benchmark alone if their chains would be too large.
+        A law that is a chain is the only process, and its own benchmark.
     n : int or sequence, optional
-        Points a shock. A list gives several sizes; a size may be a tuple, one count a shock.
+        States for each shock: by default 9, or 7, 15 and 27 for a model with equilibrium prices and
+        one shock. A list gives several sizes, and a size may be a tuple of counts by shock.
     method : str or sequence of str, optional
         Solvers: by default collocation, or value iteration if the problem needs it. Perturbation
         needs no discretizer, and so has one case, or one for each of a list ``order=[1, 2]``.
@@ -134,7 +146,7 @@ def compare(
         if model.law is None:
             model = with_law(model, law_of(model))
         is_chained = not all(name and uses_the_law(name) for name in methods)
-        processes = _processes(model, discretizers, _listed("n", n)) if is_chained else []
+        processes = _processes(model, discretizers, n) if is_chained else []
         report("solving the benchmark")
         if file_view(model) and domain is None:
             _require_no_unit_root(model)
@@ -213,10 +225,17 @@ def _row(case: _Case, solution: Solution, yardstick: Yardstick, seed: int) -> di
         "n": "x".join(map(str, np.atleast_1d(case.n))) if np.ndim(case.n) else case.n,
         "method": case.method,
         "nodes": solution.convergence.size,
+        **_unless_taken(equilibrium_of(solution)),
         **yardstick.errors(solution),
         **_euler_columns(solution, seed),
         "seconds": case.discretize_seconds + solution.convergence.seconds,
     }
+
+
+def _unless_taken(equilibrium: dict[str, float]) -> dict[str, float]:
+    if taken := equilibrium.keys() & {"discretizer", "n", "method", "nodes", "seconds"}:
+        raise InputError(f"The table needs the name {min(taken)!r}.", "Rename it in the model.")
+    return equilibrium
 
 
 def _listed(name: str, value: Any) -> list[Any]:
@@ -225,12 +244,18 @@ def _listed(name: str, value: Any) -> list[Any]:
     return values
 
 
-def _processes(
-    model: Model, discretizers: Any, sizes: list[Any]
-) -> list[tuple[ShockProcess, Any, float]]:
+def _processes(model: Model, discretizers: Any, n: Any) -> list[tuple[ShockProcess, Any, float]]:
     """Each process, its size and the time to build it."""
     built: list[tuple[ShockProcess, Any, float]] = []
     refusals, law = [], cast(Law, model.law)
+    is_small_market = bool(price_ranges(model)) and law.dimension == 1
+    usual = [
+        name for name in _DISCRETIZERS if not (is_small_market and name in _FOR_SEVERAL_SHOCKS)
+    ]
+    is_ranged = is_small_market and not isinstance(law, MarkovChain)
+    sizes = (
+        _listed("n", n) if n is not None else _SIZES_FOR_MARKETS if is_ranged else [DEFAULT_POINTS]
+    )
     if discretizers is None and isinstance(law, MarkovChain):
         discretizers = [law]
     elif (
@@ -239,7 +264,7 @@ def _processes(
         > _LARGEST_CHAIN[isinstance(model, PricingModel) or has_one_choice(model)]
     ):
         discretizers, sizes = [BENCHMARK], [None]
-    for entry in _DISCRETIZERS if discretizers is None else _listed("discretizers", discretizers):
+    for entry in usual if discretizers is None else _listed("discretizers", discretizers):
         if isinstance(entry, ShockProcess):
             built.append((_standing_for(law, entry), None, 0.0))
             continue
@@ -301,7 +326,8 @@ def _timed_solve(model: Model, case: _Case, options: dict[str, Any]) -> Solution
     if uses_the_law(case.method):
         process, taken = "auto", {**taken, "domain": None, "order": case.order}
     first = solve(model, process, method=case.method, **taken)
-    if first.convergence.seconds > (_REPEAT_BELOW_SECONDS if has_one_choice(model) else 1):
+    is_quick = has_one_choice(model) and not price_ranges(model)
+    if first.convergence.seconds > (_REPEAT_BELOW_SECONDS if is_quick else 1):
         return first
     with warnings.catch_warnings():  # Again, so that the time leaves out compiling and loading.
         warnings.simplefilter("ignore", DsolveWarning)

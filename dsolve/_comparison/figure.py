@@ -67,4 +67,6 @@ def _plot_volatility(panels: Any, by_measure: Mapping[str, Any]) -> None:
         for label in table.columns:
             panel.plot(table.index, 100 * table[label], **styles[label], markerfacecolor="white")
         panel.axhline(0, color="black", linewidth=1)
-        panel.set(xlabel="points a shock", ylabel=literal(f"{measure}, %"), xticks=table.index)
+        panel.set(
+            xlabel="states for each shock", ylabel=literal(f"{measure}, %"), xticks=table.index
+        )

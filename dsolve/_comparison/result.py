@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from dsolve._comparison.equilibria import equilibrium_of, heading_of, plot_equilibria
 from dsolve._display.tables import Table
 from dsolve._solution.results_folder import save_results
 from dsolve._solution.solution import Solution, economy_of
@@ -16,13 +17,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_PANELS = 2  # For the shocks, and again for the states.
-_HEADINGS = {
-    "policy_error": ("policy", ".1e"),
-    "volatility_error": ("sd", "+z.2%"),
-    "persistence_error": ("1-corr", "+z.2%"),
-    "euler_process_max": ("Euler", ".0e"),
-    "euler_law_max": ("total", ".0e"),
-    "seconds": ("secs", ".3f"),
+_COLUMNS = {
+    "policy_error": ("error in {rule}", ".1e"),
+    "volatility_error": ("error in sd of {variable}", "+z.2%"),
+    "persistence_error": ("error in 1-autocorr", "+z.2%"),
+    "euler_process_max": ("Euler error, solver", ".0e"),
+    "euler_law_max": ("Euler error, total", ".0e"),
+    "seconds": ("time (s)", ".3f"),
 }
 
 
@@ -33,7 +34,8 @@ class Comparison:
     Attributes
     ----------
     frame : DataFrame
-        One row a case: its settings, every error and the time.
+        One row a case: its settings, every error and the time. For a model with markets it also
+        has the prices, the aggregates and each state's Gini.
     moments : DataFrame
         The moments of every variable in every case, and their errors.
     policies : DataFrame
@@ -59,28 +61,55 @@ class Comparison:
     _wording: dict[str, Any]
 
     def summary(self) -> Table:
-        """The main errors of each case."""
+        """The main errors of each case, or for a model with markets its equilibrium."""
+        if self._equilibrium:
+            return self._equilibria()
         words = self._wording
-        shown = self.frame[list(_HEADINGS)].set_axis([h for h, _ in _HEADINGS.values()], axis=1)
-        source = "These three come from stationary distributions, not simulation."
+        headings = {column: text.format(**words) for column, (text, _) in _COLUMNS.items()}
+        formats = {headings[column]: spec for column, (_, spec) in _COLUMNS.items()}
+        shown = self.frame[list(headings)].rename(columns=headings).rename_axis("")
+        note = (
+            f"The first column is the mean {words['error']} in {words['rule']}, against the "
+            f"{words['reference']}. The next two are relative errors in moments of "
+            f"{words['variable']}."
+        )
         if words["sd_noise"]:
-            source = f"A simulated sd has a standard error of up to {words['sd_noise']:.2%}."
-        notes = [
-            f"policy: mean {words['error']} in {words['rule']}, against the {words['reference']}.",
-            f"sd, 1-corr: relative errors in the sd of {words['variable']} and in 1 less its "
-            f"autocorrelation. {source}",
-        ]
+            note += f" A simulated sd has a standard error of up to {words['sd_noise']:.2%}."
         if self.frame["euler_law_max"].notna().any():
-            notes.append(
-                "Euler, total: the largest Euler error on seeded paths, under the process used "
-                f"and under the true law. The benchmark's total is {words['benchmark_euler']:.0e}."
+            note += (
+                " Euler errors are the largest on seeded paths: the solver's under the process "
+                "used, and the total under the true law. The benchmark's total is "
+                f"{words['benchmark_euler']:.0e}."
             )
-        return Table(shown.rename_axis(""), self._title, "\n".join(notes), dict(_HEADINGS.values()))
+        return Table(shown, self._title, note, formats)
 
     def plot(self, path: PathLike | None = None) -> "Figure":
-        """The rules against each shock and each state, and their errors, saved to any `path`."""
-        from dsolve._comparison.figure import plot_comparison
+        """The rules against each shock and each state, and their errors, saved to any `path`.
+
+        For a model with markets it shows the equilibrium of each case instead.
+        """
         from dsolve._display.plotting import finished
+
+        if self._equilibrium:
+            return finished(plot_equilibria(self.frame, self._equilibrium, self._title), path)
+        return finished(self._plot_rules(), path)
+
+    def _equilibria(self) -> Table:
+        truth, label = self._equilibrium, f"benchmark ({self.benchmark.process.label})"
+        shown = self.frame[[*truth, "seconds"]].copy()
+        shown.loc[label] = pd.Series(truth)
+        price = next(iter(truth))
+        shown.insert(1, f"error in {price}", (shown[price] - truth[price]).drop(label))
+        headings = {column: heading_of(column) for column in shown} | {"seconds": "time (s)"}
+        formats = {headings[column]: "z#.5g" for column in truth}
+        formats |= {headings[f"error in {price}"]: "+z.1e", "time (s)": ".2f"}
+        note = (
+            f"Each case is in its own equilibrium. Its error is its {price} less the benchmark's."
+        )
+        return Table(shown.rename(columns=headings).rename_axis(""), self._title, note, formats)
+
+    def _plot_rules(self) -> "Figure":
+        from dsolve._comparison.figure import plot_comparison
 
         words, frame, by_size = self._wording, self.frame, None
         sized = frame[[isinstance(n, int | float) and n == n for n in frame["n"].tolist()]]
@@ -97,10 +126,9 @@ class Comparison:
         if self._by_state is not None:
             curves.append(_first_few(self._by_state.rename(columns={"state": "shock"}), ""))
         error = f"absolute {words['error']}"
-        figure = plot_comparison(
+        return plot_comparison(
             pd.concat(curves), words["rule"], words["reference"], error, self._title, by_size
         )
-        return finished(figure, path)
 
     def plot_responses(self, path: PathLike | None = None) -> "Figure":
         """Impulse responses by method, for up to four shocks and variables, saved to any `path`."""
@@ -116,12 +144,14 @@ class Comparison:
         """Write comparison.csv, moments.csv, policies.csv, policies.png and settings.json.
 
         A model with states and shocks also gets policies_by_state.csv, and one from a Dynare file
-        gets responses.csv and responses.png.
+        gets responses.csv and responses.png. One with markets gets equilibrium.png.
         """
         tables = {"comparison": self.frame, "moments": self.moments, "policies": self.policies}
         if self._by_state is not None:
             tables["policies_by_state"] = self._by_state
-        figures = {"policies": self.plot()}
+        figures = {"policies": self._plot_rules()}
+        if self._equilibrium:
+            figures["equilibrium"] = self.plot()
         if file_view(self.benchmark.model) and self.benchmark.model.shock_names:
             tables["responses"], figures["responses"] = self._responses, self.plot_responses()
         settings = {
@@ -139,6 +169,11 @@ class Comparison:
         return self.summary()._repr_html_()
 
     @cached_property
+    def _equilibrium(self) -> dict[str, float]:
+        """The benchmark's, which is empty for a model with no markets."""
+        return equilibrium_of(self.benchmark)
+
+    @cached_property
     def _responses(self) -> pd.DataFrame:
         from dsolve._comparison.responses import response_frame
 
@@ -150,7 +185,7 @@ class Comparison:
         parts = [type(self.benchmark.model).__name__]
         if len(sizes) == 1:  # A chain that has no n turns the others into floats.
             parts.append(
-                f"{sizes[0] if isinstance(sizes[0], str) else int(sizes[0])} points a shock"
+                f"{sizes[0] if isinstance(sizes[0], str) else int(sizes[0])} states for each shock"
             )
         if len(methods) == 1:
             parts.append(f"solved by {methods[0]}")

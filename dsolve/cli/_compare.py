@@ -15,10 +15,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--discretizer",
         action=Names,
         help="such as rouwenhorst 'tauchen(width=2.5)' (default: tauchen at two widths, "
-        "rouwenhorst, mm0, mm and farmer-toda)",
+        "rouwenhorst, mm0, mm, farmer-toda and auto)",
     )
     parser.add_argument(
-        "-n", "--n", type=int, help="points a shock (default: 9)", **_options.SEVERAL
+        "-n",
+        "--n",
+        type=int,
+        help="states for each shock (default: 9, or 7 15 27 for a model with equilibrium prices)",
+        **_options.SEVERAL,
     )
     parser.add_argument(
         "--method",
@@ -40,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from dsolve._comparison.compare import compare
     from dsolve._solution.results_folder import require_usable
-    from dsolve.models._internal import file_view
+    from dsolve.models._internal import file_view, price_ranges
 
     model = _options.model_from(arguments)
     if arguments.out:
@@ -51,7 +55,8 @@ def run(arguments: argparse.Namespace) -> None:
     has_responses = file_view(model) is not None and bool(model.shock_names)
     if arguments.out:
         comparison.save(arguments.out)
-        figures = ", policies.png and responses.png" if has_responses else " and policies.png"
+        other = "responses" if has_responses else "equilibrium" if price_ranges(model) else None
+        figures = f", policies.png and {other}.png" if other else " and policies.png"
         report(f"\nwrote the tables{figures} to {arguments.out}")
     elif has_responses:
         figure = f"{Path(arguments.model).stem}-responses.png"

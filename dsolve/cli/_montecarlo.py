@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     _options.add_model_arguments(parser)
     add = parser.add_argument
     add("--discretizer", action=Names, help="one or more (default: auto)")
-    add("-n", "--n", type=int, help="points a shock, for the chains")
+    add("-n", "--n", type=int, help="states for each shock, for the chains")
     add(
         "--method",
         default="collocation",

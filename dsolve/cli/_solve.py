@@ -15,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help="such as rouwenhorst, 'tauchen(width=2.5)' or gauss-hermite (default: auto)",
     )
-    parser.add_argument("-n", "--n", type=int, help="points a shock (default: 9)")
+    parser.add_argument("-n", "--n", type=int, help="states for each shock (default: 9)")
     parser.add_argument(
         "--method", default="collocation", help="collocation (default), vfi, gmm or perturbation"
     )

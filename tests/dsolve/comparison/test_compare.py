@@ -90,3 +90,21 @@ def test_a_users_label_stays_text(tmp_path):
         r"'=$\bad{$",
         r"'=$\bad{$ #2",
     ]
+
+
+def test_the_default_table_has_the_default_chain_and_names_its_columns(main_job):
+    assert main_job.frame["policy_error"].idxmin() in ("auto", "farmer-toda")
+    assert "auto" in main_job.solutions
+    assert list(main_job.summary())[:2] == ["error in k_next", "error in sd of ln y"]
+
+
+def test_markets_are_compared_by_their_equilibria(tmp_path):
+    result = dsolve.compare(models.Aiyagari(), ["tauchen"], n=[5, 7], benchmark="rouwenhorst")
+    row = result.frame.loc["tauchen, n=7"]
+    assert row["r"] == pytest.approx(0.033719, abs=3e-5)
+    assert row["saving_rate"] == pytest.approx(0.36 * 0.08 / (row["r"] + 0.08), rel=1e-6)
+    assert row["gini(a)"] == result.solutions["tauchen, n=7"].distribution("a").gini
+    assert list(result.summary()) == ["r", "error in r", "saving rate", "Gini of a", "time (s)"]
+    assert result.summary()["r"].iloc[-1] == result.benchmark.model.r
+    result.save(tmp_path)
+    assert (tmp_path / "equilibrium.png").exists() and len(result.plot().axes) == 3
