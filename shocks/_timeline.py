@@ -114,15 +114,24 @@ class AgeView(ProcessView):
     def center(self) -> Array:  # type: ignore[override]
         return self._truth._moments_by_age(self._dates)[0].mean(axis=0)
 
+    @property
+    def as_chain(self) -> None:  # type: ignore[override]
+        """No one chain stands for all ages."""
+        return None
+
     def _covers(self, points: Any) -> Array:
         """Whether the nodes of some age cover each point."""
         points = np.reshape(points, (-1, self._product.dimension))
         return np.any([self._product.covers(age, points) for age in range(self._dates)], axis=0)
 
     def probe(self) -> Array:
-        ages = range(self._dates - 1)
-        powers = (np.hstack([nodes := self._product.nodes(age + 1), nodes**2]) for age in ages)
-        return np.vstack([self._product.expect(age, own) for age, own in enumerate(powers)])
+        """Since the nodes differ by age, every row holds the sizes of all ages' moments."""
+        sizes = []
+        for age in range(self._dates - 1):
+            following = self._product.nodes(age + 1)
+            moments = self._product.expect(age, np.hstack([following, following**2]))
+            sizes.append(np.abs(moments).mean(axis=0))
+        return np.tile(np.concatenate(sizes), (len(self.states), 1))
 
 
 def timeline_of(

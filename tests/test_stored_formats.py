@@ -56,4 +56,5 @@ def test_a_rerun_replaces_results_in_the_same_format(old, folder, command):
     before = settings()
     flags = ["--discretizer", "rouwenhorst", "-n", "3", "--quiet", "--out", str(old / folder)]
     assert main([*command.split(), *flags]) == 0
-    assert settings() == {**before, "dsolve_version": dsolve.__version__}
+    files = before["files"] + ["solution.npz"] * (folder == "solution")
+    assert settings() == {**before, "dsolve_version": dsolve.__version__, "files": files}

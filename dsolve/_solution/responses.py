@@ -63,6 +63,9 @@ def plot_impulse_responses(
     """
     cases, relative = _labelled(solutions), truth_value("relative", relative)
     first = next(iter(cases.values()))
+    for solution in cases.values():
+        rule = economy_of(solution).rule
+        rule.require_endless("impulse responses", "Simulate it along two paths of shocks.")
     moving = list(dict.fromkeys(s for one in cases.values() for s in moving_shocks(one.model)))
     chosen = moving[:MOST_SHOCKS] if shocks is None else _names("shock", shocks, moving)
     options = {"periods": periods, "size": size, "start": start}

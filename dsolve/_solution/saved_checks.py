@@ -12,18 +12,23 @@ import numpy as np
 from dsolve._equations.bounds import NEXT
 from dsolve._equations.choice import ChoiceEquations
 from dsolve._equations.conditions import Conditions
+from dsolve._equations.graph import Graph
+from dsolve._equations.options import OptionEquations, Traced
 from dsolve._equations.pricing import PricingEquations
+from dsolve._equations.reported import Reported
 from dsolve._equations.tracing import arguments_taken
 from dsolve._numerics.positions import points_of
 from dsolve._rules.base import Rule
+from dsolve._rules.options import OptionRule, groups
 from dsolve._rules.system import SystemRule
 from dsolve._solution.archive import Data
 from dsolve._support.arrays import Array, generator
-from dsolve.models._internal import price_ranges
+from dsolve.models._internal import AGE, price_ranges
 
 Columns = dict[str, Array]
 
 _POINTS, _FEWEST_POINTS, _MOST_NUMBERS, _REPLAYED = 192, 32, 20_000, 32
+_POINTS_AN_AGE, _POINTS_AN_OPTION = 16, 4
 _JITTER = 0.02  # It takes the points off the solution, where equations are zero, and off kinks.
 # Relative to a value, or to the usual size of its column. Other hardware stays far below them.
 _SAME_EQUATION, _SAME_DECISION = 1e-8, 1e-6
@@ -37,7 +42,7 @@ def checks_data(rule: Rule) -> Data:
     count = int(np.clip(_MOST_NUMBERS // (width + 1), _FEWEST_POINTS, _POINTS))
     k, where = sample_states(rule, count, stream)
     k_next = rule.next_state(k, where)
-    points = _jittered(variables_of_equations(rule, k, k_next, where), stream)
+    points = _jittered(variables_of_equations(rule, k, k_next, where), equations, stream)
     k, k_next, where = k[:_REPLAYED], k_next[:_REPLAYED], where[:_REPLAYED]
     variables = rule.variables(k, k_next, where)
     return {
@@ -97,9 +102,8 @@ def misread_variable(data: Data, rule: Rule) -> str | None:
 def sample_states(rule: Rule, count: int, stream: np.random.Generator) -> tuple[Array, Array]:
     """States all over the domain, and positions of the shocks."""
     process = rule.process
-    if process.is_finite:  # Evenly, since a rare state has its equations too.
-        where = stream.permutation(np.linspace(0, len(process.states) - 1, count).round())
-        where = where.astype(np.int64)
+    if process.is_finite:
+        where = _some_nodes(rule, count, stream)
     else:
         where = process.paths(stream.random((count, 1, process.draws)))[:, 0]
     if not rule.equations.states:
@@ -107,13 +111,36 @@ def sample_states(rule: Rule, count: int, stream: np.random.Generator) -> tuple[
     return rule.spread(count, stream), where
 
 
-@singledispatch
+@sample_states.register
+def _over_a_life(rule: OptionRule, count: int, stream: np.random.Generator) -> tuple[Array, Array]:
+    k, timeline = rule.spread(count, stream), rule.timeline
+    if rule.ages:
+        k[:, -1] = stream.permutation(np.linspace(0, rule.ages - 1, count).round())
+    if rule.process.is_finite:
+        return k, _some_nodes(rule, count, stream)
+    where = np.empty((count, len(rule.equations.shocks)))
+    for age, part in groups(rule.ages_of(k)):
+        uniforms = stream.random((len(part), 1, timeline.draws("process")))
+        where[part] = timeline.paths(uniforms, "process", age)[:, 0]
+    return k, where
+
+
+def _some_nodes(rule: Rule, count: int, stream: np.random.Generator) -> Array:
+    """Evenly, since a rare state has its equations too."""
+    nodes = np.linspace(0, len(rule.process.states) - 1, count).round()
+    return stream.permutation(nodes.astype(np.int64))
+
+
 def variables_of_equations(rule: Rule, k: Array, k_next: Array, where: Array) -> Columns:
     """Every variable that the equations take, today and tomorrow."""
     shocks = dict(zip(rule.equations.shocks, points_of(rule.process, where).T, strict=True))
     if isinstance(rule.equations, PricingEquations):
         today = shocks | {"price": rule.variables(k, k_next, where)[rule.equations.rule_name]}
         return today | _tomorrow(today)
+    if isinstance(rule, OptionRule):
+        variables, equations = rule.variables(k, k_next, where), rule.equations
+        names = (*equations.states, *equations.shocks, *equations.choices)
+        return {name: variables[name] for name in names} or {"": np.zeros(len(k))}
     if isinstance(rule, SystemRule):
         today = rule.inputs(k, k_next, where)
         return today if rule.equations.program else _tomorrow(today) | today
@@ -136,14 +163,16 @@ def _of_one_choice(equations: ChoiceEquations, points: Columns) -> Columns:
         "reward": at.reward + equations.constant,
         f"lower bound of {equations.choice}": at.lower,
         f"upper bound of {equations.choice}": at.upper,
-        **_outcomes(equations, points),
+        **_named_outcomes(equations.outcomes, points),
     }
 
 
 @equation_values.register
 def _of_a_price(equations: PricingEquations, points: Columns) -> Columns:
     kernel, payoff = equations.graph.evaluate(equations.nodes[:2], points, equations.constants)
-    return _filled({"kernel": kernel, "payoff": payoff}, points) | _outcomes(equations, points)
+    return _filled({"kernel": kernel, "payoff": payoff}, points) | _named_outcomes(
+        equations.outcomes, points
+    )
 
 
 @equation_values.register
@@ -155,14 +184,59 @@ def _of_conditions(equations: Conditions, points: Columns) -> Columns:
     else:
         nodes = {"reward": program.reward, "constant": program.constant}
         ends = dict(zip(equations.choices, program.ends, strict=True))
-    for name, (lower, upper) in ends.items():
-        nodes |= {f"lower bound of {name}": lower, f"upper bound of {name}": upper}
+    nodes |= _bounds(ends)
     found = equations.form.graph.evaluate([*nodes.values()], points, equations.constants)
     values: dict[str, Any] = dict(zip(nodes, found, strict=True))
     if program is not None:
         values["reward"] = values["reward"] + values.pop("constant")
         values = {"discount factor": equations.beta, **values}
-    return _filled(values, points) | _outcomes(equations, points)
+    return _filled(values, points) | _named_outcomes(equations.outcomes, points)
+
+
+@equation_values.register
+def _of_options(equations: OptionEquations, points: Columns) -> Columns:
+    """At each age, every option in turn has a few of the points that are nearest to that age."""
+    count, options = len(next(iter(points.values()))), len(equations.options)
+    each = max((_POINTS_AN_AGE if equations.ages else count) // options, _POINTS_AN_OPTION)
+    values = {"discount factor": np.full(options * each, equations.beta)}
+    for age, (menu, reports) in enumerate(zip(equations.menus, equations.outcomes, strict=True)):
+        gaps = np.abs(points[AGE] - age) if equations.ages else np.zeros(count)
+        rows = np.resize(np.argsort(gaps, kind="stable"), options * each)
+        whole = {name: column[rows] for name, column in points.items()}
+        parts = [
+            {n: column[own] for n, column in points.items()} for own in np.split(rows, options)
+        ]
+        by_option = [
+            _of_an_option(equations, traced, part) | _named_outcomes(reported, part)
+            for traced, reported, part in zip(menu, reports, parts, strict=False)
+        ]
+        found = {name: np.concatenate([own[name] for own in by_option]) for name in by_option[0]}
+        if equations.can_stop:
+            found["stop_value"] = _of_an_option(equations, menu[-1], whole)["reward"]
+            stopped = _named_outcomes(reports[-1], whole)
+            found |= {f"{name} on stopping": column for name, column in stopped.items()}
+        if equations.bequests:
+            left = _of_an_option(equations, equations.bequests[age], whole)
+            found["terminal_value"] = left["reward"]
+        found["survival"] = np.full(len(rows), equations.survival[age])
+        when = f" at age {age}" * bool(equations.ages)
+        values |= {name + when: column for name, column in found.items()}
+    return values
+
+
+def _of_an_option(equations: OptionEquations, traced: Traced, points: Columns) -> Columns:
+    nodes = {"reward": traced.program.reward}
+    nodes |= _bounds(dict(zip(equations.choices, traced.program.ends, strict=True)))
+    found = Graph(traced.system.nodes).evaluate([*nodes.values()], points, traced.constants)
+    return _filled(dict(zip(nodes, found, strict=True)), points)
+
+
+def _bounds(ends: Mapping[str, tuple[int, int]]) -> dict[str, int]:
+    return {
+        f"{side} bound of {name}": node
+        for name, pair in ends.items()
+        for side, node in zip(("lower", "upper"), pair, strict=True)
+    }
 
 
 def _market_gaps(model: Any, variables: Columns) -> Array | None:
@@ -180,8 +254,8 @@ def _market_gaps(model: Any, variables: Columns) -> Array | None:
     return np.concatenate(gaps).astype(float)
 
 
-def _outcomes(equations: Any, points: Columns) -> Columns:
-    return {f"outcome {name!r}": values for name, values in equations.outcomes(points).items()}
+def _named_outcomes(outcomes: Reported, points: Columns) -> Columns:
+    return {f"outcome {name!r}": values for name, values in outcomes(points).items()}
 
 
 def _filled(values: dict[str, Any], points: Columns) -> Columns:
@@ -193,10 +267,17 @@ def _tomorrow(today: Columns) -> Columns:
     return {name + NEXT: np.roll(values, 1) for name, values in today.items()}
 
 
-def _jittered(points: Columns, stream: np.random.Generator) -> Columns:
-    """A quarter of the points are moved far, to reach choices that the solution avoids."""
-    moved = {}
+def _jittered(points: Columns, equations: Any, stream: np.random.Generator) -> Columns:
+    """A quarter of the points are moved far, to reach choices that the solution avoids.
+
+    What an equation may test for equality stays: shocks, listed states and the age.
+    """
+    moved, kept = dict(points), {*equations.shocks}
+    if isinstance(equations, OptionEquations):
+        kept |= {*equations.states} - {*equations.continuous}
     for name, values in points.items():
+        if name.removesuffix(NEXT) in kept:
+            continue
         known = values[np.isfinite(values)]
         values = np.where(np.isfinite(values), values, np.median(known) if len(known) else 1.0)
         spread = np.std(values) or np.abs(values).max() or 1.0

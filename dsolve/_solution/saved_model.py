@@ -126,17 +126,18 @@ def _is_same(name: str, first: Any, second: Any) -> bool:
             # One is in factored form.
             chains: list[Any] = [law_from({**own, **_NO_REMARKS}) for own in (first, second)]
             first, second = ([chain.states, chain.P] for chain in chains)
-    return _is_close(first, second)
+    return is_close(first, second)
 
 
 _NO_REMARKS = dict.fromkeys(("law", "label", "chosen", "matched_moments", "state_names"))
 
 
-def _is_close(first: Any, second: Any) -> bool:
+def is_close(first: Any, second: Any) -> bool:
+    """Whether two pieces of plain data are equal but for rounding."""
     if isinstance(first, Mapping) and isinstance(second, Mapping):
-        return first.keys() == second.keys() and all(_is_close(first[k], second[k]) for k in first)
+        return first.keys() == second.keys() and all(is_close(first[k], second[k]) for k in first)
     if isinstance(first, list | tuple) and isinstance(second, list | tuple):
-        return len(first) == len(second) and all(map(_is_close, first, second))
+        return len(first) == len(second) and all(map(is_close, first, second))
     try:
         pair = np.array([first, second])
     except ValueError:  # Their shapes differ.

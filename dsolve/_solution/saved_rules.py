@@ -11,30 +11,36 @@ import numpy as np
 
 from dsolve._equations.choice import ChoiceEquations
 from dsolve._equations.conditions import Conditions
+from dsolve._equations.options import OptionEquations
 from dsolve._equations.pricing import PricingEquations
 from dsolve._numerics import future
 from dsolve._numerics.axis import Axis
 from dsolve._numerics.region import Box, Region
 from dsolve._numerics.surface import Surface, surface_on
 from dsolve._problem.choice import ChoiceProblem, Doubt
+from dsolve._problem.options import Box as OptionBox
+from dsolve._problem.options import OptionProblem
 from dsolve._problem.rest_point import RestPoint
 from dsolve._problem.system import SystemProblem
 from dsolve._rules.base import Rule
 from dsolve._rules.continuation import ContinuationRule
 from dsolve._rules.grid import GridRule
 from dsolve._rules.one_state import ChoiceRule, OneStateRule
+from dsolve._rules.options import OptionRule
 from dsolve._rules.price import PriceRule
+from dsolve._rules.stages import Stage
 from dsolve._rules.stored_means import Stored, StoredMeansRule
 from dsolve._rules.system import SystemRule
 from dsolve._rules.taylor import Expansion, TaylorRule
 from dsolve._rules.valued import DiscreteRule, SplineRule
 from dsolve._solution.archive import Data
+from dsolve._solution.saved_model import is_close
 from dsolve._support.arrays import Array
 from dsolve._support.errors import InputError, ModelError
 from dsolve.models import ChoiceModel, Model, PricingModel
-from dsolve.models._internal import has_one_choice
+from dsolve.models._internal import has_one_choice, has_options
 from dsolve.shocks import Law
-from dsolve.shocks._internal import process_data, process_from
+from dsolve.shocks._internal import process_data, process_from, timeline_data, timeline_from
 
 _BASES = {
     "chebyshev marginal value": future.MARGINAL_SERIES,
@@ -119,8 +125,8 @@ def _choice_data(rule: ChoiceRule) -> Data:
 
 
 def _choice_equations(data: Data, model: Model, law: Law) -> ChoiceEquations:
-    if not isinstance(model, ChoiceModel) or not has_one_choice(model):
-        raise Misfit("it is that of a ChoiceModel with one state and no control")
+    if not isinstance(model, ChoiceModel) or not has_one_choice(model) or has_options(model):
+        raise Misfit("it is that of a ChoiceModel with one state and no other choice")
     equations = ChoiceEquations(model, law)
     if data["keeps_penalties"]:
         equations = equations.with_penalties_as_written()
@@ -184,6 +190,7 @@ def _system_data(rule: SystemRule) -> Data:
 
 
 def _conditions(data: Data, model: Model, law: Law) -> Conditions:
+    require_fit(not has_options(model), "it has no ages, discrete choices or choice to stop")
     conditions = Conditions(model, law)
     listed = [", ".join(names) for names in (data["unknowns"], conditions.unknowns)]
     require_fit(listed[0] == listed[1], f"it solves for {listed[0]}, and the model for {listed[1]}")
@@ -294,6 +301,69 @@ def _discrete_rule(data: Data, conditions: Conditions) -> Rule:
     return DiscreteRule(problem, data["axes"], data["policy"], data["values"])
 
 
+# Ages, discrete choices and stopping.
+
+
+def _option_data(rule: OptionRule) -> Data:
+    problem, box = rule.problem, rule.box
+    return {
+        "timeline": timeline_data(problem.timeline),
+        "layout": _option_layout(rule.equations),
+        "domain": dict(problem.domain),
+        "at_birth": {"values": problem.birth.values, "chances": problem.birth.chances},
+        "solved": box.solved,
+        "shown": box.shown,
+        "is_hard": box.is_hard,
+        "unit": box.unit,
+        "step": box.step,
+        "stages": [{"grids": list(stage.grids), "values": stage.values} for stage in rule.stages],
+    }
+
+
+def _option_layout(equations: OptionEquations) -> Data:
+    """What gives the stored tables their meaning, by its name in messages."""
+    options = {
+        f"options of {name}": [one if isinstance(one, str) else float(one) for one in values]
+        for name, values in equations.discrete.items()
+    }
+    return {
+        "number of ages": equations.ages,
+        "choice to stop": equations.can_stop,
+        "list of choices": [*equations.choices, *equations.discrete],
+        **options,
+    }
+
+
+def _option_equations(data: Data, model: Model, law: Law) -> OptionEquations:
+    if not isinstance(model, ChoiceModel) or not has_options(model):
+        raise Misfit("it has ages, discrete choices or a choice to stop")
+    equations = OptionEquations(model, law)
+    layout = _option_layout(equations)
+    for name, stored in data["layout"].items():
+        own = layout.get(name)
+        # Listed values may come from a formula, and so differ in their last bit.
+        require_fit(
+            is_close(stored, own), f"its {name}, {stored!r:.80}, is {own!r:.80} in the model"
+        )
+    return equations
+
+
+def _option_rule(data: Data, equations: OptionEquations) -> Rule:
+    timeline = timeline_from(data["timeline"], equations.law)
+    problem = OptionProblem(equations, timeline, data["domain"])
+    birth = {"values": problem.birth.values, "chances": problem.birth.chances}
+    require_fit(
+        not equations.is_mortal or is_close(data["at_birth"], birth),
+        "its at_birth differs from the model's",
+    )
+    box = OptionBox(data["solved"], data["shown"], data["is_hard"], data["unit"], data["step"])
+    stages = [
+        Stage(problem, box, age, stage["grids"], stage["values"])
+        for age, stage in enumerate(data["stages"])
+    ]
+    return OptionRule(problem, box, stages)
+
+
 CODECS = {
     "price": Codec(PriceRule, _price_data, _pricing_equations, _price_rule),
     "continuation": Codec(
@@ -304,4 +374,5 @@ CODECS = {
     "expectations": Codec(StoredMeansRule, _means_data, _conditions, _means_rule),
     "value spline": Codec(SplineRule, _spline_data, _conditions, _spline_rule),
     "value grid": Codec(DiscreteRule, _discrete_data, _conditions, _discrete_rule),
+    "options": Codec(OptionRule, _option_data, _option_equations, _option_rule),
 }

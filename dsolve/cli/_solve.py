@@ -24,12 +24,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     _options.add_solver_arguments(parser)
     parser.add_argument("--simulate", type=int, metavar="PERIODS", help="also write a path")
     parser.add_argument("--seed", type=int, default=0, help="of the simulated paths")
-    parser.add_argument("--out", metavar="DIR", help="a folder for the CSV files and the figure")
+    parser.add_argument(
+        "--out", metavar="DIR", help="a folder for the CSV files, the figure and the solution"
+    )
 
 
 def run(arguments: argparse.Namespace) -> None:
     from dsolve._analysis.rule_curves import at_every_node
-    from dsolve._solution.results_folder import require_usable, save_results
+    from dsolve._solution.results_folder import SAVED, require_usable, save_results
     from dsolve._solution.solution import economy_of
     from dsolve._solution.solve import solve
 
@@ -56,5 +58,5 @@ def run(arguments: argparse.Namespace) -> None:
             tables["simulation"] = solution.simulate(arguments.simulate, seed=arguments.seed)
         settings = {"solution": economy_of(solution).fingerprint(), "seed": arguments.seed}
         figures = {"policy": solution.plot()} if model.state_names or model.shock_names else {}
-        save_results(arguments.out, "solution", settings, tables, figures)
-        report(f"\nwrote the tables{' and policy.png' * len(figures)} to {arguments.out}")
+        save_results(arguments.out, "solution", settings, tables, figures, solution)
+        report(f"\nwrote the tables{', policy.png' * len(figures)} and {SAVED} to {arguments.out}")

@@ -111,8 +111,20 @@ class ChainAsLaw(FiniteChain, Law):
         return 1
 
     def _paths(self, uniforms: Array, start: Array | None = None) -> Array:
-        first = self._first_states(uniforms[:, 0, 0]) if start is None else self._nearest(start)
+        draws = uniforms[:, 0, 0]
+        first = self._first_states(draws) if start is None else self._near(start, draws)
         return self.states[self._sampler.walk(uniforms[..., 0], first)]
+
+    def _near(self, points: Array, uniforms: Array) -> Array:
+        """Between two states of one variable, a lottery that keeps the point's mean.
+
+        The nearest state would make a small impulse vanish, and a larger one jump.
+        """
+        if self.dimension != 1 or len(np.unique(self.states)) < len(self.states):
+            return self._nearest(points)
+        order = np.argsort(self.states[:, 0])
+        places = np.interp(points[:, 0], self.states[order, 0], np.arange(len(order))).round(9)
+        return order[(places // 1 + (uniforms < places % 1)).astype(np.int64)]
 
     def _nearest(self, points: Array) -> Array:
         return nearest_nodes(self.states, points)

@@ -188,3 +188,10 @@ def test_the_process_of_a_benchmark_gives_the_benchmark_again(law):
     first = timeline_of(law, "gauss-hermite(width=5)", 7, 3, True)
     again = timeline_of(law, first.view.source, None, 3, True)
     assert again.is_exact_between_nodes and np.array_equal(again.nodes(2), first.nodes(2))
+
+
+def test_a_start_between_the_states_of_a_chain_keeps_its_mean():
+    timeline = timeline_of(shocks.Independent(REGIME, LAWS["ar1"]), "auto", 3, None, False)
+    uniforms = np.random.default_rng(0).random((20_000, 2, timeline.draws("law")))
+    regimes = timeline.paths(uniforms, "law", 0, np.tile([0.3, 2], (20_000, 1)))[..., 0]
+    assert regimes.mean(axis=0) == pytest.approx([0.3, 0.1 + 0.6 * 0.3], abs=0.01)

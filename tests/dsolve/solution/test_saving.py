@@ -18,12 +18,14 @@ from example_models import DIVIDEND_VAR, Lumpy
 from hypothesis import given
 from hypothesis import strategies as st
 from reference_models import Hansen, SuddenStops
+from saved_models import Search, Worker
 
 import dsolve
 from dsolve import InputError, ModelError, models, shocks
 from dsolve._rules.base import Rule
 from dsolve._solution import saved_rules
 from dsolve._solution.solution import economy_of
+from dsolve.cli import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::dsolve.DsolveWarning")
 
@@ -54,7 +56,15 @@ class Farm(models.ChoiceModel):
         return 0, np.inf
 
 
+BY_AGE = shocks.LifeCycleChain(
+    states=[[0], *[[-0.1, 0.1]] * 3], P=[[[0.5, 0.5]], REGIME.P, REGIME.P], at_birth=[1]
+)
 CASES = {
+    "life": (Worker(), "rouwenhorst", {"n": 3, "nodes": 12}),
+    "life, benchmark": (Worker(), "gauss-hermite", {"n": 3, "nodes": 8}),
+    "life, own chain": (Worker(law=None), BY_AGE, {"nodes": 8}),
+    "life, plain chain": (Worker(law=REGIME), "auto", {"nodes": 8}),
+    "stopping": (Search(), "auto", {}),
     "series": (models.Growth(), "rouwenhorst", {}),
     "spline": (models.Growth(), "gauss-hermite", {"method": "vfi"}),
     "sample": (models.Growth(law=MIXTURE), "auto", {"method": "gmm", "degree": 3}),
@@ -114,7 +124,7 @@ def assert_same(first, second):
     assert first.convergence == second.convergence
     assert economy_of(first).fingerprint() == economy_of(second).fingerprint()
     for under in ("process", "law"):
-        paths = [one.simulate(50, seed=1, under=under) for one in (first, second)]
+        paths = [one.simulate(10, agents=5, seed=1, under=under) for one in (first, second)]
         pd.testing.assert_frame_equal(*paths, check_exact=True)
 
 
@@ -190,6 +200,31 @@ def test_other_equations_are_named(saved, members, words):
         dsolve.load_solution(saved, type("Farm", (Farm,), members)())
 
 
+@pytest.mark.parametrize(
+    "name, members, words",
+    [
+        ("life", {"survival": lambda self, age: 0.99 - 0.01 * (age == 2)}, "survival at age 2"),
+        ("life", {"terminal_value": lambda self, a: np.log(1.01 + a)}, "terminal_value"),
+        ("life", {"at_birth": {"a": 0.1}}, "at_birth"),
+        ("life", {"discrete_choices": {"job": ("full", "none")}}, "options of job"),
+        ("stopping", {"stop_value": lambda self, wage: 9 * wage}, "stop_value"),
+        ("stopping", {"reward": lambda self: 4.1}, "its reward is 4 "),
+    ],
+)
+def test_another_life_or_search_is_named(path, name, members, words):
+    solved(name).save(path)
+    with pytest.raises(ModelError, match=words):
+        dsolve.load_solution(path, type("Other", (type(CASES[name][0]),), members)())
+
+
+def test_calibrated_parameters_are_put_in(path):
+    solution = dsolve.calibrate(Farm(), {"beta": (0.8, 0.99)}, {"mean(k)": 0.15}, n=3)
+    solution.save(path)
+    assert_same(solution, dsolve.load_solution(path, Farm()))
+    with pytest.raises(ModelError, match="its beta"):
+        dsolve.load_solution(path, Farm(beta=0.5))
+
+
 def test_another_condition_or_density_is_named(path):
     solved("dynare").save(path)
     text = mod_files.changed(mod_files.GROWTH, "c + k = y", "c + 1.00001 * k = y")
@@ -236,6 +271,16 @@ def test_the_prices_that_were_found_are_put_in(path):
     ]:
         with pytest.raises(ModelError, match=words):
             dsolve.load_solution(path, type("Other", (models.Aiyagari,), members)())
+
+
+def test_the_command_saves_its_solution_but_not_over_anothers(path, capsys):
+    words = ["solve", "brock-mirman", "-n", "3", "--quiet", "--out", str(path.parent)]
+    path.write_text("mine")
+    assert main(words) and "not from this command" in capsys.readouterr().err
+    assert [file.read_text() for file in path.parent.iterdir()] == ["mine"]
+    path.unlink()
+    assert not main(words) and not main(words)
+    assert dsolve.load_solution(path).model == models.BrockMirman()
 
 
 def test_code_must_be_passed(saved, path):
