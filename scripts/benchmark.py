@@ -24,6 +24,7 @@ GROUPS = [
     "discrete",
     "growth",
     "households",
+    "hours",
     "kernels",
     "chains",
     "study",

@@ -10,11 +10,9 @@ from typing import Any
 import numpy as np
 
 from dsolve._equations.operations import OPERATIONS
+from dsolve._equations.plan import LEAVES, Plan
 
 Node = tuple[Any, ...]
-# A node's index, its kind, its arguments, and those that are not needed after it.
-_Step = tuple[int, str, tuple[Any, ...], set[int]]
-LEAVES = ("input", "constant", "literal")
 
 
 class Graph:
@@ -25,7 +23,7 @@ class Graph:
         self._index = {node: index for index, node in enumerate(self.nodes)}
         self._derivatives: dict[tuple[int, str], int] = {}
         self._inputs: dict[int, frozenset[str]] = {}
-        self._plans: dict[tuple[int, ...], list[_Step]] = {}
+        self._plans: dict[tuple[int, ...], Plan] = {}
 
     def add(self, *node: Any) -> int:
         """The index of a node, which is appended unless it is there already."""
@@ -66,33 +64,16 @@ class Graph:
         known: Mapping[int, Any] | None = None,
     ) -> list[Any]:
         """The values of `outputs` on arrays. Nodes in `known` are not computed again."""
-        values = dict(known or {})
         if known:
-            plan = self._plan(outputs, values)
-        elif (plan := self._plans.get(key := tuple(outputs), [])) == []:
+            plan = self._plan(outputs, known)
+        elif (plan := self._plans.get(key := tuple(outputs))) is None:  # type: ignore[assignment]
             plan = self._plans[key] = self._plan(outputs, ())
         with np.errstate(all="ignore"):
-            for index, kind, rest, spent in plan:
-                if kind == "input":
-                    values[index] = inputs[rest[0]]
-                elif kind == "constant":
-                    values[index] = constants[rest[0]]
-                elif kind == "literal":
-                    values[index] = float(rest[0])
-                else:
-                    values[index] = OPERATIONS[kind].on_arrays(*[values[i] for i in rest])
-                    for argument in spent:
-                        del values[argument]
-        return [values[index] for index in outputs]
+            return plan.run(inputs, constants, known or {})
 
-    def _plan(self, outputs: Sequence[int], known: Container[int]) -> list[_Step]:
-        plan, needed_later = [], set(outputs)
-        for index in reversed(self.needed_by(outputs, known)):
-            if index not in known:
-                spent = set(self.arguments(index)) - needed_later
-                plan.append((index, self.nodes[index][0], self.nodes[index][1:], spent))
-                needed_later |= spent
-        return plan[::-1]
+    def _plan(self, outputs: Sequence[int], known: Container[int]) -> Plan:
+        needed = (index for index in self.needed_by(outputs, known) if index not in known)
+        return Plan({index: self.nodes[index] for index in needed}, outputs)
 
     def renamed(self, index: int, names: Mapping[str, str]) -> int:
         """A node in terms of other inputs."""

@@ -10,7 +10,7 @@ from dsolve._equations.passive import active_states
 from dsolve._equations.poles import poles_of
 from dsolve._equations.separation import BEFORE, Separation
 from dsolve._equations.system import Derivatives, System, equations_in_force
-from dsolve._equations.tape import Tape, interpreter_address
+from dsolve._equations.tape import Tape
 from dsolve._support.arrays import Array
 
 
@@ -20,7 +20,6 @@ class Period(NamedTuple):
     That is the states, the shocks, yesterday's shocks and yesterday's carried variables.
     """
 
-    address: int
     work: Array
     stages: Array  # What is given, the equations, and the terms that yesterday expected.
     first_unknown: int
@@ -90,7 +89,7 @@ class PeriodForm:
         return numbers
 
     def period(self, constants: Sequence[float]) -> Period:
-        return Period(interpreter_address(), self.tape.work(constants), **self._places)
+        return Period(self.tape.work(constants), **self._places)
 
     def _branch(self, outputs: list[int]) -> int:
         graph, zero = self.split.graph, self.split.zero

@@ -7,6 +7,7 @@ Today's unknowns are next period's states, then the controls, then any multiplie
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -51,6 +52,11 @@ class System:
     def tomorrow(self) -> tuple[str, ...]:
         """What is not known today."""
         return tuple(name + NEXT for name in (*self.shocks, *self.unknowns))
+
+    def blocks(self, slopes: Array) -> list[Array]:
+        """The columns of the states, the shocks and the unknowns, and of tomorrow's last two."""
+        widths = map(len, (self.states, self.shocks, self.unknowns, self.shocks, self.unknowns))
+        return [slopes[:, first:last] for first, last in pairwise(accumulate(widths, initial=0))]
 
 
 class Derivatives:

@@ -15,11 +15,13 @@ from dsolve._rules.convergence import Patience
 from dsolve._rules.stored_means import Stored, StoredMeansRule, setting_of
 from dsolve._support.arrays import Array
 from dsolve._support.errors import ConvergenceError, Remedy
+from dsolve._support.progress import pulse
 from dsolve.shocks._internal import terms_at
 
-_SHARES, _PLAIN_STEPS = (1.0, 0.4, 0.15), 8
+_SHARES, _PLAIN_STEPS, _MOST_STALLS = (1.0, 0.4, 0.15), 8, 2
 _GMRES_STEPS = {True: 40, False: 300}  # By whether the Jacobian is small enough to build.
-_LARGEST_JACOBIAN = 3e8
+# Following states times the entries of each. A cheap one takes less time than a few GMRES steps.
+_LARGEST_JACOBIAN, _CHEAP_JACOBIAN = 3e8, 1e5
 # A mean starts in logs unless the linear rule gives its term the other sign this often.
 _STRAY_SIGNS = 0.1
 
@@ -120,13 +122,15 @@ class FixedPoint:
             start = start.holding(self.mesh.fitter.fit(start.as_values(means)))
             return self.solve(start, tolerance, patience, plain_steps, noise)
         now = self._time_iterated(now, plain_steps, tolerance)
-        residuals = list[float]()
+        residuals, stalls = list[float](), 0
         while not now.residual < tolerance:
             if not np.isfinite(now.residual) or not patience.allows(residuals):
                 raise self._failure(now, len(residuals), tolerance, patience)
+            pulse(f"  step {len(residuals) + 1}, residual {now.residual:.1e}")
             before, now = now, self._improved(now, tolerance, noise)
             residuals.append(now.residual)
-            if before.residual / 2 < now.residual < noise:
+            stalls += before.residual / 2 < now.residual < noise
+            if stalls == _MOST_STALLS:
                 break
         rule = StoredMeansRule(self.problem, start.holding(now.table), self.mesh.carried)
         return Fitted(rule, now, len(residuals), self.mesh)
@@ -138,8 +142,8 @@ class FixedPoint:
             trial = self._sweep(now.table + share * step, now.x)
             if np.linalg.norm(trial.gap) < (1 - share / 4) * np.linalg.norm(now.gap):
                 return trial
-            if now.residual < noise:
-                return now
+            if now.residual < noise:  # Rounding at the region's corners may hide a real gain.
+                return trial if trial.residual < noise else now
         return self._time_iterated(now, _PLAIN_STEPS)
 
     def _time_iterated(self, now: Sweep, steps: int, enough: float = -np.inf) -> Sweep:
@@ -167,12 +171,10 @@ class FixedPoint:
         carried = np.ascontiguousarray(self.problem.carried(mesh.k, now.x))
         scale = 1 / self.form.units / np.where(self.form.is_logged, now.means, 1.0)
         rows, terms, means = now.table.shape
-        is_small = (
-            rows == 1
-            and mesh.fitter.knots is None
-            and len(carried) * terms * means**2 < _LARGEST_JACOBIAN
-        )
-        if not self._is_stiff:
+        entries = len(carried) * rows * terms * means**2
+        is_polynomial = mesh.fitter.knots is None
+        is_small = is_polynomial and rows == 1 and entries < _LARGEST_JACOBIAN
+        if not (self._is_stiff or (is_polynomial and entries < _CHEAP_JACOBIAN)):
             # The step need be no more exact than the error that it leaves.
             reduction = np.clip(
                 max(0.1 * now.residual, 0.03 * tolerance / now.residual), 1e-6, 0.01
@@ -184,7 +186,7 @@ class FixedPoint:
             self._is_stiff = is_small and not is_solved
             if not self._is_stiff:
                 return step
-        jacobian = np.eye(terms * means) - self._jacobian(carried, now.responses, scale)
+        jacobian = np.eye(now.table.size) - self._jacobian(carried, now.responses, scale)
         return np.linalg.solve(jacobian, now.gap.ravel()).reshape(now.gap.shape)
 
     def _effect(self, carried: Array, responses: Array, scale: Array, change: Array) -> Array:
@@ -194,17 +196,20 @@ class FixedPoint:
         return mesh.fitter.fit(scale * mesh.expect(np.einsum("pij,pj->pi", responses, values)))
 
     def _jacobian(self, carried: Array, responses: Array, scale: Array) -> Array:
-        """`_effect` as a matrix, for one row of polynomials."""
-        mesh, means = self.mesh, range(scale.shape[1])
+        """`_effect` as a matrix, for polynomials."""
+        mesh, means, rows = self.mesh, range(scale.shape[1]), len(self.problem.layout.row_positions)
         places = np.hstack([mesh.region.place(carried, mesh.places), mesh.places])
         terms = np.ascontiguousarray(terms_at(mesh.fitter.exponents, places, LARGEST_MODE))
-
-        def block(i: int, j: int) -> Array:
-            effects = scale[:, i, None] * mesh.expect(responses[:, i, j, None] * terms)
-            return mesh.fitter.fit(effects)[0]
-
-        blocks = [[block(i, j) for j in means] for i in means]
-        return np.transpose(blocks, (2, 0, 3, 1)).reshape(terms.shape[1] * len(means), -1)
+        if rows > 1:
+            in_row = mesh.rows[:, None] == np.arange(rows)
+            terms = (in_row[..., None] * terms[:, None]).reshape(len(terms), -1)
+        blocks = [
+            mesh.fitter.fit(scale[:, i, None] * mesh.expect(responses[:, i, j, None] * terms))
+            for i in means
+            for j in means
+        ]
+        by_mean = np.reshape(blocks, (len(means), len(means), terms.shape[1], terms.shape[1]))
+        return by_mean.transpose(2, 0, 3, 1).reshape(terms.shape[1] * len(means), -1)
 
     def _failure(
         self, now: Sweep, steps: int, tolerance: float, patience: Patience

@@ -1,6 +1,7 @@
 """The points of a region at which functions are fitted, and the terms that they are made of."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from dsolve.shocks._internal import (
 
 MOST_TENSOR_AXES = 3
 _SDS_TO_THE_EDGE = 4.0
+_MOST_KEPT = 2000  # Points.
 
 
 class Size(NamedTuple):
@@ -70,6 +72,15 @@ class Grid:
         by_term = np.zeros((len(self._sparse.points), weights.size // len(self._kept)))
         by_term[self._kept] = weights.reshape(-1, len(self._kept)).T
         return self._sparse.fit_transposed(by_term).T.ravel()
+
+
+_kept_grid = lru_cache(maxsize=32)(Grid)
+
+
+def grid_of(states: int, shocks: int, size: Size, most_in_a_shock: int | None) -> Grid:
+    """A small grid takes longer to set up than to solve on, and so it is kept."""
+    is_small = not size.knots and points_of_grid(states + shocks, size.degree) <= _MOST_KEPT
+    return (_kept_grid if is_small else Grid)(states, shocks, size, most_in_a_shock)
 
 
 def _product(slow: Array, fast: Array) -> Array:

@@ -5,7 +5,7 @@ from typing import Protocol
 import numpy as np
 from scipy import sparse
 
-from dsolve._iteration.grids import Grid, Size, points_of_grid, terms_of
+from dsolve._iteration.grids import Size, grid_of, points_of_grid, terms_of
 from dsolve._numerics.region import Region
 from dsolve._numerics.surface import surface_on
 from dsolve._problem.system import SystemProblem
@@ -14,6 +14,7 @@ from dsolve._support.arrays import Array
 from dsolve._support.memory import require_memory
 
 _POINTS_A_TERM, _FEWEST_POINTS = 3, 200  # Of a sample.
+_THINNED_BY = 4
 
 
 class Fitter(Protocol):
@@ -39,8 +40,12 @@ class Mesh:
         carried: Array,
         where: Array,
         repeats: int = 0,
+        is_rough: bool = False,
     ) -> None:
-        """With `repeats`, the points are the same `carried`, that many, in each row of a chain."""
+        """With `repeats`, the points are the same `carried`, that many, in each row of a chain.
+
+        With `is_rough`, a long quadrature rule gives way to one that matches only two moments.
+        """
         self.problem, self.region, self.fitter = problem, region, fitter
         self.carried, self.where = carried, where
         self.surface = surface_on(region, fitter.exponents, fitter.knots)
@@ -50,6 +55,8 @@ class Mesh:
             self.following = np.repeat(process.node_positions, repeats)
         else:
             following, weights = process.successors(where)
+            if is_rough and _may_be_thinned(problem, weights.shape[1]):
+                following, weights = _two_moments(following, weights)
             points, outcomes = np.nonzero(np.abs(weights) > NEGLIGIBLE)
             # States with the same shocks stand together, since they share most of a polynomial.
             alike = (
@@ -70,7 +77,9 @@ class Mesh:
         self.rows, self.places = problem.layout.located(region.shocks, self.following)
 
     @classmethod
-    def on_grid(cls, problem: SystemProblem, region: Region, size: Size) -> "Mesh":
+    def on_grid(
+        cls, problem: SystemProblem, region: Region, size: Size, is_rough: bool = False
+    ) -> "Mesh":
         layout, states, shocks = problem.layout, len(region.origin), len(region.shocks.sides)
         points, following = extent_of(problem, region, size)[:2]
         means = len(problem.period_form.split.means)
@@ -81,12 +90,13 @@ class Mesh:
             f"A grid of {points:,.0f} points",
             "Use a lower degree, fewer points a shock, or the discretizer 'gauss-hermite'.",
         )
-        grid = Grid(states, shocks, size, problem.process.most_degree)
+        grid = grid_of(states, shocks, size, problem.process.most_degree)
         places = np.tile(grid.points, (len(layout.row_positions), 1))
         rows = np.repeat(np.arange(len(layout.row_positions)), len(grid.points))
         carried = region.at(places[:, :states], places[:, states:])
         where = layout.positions(region.shocks, rows, places[:, states:])
-        return cls(problem, region, grid, carried, where, len(grid.points) * _is_shared(problem))
+        repeats = len(grid.points) * _is_shared(problem)
+        return cls(problem, region, grid, carried, where, repeats, is_rough)
 
     def expect(self, values: Array) -> Array:
         """The means at the points, of values (following states, columns)."""
@@ -104,6 +114,26 @@ class Mesh:
         by_node = np.zeros((len(process.states), len(mass) // len(rows)))
         by_node[rows] = mass.reshape(len(rows), -1)
         return process.push(by_node).ravel()
+
+
+def _may_be_thinned(problem: SystemProblem, outcomes: int) -> bool:
+    """No shock may be a chain, and the rule must get shorter by enough to matter."""
+    is_continuous = not problem.process.is_finite and len(problem.layout.row_positions) == 1
+    return is_continuous and outcomes > _THINNED_BY * 2 * len(problem.center) > 0
+
+
+def _two_moments(following: Array, weights: Array) -> tuple[Array, Array]:
+    """Two equally likely outcomes on each principal axis, with each point's mean and covariance."""
+    mean = weights[:, None] @ following
+    gaps = following - mean
+    units = np.abs(gaps).max(axis=1, keepdims=True) + 1e-300
+    gaps /= units
+    variances, axes = np.linalg.eigh((gaps * weights[..., None]).swapaxes(1, 2) @ gaps)
+    steps = (
+        np.sqrt(gaps.shape[2] * np.maximum(variances, 0.0))[..., None] * axes.swapaxes(1, 2) * units
+    )
+    outcomes = mean + np.hstack([steps, -steps])
+    return outcomes, np.full(outcomes.shape[:2], 1 / outcomes.shape[1])
 
 
 def _is_shared(problem: SystemProblem) -> bool:

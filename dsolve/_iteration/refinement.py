@@ -33,6 +33,7 @@ _MODEST = 4.0  # Two kinds of fit are tried up to this cost, before the better o
 _GOOD, _ACCEPTABLE = {False: 1e-6, True: 3e-4}, {False: 5e-5, True: 5e-4}
 _HIGHEST_DEGREE = {False: 60, True: 16}  # By whether the points are a sample.
 _MOST_ASKED = 120
+_DRIFT = 2.0  # A warm start may be this many times less accurate than the solve that it came from.
 _TOLERANCE, _NOISE = 1e-12, 1e-8
 _SPREAD, _OUTERMOST, _MOVED = 200, 100, 100
 
@@ -110,6 +111,32 @@ class Refinement:
 
     def best(self) -> Attempt:
         """The most accurate rule that is worth its cost."""
+        if (attempt := self._as_before()) is None:
+            attempt = self._climbed()
+            attempt.fitted.rule.settled_on = (tuple(attempt.size), attempt.error, *self._terms)  # type: ignore[assignment]
+        return attempt
+
+    @property
+    def _terms(self) -> tuple[bool, bool]:
+        return self.is_scattered, bool(self.pilot.meets_kinks)
+
+    def _as_before(self) -> Attempt | None:
+        """At the size that an earlier solve settled on, if that is about as accurate here."""
+        start = self.pilot.start
+        if start is None or start.settled_on is None or start.settled_on[2:] != self._terms:
+            return None
+        (degree, knots, is_sample), error = start.settled_on[:2]
+        size = Size(degree, knots, self._sample_size * bool(is_sample))
+        try:
+            attempt = self._well_integrated(self._at(size, start.means, min(100 * error, 1e-3)))
+        except ConvergenceError:
+            return None
+        # The first error stays the yardstick, so that a sweep cannot lose accuracy bit by bit.
+        attempt.fitted.rule.settled_on = start.settled_on
+        floor = max(_WORTH[0][1], attempt.report.tolerance)
+        return attempt if attempt.error < _DRIFT * max(error, floor) else None
+
+    def _climbed(self) -> Attempt:
         ladders, failures = [*map(_Ladder, self._kinds())], list[ConvergenceError]()
         for most, enough, turns in ((_MODEST, _GOOD, 2), (np.inf, _ACCEPTABLE, None)):
             count = sum(len(ladder.done) for ladder in ladders)

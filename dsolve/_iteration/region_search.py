@@ -1,5 +1,6 @@
 """Find where an economy lives: first from its linear solution, and then from its own rule."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -22,7 +23,7 @@ from dsolve._numerics.region import (
 )
 from dsolve._problem.concavity import explained
 from dsolve._problem.system import SystemProblem
-from dsolve._rules.base import Paths
+from dsolve._rules.base import Paths, Rule
 from dsolve._rules.convergence import Patience
 from dsolve._rules.paths import repeated
 from dsolve._rules.stored_means import Stored, StoredMeansRule
@@ -37,6 +38,8 @@ _LEAST_MARGIN, _MOST_MARGIN, _ROOM_FOR_LINES = 1.15, 1.7, 1.6
 _THINNEST = 0.2  # As a share of how far a user may move a state.
 _ROUGHLY_LINEAR, _MOST_HALVINGS = 0.01, 20
 _MOST_NODES = 2000
+_NEAR = 0.4  # A start is of use if things have moved by less than this share of a half side.
+_SDS = (5.0, 4.0, 3.0)
 _FARTHEST = 2.0  # A rule is not believed beyond this multiple of its region.
 _BEHIND = 0.03  # Knots crowd towards a bound, with the origin of their log this far behind it.
 
@@ -49,6 +52,7 @@ class Pilot(NamedTuple):
     sample: Sample
     is_kinked: bool  # Somewhere in the region.
     meets_kinks: bool  # On the sample.
+    start: StoredMeansRule | None = None  # The solution of a like problem that it came from.
 
 
 def may_use_lines(region: Region) -> bool:
@@ -92,6 +96,32 @@ class RegionSearch:
             else:
                 reached, risk = risk, min(risk + 1.3 * (risk - reached), 1.0)
         return pilot
+
+    def is_near(self, start: StoredMeansRule) -> bool:
+        """Whether the steady state and the shocks have moved by little, beside its region."""
+        problem, region = self.problem, start.means.region
+        if not np.array_equal(self.origin == NEGATIVE, region.origin == NEGATIVE):
+            return False
+        old, new = (
+            region.place(own.steady_carried, region.shocks.place(own.center))
+            for own in (start.problem, problem)
+        )
+        before = start.process.states
+        shift = np.abs(problem.process.states - before).max(axis=0)
+        return bool(
+            (np.abs(new - old) < _NEAR).all()
+            and (shift <= _NEAR * np.ptp(before, axis=0) / 2).all()
+        )
+
+    def pilot_from(self, start: StoredMeansRule, periods: int, seed: int) -> Pilot:
+        """From an earlier solution, in place of the linear one and the steps in risk."""
+        self.is_kinked |= bool(len(start.means.surface.knots))
+        iteration = self._iteration(self.problem, replace(start.means.region, shocks=self.shocks))
+        fitted = _rough_solution(iteration, iteration.start_from(start.means))
+        pilot, old = self._settled(fitted, periods, seed), start.means.region
+        # On the very same region, even a high degree carries over with no extrapolation.
+        is_kept = old.is_like(pilot.region)
+        return pilot._replace(start=start, region=old if is_kept else pilot.region)
 
     def linear_region(self) -> Region:
         problem, linear, states = (
@@ -302,8 +332,8 @@ class RegionSearch:
             )
         degree = 3 if axes <= 8 and not self.is_kinked else 2
         if len(problem.layout.row_positions) > 1 or problem.domain or not 1 < axes <= 8:
-            return FixedPoint(Mesh.on_grid(problem, region, Size(degree)))
-        return FixedPoint(mesh_on_ball(problem, region, degree))
+            return FixedPoint(Mesh.on_grid(problem, region, Size(degree), not self.is_kinked))
+        return FixedPoint(mesh_on_ball(problem, region, degree, not self.is_kinked))
 
 
 def _rough_solution(iteration: FixedPoint, start: Stored) -> Fitted:
@@ -312,10 +342,28 @@ def _rough_solution(iteration: FixedPoint, start: Stored) -> Fitted:
     return iteration.solve(start, ROUGH, Patience(None, _ROUGH_STEPS), _PLAIN_STEPS * is_lined)
 
 
-def find_pilot(problem: SystemProblem, periods: int = _PERIODS, seed: int = 0) -> Pilot:
-    """On as wide a range of the shocks as has an equilibrium."""
+def _is_alike(start: StoredMeansRule, problem: SystemProblem) -> bool:
+    """Whether it stores the same means, and can be read at this problem's shocks."""
+    old, new = start.process, problem.process
+    return (
+        start.equations.system == problem.equations.system
+        and start.problem.domain == problem.domain
+        and (old.is_finite, old.states.shape) == (new.is_finite, new.states.shape)
+        and start.means.region.shear.shape[0] == len(problem.layout.box(1.0).sides)
+    )
+
+
+def find_pilot(
+    problem: SystemProblem, periods: int = _PERIODS, seed: int = 0, start: Rule | None = None
+) -> Pilot:
+    """On as wide a range of the shocks as has an equilibrium. A poor `start` costs only time."""
+    if isinstance(start, StoredMeansRule) and _is_alike(start, problem):
+        problem.earlier_rest = start.problem.rest
+        with suppress(ConvergenceError):
+            if (search := RegionSearch(problem, _SDS[0])).is_near(start):
+                return search.pilot_from(start, periods, seed)
     failures = []
-    for sds in (5.0, 4.0, 3.0)[: 3 if problem.layout.has_axis.any() else 1]:
+    for sds in _SDS[: None if problem.layout.has_axis.any() else 1]:
         try:
             return RegionSearch(problem, sds).pilot(periods, seed)
         except ConvergenceError as failure:

@@ -94,7 +94,7 @@ def mesh_on_sample(
     )
 
 
-def mesh_on_ball(problem: SystemProblem, region: Region, degree: int) -> Mesh:
+def mesh_on_ball(problem: SystemProblem, region: Region, degree: int, is_rough: bool) -> Mesh:
     """Points in the ball that the region's box encloses, where its table has one row."""
     states, stream = len(region.origin), generator(0)
     axes = states + len(region.shocks.sides)
@@ -107,4 +107,5 @@ def mesh_on_ball(problem: SystemProblem, region: Region, degree: int) -> Mesh:
     places = np.vstack([places, -places])
     carried = region.at(places[:, :states], places[:, states:])
     where = problem.layout.positions(region.shocks, np.zeros(len(places), int), places[:, states:])
-    return Mesh(problem, region, Scatter(problem, region, degree, carried, where), carried, where)
+    fitter = Scatter(problem, region, degree, carried, where)
+    return Mesh(problem, region, fitter, carried, where, is_rough=is_rough)

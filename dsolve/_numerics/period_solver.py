@@ -1,15 +1,36 @@
-"""Newton's method for one period's unknowns, against the stored means of tomorrow's terms."""
+"""Newton's method for one period's unknowns, against the stored means of tomorrow's terms.
+
+Several points are solved in step, one in each lane. A lane's unknowns change only by its own steps.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
+from dsolve._equations.lane_tape import LaneTape, lane_tape, run_stage
 from dsolve._equations.period import Period
-from dsolve._equations.program import call
-from dsolve._numerics.surface import Reader, Surface, has_moved, load, new_reader, read
+from dsolve._numerics.surface import CARRIED, SHOCKS, Reader, Surface, load, new_reader, read
 from dsolve._support.arrays import Array
 from dsolve._support.kernels import inner_kernel, lean_kernel
+from dsolve._support.lane_math import exp
+from dsolve._support.lanes import (
+    WIDTH,
+    Lanes,
+    Mask,
+    absolute,
+    any_of,
+    filled,
+    gather,
+    in_lanes,
+    lane_numbers,
+    larger,
+    scatter,
+    smaller,
+    sqrt,
+    where,
+    zeros,
+)
 from dsolve._support.threads import run_in_parts
 
 # A step this small, in the unknowns' own units, leaves an error of its square.
@@ -19,7 +40,7 @@ _MOST_STEPS, _EAGER_FLIPS, _MOST_FLIPS = 50, 2, 12
 _SHORTEST_STEP = 0.01  # At a kink no step may look like progress, so this one is taken on trust.
 _SHORTEST_STRIDE = 1e-3
 # Rows of a room's vectors.
-_ROW_SCALE, _UNIT, _STEP, _CORRECTION, _START, _GUESS = range(6)
+_ROW_SCALE, _UNIT, _PIVOT, _STEP, _CORRECTION, _START, _GUESS, _FOUND = range(8)
 
 
 class Setting(NamedTuple):
@@ -50,215 +71,233 @@ class _Paths(NamedTuple):
 
 
 class _Room(NamedTuple):
-    work: Array
+    tape: LaneTape
     reader: Reader
     matrix: Array  # The Jacobian, and then the slopes in the stored values.
-    pivots: Array
     vectors: Array
-    shocks: Array
+    given: Array
 
 
 def _new_room(setting: Setting) -> _Room:
-    size, means = len(setting.units), len(setting.mean_units)
+    period, size, means = setting.period, len(setting.units), len(setting.mean_units)
     return _Room(
-        setting.period.work.copy(),
+        lane_tape(period.work, period.stages[0]),
         new_reader(setting.surface, means),
-        np.zeros((size, size + means)),
-        np.zeros(size, np.int64),
-        np.zeros((_GUESS + 1, size)),
-        np.zeros(len(setting.surface.shear)),
+        *zeros((size, size + means), (_FOUND + 1, size), (period.first_unknown,)),
     )
 
 
 @inner_kernel
-def _evaluate(setting: Setting, room: _Room, table: Array, row: int) -> bool:
-    """Run the equations at the unknowns in `work`, and say whether they are defined."""
-    period, work, reader = setting.period, room.work, room.reader
-    for variable in range(len(period.carried)):
-        reader.place[0, variable] = work[period.carried[variable, 0]]
-    read(setting.surface, reader, table, row, np.bool_(True))
-    for mean in range(len(reader.values)):
-        value = math.exp(reader.values[mean]) if setting.is_logged[mean] else reader.values[mean]
-        work[period.first_mean + mean] = setting.mean_units[mean] * value
-    call(period.address, period.stages[1], work, 0.0)
-    total = 0.0
-    for place in period.equations:
-        total += 0.0 * work[place]
+def _is_defined(period: Period, room: Array) -> Mask:
+    work, total = in_lanes(room), filled(0.0)
+    for row in range(len(period.equations)):
+        total += 0.0 * work[period.equations[row]]
     for entry in range(len(period.slopes)):
         total += 0.0 * work[period.slopes[entry, 2]]
-    for place in period.guards:
-        total += work[place] < 0.0
+    for guard in range(len(period.guards)):
+        total += where(work[period.guards[guard]] < 0.0, 1.0, 0.0)
     return total == 0.0
 
 
 @inner_kernel
-def _factor(setting: Setting, room: _Room) -> None:
-    """The Jacobian with its rows scaled, and its LU factors in place."""
-    period, work, matrix, vectors = setting.period, room.work, room.matrix, room.vectors
-    size = len(matrix)
+def _factor(jacobian: Array, room: Array) -> None:
+    """Scale the rows, and leave LU factors in place, with the inverses of their diagonal."""
+    matrix, vectors, size = in_lanes(jacobian), in_lanes(room), len(jacobian)
     for row in range(size):
-        vectors[_UNIT, row] = max(abs(work[period.first_unknown + row]), setting.units[row])
-        for column in range(matrix.shape[1]):
-            matrix[row, column] = 0.0
-    for entry in range(len(period.slopes)):
-        row = period.slopes[entry, 0]
-        column = period.slopes[entry, 1]
-        slope = work[period.slopes[entry, 2]]
-        mean = column - size
-        if mean >= 0:
-            is_logged = setting.is_logged[mean]
-            slope *= work[period.first_mean + mean] if is_logged else setting.mean_units[mean]
-            for variable in range(len(period.carried)):
-                unknown = period.carried[variable, 1]
-                if unknown >= 0:
-                    matrix[row, unknown] += slope * room.reader.slopes[variable, mean]
-        matrix[row, column] += slope
-    for row in range(size):
-        largest = 0.0
+        largest = filled(0.0)
         for column in range(size):
-            largest = max(largest, abs(matrix[row, column]) * vectors[_UNIT, column])
-        vectors[_ROW_SCALE, row] = 1.0 / largest
+            largest = larger(largest, absolute(matrix[row, column]) * vectors[_UNIT, column])
+        vectors[_ROW_SCALE, row] = scale = 1.0 / largest
         for column in range(size):
-            matrix[row, column] *= vectors[_ROW_SCALE, row]
+            matrix[row, column] *= scale
     for column in range(size):
-        pivot = column
+        pivot, largest = filled(column), absolute(matrix[column, column])
         for row in range(column + 1, size):
-            if abs(matrix[row, column]) > abs(matrix[pivot, column]):
-                pivot = row
-        room.pivots[column] = pivot
-        for other in range(size):
-            matrix[column, other], matrix[pivot, other] = (
-                matrix[pivot, other],
-                matrix[column, other],
-            )
+            entry = absolute(matrix[row, column])
+            pivot, largest = where(entry > largest, row, pivot), larger(largest, entry)
+        vectors[_PIVOT, column] = pivot
         for row in range(column + 1, size):
-            share = matrix[row, column] = matrix[row, column] / matrix[column, column]
-            if share != 0.0:
-                for other in range(column + 1, size):
-                    matrix[row, other] -= share * matrix[column, other]
+            swaps = pivot == row
+            for other in range(size if any_of(swaps) else 0):
+                upper, lower = matrix[column, other], matrix[row, other]
+                matrix[column, other] = where(swaps, lower, upper)
+                matrix[row, other] = where(swaps, upper, lower)
+        matrix[column, column] = inverse = 1.0 / matrix[column, column]
+        for row in range(column + 1, size):
+            share = matrix[row, column] = matrix[row, column] * inverse
+            for other in range(column + 1, size if any_of(share != 0.0) else 0):
+                matrix[row, other] -= share * matrix[column, other]
 
 
 @inner_kernel
-def _back_solve(matrix: Array, pivots: Array, vectors: Array, step: Array) -> float:
-    """Turn the residuals in `step` into Newton's step, and give its length."""
-    size, length = len(matrix), 0.0
+def _back_solve(factors: Array, room: Array, step: np.int64) -> Lanes:
+    """Turn the residuals in the vector `step` into Newton's step, and give its length."""
+    matrix, vectors, size, length = in_lanes(factors), in_lanes(room), len(factors), filled(0.0)
     for row in range(size):
-        step[row] *= -vectors[_ROW_SCALE, row]
+        vectors[step, row] *= -vectors[_ROW_SCALE, row]
     for row in range(size):
-        step[row], step[pivots[row]] = step[pivots[row]], step[row]
+        own, pivot = vectors[step, row], vectors[_PIVOT, row]
+        total = own
+        for other in range(row + 1, size if any_of(pivot != row) else 0):
+            total = where(pivot == other, vectors[step, other], total)
+            vectors[step, other] = where(pivot == other, own, vectors[step, other])
         for column in range(row):
-            step[row] -= matrix[row, column] * step[column]
+            total -= matrix[row, column] * vectors[step, column]
+        vectors[step, row] = total
     for row in range(size - 1, -1, -1):
+        total = vectors[step, row]
         for column in range(row + 1, size):
-            step[row] -= matrix[row, column] * step[column]
-        step[row] /= matrix[row, row]
-        length += (step[row] / vectors[_UNIT, row]) ** 2
-    return math.sqrt(length)
+            total -= matrix[row, column] * vectors[step, column]
+        vectors[step, row] = total = total * matrix[row, row]
+        total /= vectors[_UNIT, row]
+        length += total * total
+    return sqrt(length)
 
 
 @inner_kernel
-def _newton_step(equations: Array, room: _Room, step: Array) -> float:
-    for row in range(len(equations)):
-        step[row] = room.work[equations[row]]
-    return _back_solve(room.matrix, room.pivots, room.vectors, step)
-
-
-@inner_kernel
-def _flip(period: Period, units: Array, work: Array, may_release: np.bool_) -> bool:
+def _flip(period: Period, units: Array, room: Array, lanes: Mask, may_release: np.bool_) -> Mask:
     """Hold each unknown that has passed a bound, or else free one that pulls away from its own."""
-    flipped = False
-    for bound in range(len(period.bounds)):
-        unknown, regime = period.bounds[bound, 0], period.first_regime + bound
-        x, slack = work[period.first_unknown + unknown], _SLACK * units[unknown]
-        lower, upper = work[period.bounds[bound, 2]], work[period.bounds[bound, 3]]
-        if work[regime] == 0.0 and (x < lower - slack or x > upper + slack):
-            work[regime], flipped = (-1.0 if x < lower else 1.0), True
-        if may_release or flipped:
-            x = lower if work[regime] < 0.0 else upper if work[regime] > 0.0 else x
-            work[period.first_unknown + unknown] = min(max(x, lower), upper)
-    for bound in range(len(period.bounds) if may_release and not flipped else 0):
-        if work[period.first_regime + bound] * work[period.bounds[bound, 1]] > 0.0:
-            work[period.first_regime + bound] = 0.0
-            return True
+    work, bounds, flipped = in_lanes(room), period.bounds, lanes & ~lanes
+    for bound in range(len(bounds)):
+        unknown, regime = period.first_unknown + bounds[bound, 0], work[period.first_regime + bound]
+        x, slack = work[unknown], _SLACK * units[bounds[bound, 0]]
+        lower, upper = work[bounds[bound, 2]], work[bounds[bound, 3]]
+        passed = lanes & (regime == 0.0) & ((x < lower - slack) | (x > upper + slack))
+        work[period.first_regime + bound] = regime = where(passed, where(x < lower, -1, 1), regime)
+        flipped |= passed
+        held = where(regime < 0.0, lower, where(regime > 0.0, upper, x))
+        held = smaller(larger(held, lower), upper)
+        work[unknown] = where(lanes if may_release else flipped, held, x)
+    for bound in range(len(bounds) if may_release else 0):
+        regime = work[period.first_regime + bound]
+        pulls = lanes & ~flipped & (regime * work[bounds[bound, 1]] > 0.0)
+        work[period.first_regime + bound] = where(pulls, 0.0, regime)
+        flipped |= pulls
     return flipped
 
 
 @inner_kernel
-def _settle(setting: Setting, room: _Room, table: Array, row: int) -> bool:
-    """Solve from the unknowns and the regimes in `work`. A step must shorten the next one."""
-    period, work, vectors = setting.period, room.work, room.vectors
-    first, flips, share, length = period.first_unknown, 0, 0.0, 0.0
-    steps = 0
-    while steps < _MOST_STEPS and flips <= _MOST_FLIPS:
-        is_defined = _evaluate(setting, room, table, row)
-        if share and not (
-            is_defined
-            and (
-                share < _SHORTEST_STEP
-                or _newton_step(period.equations, room, vectors[_CORRECTION])
-                < (1 - share / 4) * length
+def _evaluate(setting: Setting, room: _Room, table: Array) -> Mask:
+    """Run the equations at the unknowns in `work`, and say where they are defined."""
+    period, work, reader = setting.period, in_lanes(room.tape.work), room.reader
+    for variable in range(len(period.carried)):
+        in_lanes(reader.place)[CARRIED, variable] = work[period.carried[variable, 0]]
+    read(setting.surface, reader, table, np.bool_(True))
+    for mean in range(len(reader.values)):
+        value = in_lanes(reader.values)[mean]
+        value = exp(value) if setting.is_logged[mean] else value
+        work[period.first_mean + mean] = setting.mean_units[mean] * value
+    run_stage(room.tape, period.stages[1])
+    vectors = in_lanes(room.vectors)
+    for row in range(len(period.equations)):
+        vectors[_CORRECTION, row] = work[period.equations[row]]
+    return _is_defined(period, room.tape.work)
+
+
+@inner_kernel
+def _newton_step(setting: Setting, room: _Room) -> Lanes:
+    """From the equations that were just evaluated. It gives the step's length."""
+    period, size = setting.period, len(room.matrix)
+    work, matrix, vectors = in_lanes(room.tape.work), in_lanes(room.matrix), in_lanes(room.vectors)
+    for row in range(size):
+        vectors[_START, row] = x = work[period.first_unknown + row]
+        vectors[_UNIT, row] = larger(absolute(x), setting.units[row])
+        vectors[_STEP, row] = work[period.equations[row]]
+        for column in range(room.matrix.shape[1]):
+            matrix[row, column] = 0.0
+    for entry in range(len(period.slopes)):
+        row, column = period.slopes[entry, 0], period.slopes[entry, 1]
+        slope, mean = work[period.slopes[entry, 2]], column - size
+        if mean >= 0:
+            is_logged = setting.is_logged[mean]
+            slope *= (
+                work[period.first_mean + mean] if is_logged else filled(setting.mean_units[mean])
             )
-        ):
-            share *= 0.4
-            if share < 1e-9:
-                return False
-        elif not is_defined:
-            return False
-        elif flips < _EAGER_FLIPS and _flip(period, setting.units, work, np.bool_(False)):
-            flips, share = flips + 1, 0.0
-            continue
+            for variable in range(len(period.carried)):
+                unknown = period.carried[variable, 1]
+                if unknown >= 0:
+                    matrix[row, unknown] += slope * in_lanes(room.reader.slopes)[variable, mean]
+        matrix[row, column] += slope
+    _factor(room.matrix, room.vectors)
+    return _back_solve(room.matrix, room.vectors, np.int64(_STEP))
+
+
+@inner_kernel
+def _settle(setting: Setting, room: _Room, table: Array, going: Mask) -> Mask:
+    """Solve from the unknowns and the regimes in `work`. A step must shorten the next one.
+
+    While one lane shortens its step or changes its regime, the others wait.
+    """
+    period, work, vectors = setting.period, in_lanes(room.tape.work), in_lanes(room.vectors)
+    flips = share = length = filled(0.0)
+    solved, steps = going & ~going, 0
+    while any_of(going) and steps < _MOST_STEPS:
+        is_defined = is_accepted = _evaluate(setting, room, table)
+        if any_of(going & (share > 0.0)):
+            left = _back_solve(room.matrix, room.vectors, np.int64(_CORRECTION))
+            is_accepted &= (share < _SHORTEST_STEP) | (left < (1 - share / 4) * length)
+        moving = going & ~is_accepted & (share > 0.0)
+        going &= is_defined | moving
+        eager = going & ~moving & (flips < _EAGER_FLIPS)
+        flipped = _flip(period, setting.units, room.tape.work, eager, np.bool_(False))
+        flips, share = where(flipped, flips + 1, flips), where(flipped, 0.0, share)
+        if any_of(moving | flipped):
+            share = where(moving, 0.4 * share, share)
+            going &= ~(moving & (share < 1e-9))
         else:
-            _factor(setting, room)
-            length, share, steps = (
-                _newton_step(period.equations, room, vectors[_STEP]),
-                1.0,
-                steps + 1,
-            )
-            if not length < math.inf:
-                return False
-            for unknown in range(len(room.matrix)):
-                vectors[_START, unknown] = work[first + unknown]
+            length, share, steps = _newton_step(setting, room), filled(1.0), steps + 1
+            moving = going = going & (length < math.inf)
         for unknown in range(len(room.matrix)):
-            work[first + unknown] = vectors[_START, unknown] + share * vectors[_STEP, unknown]
-        if length < _LAST_STEP:
-            if not _flip(period, setting.units, work, np.bool_(True)):
-                return True
-            flips, share, length = flips + 1, 0.0, 1.0
-    return False
+            x = vectors[_START, unknown] + share * vectors[_STEP, unknown]
+            place = period.first_unknown + unknown
+            work[place] = where(moving, x, work[place])
+        ending = moving & (length < _LAST_STEP)
+        if any_of(ending):
+            flipped = _flip(period, setting.units, room.tape.work, ending, np.bool_(True))
+            flips, share = where(flipped, flips + 1, flips), where(flipped, 0.0, share)
+            solved |= ending & ~flipped
+            going &= ~solved & (flips <= _MOST_FLIPS)
+    return solved
 
 
 @inner_kernel
-def _begin(period: Period, work: Array, start: Array, attempt: int) -> bool:
+def _begin(period: Period, room: Array, starts: Array, lanes: Mask, attempt: int) -> Mask:
     """Hold each unknown that starts on a bound. A later attempt changes one bound's regime."""
-    for unknown in range(len(start)):
-        work[period.first_unknown + unknown] = start[unknown]
+    work, vectors = in_lanes(room), in_lanes(starts)
+    for unknown in range(starts.shape[1]):
+        place = period.first_unknown + unknown
+        work[place] = where(lanes, vectors[_GUESS, unknown], work[place])
     for bound in range(len(period.bounds)):
-        x = start[period.bounds[bound, 0]]
+        x, place = vectors[_GUESS, period.bounds[bound, 0]], period.first_regime + bound
         lower, upper = work[period.bounds[bound, 2]], work[period.bounds[bound, 3]]
-        regime = -1 if x <= lower else 1 if x >= upper else 0
+        regime = where(x <= lower, -1, where(x >= upper, 1, 0))
         if attempt and bound == (attempt - 1) // 2:
-            regime = (regime + 2 + attempt % 2) % 3 - 1
-            if regime and abs(lower if regime < 0 else upper) == math.inf:
-                return False
-        work[period.first_regime + bound] = regime
-    return True
+            regime += 1 + attempt % 2
+            regime = where(regime > 1, regime - 3, regime)
+            lanes &= (regime == 0) | (absolute(where(regime < 0, lower, upper)) != math.inf)
+        work[place] = where(lanes, regime, work[place])
+    return lanes
 
 
 @inner_kernel
-def _look_back(period: Period, room: _Room, ahead: Array, responses: Array) -> None:
+def _look_back(period: Period, room: _Room, point: Lanes, ahead: Array, responses: Array) -> None:
     """The terms that yesterday expected, and how they move with today's stored values."""
-    work, size = room.work, len(room.matrix)
-    call(period.address, period.stages[2], work, 0.0)
+    work, matrix, vectors = in_lanes(room.tape.work), in_lanes(room.matrix), in_lanes(room.vectors)
+    size, means, totals = len(room.matrix), responses.shape[1], in_lanes(room.reader.values)
+    run_stage(room.tape, period.stages[2])
     for term in range(len(period.ahead)):
-        ahead[term] = work[period.ahead[term]]
-    for mean in range(len(responses)):
-        step = room.vectors[_CORRECTION]
+        scatter(ahead, point * len(period.ahead), term, work[period.ahead[term]])
+    for mean in range(means):
         for row in range(size):
-            step[row] = room.matrix[row, size + mean]
-        _back_solve(room.matrix, room.pivots, room.vectors, step)
+            vectors[_CORRECTION, row] = matrix[row, size + mean]
+        _back_solve(room.matrix, room.vectors, np.int64(_CORRECTION))
+        for term in range(means):
+            totals[term] = 0.0
         for entry in range(len(period.ahead_slopes)):
             term, unknown = period.ahead_slopes[entry, 0], period.ahead_slopes[entry, 1]
-            responses[term, mean] += work[period.ahead_slopes[entry, 2]] * step[unknown]
+            totals[term] += work[period.ahead_slopes[entry, 2]] * vectors[_CORRECTION, unknown]
+        for term in range(means):
+            scatter(responses, point * (means * means), term * means + mean, totals[term])
 
 
 @lean_kernel
@@ -273,51 +312,58 @@ def _solve_all(
     last: int,
 ) -> None:
     """Each point from its guess, or else in steps along the way from the known point."""
-    period, work, (x, ahead, responses) = setting.period, room.work, results
-    given, start, known = points.given, room.vectors[_GUESS], period.first_unknown
-    is_loaded = False
-    for point in range(first * paths.periods, last * paths.periods):
-        is_later = point % paths.periods > 0
-        if is_later and math.isnan(x[point - 1, 0]):
-            for unknown in range(len(start)):
-                x[point, unknown] = math.nan
-            continue
-        for state in range(paths.states * is_later):
-            given[point, state] = x[point - 1, state]
-        for unknown in range(len(start)):
-            start[unknown] = x[point - is_later, unknown]
-            for place in range(paths.slopes.shape[1] * is_later):
-                start[unknown] += paths.slopes[unknown, place] * (
-                    given[point, place] - given[point - 1, place]
-                )
-        is_loaded = is_loaded and not has_moved(points.rows, points.shocks, point)
-        reached, stride, is_direct = 0.0, 1.0, True
-        while reached < 1.0 and stride > _SHORTEST_STRIDE:
-            share = min(reached + stride, 1.0)
-            for place in range(known):
-                gap = given[point, place] - setting.home[place]
-                work[place] = given[point, place] - (1.0 - share) * gap
-            if share < 1.0 or not is_loaded:
-                for axis in range(len(room.shocks)):
-                    room.shocks[axis] = share * points.shocks[point, axis]
-                load(setting.surface, room.reader, table, points.rows[point], room.shocks)
-            is_loaded, is_solved = share == 1.0, False
-            call(period.address, period.stages[0], work, 0.0)
-            for attempt in range(1 + 2 * len(period.bounds)):
-                if not is_solved and _begin(period, work, start, attempt):
-                    is_solved = _settle(setting, room, table, points.rows[point])
-            for unknown in range(len(start) * (is_solved or is_direct)):
-                start[unknown] = (
-                    work[known + unknown] if is_solved else setting.home[known + unknown]
-                )
-            reached = share if is_solved else reached
-            stride, is_direct = stride * (1.5 if is_solved else 1.0 if is_direct else 0.3), False
-        for unknown in range(len(start)):
-            x[point, unknown] = start[unknown] if reached == 1.0 else math.nan
-        if len(ahead):
-            if reached < 1.0:  # A failure is slow, and one spoils the whole pass.
-                return
-            _look_back(period, room, ahead[point], responses[point])
+    period, (x, ahead, responses), place = setting.period, results, in_lanes(room.reader.place)
+    work, vectors, given = in_lanes(room.tape.work), in_lanes(room.vectors), in_lanes(room.given)
+    known, size, axes = period.first_unknown, x.shape[1], points.shocks.shape[1]
+    for batch in range(first, last):
+        path = smaller(lane_numbers() + batch * WIDTH, len(x) // paths.periods - 1)
+        is_sound = path >= 0
+        for later in range(paths.periods):
+            point = path * paths.periods + later
+            for unknown in range(size):
+                guess = vectors[_FOUND, unknown] if later else gather(x, point * size, unknown)
+                vectors[_GUESS, unknown] = guess
+            for column in range(known):
+                value = gather(points.given, point * known, column)
+                if later and column < paths.slopes.shape[1]:
+                    value = vectors[_FOUND, column] if column < paths.states else value
+                    change = value - given[column]
+                    for unknown in range(size):
+                        vectors[_GUESS, unknown] += paths.slopes[unknown, column] * change
+                given[column] = value
+            reached, stride, is_direct, going = filled(0.0), filled(1.0), True, is_sound
+            while any_of(going):
+                share = where(going, smaller(reached + stride, 1.0), 1.0)
+                for column in range(known):
+                    gap = given[column] - setting.home[column]
+                    work[column] = given[column] - (1.0 - share) * gap
+                for axis in range(axes):
+                    place[SHOCKS, axis] = share * gather(points.shocks, point * axes, axis)
+                load(setting.surface, room.reader, table, gather(points.rows, point, 0))
+                run_stage(room.tape, period.stages[0])
+                solved = going & ~going
+                for attempt in range(1 + 2 * len(period.bounds)):
+                    if any_of(going & ~solved):
+                        lanes = _begin(
+                            period, room.tape.work, room.vectors, going & ~solved, attempt
+                        )
+                        solved |= _settle(setting, room, table, lanes)
+                for unknown in range(size):
+                    home = filled(setting.home[known + unknown])
+                    start = home if is_direct else vectors[_GUESS, unknown]
+                    vectors[_GUESS, unknown] = where(solved, work[known + unknown], start)
+                reached = where(solved, share, reached)
+                stride *= where(solved, 1.5, 1.0 if is_direct else 0.3)
+                going &= (reached < 1.0) & (stride > _SHORTEST_STRIDE)
+                is_direct = False
+            is_sound = reached == 1.0
+            for unknown in range(size):
+                vectors[_FOUND, unknown] = where(is_sound, vectors[_GUESS, unknown], math.nan)
+                scatter(x, point * size, unknown, vectors[_FOUND, unknown])
+            if len(ahead):
+                if any_of(~is_sound):  # A failure is slow, and one spoils the whole pass.
+                    return
+                _look_back(period, room, point, ahead, responses)
 
 
 def solve_periods(
@@ -335,7 +381,7 @@ def follow(
 ) -> Array:
     """The unknowns (paths, periods, unknowns), from a guess at those of each path's first period.
 
-    Later states in `points` are filled in on the way. `slopes` says how the unknowns move with the
+    Later states in `points` are ignored. `slopes` says how the unknowns move with the
     states and the shocks.
     """
     paths = _Paths(len(points.rows) // len(guess), states, slopes)
@@ -362,9 +408,11 @@ def _solved(
     def part(first: int, last: int) -> None:
         _solve_all(setting, _new_room(setting), table, points, results, paths, first, last)
 
-    run_in_parts(part, len(guess) // paths.periods, paths.periods * _cost_ns(setting))
+    batches = -(-len(guess) // (paths.periods * WIDTH))
+    run_in_parts(part, batches, paths.periods * _cost_ns(setting))
     return results
 
 
 def _cost_ns(setting: Setting) -> float:
-    return 500 + len(setting.period.work) + setting.surface.pairs.size * len(setting.mean_units) / 4
+    """Of one batch of points."""
+    return 500 + len(setting.period.work) + setting.surface.pairs.size * len(setting.mean_units)

@@ -12,6 +12,22 @@ import numpy as np
 from dsolve._numerics.region import NEGATIVE, Region
 from dsolve._support.arrays import Array
 from dsolve._support.kernels import inner_kernel, lean_kernel
+from dsolve._support.lane_math import log
+from dsolve._support.lanes import (
+    WIDTH,
+    Lanes,
+    absolute,
+    any_of,
+    filled,
+    floor,
+    gather,
+    in_lanes,
+    lane_numbers,
+    scatter,
+    smaller,
+    where,
+    zeros,
+)
 from dsolve._support.threads import run_in_parts
 
 # Beyond the region a curved mode is followed until it is this large, and then held.
@@ -37,16 +53,19 @@ class Surface(NamedTuple):
 
 
 class Reader(NamedTuple):
-    """One thread's room for reading a surface."""
+    """One thread's room for reading a surface, as tables of lanes."""
 
-    modes: Array  # (value or slope, axis, degree)
+    modes: Array  # (axis and then value or slope, degree)
     shock_values: Array
-    state_values: Array  # (term, slope on each axis and then the value)
+    state_values: Array
     row: Array
-    place: Array
+    place: Array  # The rows below, by axis.
     by_place: Array
     values: Array
     slopes: Array  # (carried variable, function)
+
+
+CARRIED, SHOCKS, _IN_BOX, _CENTER, _LOADED = range(5)
 
 
 def surface_on(region: Region, exponents: Array, knots: Array | None = None) -> Surface:
@@ -91,154 +110,179 @@ def _recipe(exponents: Array) -> Array:
 
 def new_reader(surface: Surface, functions: int) -> Reader:
     shock_axes, axes = surface.shear.shape
-    terms = len(surface.state_terms)
-    return Reader(
-        np.zeros((2, max(axes, shock_axes), surface.degree + 1)),
-        np.ones(len(surface.shock_terms)),
-        np.zeros((terms, axes + 1)),
-        np.zeros((terms, functions)),
-        np.zeros((3, axes)),
-        np.zeros((axes, functions)),
-        np.zeros(functions),
-        np.zeros((axes, functions)),
+    terms, widest = len(surface.state_terms), max(axes, shock_axes)
+    reader = Reader(
+        *zeros(
+            (2 * widest, surface.degree + 1),
+            (len(surface.shock_terms),),
+            (terms,),
+            (terms, functions),
+            (_LOADED + 1, widest + 1),
+            (axes, functions),
+            (functions,),
+            (axes, functions),
+        )
     )
+    reader.place[_LOADED] = np.nan
+    return reader
 
 
 @inner_kernel
-def _fill_modes(modes: Array, axis: int, x: float) -> None:
-    before, value, slope_before, slope = 1.0, x, 0.0, 1.0
-    modes[0, axis, 1], modes[1, axis, 1] = x, 1.0
-    for degree in range(2, modes.shape[2]):
-        slope_before, slope = slope, 2 * value + 2 * x * slope - slope_before
-        before, value = value, 2 * x * value - before
-        if abs(value) > LARGEST_MODE:
-            value = math.copysign(LARGEST_MODE, value)
-            before, slope, slope_before = math.copysign(LARGEST_MODE, before), 0.0, 0.0
-            for later in range(degree, modes.shape[2]):
-                modes[0, axis, later], modes[1, axis, later] = value, 0.0
-                value = -value if x < 0 else value
-            return
-        modes[0, axis, degree], modes[1, axis, degree] = value, slope
+def _fill_modes(room: Array, places: Array, row: np.int64, axes: int) -> None:
+    modes = in_lanes(room)
+    for axis in range(axes):
+        x = in_lanes(places)[row, axis]
+        before, value, slope_before, slope = filled(1.0), x, filled(0.0), filled(1.0)
+        modes[2 * axis, 1], modes[2 * axis + 1, 1] = x, slope
+        sign, is_held = where(x < 0.0, -1.0, 1.0), slope < 0.0
+        held = LARGEST_MODE * sign
+        for degree in range(2, room.shape[1]):
+            slope_before, slope = slope, 2 * value + 2 * x * slope - slope_before
+            before, value, held = value, 2 * x * value - before, sign * held
+            is_held |= absolute(value) > LARGEST_MODE
+            modes[2 * axis, degree] = where(is_held, held, value)
+            modes[2 * axis + 1, degree] = where(is_held, 0.0, slope)
 
 
 @inner_kernel
-def load(surface: Surface, reader: Reader, table: Array, row: int, shocks: Array) -> None:
-    """Fix the row and the place of the shocks, which leaves a function of the states."""
-    terms, values = surface.shock_terms, reader.shock_values
-    for axis in range(len(shocks)):
-        _fill_modes(reader.modes, axis, shocks[axis])
+def _add_shared_row(pairs: Array, weights: Array, coefficients: Array, room: Array) -> None:
+    """Three functions at a time, whose sums for one term of the states stay in registers."""
+    row, count = in_lanes(room), coefficients.shape[1]
+    for first in range(0, count, 3):
+        second, third = min(first + 1, count - 1), min(first + 2, count - 1)
+        term = 0
+        while term < len(pairs):
+            target = pairs[term, 0]
+            a, b, c = row[target, first], row[target, second], row[target, third]
+            while term < len(pairs) and pairs[term, 0] == target:
+                weight = in_lanes(weights)[pairs[term, 1]]
+                a += weight * coefficients[term, first]
+                b += weight * coefficients[term, second]
+                c += weight * coefficients[term, third]
+                term += 1
+            row[target, first], row[target, second], row[target, third] = a, b, c
+
+
+@inner_kernel
+def load(surface: Surface, reader: Reader, table: Array, rows: Lanes) -> None:
+    """Fix the rows, and the shocks at `place[SHOCKS]`, which leaves functions of the states."""
+    place, modes, row = in_lanes(reader.place), in_lanes(reader.modes), in_lanes(reader.row)
+    terms, values, axes = surface.shock_terms, in_lanes(reader.shock_values), len(surface.shear)
+    has_moved, place[_LOADED, 0] = rows != place[_LOADED, 0], rows
+    for axis in range(axes):
+        has_moved |= place[SHOCKS, axis] != place[_LOADED, axis + 1]
+        place[_LOADED, axis + 1] = place[SHOCKS, axis]
+    if not any_of(has_moved):
+        return
+    _fill_modes(reader.modes, reader.place, np.int64(SHOCKS), axes)
+    values[0] = 1.0
     for term in range(1, len(terms)):
-        values[term] = values[terms[term, 0]] * reader.modes[0, terms[term, 1], terms[term, 2]]
+        values[term] = values[terms[term, 0]] * modes[2 * terms[term, 1], terms[term, 2]]
     for variable in range(len(surface.center)):
-        center = surface.center[variable]
-        for axis in range(len(shocks)):
-            center += shocks[axis] * surface.shear[axis, variable]
-        reader.place[2, variable] = center
+        center = filled(surface.center[variable])
+        for axis in range(axes):
+            center += place[SHOCKS, axis] * surface.shear[axis, variable]
+        place[_CENTER, variable] = center
     if len(surface.knots):
         return
-    for term in range(len(reader.row)):
-        for function in range(table.shape[2]):
-            reader.row[term, function] = 0.0
+    functions, first = table.shape[2], int(reader.place[_LOADED, 0, 0])
+    for term in range(len(reader.row) * functions):
+        row[term] = 0.0
+    if not any_of(rows != first):
+        _add_shared_row(surface.pairs, reader.shock_values, table[first], reader.row)
+        return
+    starts = rows * (table.shape[1] * functions)
     for term in range(len(surface.pairs)):
         target, weight = surface.pairs[term, 0], values[surface.pairs[term, 1]]
-        for function in range(table.shape[2]):
-            reader.row[target, function] += weight * table[row, term, function]
+        for function in range(functions):
+            row[target, function] += weight * gather(table, starts, term * functions + function)
 
 
 @inner_kernel
-def _read_polynomial(surface: Surface, reader: Reader, with_slopes: np.bool_) -> None:
-    terms, products, modes = surface.state_terms, reader.state_values, reader.modes
-    axes = len(surface.center)
-    for axis in range(axes):
-        _fill_modes(modes, axis, reader.place[1, axis])
-    products[0, axes] = 1.0
-    for function in range(len(reader.values)):
-        reader.values[function] = reader.row[0, function]
+def _read_polynomial(terms: Array, reader: Reader, with_slopes: np.bool_) -> None:
+    products, modes = in_lanes(reader.state_values), in_lanes(reader.modes)
+    row, values, by_place = in_lanes(reader.row), in_lanes(reader.values), in_lanes(reader.by_place)
+    _fill_modes(reader.modes, reader.place, np.int64(_IN_BOX), len(reader.slopes))
+    products[0], functions = 1.0, len(reader.values)
+    for function in range(functions):
+        values[function] = row[0, function]
     for term in range(1, len(terms)):
-        earlier, last, degree = terms[term, 0], terms[term, 1], terms[term, 2]
-        value = products[term, axes] = products[earlier, axes] * modes[0, last, degree]
-        for function in range(len(reader.values)):
-            reader.values[function] += value * reader.row[term, function]
-        if not with_slopes:
-            continue
-        for axis in range(last + 1):
-            slope = products[earlier, axis] * modes[0, last, degree]
-            if axis == last:
-                slope = products[earlier, axes] * modes[1, last, degree]
-            products[term, axis] = slope
-            if slope != 0.0:
-                for function in range(len(reader.values)):
-                    reader.by_place[axis, function] += slope * reader.row[term, function]
+        value = products[terms[term, 0]] * modes[2 * terms[term, 1], terms[term, 2]]
+        products[term] = value
+        for function in range(functions):
+            values[function] += value * row[term, function]
+        factor, others = term * with_slopes, filled(1.0)
+        while factor:  # The product rule, from the term's last axis back to its first.
+            factor, axis, degree = terms[factor, 0], terms[factor, 1], terms[factor, 2]
+            slope = others * products[factor] * modes[2 * axis + 1, degree]
+            others *= modes[2 * axis, degree]
+            for function in range(functions):
+                by_place[axis, function] += slope * row[term, function]
 
 
 @inner_kernel
-def _read_lines(surface: Surface, reader: Reader, table: Array, row: int) -> None:
-    knots, shares, weights = surface.knots, reader.modes, reader.shock_values
-    for function in range(len(reader.values)):
-        reader.values[function] = 0.0
+def _read_lines(knots: Array, slope_kept: float, reader: Reader, table: Array) -> None:
+    place, shares = in_lanes(reader.place), in_lanes(reader.modes)
+    values, by_place = in_lanes(reader.values), in_lanes(reader.by_place)
+    weights, functions = in_lanes(reader.shock_values), len(reader.values)
+    for function in range(functions):
+        values[function] = 0.0
     for corner in range(1 << len(knots)):
-        knot, weight = 0, 1.0
+        knot, weight = filled(0.0), filled(1.0)
         for axis in range(len(knots)):
             last = knots[axis] - 1
-            steps = (reader.place[1, axis] + 1.0) * 0.5 * last
-            inside = min(steps, float(last)) if steps > 0 else 0.0
-            cell, is_upper = min(int(inside), last - 1), (corner >> axis) & 1
-            kept = 1.0 if steps == inside else surface.slope_kept
+            steps = (place[_IN_BOX, axis] + 1.0) * 0.5 * last
+            inside = where(steps > 0.0, smaller(steps, last), 0.0)
+            cell, is_upper = smaller(floor(inside), last - 1), (corner >> axis) & 1
+            kept = where(steps == inside, 1.0, slope_kept)
             share = inside - cell + kept * (steps - inside)
-            shares[0, axis, 0] = share if is_upper else 1.0 - share
-            shares[1, axis, 0] = (is_upper - 0.5) * last * kept
-            knot, weight = knot * knots[axis] + cell + is_upper, weight * shares[0, axis, 0]
-        for function in range(len(reader.values)):
-            value = 0.0
-            for term in range(len(weights)):
-                value += weights[term] * table[row, knot * len(weights) + term, function]
-            reader.values[function] += weight * value
+            shares[2 * axis, 0] = share if is_upper else 1.0 - share
+            shares[2 * axis + 1, 0] = (is_upper - 0.5) * last * kept
+            knot, weight = knot * knots[axis] + cell + is_upper, weight * shares[2 * axis, 0]
+        starts = (place[_LOADED, 0] * table.shape[1] + knot * len(reader.shock_values)) * functions
+        for function in range(functions):
+            value = filled(0.0)
+            for term in range(len(reader.shock_values)):
+                value += weights[term] * gather(table, starts, term * functions + function)
+            values[function] += weight * value
             for axis in range(len(knots)):
-                slope = shares[1, axis, 0]
+                slope = value
                 for other in range(len(knots)):
-                    slope *= shares[0, other, 0] if other != axis else 1.0
-                reader.by_place[axis, function] += slope * value
+                    slope *= shares[2 * other + (other == axis), 0]
+                by_place[axis, function] += slope
 
 
 @inner_kernel
-def read(surface: Surface, reader: Reader, table: Array, row: int, with_slopes: np.bool_) -> None:
-    """Fill `values` and `slopes` at the carried variables in `place[0]`, after a `load`.
+def read(surface: Surface, reader: Reader, table: Array, with_slopes: np.bool_) -> None:
+    """Fill `values` and `slopes` at the variables in `place[CARRIED]`, after a `load`.
 
     numba would compile once more for each plain True or False.
     """
-    axes, place = len(surface.center), reader.place
+    axes, functions = len(surface.center), len(reader.values)
+    place, by_place = in_lanes(reader.place), in_lanes(reader.by_place)
     for axis in range(axes):
-        place[1, axis] = 0.0
-        for function in range(len(reader.values)):
-            reader.by_place[axis, function] = 0.0
+        place[_IN_BOX, axis] = 0.0
+        for function in range(functions):
+            by_place[axis, function] = 0.0
     for variable in range(axes):
-        x, origin = place[0, variable], surface.origin[variable]
+        x, origin = place[CARRIED, variable], surface.origin[variable]
         if origin > -math.inf:
-            x = math.log(-x if origin == NEGATIVE else x - origin)
-        gap = x - place[2, variable]
+            x = log(-x if origin == NEGATIVE else x - origin)
+        gap = x - place[_CENTER, variable]
         for axis in range(axes):
-            place[1, axis] += gap * surface.to_box[variable, axis]
+            place[_IN_BOX, axis] += gap * surface.to_box[variable, axis]
     if len(surface.knots):
-        _read_lines(surface, reader, table, row)
+        _read_lines(surface.knots, surface.slope_kept, reader, table)
     else:
-        _read_polynomial(surface, reader, with_slopes)
+        _read_polynomial(surface.state_terms, reader, with_slopes)
     for variable in range(axes if with_slopes else 0):
         origin = 0.0 if surface.origin[variable] == NEGATIVE else surface.origin[variable]
-        stretch = 1.0 / (place[0, variable] - origin) if origin > -math.inf else 1.0
-        for function in range(len(reader.values)):
-            total = 0.0
+        stretch = 1.0 / (place[CARRIED, variable] - origin) if origin > -math.inf else filled(1.0)
+        for function in range(functions):
+            total = filled(0.0)
             for axis in range(axes):
-                total += surface.to_box[variable, axis] * reader.by_place[axis, function]
-            reader.slopes[variable, function] = stretch * total
-
-
-@inner_kernel
-def has_moved(rows: Array, shocks: Array, point: int) -> bool:
-    """Whether a point needs another `load` than the one before it."""
-    moved = rows[point] != rows[point - 1]
-    for axis in range(shocks.shape[1]):
-        moved |= shocks[point, axis] != shocks[point - 1, axis]
-    return moved
+                total += surface.to_box[variable, axis] * by_place[axis, function]
+            in_lanes(reader.slopes)[variable, function] = stretch * total
 
 
 @lean_kernel
@@ -251,15 +295,17 @@ def _read_all(
     first: int,
     last: int,
 ) -> None:
-    carried, rows, shocks = points
-    for point in range(first, last):
-        if point == first or has_moved(rows, shocks, point):
-            load(surface, reader, table, rows[point], shocks[point])
+    (carried, rows, shocks), place = points, in_lanes(reader.place)
+    for batch in range(first, last):
+        point = smaller(lane_numbers() + batch * WIDTH, len(rows) - 1)
+        for axis in range(shocks.shape[1]):
+            place[SHOCKS, axis] = gather(shocks, point * shocks.shape[1], axis)
         for variable in range(carried.shape[1]):
-            reader.place[0, variable] = carried[point, variable]
-        read(surface, reader, table, rows[point], np.bool_(False))
+            place[CARRIED, variable] = gather(carried, point * carried.shape[1], variable)
+        load(surface, reader, table, gather(rows, point, 0))
+        read(surface, reader, table, np.bool_(False))
         for function in range(out.shape[1]):
-            out[point, function] = reader.values[function]
+            scatter(out, point * out.shape[1], function, in_lanes(reader.values)[function])
 
 
 def values_on(surface: Surface, table: Array, carried: Array, rows: Array, shocks: Array) -> Array:
@@ -270,5 +316,5 @@ def values_on(surface: Surface, table: Array, carried: Array, rows: Array, shock
     def part(first: int, last: int) -> None:
         _read_all(surface, new_reader(surface, out.shape[1]), table, points, out, first, last)
 
-    run_in_parts(part, len(rows), 30 + len(surface.state_terms) * (2 + out.shape[1]))
+    run_in_parts(part, -(-len(rows) // WIDTH), 80 + len(surface.pairs) * (1 + out.shape[1]))
     return out

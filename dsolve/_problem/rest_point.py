@@ -11,8 +11,9 @@ from dsolve._support.arrays import Array, generator
 from dsolve._support.errors import ModelError
 
 # Of each equation against its size. Newton's method goes on to rounding once it is this near.
-_SOLVED, _LAST_STEP = 1e-10, 1e-13
-_MOST_STEPS, _MOST_STARTS, _MOST_REGIMES, _CANDIDATES = 120, 24, 16, 4096
+_SOLVED, _LAST_STEP, _ROUNDING = 1e-10, 1e-13, 5e-16
+_MOST_STEPS, _MOST_STARTS, _MOST_REGIMES, _CANDIDATES = 120, 25, 16, 4096
+_FIRST_LOOK = 256  # The best of this many candidates is usually start enough.
 # An unknown that ends up this far from its start has run off to where every term vanishes.
 _RUNAWAY = 1e14
 
@@ -46,7 +47,12 @@ class _Trial(NamedTuple):
 
     @property
     def misses(self) -> Array:
-        return np.nan_to_num(np.abs(self.gaps) / self.sizes, nan=np.inf) * (self.gaps != 0)
+        shares = np.where(self.gaps == 0, 0.0, np.abs(self.gaps) / self.sizes)
+        return np.where(np.isnan(shares), np.inf, shares)
+
+    @property
+    def is_solved(self) -> bool:
+        return bool(self.misses.max() < _SOLVED)
 
 
 def find_rest_point(conditions: Conditions, shocks: Array, guess: dict[str, float]) -> RestPoint:
@@ -55,12 +61,20 @@ def find_rest_point(conditions: Conditions, shocks: Array, guess: dict[str, floa
     for start, regimes in _attempts(conditions, shocks, guess):
         search = _Search(conditions, RestPoint(start, shocks, regimes))
         trial = search.run()
-        if trial.misses.max() < _SOLVED:
+        if trial.is_solved:
             if search.respects_bounds(trial.x):
                 return RestPoint(search.tidied(trial), shocks, regimes)
         elif best is None or trial.misses.max() < best.misses.max():
             best = trial
     raise _failure(conditions, shocks, guess, best)
+
+
+def rest_point_near(conditions: Conditions, start: RestPoint) -> RestPoint | None:
+    """The one that a search from `start` leads to, with the same bounds binding."""
+    search = _Search(conditions, start)
+    trial = search.run()
+    is_found = trial.is_solved and search.respects_bounds(trial.x)
+    return start._replace(x=search.tidied(trial)) if is_found else None
 
 
 def _attempts(
@@ -99,9 +113,17 @@ def _starts(conditions: Conditions, shocks: Array, guess: dict[str, float]) -> I
     first = np.array([guess.get(name, 1.0) for name in conditions.unknowns]) * is_choice
     if (is_guessed == is_choice).all() and np.isfinite(_misses(conditions, shocks, first[None])[0]):
         yield first
-    stream, shape = generator(0), (_CANDIDATES, len(first))
-    spread = np.geomspace(0.1, 8, _CANDIDATES)[:, None]
-    common = stream.normal(size=(_CANDIDATES, 1)) * (stream.random(shape) < 0.7)
+    yield from itertools.islice(_ranked(conditions, shocks, first, is_guessed, _FIRST_LOOK), 1)
+    yield from _ranked(conditions, shocks, first, is_guessed, _CANDIDATES)
+
+
+def _ranked(
+    conditions: Conditions, shocks: Array, first: Array, is_guessed: Array, count: int
+) -> Array:
+    is_choice = np.array([name in conditions.choices for name in conditions.unknowns])
+    stream, shape = generator(0), (count, len(first))
+    spread = np.geomspace(0.1, 8, count)[:, None]
+    common = stream.normal(size=(count, 1)) * (stream.random(shape) < 0.7)
     logs = np.where(is_guessed, 0.2, 1.0) * spread * (0.5 * stream.normal(size=shape) + common)
     signs = np.where(stream.random(shape) < 0.03 * spread * ~is_guessed, -1.0, 1.0)
     offsets = (first == 0) * is_choice * 0.1 * spread * stream.normal(size=shape)
@@ -110,8 +132,8 @@ def _starts(conditions: Conditions, shocks: Array, guess: dict[str, float]) -> I
     misses = _misses(conditions, shocks, candidates)
     order = np.argsort(misses * (1 + spread[:, 0] / 4), kind="stable")
     order = order[np.isfinite(misses[order])]
-    ranks = np.unique(np.geomspace(1, max(len(order), 1), 2 * _MOST_STARTS).astype(int)) - 1
-    yield from candidates[order[ranks[ranks < len(order)]]]
+    ranks = np.unique(np.geomspace(1, max(len(order), 1), 2 * (_MOST_STARTS - 1)).astype(int)) - 1
+    return candidates[order[ranks[ranks < len(order)]]]
 
 
 def _unbound_inputs(conditions: Conditions, shocks: Array, x: Array) -> dict[str, Array]:
@@ -162,12 +184,13 @@ class _Search:
         self.floor = np.where(start.x != 0, 1e-3 * np.abs(start.x), 1.0)
         pairs = zip(conditions.system.bounds, start.regimes, strict=True)
         self.held = [bound for bound, regime in pairs if regime]
-        self.is_free = ~np.isin(np.arange(len(start.x)), [bound.unknown for bound in self.held])
+        self.is_free = np.ones(len(start.x), bool)
+        self.is_free[[bound.unknown for bound in self.held]] = False
 
     def run(self) -> _Trial:
         first = self._at(self.start.x)
         quick = self._newton(first)
-        return quick if quick.misses.max() < _SOLVED else self._newton(self._damped(first))
+        return quick if quick.is_solved else self._newton(self._damped(first))
 
     def respects_bounds(self, x: Array) -> bool:
         conditions, inputs = self.conditions, self.start._replace(x=x).inputs(self.conditions)
@@ -194,18 +217,16 @@ class _Search:
         )
         is_zero = (effects.max(axis=0) < _SOLVED / 10) & (np.abs(trial.x) < 1e-6 * self.floor)
         rounded = np.where(is_zero, 0.0, trial.x)
-        return rounded if self._at(rounded).misses.max() < _SOLVED else trial.x
+        is_better = (rounded != trial.x).any() and self._at(rounded).is_solved
+        return rounded if is_better else trial.x
 
     def _at(self, x: Array) -> _Trial:
         conditions = self.conditions
         inputs = self.start._replace(x=x).inputs(conditions)
         gaps, slopes = conditions.form.derivatives.first(inputs, conditions.constants)
-        states, shocks = len(conditions.states), len(conditions.shocks)
-        by_state, _, by_today, _, by_tomorrow = np.split(
-            slopes, np.cumsum([states, shocks, len(x), shocks]), axis=1
-        )
+        by_state, _, by_today, _, by_tomorrow = conditions.system.blocks(slopes)
         jacobian = by_today + by_tomorrow
-        jacobian[:, :states] += by_state
+        jacobian[:, : by_state.shape[1]] += by_state
         # Where every term is zero, an equation is measured by what a small move would do to it.
         sizes = conditions.evaluate(conditions.form.sizes, inputs)
         moves = np.where(np.abs(x) < 1e-6 * self.floor, 1e-3 * self.floor, 1e-6 * np.abs(x))
@@ -221,8 +242,10 @@ class _Search:
         matrix = trial.jacobian * units
         rows = trial.sizes if damping else np.abs(matrix).max(axis=1)
         rows = np.where(rows > 0, rows, 1.0)
-        matrix = np.vstack([matrix / rows[:, None], np.sqrt(damping) * np.eye(len(units))])
-        right_side = np.append(-gaps / rows, np.zeros(len(units)))
+        matrix, right_side = matrix / rows[:, None], -gaps / rows
+        if damping:
+            matrix = np.vstack([matrix, np.sqrt(damping) * np.eye(len(units))])
+            right_side = np.append(right_side, np.zeros(len(units)))
         if not np.isfinite(matrix).all() or not np.isfinite(right_side).all():  # LAPACK may hang.
             return np.full(len(units), np.nan), units
         return np.linalg.lstsq(matrix, right_side, rcond=1e-13)[0], units
@@ -230,7 +253,7 @@ class _Search:
     def _newton(self, trial: _Trial) -> _Trial:
         """A step must shorten the next one, a test that no scaling of the equations affects."""
         for _ in range(_MOST_STEPS // 2):
-            if not np.isfinite(trial.gaps).all() or not trial.gaps.any():
+            if not np.isfinite(trial.gaps).all() or trial.misses.max() < _ROUNDING:
                 break
             step, units = self._step(trial, trial.gaps)
             length = float(np.linalg.norm(step))

@@ -12,7 +12,7 @@ from dsolve._equations.period import PeriodForm, period_form
 from dsolve._numerics.positions import points_of
 from dsolve._numerics.shock_layout import ShockLayout
 from dsolve._problem.linear import Linear, NoLinearSolution
-from dsolve._problem.rest_point import RestPoint, find_rest_point
+from dsolve._problem.rest_point import RestPoint, find_rest_point, rest_point_near
 from dsolve._problem.steady_state import find_rests
 from dsolve._support.arrays import Array
 from dsolve._support.errors import ModelError, Remedy, Spellings
@@ -27,6 +27,7 @@ class SystemProblem:
     """`domain` gives the ranges of some states, or of none."""
 
     risk = 1.0
+    earlier_rest: RestPoint | None = None  # At other parameters. It stands in for a missing guess.
 
     def __init__(self, conditions: Conditions, process: ProcessView, domain: Domain) -> None:
         self.equations, self.process, self.domain = conditions, process, domain
@@ -52,6 +53,10 @@ class SystemProblem:
     @cached_property
     def rest(self) -> RestPoint:
         conditions = self.equations
+        if self.earlier_rest is not None and not conditions.guess:
+            near = rest_point_near(conditions, self.earlier_rest._replace(shocks=self.center))
+            if near is not None:
+                return near
         if not has_one_choice(conditions.model):
             middles = {f"{name}_next": sum(ends) / 2 for name, ends in self.domain.items()}
             return find_rest_point(conditions, self.center, middles | conditions.guess)

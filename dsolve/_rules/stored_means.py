@@ -63,6 +63,10 @@ def setting_of(problem: SystemProblem, means: Stored) -> Setting:
 class StoredMeansRule(SystemRule):
     """`nodes` are the carried variables at the points where the means were fitted."""
 
+    # For a later solve to start from: the size that the solver chose by itself, the error that it
+    # settled for, whether it was held to simulated states, and whether kinks bound.
+    settled_on: tuple[tuple[int, int, int], float, bool, bool] | None = None
+
     def __init__(self, problem: SystemProblem, means: Stored, nodes: Array) -> None:
         super().__init__(problem)
         self.means, self.nodes = means, nodes
@@ -149,8 +153,9 @@ class StoredMeansRule(SystemRule):
 
     def meets_kinks(self, k: Array, x: Array, where: Array) -> bool:
         """Whether these states lie on different sides of a bound or a kink."""
-        if not (self.equations.system.bounds or self.equations.form.gaps):
-            return False
+        if not self.equations.form.gaps:
+            sides = self._sides(k, x, where)
+            return bool((sides != sides[:1]).any())
         ahead = solve_periods(self._setting, *self._points(k, where), x, looks_back=True)[1]
         return is_kinked(ahead)
 

@@ -87,7 +87,7 @@ def solve_system(
     """On a tensor grid in few dimensions and on a Smolyak grid in many."""
     if degree and nodes:
         raise InputError("Give either degree or nodes, not both.")
-    pilot = find_pilot(problem)
+    pilot = find_pilot(problem, start=start)
     refinement = Refinement(problem, pilot, tolerance, Patience(max_iterations, 15))
     attempt = refinement.of_size(degree, nodes) if degree or nodes else refinement.best()
     return attempt.fitted.rule, attempt.report

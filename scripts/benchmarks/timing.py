@@ -16,13 +16,14 @@ class Disagreement(Exception):
 
 @dataclass(frozen=True)
 class Row:
-    """`other / ours` should be at least `target`."""
+    """`other / ours` should be at least `target`. `errors` are ours and the other side's."""
 
     work: str
     ours: float
     other: float
     target: float | None = None
     unit: str = "s"
+    errors: tuple[float, float] | None = None
 
     @property
     def ratio(self) -> float:
@@ -34,7 +35,8 @@ class Row:
         verdict = " miss" if self.target is not None and self.ratio < self.target else ""
         ratio = f"{self.ratio:,.0f}" if self.ratio >= 20 else f"{self.ratio:.2f}"
         sizes = f"{self._shown(self.ours):>9}{self._shown(self.other):>10}"
-        return f"{self.work:40}{sizes}{ratio:>8}{target:>8}{verdict}"
+        errors = "  errors {:.0e} and {:.0e}".format(*self.errors) if self.errors else ""
+        return f"{self.work:40}{sizes}{ratio:>8}{target:>8}{verdict}{errors}"
 
     def _shown(self, value: float) -> str:
         prefixes = {1e6: "M", 1e3: "k", 1: "", 1e-3: "m", 1e-6: "u"}

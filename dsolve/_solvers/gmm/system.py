@@ -19,7 +19,7 @@ def solve_system(
     max_iterations: int | None = None,
 ) -> tuple[Rule, Convergence]:
     """Simulate a rough rule, and fit the exact one on the states that it visits."""
-    pilot = find_pilot(problem, whole_number("periods", periods, least=100), seed)
+    pilot = find_pilot(problem, whole_number("periods", periods, least=100), seed, start)
     refinement = Refinement(
         problem, pilot, tolerance, Patience(max_iterations, 15), is_scattered=True
     )
