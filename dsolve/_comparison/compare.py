@@ -78,7 +78,7 @@ def compare(
     benchmark: str | ShockProcess = BENCHMARK,
     variable: str | None = None,
     seed: int = 0,
-    progress: bool = False,
+    progress: bool | None = None,
     **options: Any,
 ) -> Comparison:
     """Solve a model in several ways, and measure each against the continuous benchmark.
@@ -110,8 +110,8 @@ def compare(
         or the state.
     seed : int
         Of the paths on which Euler errors are measured.
-    progress : bool
-        Report each step on standard error.
+    progress : bool, optional
+        Report each step on standard error. The default is that of `solve`.
     **options
         Passed to `solve`, for each method that takes them.
 

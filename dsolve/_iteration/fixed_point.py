@@ -15,7 +15,6 @@ from dsolve._rules.convergence import Patience
 from dsolve._rules.stored_means import Stored, StoredMeansRule, setting_of
 from dsolve._support.arrays import Array
 from dsolve._support.errors import ConvergenceError, Remedy
-from dsolve._support.progress import pulse
 from dsolve.shocks._internal import terms_at
 
 _SHARES, _PLAIN_STEPS, _MOST_STALLS = (1.0, 0.4, 0.15), 8, 2
@@ -126,7 +125,6 @@ class FixedPoint:
         while not now.residual < tolerance:
             if not np.isfinite(now.residual) or not patience.allows(residuals):
                 raise self._failure(now, len(residuals), tolerance, patience)
-            pulse(f"  step {len(residuals) + 1}, residual {now.residual:.1e}")
             before, now = now, self._improved(now, tolerance, noise)
             residuals.append(now.residual)
             stalls += before.residual / 2 < now.residual < noise

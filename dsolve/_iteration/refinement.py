@@ -19,7 +19,7 @@ from dsolve._numerics.positions import points_of
 from dsolve._numerics.whitening import mahalanobis, whitening
 from dsolve._problem.system import SystemProblem
 from dsolve._rules.convergence import Convergence, Patience
-from dsolve._rules.stored_means import Stored
+from dsolve._rules.stored_means import Stored, StoredMeansRule
 from dsolve._rules.system import SystemRule
 from dsolve._support.arrays import Array
 from dsolve._support.errors import ConvergenceError, InputError
@@ -105,25 +105,27 @@ class Refinement:
     ) -> None:
         self.pilot, self.tolerance, self.patience = with_room(pilot), tolerance, patience
         self.problem = problem.under(problem.process.refined()) if pilot.meets_kinks else problem
-        self.is_scattered = is_scattered
+        self.is_scattered, self._posed = is_scattered, problem
         self.checked = states_to_check(pilot.fitted.rule, pilot.sample)
         self.states, self.shocks = len(pilot.region.origin), len(pilot.region.shocks.sides)
 
     def best(self) -> Attempt:
         """The most accurate rule that is worth its cost."""
-        if (attempt := self._as_before()) is None:
-            attempt = self._climbed()
-            attempt.fitted.rule.settled_on = (tuple(attempt.size), attempt.error, *self._terms)  # type: ignore[assignment]
+        if self.pilot.start is not None:
+            start, cold = self.pilot.start
+            settings = self.tolerance, self.patience, self.is_scattered
+            return self._as_before(start) or Refinement(self._posed, cold(), *settings).best()
+        attempt = self._climbed()
+        attempt.fitted.rule.settled_on = (attempt.size[:], attempt.error, *self._terms)
         return attempt
 
     @property
     def _terms(self) -> tuple[bool, bool]:
         return self.is_scattered, bool(self.pilot.meets_kinks)
 
-    def _as_before(self) -> Attempt | None:
+    def _as_before(self, start: StoredMeansRule) -> Attempt | None:
         """At the size that an earlier solve settled on, if that is about as accurate here."""
-        start = self.pilot.start
-        if start is None or start.settled_on is None or start.settled_on[2:] != self._terms:
+        if start.settled_on is None or start.settled_on[2:] != self._terms:
             return None
         (degree, knots, is_sample), error = start.settled_on[:2]
         size = Size(degree, knots, self._sample_size * bool(is_sample))
@@ -133,7 +135,7 @@ class Refinement:
             return None
         # The first error stays the yardstick, so that a sweep cannot lose accuracy bit by bit.
         attempt.fitted.rule.settled_on = start.settled_on
-        floor = max(_WORTH[0][1], attempt.report.tolerance)
+        floor = max(_WORTH[0][1], self.tolerance or _least_tolerance(size))
         return attempt if attempt.error < _DRIFT * max(error, floor) else None
 
     def _climbed(self) -> Attempt:
@@ -210,7 +212,7 @@ class Refinement:
         else:
             mesh = Mesh.on_grid(problem, pilot.region, size)
         report(f"solving on {len(mesh.where):,} points")
-        least = _TOLERANCE * (1000 if size.most_points else 1)
+        least = _least_tolerance(size)
         goal = self.tolerance or float(np.clip(1e-5 * error * (cost > _WORTH[1][0]), least, _NOISE))
         iteration = FixedPoint(mesh)
         start = iteration.start_from(start or pilot.fitted.rule.means)
@@ -274,6 +276,11 @@ class Refinement:
             if len(done) > 1 and done[-1].error > 0.7 * done[-2].error:
                 return
             yield Size(degree, knots)
+
+
+def _least_tolerance(size: Size) -> float:
+    """Least squares magnifies rounding more than interpolation does."""
+    return _TOLERANCE * (1000 if size.most_points else 1)
 
 
 def _in_best_form(attempt: Attempt) -> Stored:

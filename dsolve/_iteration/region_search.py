@@ -1,7 +1,9 @@
 """Find where an economy lives: first from its linear solution, and then from its own rule."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -52,7 +54,8 @@ class Pilot(NamedTuple):
     sample: Sample
     is_kinked: bool  # Somewhere in the region.
     meets_kinks: bool  # On the sample.
-    start: StoredMeansRule | None = None  # The solution of a like problem that it came from.
+    # The solution of a like problem that it came from, and the way to a pilot without that.
+    start: tuple[StoredMeansRule, Callable[[], "Pilot"]] | None = None
 
 
 def may_use_lines(region: Region) -> bool:
@@ -120,8 +123,7 @@ class RegionSearch:
         fitted = _rough_solution(iteration, iteration.start_from(start.means))
         pilot, old = self._settled(fitted, periods, seed), start.means.region
         # On the very same region, even a high degree carries over with no extrapolation.
-        is_kept = old.is_like(pilot.region)
-        return pilot._replace(start=start, region=old if is_kept else pilot.region)
+        return pilot._replace(region=old) if old.is_like(pilot.region) else pilot
 
     def linear_region(self) -> Region:
         problem, linear, states = (
@@ -361,7 +363,8 @@ def find_pilot(
         problem.earlier_rest = start.problem.rest
         with suppress(ConvergenceError):
             if (search := RegionSearch(problem, _SDS[0])).is_near(start):
-                return search.pilot_from(start, periods, seed)
+                cold = partial(find_pilot, problem, periods, seed)
+                return search.pilot_from(start, periods, seed)._replace(start=(start, cold))
     failures = []
     for sds in _SDS[: None if problem.layout.has_axis.any() else 1]:
         try:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from dsolve._support.errors import ConvergenceError, Remedy
+from dsolve._support.progress import pulse
 
 # An iteration is still converging if this many steps cut its residual to this share.
 _WINDOW, _LEAST_GAIN = 25, 0.9
@@ -53,6 +54,8 @@ class Patience(NamedTuple):
 
     def allows(self, residuals: Sequence[float]) -> bool:
         """Whether to take another step, after steps that left these residuals."""
+        if residuals:
+            pulse(f"  step {len(residuals)}, residual {residuals[-1]:.1e}")
         if self.most is not None or len(residuals) < self.usual:
             return len(residuals) < (self.most or self.usual)
         window = min(_WINDOW, self.usual // 2)

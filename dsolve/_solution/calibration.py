@@ -26,7 +26,7 @@ def calibrate(
     discretizer: str | ShockProcess = "auto",
     *,
     start: Solution | None = None,
-    progress: bool = False,
+    progress: bool | None = None,
     **options: Any,
 ) -> Solution:
     """Find the parameters at which the solution hits some targets.
@@ -52,8 +52,8 @@ def calibrate(
         A function in place of the mapping returns the numbers that must be zero.
     discretizer, start, **options
         As in `solve`.
-    progress : bool
-        Report the trials of a long search on standard error.
+    progress : bool, optional
+        Report the trials of a long search on standard error. The default is that of `solve`.
 
     Returns
     -------

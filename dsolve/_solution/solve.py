@@ -6,6 +6,7 @@ from typing import Any
 from dsolve._solution.markets import solve_in_equilibrium
 from dsolve._solution.solution import Solution, economy_of
 from dsolve._support.errors import InputError
+from dsolve._support.progress import showing_progress
 from dsolve.models import Model
 from dsolve.shocks import ShockProcess
 
@@ -19,6 +20,7 @@ def solve(
     domain: Sequence[float] | Mapping[str, Sequence[float]] | None = None,
     start: Solution | None = None,
     workers: int | None = None,
+    progress: bool | None = None,
     **options: Any,
 ) -> Solution:
     """Solve a model.
@@ -48,6 +50,9 @@ def solve(
         The search for equilibrium prices begins at its prices.
     workers : int, optional
         Threads, by default one a core. The result does not depend on it.
+    progress : bool, optional
+        Report the solver's steps on standard error. By default they are shown in a terminal or a
+        notebook, once the work has taken two seconds.
     **options
         For the method. All are optional.
 
@@ -83,4 +88,6 @@ def solve(
         raise InputError("start must be an earlier Solution.")
     earlier = None if start is None else economy_of(start)
     options["workers"] = workers
-    return Solution(solve_in_equilibrium(model, discretizer, n, method, domain, earlier, options))
+    with showing_progress(progress):
+        economy = solve_in_equilibrium(model, discretizer, n, method, domain, earlier, options)
+    return Solution(economy)

@@ -54,7 +54,7 @@ def monte_carlo(
     client: Any = None,
     block_size: int | None = None,
     out: PathLike | None = None,
-    progress: bool = False,
+    progress: bool | None = None,
 ) -> Study:
     """Estimate by GMM on many samples from a solved model, each from its stationary distribution.
 
@@ -84,8 +84,8 @@ def monte_carlo(
         Replications in each unit of work and each stored file.
     out : path, optional
         A folder for finished blocks. A rerun resumes, and more replications extend the study.
-    progress : bool
-        Report the count of finished replications on standard error.
+    progress : bool, optional
+        Report the finished replications on standard error. The default is that of `solve`.
 
     Returns
     -------
