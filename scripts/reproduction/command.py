@@ -8,14 +8,14 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from reproduction import files, ft_chains, ft_growth, ft_lucas, gl11, gl14, gl14_figures, t90
+from reproduction import a94, files, ft_chains, ft_growth, ft_lucas, gl11, gl14, gl14_figures, t90
 from reproduction.methods import expecting_poor_chains
 from reproduction.printout import job_text, summary_text, wrapped
 from reproduction.verdicts import UNEXPLAINED, Job, judge
 
 JOBS = {
     job.name: job
-    for module in (gl14, gl14_figures, gl11, ft_chains, ft_growth, ft_lucas, t90)
+    for module in (gl14, gl14_figures, gl11, ft_chains, ft_growth, ft_lucas, t90, a94)
     for job in module.JOBS
 }
 QUICK_NOTICE = (

@@ -58,6 +58,10 @@ def with_members(**members):
         (0.4, 3, "tauchen", 7, 1.5142),
         (0.4, 5, "tauchen", 7, -0.0864),
         (0.2, 3, "tauchen", 27, 3.5745),
+        (0.4, 3, "tauchen", 27, 2.0922),
+        (0.4, 5, "tauchen", 27, 0.6647),
+        (0.2, 3, "rouwenhorst", 27, 3.5776),
+        (0.4, 3, "rouwenhorst", 27, 2.1004),
         (0.4, 5, "rouwenhorst", 27, 0.6504),
     ],
 )
