@@ -25,6 +25,7 @@ GROUPS = [
     "growth",
     "households",
     "hours",
+    "life_cycle",
     "kernels",
     "chains",
     "study",

@@ -123,6 +123,15 @@ class Population(Operator):
     def ahead(self, values: Array, k: Array, k_next: Array, where: Array) -> Array:
         raise NotImplementedError  # The solver gives the value, which is all that would ask.
 
+    @property
+    def share_leaving(self) -> float:
+        """At an end that the solver chose. An end that the user gave has had its warning."""
+        rule = self.rule
+        k, (low, high) = self.k_next[:, rule.problem.continuous], rule.box.solved
+        is_open = ~rule.problem.final_ends(rule.box)
+        is_cut = ((k <= low) & is_open[0] | (k >= high) & is_open[1]).any(axis=1)
+        return float(self.stationary[0] @ is_cut)
+
     def held_states(self) -> tuple[Paths, Array]:
         """True probabilities, with the exact total for each age and option."""
         mass, count = self.stationary[0], len(self.rule.problem.leads_to)

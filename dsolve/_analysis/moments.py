@@ -128,7 +128,7 @@ def headline(long_run: LongRun) -> str:
     for name in ("y", "Y"):
         if name in long_run.names and name not in equations.shocks:
             return name
-    return next(iter(equations.states), equations.rule_name)
+    return next(iter(equations.model.state_names), equations.rule_name)
 
 
 def with_errors(

@@ -74,6 +74,9 @@ class OptionDynamics(Dynamics):
     def expected_paths(self, k: Any, impulse: Impulse, periods: int) -> tuple[Array, Array | None]:
         return simulated_paths(self.rule, k, impulse, periods)
 
+    def warn_if_confined(self) -> None:
+        self._population.warn_if_confined()
+
     def value(self, k: Array, where: Array) -> Array:
         return self.rule.value(k, where)
 
@@ -108,10 +111,10 @@ class OptionDynamics(Dynamics):
         )
         visited = axes_through(k, np.ones(len(k)), count // 2)
         axes = []
-        for ends, points, column in zip(rule.box.shown.T, visited, columns, strict=True):
+        for state, (points, column) in enumerate(zip(visited, columns, strict=True)):
+            ends, (low, high) = rule.box.solved[:, state], rule.box.shown[:, state]
+            even = [np.linspace(low, high, count // 2), np.linspace(ends[0], ends[1], count // 8)]
             births = np.clip(rule.problem.birth.values[column][: count // 2], *ends)
-            axis = np.unique(
-                np.concatenate([np.linspace(ends[0], ends[1], count // 2), points, births])
-            )
+            axis = np.unique(np.concatenate([*even, points, births]))
             axes.append(axis[np.diff(axis, prepend=-np.inf) > 1e-9 * np.ptp(ends)])
         return axes

@@ -112,7 +112,9 @@ class Yardstick:
     @property
     def held_state(self) -> Array:
         """The steady state, unless it sits on a bound where every rule would look alike."""
-        return self.rule.columns(self.rule.anchor) if self.unit is None else self.weights @ self.k
+        if self.unit is None:
+            return self.rule.columns(self.rule.typical)
+        return self.rule.nearest_states((self.weights @ self.k)[None])[0]
 
     def wording(self, benchmark_euler: float) -> dict[str, Any]:
         """What the table and the figure need to explain themselves."""

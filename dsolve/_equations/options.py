@@ -7,7 +7,7 @@ age as plain values, so each trace is an ordinary reward in the continuous choic
 import itertools
 import math
 from collections.abc import Callable, Mapping
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from numbers import Integral, Real
 from typing import Any, NamedTuple, NoReturn
 
@@ -102,10 +102,16 @@ class OptionEquations:
         if len({frozenset(one.nodes) for row in self.outcomes for one in row}) > 1:
             self._refuse("outcomes must return the same variables at every age and option")
 
-    @property
+    @cached_property
     def rule_name(self) -> str:
-        """The first variable that a solver determines."""
-        return [*self.choices, *self.discrete, STOP][0]
+        """The first variable that a solver determines, and that no law of motion gives."""
+        traces = [one for menu in self.menus for one in menu]
+        free = [
+            name
+            for column, name in enumerate(self.choices)
+            if any(len({*one.program.ends[column]}) > 1 for one in traces)
+        ]
+        return [*free, *self.discrete, *[STOP] * self.can_stop, *self.choices, AGE][0]
 
     @property
     def is_mortal(self) -> bool:

@@ -17,10 +17,11 @@ from dsolve._support.errors import ModelError, Remedy, warn
 
 _SIGNS = np.array([[-1.0], [1.0]])
 _MOST_ROUNDS = 9
-_FIRST_REACH = 30.0  # In units of the state.
+_FIRST_REACH = {False: 30.0, True: 100.0}  # In units of the state, by whether room is cheap.
 # By the number of states: how much farther the box reaches than what is shown, and how it grows.
 _MARGIN, _GROWTH = {1: 8.0, 2: 1.6}, {1: 6.0, 2: 2.5}
 _NEAR = 0.8  # A path past this share of the way to an end may feel that end.
+_PADDING = {True: 0.6, False: 0.25}  # Around what paths visit, by whether there is one state.
 _PATHS, _PERIODS = 16, 300
 
 
@@ -39,8 +40,12 @@ class BoxSearch:
         self.center = np.where(self.is_hard[0], np.clip(center, *self.asked), center)
         births = [problem.birth.values[column][[0, -1]] for column in problem.continuous]
         self.births, unit = np.reshape(births, (-1, 2)).T, problem.unit
-        reach = np.maximum(_FIRST_REACH * unit, 2 * np.abs(self.center)) / max(len(names), 1) ** 2
-        self.box = self._around(self.center + _SIGNS * reach, unit, 1.0 + 7 * self.is_generous)
+        reach = (
+            np.maximum(_FIRST_REACH[self.is_generous] * unit, 2 * np.abs(self.center))
+            / max(len(names), 1) ** 2
+        )
+        margin = _MARGIN[1] if self.is_generous else 1.0
+        self.box = self._around(self.center + _SIGNS * reach, unit, margin)
 
     def begin_at(self, box: Box) -> None:
         """Take the range of a solution at nearby parameters."""
@@ -55,7 +60,9 @@ class BoxSearch:
             if not self.is_open:
                 break
             reach, farthest = self._reach(own), self._reach(own, others)
-            room = np.where(self._is_final(box), np.inf, _SIGNS * (box.solved - self.center))
+            room = np.where(
+                self.problem.final_ends(box), np.inf, _SIGNS * (box.solved - self.center)
+            )
             is_short = _SIGNS * (farthest - self.center) > _NEAR * room
             if is_short.any():
                 wider = self.center + (box.solved - self.center) * _GROWTH[len(box.unit)]
@@ -63,7 +70,9 @@ class BoxSearch:
                 self.box = box._replace(solved=solved)
                 continue
             width = np.ptp(reach, axis=0)
-            padded = reach + _SIGNS * 0.25 * np.where(width > 0, width, box.unit)
+            padded = reach + _SIGNS * _PADDING[len(box.unit) < 2] * np.where(
+                width > 0, width, box.unit
+            )
             if may_shrink:
                 unit = np.where(width > 0, np.minimum(box.unit, width), box.unit)
                 self.box = self._around(padded, unit)
@@ -71,7 +80,8 @@ class BoxSearch:
                     continue  # So wide a box said little of so narrow a range.
             else:
                 shown = _hull(box.shown, np.where(self.is_asked, reach, padded))
-                rule.box = self.box = box._replace(shown=np.clip(shown, *box.solved))
+                trusted = np.where(room < np.inf, self.center + _SIGNS * _NEAR * room, box.solved)
+                rule.box = self.box = box._replace(shown=np.clip(shown, *trusted))
             break
         else:
             side, state = np.argwhere(is_short)[0] if is_short.any() else (1, 0)
@@ -120,11 +130,6 @@ class BoxSearch:
         tight = np.clip(allowed, *ends)
         return np.where(self.is_hard, self.asked, np.where(tight[0] < tight[1], tight, ends))
 
-    def _is_final(self, box: Box) -> Array:
-        """Whether the user or the model's bounds keep choices from passing each end."""
-        slack = 1e-12 * np.ptp(box.solved, axis=0)
-        return box.is_hard | (_SIGNS * (self.problem.limits(box.solved) - box.solved) <= slack)
-
     def _visited(self, rule: OptionRule, from_corners: bool) -> tuple[Paths, Paths]:
         """The feasible periods of paths from birth, and of those from the corners."""
         problem, stream, ages = self.problem, generator(0), rule.ages
@@ -137,7 +142,7 @@ class BoxSearch:
         if from_corners and self.is_open:
             starts = np.vstack([starts, np.tile(problem.start, (4 * len(corners), 1))])
             starts[count:, problem.continuous] = corners.repeat(4, axis=0)
-        periods = ages or (_PERIODS if problem.continuous else 1)
+        periods = ages or (_PERIODS * (1 if from_corners else 4) if problem.continuous else 1)
         uniforms = stream.random((len(starts), periods, rule.timeline.draws("process")))
         paths = rule.follow(rule.with_age(starts, 0), rule.timeline.paths(uniforms, "process"))
         parts = (Paths(*(t[part] for t in paths)).flattened() for part in np.s_[:count, count:])
@@ -149,7 +154,7 @@ class BoxSearch:
     def _require_last_limit(self, rule: OptionRule, *visited: Paths) -> None:
         for paths in visited:
             last = paths.k_next[paths.k[:, -1] == len(rule.stages) - 1][:, self.problem.continuous]
-            is_loose = (last[:, None] == rule.box.solved) & ~self._is_final(rule.box)
+            is_loose = (last[:, None] == rule.box.solved) & ~self.problem.final_ends(rule.box)
             if (is_loose.all(axis=0) & ~rule.menus.is_pinned).any() and len(last):
                 name = self.problem.equations.continuous[is_loose.any(axis=(0, 1)).argmax()]
                 raise ModelError(

@@ -190,7 +190,7 @@ def _open_bounds(search: Search, room: Room) -> bool:
     for i in range(x.shape[1]):
         low = max(room.work[search.objective.ends[i, 0]], search.domain[i, 0])
         high = min(room.work[search.objective.ends[i, 1]], search.domain[i, 1])
-        has_room &= low <= high + _ROUNDING * search.units[i]
+        has_room &= low <= high + _ROUNDING * max(search.units[i], abs(high))
         high = max(low, high)
         x[LOW, i] = min(max(low, search.box[i, 0]), high)
         x[HIGH, i] = max(min(high, search.box[i, 1]), low)
@@ -220,8 +220,12 @@ def _scan_knots(search: Search, room: Room, table: Array, row: int) -> None:
     """Note the highest hills along a lone choice. At a knot the future needs no interpolation."""
     objective, work, x, knots = search.objective, room.work, room.vectors, search.knots[0]
     _open_bounds(search, room)
-    first, last = np.searchsorted(knots, x[LOW, 0]), np.searchsorted(knots, x[HIGH, 0])
-    stride = 1 + (last - first) // _MOST_KNOTS
+    slack = _ROUNDING * max(search.units[0], abs(knots[0]), abs(knots[-1])) * search.on_grid
+    first, last = (
+        np.searchsorted(knots, x[LOW, 0] - slack),
+        np.searchsorted(knots, x[HIGH, 0] + slack),
+    )
+    stride = 1 if search.on_grid else 1 + (last - first) // _MOST_KNOTS
     before, here, place = -math.inf, -math.inf, 0.0
     for knot in range(first - stride, last + 2 * stride, stride):
         after = -math.inf
@@ -229,7 +233,7 @@ def _scan_knots(search: Search, room: Room, table: Array, row: int) -> None:
             x[_TRIAL, 0] = work[objective.first_choice] = knots[knot]
             after = call(objective.address, objective.stages[1], work, 0.0)
             after += work[objective.reward] + objective.beta * table[row, knot, 0, 0, 0]
-        elif knot < last + stride:
+        elif knot < last + stride and not search.on_grid:
             x[_TRIAL, 0] = x[LOW if knot < first else HIGH, 0]
             after = worth_at(search, room, table, row, _TRIAL, 1)
         after = after if abs(after) < math.inf else -math.inf
@@ -253,18 +257,21 @@ def climb_all(search: Search, room: Room, table: Array, row: int) -> float:
     """From the guess in X, from the best hills of the scan, and along each kink or jump."""
     x, states, breaks = room.vectors, search.objective.states, search.objective.breaks
     best, scanned = -math.inf, len(search.scan) * search.starts
-    is_lone = x.shape[1] == states == 1 and len(search.scan) > 1 and not search.on_grid
+    is_lone = x.shape[1] == states == 1 and len(search.scan) > 1
     if not search.on_grid:
         best = _kept_if_best(room, _climb(search, room, table, row, np.bool_(False)), best)
         if search.is_concave and best > -math.inf:
             return best
-    for pattern in range(1 << len(breaks)):
+    for pattern in range(1 if is_lone and search.on_grid else 1 << len(breaks)):
         for peak in range(_PEAKS):
             room.peaks[peak] = -math.inf
         before, hill, first_turn = -math.inf, -1, 0
         if is_lone and pattern == 0:
             _scan_knots(search, room, table, row)
             first_turn = scanned
+            for peak in range(_PEAKS * search.on_grid):
+                x[X, 0] = x[_FIRST_PEAK + peak, 0]
+                best = _kept_if_best(room, room.peaks[peak], best)
         for turn in range(first_turn, scanned + (0 if search.on_grid else _PEAKS)):
             peak, point = turn - scanned, turn // search.starts
             _open_bounds(search, room)
@@ -280,7 +287,9 @@ def climb_all(search: Search, room: Room, table: Array, row: int) -> float:
             for i in range(states if peak < 0 else 0):
                 inside = min(max(search.scan[point, i], x[LOW, i]), x[HIGH, i])
                 if search.on_grid:
-                    is_allowed &= abs(inside - search.scan[point, i]) <= _ROUNDING * search.units[i]
+                    is_allowed &= abs(inside - search.scan[point, i]) <= _ROUNDING * max(
+                        search.units[i], abs(inside)
+                    )
                     inside = search.scan[point, i]
                 x[LOW, i] = x[HIGH, i] = inside
             if not is_allowed:

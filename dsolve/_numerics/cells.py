@@ -146,14 +146,16 @@ def tame(knots: Array, table: Array) -> None:
 
 
 @kernel
-def is_concave_along(knots: Array, table: Array) -> bool:
+def is_concave_along(knots: Array, table: Array, unit: float) -> bool:
     """Whether each row of `table` (rows, knots, kinds) is concave where it is feasible."""
     for f in table:
         before, pieces = math.inf, 0
         for i in range(len(knots) - 1):
             pieces += f[i, 0] > -math.inf and (i == 0 or f[i - 1, 0] == -math.inf)
             secant = (f[i + 1, 0] - f[i, 0]) / (knots[i + 1] - knots[i])
-            if abs(secant) < math.inf:
+            # The shortest cells lie beside infeasible states, where nothing is accurate.
+            is_long = knots[i + 1] - knots[i] > 30 * _SHORTEST * (abs(knots[i]) + unit)
+            if is_long and abs(secant) < math.inf:
                 noise = _NOISE * abs(f[i, 0]) / (knots[i + 1] - knots[i]) + 1e-4 * abs(secant)
                 if secant - noise > before:
                     return False

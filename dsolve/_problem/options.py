@@ -136,10 +136,15 @@ class OptionProblem:
         given = [np.hstack([k, np.tile([*one, *z], (len(k), 1))]) for one, z in nodes]
         x = np.zeros((len(k) * len(nodes), len(self.equations.choices)))
         found = best_option.probe(self._stack(None).only(self._goes_on), np.vstack(given), x)
-        low, high = (
-            found.ends[:, :, : ends.shape[1]].reshape(-1, ends.shape[1], 2).transpose(2, 0, 1)
+        ends = found.ends[:, :, : ends.shape[1]]
+        return np.array(
+            [np.fmin.reduce(ends[..., 0], (0, 1)), np.fmax.reduce(ends[..., 1], (0, 1))]
         )
-        return np.array([np.fmin.reduce(low), np.fmax.reduce(high)])
+
+    def final_ends(self, box: Box) -> Array:
+        """Whether the user or the model's bounds keep choices from passing each end."""
+        beyond = (self.limits(box.solved) - box.solved) * [[-1], [1]]
+        return box.is_hard | (beyond <= 1e-12 * np.ptp(box.solved, axis=0))
 
     def menus(self, box: Box) -> Menus:
         """Each option is searched globally unless it is concave all over the box."""

@@ -44,6 +44,11 @@ class Rule(ABC):
         """A state near the middle of the economy."""
 
     @property
+    def typical(self) -> Any:
+        """The state at which to draw the rule. Over a life it is not where paths begin."""
+        return self.anchor
+
+    @property
     @abstractmethod
     def ranges(self) -> dict[str, tuple[float, float]]:
         """The lowest and the highest value of each state at which the rule was solved."""

@@ -12,9 +12,10 @@ from dsolve._problem.options import Box, Menus, OptionProblem
 from dsolve._rules.base import Paths, Rule, batches
 from dsolve._rules.convergence import Convergence
 from dsolve._rules.stages import Stage
-from dsolve._support.arrays import Array
+from dsolve._support.arrays import Array, generator
 from dsolve._support.errors import InputError, ModelError
 
+_PATHS, _PERIODS = 15, 200
 GONE = -1  # The option of one who has died or stopped.
 
 
@@ -38,7 +39,25 @@ class OptionRule(Rule):
 
     @property
     def anchor(self) -> Array:
-        return self.with_age(self.problem.start[None], 0)[0]
+        return (
+            self.with_age(self.problem.start[None], 0)[0]
+            if self.equations.is_mortal
+            else self.typical
+        )
+
+    @cached_property
+    def typical(self) -> Array:
+        """The median of each state along some paths."""
+        uniforms = generator(0).random(
+            (_PATHS, self.ages or _PERIODS, self.timeline.draws("process"))
+        )
+        start = self.with_age(np.tile(self.problem.start, (_PATHS, 1)), 0)
+        start[:, self.problem.continuous] = np.clip(
+            start[:, self.problem.continuous], *self.box.solved
+        )
+        k, x, _ = self.follow(start, self.timeline.paths(uniforms, "process")).flattened()
+        k = k[x[:, -1] >= 0]
+        return np.quantile(k, 0.5, axis=0, method="lower") if k.size else start[0]
 
     @cached_property
     def _ends(self) -> Array:

@@ -61,7 +61,8 @@ class Stage:
 
     def _is_concave(self) -> bool:
         if not all(
-            is_concave_along(grid, lines_of(self.table, i)) for i, grid in enumerate(self.grids)
+            is_concave_along(grid, lines_of(self.table, i), self.box.unit[i])
+            for i, grid in enumerate(self.grids)
         ):
             return False
         if self.table.shape[3:] != (2, 2):

@@ -1,6 +1,7 @@
 """The figure of a decision rule."""
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dsolve._analysis.rule_curves import (
@@ -20,6 +21,7 @@ from dsolve._solution.economy import Economy, usual_range
 from dsolve._support.arrays import Array, truth_value
 from dsolve._support.errors import InputError, ModelError, require_known
 from dsolve._support.files import PathLike
+from dsolve.models import LifeCycleModel
 from dsolve.models._internal import file_view
 from dsolve.shocks import plot_style
 
@@ -34,8 +36,9 @@ def plot_rule(
     """One variable against the state, at three levels of one shock, and against each shock."""
     rule, model = economy.rule, economy.rule.equations.model
     states, shocks = model.state_names[:_MOST_PANELS], model.shock_names[:_MOST_PANELS]
-    variable, anchor = variable or rule.equations.rule_name, rule.columns(rule.anchor)
-    if not states and not shocks:
+    variable, anchor = variable or rule.equations.rule_name, rule.columns(rule.typical)
+    has_ages = isinstance(model, LifeCycleModel)
+    if not (states or shocks or has_ages):
         raise ModelError("The model has no state and no shock, so there is nothing to draw.")
     levels = levels_of_first_shock(rule)
     require_known("variable", [variable], variables_at(rule, anchor, levels))
@@ -44,7 +47,7 @@ def plot_rule(
     def heights(curve: dict[str, Array]) -> Array:
         return curve[variable] if before is None else curve[variable] - curve[before]
 
-    figure, axes = new_figure(1, len(states) + len(shocks))
+    figure, axes = new_figure(1, len(states) + len(shocks) + has_ages)
     style = {**plot_style(rule.process.label), "marker": ""}
     for index, (panel, state) in enumerate(zip(axes[0], states, strict=False)):
         k = np.linspace(*usual_range(economy, index), 200)
@@ -57,10 +60,13 @@ def plot_rule(
         if len(levels) > 1 and not index:
             panel.legend(ncols=len(levels), frameon=False, fontsize=8, columnspacing=1, **_ABOVE)
     look = {"linestyle": "", "marker": "o"} if rule.true_chain else {"linestyle": "-"}
-    for index, (panel, shock) in enumerate(zip(axes[0, len(states) :], shocks, strict=True)):
+    for index, (panel, shock) in enumerate(zip(axes[0, len(states) :], shocks, strict=False)):
         curve = variables_at(rule, anchor, along_shock(rule, index))
         panel.plot(curve[shock], heights(curve), **{**style, **look})
         panel.set_xlabel(literal(", ".join(filter(None, [shock, held_at(rule, anchor)]))))
+    if has_ages:
+        visited, mass = economy.dynamics.distribution
+        _draw_by_age(axes[0, -1], visited.k[:, -1], heights(rule.variables(*visited)), mass, style)
     for panel in axes[0]:
         panel.set_ylabel(literal(variable if before is None else f"{variable} - {before}"))
         if before is not None:
@@ -69,6 +75,23 @@ def plot_rule(
     title = f"{type(model).__name__}: {economy.label}"
     figure.suptitle(literal(title), fontsize=11)
     return finished(figure, path)
+
+
+def _draw_by_age(panel: Axes, ages: Array, values: Array, mass: Array, style: dict) -> None:
+    """The mean, and the band that holds the middle 80% of each age."""
+    order = np.lexsort([values, ages])
+    rows = []
+    for part in np.split(order, np.flatnonzero(np.diff(ages[order])) + 1):
+        shares = mass[part] / mass[part].sum()
+        band = values[part][np.searchsorted(shares.cumsum(), [0.1, 0.9])]
+        rows.append((ages[part[0]], shares @ values[part], *band))
+    age, mean, low, high = np.transpose(rows)
+    panel.fill_between(
+        age, low, high, color=style["color"], alpha=0.2, linewidth=0, label="middle 80%"
+    )
+    panel.plot(age, mean, **{**style, "linestyle": "-"}, label="mean")
+    panel.legend(ncols=2, frameon=False, fontsize=8, **_ABOVE)
+    panel.set_xlabel("age")
 
 
 def _state_of(variable: str, rule: Rule) -> str:

@@ -228,7 +228,7 @@ class Solution:
             a state of the chain or an age.
         """
         equations = self._rule.equations
-        variable = variable or next(iter(equations.states), equations.rule_name)
+        variable = variable or next(iter(self.model.state_names), equations.rule_name)
         with using_workers(None):
             return distribution_of(self._dynamics, variable, given)
 
