@@ -3,7 +3,7 @@
 Mileage x is in steps of 5,000 miles. The shock d is this month's steps, and e is a taste for
 replacing, which is normal here and logistic in the paper.
 
-dsolve solve docs/examples/rust_bus.py
+dsolve solve docs/examples/rust_bus.py --discretizer gauss-hermite
 """
 
 from dataclasses import dataclass

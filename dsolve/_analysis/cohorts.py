@@ -84,17 +84,24 @@ def lottery(axes: list[Array], points: Array) -> tuple[Array, Array]:
 
 
 def axes_through(points: Array, mass: Array, count: int) -> list[Array]:
-    """The very values of each column if they are few. Otherwise a grid that follows their mass."""
+    """The very values of each column if they are few, and otherwise a choice of them."""
     axes = []
     for column in points.T:
         values, places = np.unique(column, return_inverse=True)
         if len(values) > count:
-            weights = np.bincount(places, np.abs(mass))
-            shares = weights.cumsum() / weights.sum() + (values - values[0]) / np.ptp(values)
-            picks = np.searchsorted(shares, np.linspace(shares[0], shares[-1], count)[1:-1])
-            values = values[np.unique([0, *picks, len(values) - 1])]
+            below = np.bincount(places, np.abs(mass)).cumsum()
+            rough = _evenly(below / below[-1] + (values - values[0]) / np.ptp(values), 2 * count)
+            # A lottery adds the square of its cell to the variance, and this spacing adds least.
+            shares = np.cbrt(np.diff(below[rough]) * np.diff(values[rough]) ** 2).cumsum()
+            values = values[_evenly(np.interp(values, values[rough], np.append(0, shares)), count)]
         axes.append(values)
     return axes
+
+
+def _evenly(rising: Array, count: int) -> Array:
+    """The places at which a rising list passes even steps, and its two ends."""
+    places = np.searchsorted(rising, np.linspace(rising[0], rising[-1], count)[1:-1])
+    return np.unique(np.concatenate([[0], places, [len(rising) - 1]]))
 
 
 def newborn(rule: OptionRule, axes: list[Array]) -> Array:

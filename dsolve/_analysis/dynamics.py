@@ -75,6 +75,10 @@ class Dynamics(ABC):
         require_known("variable", names, self.long_run.names)
         return self.long_run.means(names)
 
+    def scattered_states(self) -> tuple[Paths, Array]:
+        """States and their probabilities, on which to measure the gap between two rules."""
+        return self.distribution
+
     def stationary_start(self) -> dict[str, Any]:
         """Options with which `simulator` needs little or no burn-in, if there are any."""
         return {}

@@ -38,6 +38,15 @@ def impulse(rule: Rule, shock: str, size: float, start: Array | None) -> Impulse
     impact = LawView(rule.equations.law).impact()
     point = rule.process.center if start is None else points_of(rule.process, start)[0]
     moved = point + size * impact[:, _column_of(rule, shock, impact)]
+    for states, columns in LawView(rule.equations.law).chain_blocks():
+        if (
+            moved[columns] != np.clip(moved[columns], states.min(axis=0), states.max(axis=0))
+        ).any():
+            warn(
+                f"The impulse takes {shock} past the last state of its chain, so later periods "
+                "respond as if it had stopped there.",
+                "Use a smaller size.",
+            )
     return Impulse(np.array([point, moved]), np.eye(2))
 
 

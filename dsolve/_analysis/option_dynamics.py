@@ -20,9 +20,9 @@ from dsolve.shocks._internal import LawView
 
 # States in one period's distribution, by whether each decision needs a global search.
 _STATES = {False: 8000, True: 2500}
-_FEWEST_POINTS, _MOST_POINTS = {1: 150, 2: 30}, {1: 1500, 2: 70}
+_FEWEST_POINTS, _MOST_POINTS = {1: 300, 2: 30}, {1: 1500, 2: 70}
 _LONGER = 8  # A long run has one period to solve, and so affords this many times the states.
-_PATHS, _PERIODS = 20, 400
+_PATHS, _PERIODS, _SCATTERED = 20, 400, 50_000
 
 
 class _Lives(Simulator):
@@ -73,6 +73,13 @@ class OptionDynamics(Dynamics):
 
     def expected_paths(self, k: Any, impulse: Impulse, periods: int) -> tuple[Array, Array | None]:
         return simulated_paths(self.rule, k, impulse, periods)
+
+    def scattered_states(self) -> tuple[Paths, Array]:
+        """A threshold lies between the benchmark's nodes, where only paths go."""
+        if not (self.rule.timeline.is_exact_between_nodes and len(self.rule.problem.leads_to) > 1):
+            return self.distribution
+        states = self.simulator.visited("process", _SCATTERED, 0)
+        return states, np.full(len(states.k), 1 / len(states.k))
 
     def warn_if_confined(self) -> None:
         self._population.warn_if_confined()

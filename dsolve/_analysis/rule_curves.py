@@ -11,6 +11,7 @@ from dsolve._numerics.positions import on_nodes
 from dsolve._rules.base import Rule
 from dsolve._rules.one_state import OneStateRule
 from dsolve._support.arrays import Array
+from dsolve.shocks._internal import LawView
 
 STATE = "state"
 
@@ -49,6 +50,9 @@ def along_shock(rule: Rule, index: int) -> Array:
     if not rule.true_chain:
         where = np.tile(process.center, (len(_SDS), 1))
         where[:, index] += _SDS * rule.shock_sds[index]
+        for states, columns in LawView(rule.equations.law).chain_blocks():
+            distances = np.abs(where[:, None, columns] - states).sum(axis=2)
+            where[:, columns] = states[distances.argmin(axis=1)]
         return where
     gaps = (process.states - process.center) / (np.ptp(process.states, axis=0) + 1e-300)
     distance = pd.Series(np.abs(np.delete(gaps, index, axis=1)).sum(axis=1))

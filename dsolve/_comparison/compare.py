@@ -26,15 +26,22 @@ from dsolve._support.errors import (
     DsolveWarning,
     InputError,
     ModelError,
+    holding_warnings,
     require_known,
     warn,
 )
 from dsolve._support.progress import report, showing_progress
 from dsolve._support.threads import using_workers
-from dsolve.models import ChoiceModel, EquilibriumModel, Model, PricingModel
+from dsolve.models import ChoiceModel, EquilibriumModel, LifeCycleModel, Model, PricingModel
 from dsolve.models._internal import file_view, has_one_choice, price_ranges, require_model
-from dsolve.shocks import Law, MarkovChain, ShockProcess
-from dsolve.shocks._internal import DEFAULT_POINTS, discretize_unchecked, plain_difference, same_law
+from dsolve.shocks import Law, LifeCycleChain, MarkovChain, ShockProcess, discretize
+from dsolve.shocks._internal import (
+    DEFAULT_POINTS,
+    LawView,
+    discretize_unchecked,
+    plain_difference,
+    same_law,
+)
 
 _DISCRETIZERS = (
     "tauchen",
@@ -47,6 +54,7 @@ _DISCRETIZERS = (
 )
 # Prices converge slowly in the size of a chain. With one shock, MM is Rouwenhorst's chain.
 _SIZES_FOR_MARKETS, _FOR_SEVERAL_SHOCKS = [7, 15, 27], ("mm0", "mm")
+_OVER_A_LIFE = ("tauchen", "adda-cooper", "rouwenhorst", "farmer-toda", "auto")
 _REPEAT_BELOW_SECONDS = 30
 # Past this many states no chain is among the defaults, by whether a one-state kernel solves it.
 _LARGEST_CHAIN = {True: 100_000, False: 1000}
@@ -252,6 +260,8 @@ def _processes(model: Model, discretizers: Any, n: Any) -> list[tuple[ShockProce
     usual = [
         name for name in _DISCRETIZERS if not (is_small_market and name in _FOR_SEVERAL_SHOCKS)
     ]
+    if not LawView(law).is_stationary:
+        usual = list(_OVER_A_LIFE)
     is_ranged = is_small_market and not isinstance(law, MarkovChain)
     sizes = (
         _listed("n", n) if n is not None else _SIZES_FOR_MARKETS if is_ranged else [DEFAULT_POINTS]
@@ -265,7 +275,7 @@ def _processes(model: Model, discretizers: Any, n: Any) -> list[tuple[ShockProce
     ):
         discretizers, sizes = [BENCHMARK], [None]
     for entry in usual if discretizers is None else _listed("discretizers", discretizers):
-        if isinstance(entry, ShockProcess):
+        if isinstance(entry, ShockProcess | LifeCycleChain):
             built.append((_standing_for(law, entry), None, 0.0))
             continue
         for size in sizes:
@@ -273,14 +283,14 @@ def _processes(model: Model, discretizers: Any, n: Any) -> list[tuple[ShockProce
             if str(entry).startswith(BENCHMARK) and len(sizes) == 1:
                 size = None
             try:  # The table says how far off a chain is, so a warning would only repeat that.
-                discretize_unchecked(law, entry, size, {})  # Compiles, off the clock.
+                _chain(model, entry, size)  # Compiles, off the clock.
             except InputError as refusal:
                 if discretizers is not None:
                     raise
                 refusals.append(refusal)
                 continue
             began = time.perf_counter()
-            process = discretize_unchecked(law, entry, size, {})
+            process = _chain(model, entry, size)
             size = None if isinstance(law, MarkovChain) else size
             built.append((process, size, time.perf_counter() - began))
     if not built:
@@ -288,12 +298,22 @@ def _processes(model: Model, discretizers: Any, n: Any) -> list[tuple[ShockProce
     return built
 
 
-def _standing_for(law: Law, process: ShockProcess) -> ShockProcess:
+def _chain(model: Model, name: str, size: Any) -> Any:
+    law = cast(Law, model.law)
+    if LawView(law).is_stationary or not isinstance(model, LifeCycleModel):
+        return discretize_unchecked(law, name, size, {})
+    with holding_warnings():
+        return discretize(law, name, size, ages=model.ages)
+
+
+def _standing_for(law: Law, process: Any) -> Any:
     """The process as an approximation of `law`, which is the truth of every case."""
     if isinstance(law, MarkovChain) and isinstance(process, MarkovChain) and same_law(process, law):
         return law
     if isinstance(law, MarkovChain) or process.law not in (None, law):
         raise InputError(f"The chain {process.label} comes from another law than the model's.")
+    if isinstance(process, LifeCycleChain):
+        return process
     is_lawless = process.law is None and process.states.shape[1] == law.dimension
     if (
         is_lawless

@@ -55,7 +55,7 @@ class Yardstick:
         if self.variable not in long_run.names:
             raise unknown_name("variable", self.variable, long_run.names)
         self.logged = [n for n in long_run.names if n not in shocks and long_run.is_positive(n)]
-        states, mass = economy.dynamics.distribution
+        states, mass = economy.dynamics.scattered_states()
         likely = np.flatnonzero(mass > 1e-7 * mass.max())
         self.weights = mass[likely] / mass[likely].sum()
         self.k, self.where = self.rule.columns(states.k)[likely], states.where[likely]

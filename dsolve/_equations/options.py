@@ -52,8 +52,16 @@ class Traced(NamedTuple):
 class _DataRecorder(Recorder):
     """Whole numbers are data too, so that all ages and options can share one form."""
 
+    def __init__(self) -> None:
+        super().__init__()
+        self._floats: dict[Any, float] = {}
+
     def node_of(self, value: Any) -> int:
-        return super().node_of(float(value) if isinstance(value, Integral) else value)
+        if type(value) is Symbol:
+            return value.index
+        if type(value) is not float and isinstance(value, Integral):
+            value = self._floats.setdefault(value, float(value))
+        return super().node_of(value)
 
 
 class OptionEquations:

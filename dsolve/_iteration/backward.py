@@ -13,7 +13,7 @@ from dsolve._numerics.tensor_spline import two_axes
 from dsolve._problem.options import Box, Menus, OptionProblem
 from dsolve._rules.stages import Stage, sweep, tamed
 from dsolve._support.arrays import Array
-from dsolve._support.progress import report
+from dsolve._support.progress import pulse
 
 
 def solve_backward(
@@ -22,7 +22,7 @@ def solve_backward(
     """Each age's future, from the first age to the last, and its errors."""
     stages, errors, first_grids = list[Stage](), list[Errors](), grids
     for age in reversed(range(len(menus.options))):
-        report(f"age {age}")
+        pulse(f"age {age}")
         period = _Period(problem, box, menus, age, stages[-1] if stages else None)
         values = period.values_at(tensor_points(grids))
         while True:

@@ -23,7 +23,7 @@ from dsolve._rules.convergence import Convergence, Patience
 from dsolve._rules.stages import Stage, Swept, sweep
 from dsolve._support.arrays import Array
 from dsolve._support.errors import ModelError, Remedy
-from dsolve._support.progress import report
+from dsolve._support.progress import pulse
 
 _ROUGH = 1e-7  # The residual that will do while the knots are still being chosen.
 _STEADY = 1e-3  # From this residual on, a cubic's full solve does not run wild.
@@ -50,7 +50,7 @@ class PolicyIteration:
                 return stage, errors, ending
             finer, start = refined(grids, errors, fine), stage
             grids, is_last = finer or grids, finer is None
-            report(f"  {' by '.join(f'{len(grid):,}' for grid in grids)} nodes")
+            pulse(f"{' by '.join(f'{len(grid):,}' for grid in grids)} nodes")
 
     def _iterate(
         self, grids: list[Array], start: Stage | None, tolerance: float

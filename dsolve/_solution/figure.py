@@ -17,6 +17,7 @@ from dsolve._display.plotting import finished, literal, new_figure
 from dsolve._equations.bounds import NEXT
 from dsolve._numerics.positions import points_of
 from dsolve._rules.base import Rule
+from dsolve._rules.options import OptionRule
 from dsolve._solution.economy import Economy, usual_range
 from dsolve._support.arrays import Array, truth_value
 from dsolve._support.errors import InputError, ModelError, require_known
@@ -26,6 +27,7 @@ from dsolve.models._internal import file_view
 from dsolve.shocks import plot_style
 
 _MOST_PANELS = 3  # For the states, and again for the shocks.
+_FLAT = 1e-7  # A curve that moves by less than this share of its level shows only rounding.
 _DASHES = ("--", "-", ":", "-.")
 _ABOVE = {"loc": "lower center", "bbox_to_anchor": (0.5, 1)}
 
@@ -56,9 +58,12 @@ def plot_rule(
             panel.plot(
                 k, values, **{**style, "linestyle": dash}, label=literal(_label(rule, where))
             )
+        if isinstance(rule, OptionRule) and shocks and variable in rule.equations.option_values():
+            mean = _mean_over_shocks(rule, along_state(anchor, index, k), variable)
+            panel.plot(k, mean, color="0.15", linewidth=2, label="mean over shocks")
         panel.set_xlabel(literal(", ".join(filter(None, [state, held_at(rule, anchor, state)]))))
         if len(levels) > 1 and not index:
-            panel.legend(ncols=len(levels), frameon=False, fontsize=8, columnspacing=1, **_ABOVE)
+            panel.legend(ncols=4, frameon=False, fontsize=8, columnspacing=1, **_ABOVE)
     look = {"linestyle": "", "marker": "o"} if rule.true_chain else {"linestyle": "-"}
     for index, (panel, shock) in enumerate(zip(axes[0, len(states) :], shocks, strict=False)):
         curve = variables_at(rule, anchor, along_shock(rule, index))
@@ -72,9 +77,20 @@ def plot_rule(
         if before is not None:
             panel.axhline(0, color="0.4", linewidth=0.7, zorder=1)
         panel.locator_params(axis="x", nbins=6)
+        low, high = panel.get_ylim()
+        if high - low < _FLAT * abs(high):
+            panel.set_ylim(high - 0.05 * abs(high), high + 0.05 * abs(high))
     title = f"{type(model).__name__}: {economy.label}"
     figure.suptitle(literal(title), fontsize=11)
     return finished(figure, path)
+
+
+def _mean_over_shocks(rule: OptionRule, k: Array, variable: str) -> Array:
+    """Of a discrete choice, which at any one value of the shocks may say little."""
+    age = int(rule.ages_of(k)[0])
+    nodes, mass = rule.timeline.nodes(age), rule.timeline.mass(age)
+    values = variables_at(rule, np.tile(k, (len(nodes), 1)), nodes.repeat(len(k), axis=0))
+    return mass @ values[variable].reshape(len(nodes), -1)
 
 
 def _draw_by_age(panel: Axes, ages: Array, values: Array, mass: Array, style: dict) -> None:

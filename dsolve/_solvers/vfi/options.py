@@ -19,7 +19,7 @@ from dsolve._support.errors import InputError, Remedy, unknown_name, warn
 from dsolve._support.memory import require_memory
 
 # Errors sought between the ends of a cell. With its middle knot, a cubic does 8 times better.
-_ERROR_SOUGHT, _WITH_NO_RISK, _OF_A_LINE, _ROUGH_ERROR = 1e-4, 5e-9, 2e-6, 3e-3
+_ERROR_SOUGHT, _WITH_NO_RISK, _OF_A_LINE, _ROUGH_ERROR = 4e-5, 5e-9, 2e-6, 3e-3
 _ALARMING_ERROR = 5e-3
 # Decisions in one period that are affordable, by whether each needs a global search.
 _MOST_DECISIONS = {False: 60_000, True: 16_000}
@@ -93,7 +93,7 @@ class _Solver:
         errors = np.concatenate(met)
         if errors.size and errors.mean() > _ALARMING_ERROR:
             warn(
-                f"Between nodes the marginal value is off by {errors.mean():.0e} on average.",
+                f"Between nodes the value function or its slope is off by {errors.mean():.0e} on average.",
                 Remedy("Use more {nodes}, or a narrower {domain}."),
             )
         if errors.size and rule.has_euler_equation:
