@@ -12,7 +12,7 @@ from dsolve._equations.lane_tape import LaneTape, lane_tape, run_stage
 from dsolve._equations.period import Period
 from dsolve._numerics.surface import CARRIED, SHOCKS, Reader, Surface, load, new_reader, read
 from dsolve._support.arrays import Array
-from dsolve._support.kernels import inner_kernel, lean_kernel
+from dsolve._support.kernels import inner_kernel, outer_kernel, pasted_kernel
 from dsolve._support.lane_math import exp
 from dsolve._support.lanes import (
     WIDTH,
@@ -176,7 +176,7 @@ def _flip(period: Period, units: Array, room: Array, lanes: Mask, may_release: n
     return flipped
 
 
-@inner_kernel
+@pasted_kernel
 def _evaluate(setting: Setting, room: _Room, table: Array) -> Mask:
     """Run the equations at the unknowns in `work`, and say where they are defined."""
     period, work, reader = setting.period, in_lanes(room.tape.work), room.reader
@@ -194,7 +194,7 @@ def _evaluate(setting: Setting, room: _Room, table: Array) -> Mask:
     return _is_defined(period, room.tape.work)
 
 
-@inner_kernel
+@pasted_kernel
 def _newton_step(setting: Setting, room: _Room) -> Lanes:
     """From the equations that were just evaluated. It gives the step's length."""
     period, size = setting.period, len(room.matrix)
@@ -222,7 +222,7 @@ def _newton_step(setting: Setting, room: _Room) -> Lanes:
     return _back_solve(room.matrix, room.vectors, np.int64(_STEP))
 
 
-@inner_kernel
+@pasted_kernel
 def _settle(setting: Setting, room: _Room, table: Array, going: Mask) -> Mask:
     """Solve from the unknowns and the regimes in `work`. A step must shorten the next one.
 
@@ -279,7 +279,7 @@ def _begin(period: Period, room: Array, starts: Array, lanes: Mask, attempt: int
     return lanes
 
 
-@inner_kernel
+@pasted_kernel
 def _look_back(period: Period, room: _Room, point: Lanes, ahead: Array, responses: Array) -> None:
     """The terms that yesterday expected, and how they move with today's stored values."""
     work, matrix, vectors = in_lanes(room.tape.work), in_lanes(room.matrix), in_lanes(room.vectors)
@@ -300,7 +300,7 @@ def _look_back(period: Period, room: _Room, point: Lanes, ahead: Array, response
             scatter(responses, point * (means * means), term * means + mean, totals[term])
 
 
-@lean_kernel
+@outer_kernel
 def _solve_all(
     setting: Setting,
     room: _Room,

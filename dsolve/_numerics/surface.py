@@ -11,7 +11,7 @@ import numpy as np
 
 from dsolve._numerics.region import NEGATIVE, Region
 from dsolve._support.arrays import Array
-from dsolve._support.kernels import inner_kernel, lean_kernel
+from dsolve._support.kernels import inner_kernel, outer_kernel, pasted_kernel
 from dsolve._support.lane_math import log
 from dsolve._support.lanes import (
     WIDTH,
@@ -285,7 +285,7 @@ def read(surface: Surface, reader: Reader, table: Array, with_slopes: np.bool_) 
             in_lanes(reader.slopes)[variable, function] = stretch * total
 
 
-@lean_kernel
+@outer_kernel
 def _read_all(
     surface: Surface,
     reader: Reader,

@@ -38,7 +38,20 @@ def inner_kernel(function: Function) -> Function:
 
     Python needs no way in, and that is most of the compile time where arguments hold many arrays.
     """
-    return _compiled(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_without_counts())
+    return _compiled(function, no_cpython_wrapper=True, **_without_counts())
+
+
+def outer_kernel(function: Function) -> Function:
+    """A long kernel that only Python calls, and that cannot allocate."""
+    return _compiled(function, **_without_counts())
+
+
+def pasted_kernel(function: Function) -> Function:
+    """A kernel that one other calls in one place, and that is compiled only as a part of it.
+
+    numba optimizes a kernel again for every level of callers above it.
+    """
+    return _compiled(function, inline="always")
 
 
 def c_function(function: Callable[..., Any], signature: Any) -> Any:
@@ -73,7 +86,7 @@ def _compiled(function: Function, **options: Any) -> Function:
     # numba checks only the kernel's own file, so name the cache after all that is compiled in.
     contents = repr((sorted(set(_ingredients(function))), options))
     function.__qualname__ += f"_{hashlib.sha256(contents.encode()).hexdigest()[:12]}"
-    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     use_cache(dispatcher)
     return cast(Function, dispatcher)
 
