@@ -39,6 +39,7 @@ class Discrete(NamedTuple):
     future: Array  # E[relative value]
     steps: int
     residual: float
+    rewards: Array  # Of each choice and of the two beside it, as far as they are known.
 
 
 def solve_on_grid(
@@ -51,10 +52,11 @@ def solve_on_grid(
 ) -> Discrete:
     """The optimal policy. With no start, coarser grids supply one."""
     coarse = None if start else _coarse_start(problem, grid, shape)
-    iteration = _Iteration(problem, grid, shape, start or coarse)
-    has_core = coarse and iteration.is_local and _has_small_core(coarse.policy)
-    if has_core and not iteration.work_outward(tolerance, patience):
-        iteration = _Iteration(problem, grid, shape, coarse)
+    iteration = None
+    if coarse and shape.concave and shape.monotone and _has_small_core(coarse.policy):
+        iteration = _Iteration(problem, grid, shape, coarse, needs_values=False)
+    if iteration is None or not iteration.work_outward(tolerance, patience):
+        iteration = _Iteration(problem, grid, shape, start or coarse)
     result = iteration.run(tolerance, patience)
     if not result.residual < tolerance:
         other_ways = "Raise {tolerance}." if problem.process.is_finite else "Use a Markov chain."
@@ -91,7 +93,14 @@ def _has_small_core(policy: Array) -> bool:
 class _Iteration:
     """The tables of one grid, and the steps that improve them."""
 
-    def __init__(self, problem: ChoiceProblem, grid: Array, shape: Shape, start: Start | None):
+    def __init__(
+        self,
+        problem: ChoiceProblem,
+        grid: Array,
+        shape: Shape,
+        start: Start | None,
+        needs_values: bool = True,
+    ):
         self.problem, self.grid, self.shape, self.start = problem, grid, shape, start
         self.model, size = problem.equations.compiled, (len(problem.nodes), len(grid))
         self.policy, self.updated = np.zeros(size, np.int32), np.zeros(size)
@@ -99,6 +108,11 @@ class _Iteration:
         self.is_local = shape.concave and shape.monotone
         self.rewards = np.full((*size, 3 * self.is_local), np.nan)
         self.is_nearly_done = False
+        if start is not None and not needs_values:
+            places = np.searchsorted(grid, start.grid)
+            for row, choices in zip(self.policy, start.policy, strict=True):
+                row[:] = np.interp(grid, start.grid, places[choices] + 0.5)
+            return
         if start is not None:
             carry = partial(_carry_over, tuple(start), grid, self.updated, self.policy)
             run_in_parts(carry, size[0], 20 * size[1])
@@ -112,18 +126,21 @@ class _Iteration:
         """Solve the core that the state never leaves, and then each range from the one inside.
 
         The ranges come from a rough policy. Should they be off, `run` mends the result, unless
-        some state is left with no choice; then the answer is False and the tables are spoilt.
+        some state is left with no choice. After a failure, which returns False, all is spoilt.
         """
         assert self.start is not None
         ranges = nested_ranges(self.policy, margin=2 * len(self.grid) // len(self.start.grid) + 2)
         low, high = ranges.pop()
         if not ranges:
-            return True
+            return False
         try:
             core = solve_on_grid(self.problem, self.grid[low:high], self.shape, tolerance, patience)
         except (ConvergenceError, ModelError):
-            return True
+            return False
         self.policy[:, low:high], self.updated[:, low:high] = core.policy + low, core.updated
+        # At the core's ends, a choice beside the best one may lie outside it.
+        is_inside = (core.policy > 0) & (core.policy < high - low - 1)
+        np.copyto(self.rewards[:, low:high], core.rewards, where=is_inside[..., None])
         reference, future = low, np.full(self.policy.shape, -np.inf)
         for columns in reversed(ranges):
             known = self.updated[:, low:high] - self.updated[:, [reference]]
@@ -173,7 +190,7 @@ class _Iteration:
             np.copyto(self.previous, policy)
             values.follow_on_grid(policy, self.model.beta, updated, reduction)
             thorough = thorough or residual * reduction < tolerance
-        return Discrete(policy, values, updated, future, step, residual)
+        return Discrete(policy, values, updated, future, step, residual, self.rewards)
 
     def _search_all(self, future: Array) -> None:
         cost = len(self.grid) * (100 if self.shape.monotone else 10 * len(self.grid))

@@ -105,7 +105,8 @@ def search_nearby(
 
     `rewards` keeps the reward of each state's choice and of the two beside it, or NaN at first.
     `first` and `last` count the states within `columns`, and `previous` is the policy on entry.
-    With `from_below`, a state's first guess is the choice of the state below it.
+    With `from_below`, a state's first guess is the choice of the state below it. While the two
+    agree, the next lower choice cannot be best, and its reward stays NaN.
 
     A `thorough` pass tries every choice from that of the state below to that of the state above,
     and out to the ends of the grid. If none is better, the policy is the global optimum: with
@@ -128,6 +129,8 @@ def search_nearby(
             value = kept[point, 1] + beta * worth[np.uint64(here)]
             down = kept[point, 0] + beta * worth[np.uint64(max(here - 1, 0))]
             up = kept[point, 2] + beta * worth[np.uint64(min(here + 1, top))]
+            if math.isnan(kept[point, 0]) and point > 0 and previous[row, point - 1] >= here:
+                down = -math.inf
             if value >= down and value >= up and low >= here - 1 and high <= here + 1:
                 updated[row, point] = value
                 continue
@@ -142,8 +145,9 @@ def search_nearby(
                 if middle == -math.inf:
                     here = _search(model, work, grid, worth, 0, top)[0]
                     middle = _reward(model, work, grid, here)
+                lower, upper = math.nan, _reward(model, work, grid, here + 1)
+            if math.isnan(lower) and not (is_fresh and here == choice[point - 1]):
                 lower = _reward(model, work, grid, here - 1)
-                upper = _reward(model, work, grid, here + 1)
             while here >= 0:  # Climb.
                 value = middle + beta * worth[here]
                 if here < top and upper + beta * worth[here + 1] > value:

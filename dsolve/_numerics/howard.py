@@ -14,6 +14,7 @@ import numpy as np
 from dsolve._numerics.grid_search import at_choices
 from dsolve._numerics.krylov import solve_linear
 from dsolve._numerics.transport import Moves, lottery_inverse
+from dsolve._numerics.two_grids import two_grid_change
 from dsolve._support.arrays import Array
 from dsolve._support.errors import ConvergenceError
 from dsolve._support.kernels import kernel, lean_kernel
@@ -30,6 +31,7 @@ _ROUNDING = 5e-15
 _SHRINKING = 0.8
 _FIRST_RESTART = 14
 _COLUMNS_AT_ONCE, _LARGE = 256, 200_000
+_FINE_POINTS, _FINE_STATES = 400, 30_000  # Below these, a coarse grid costs more than it saves.
 
 
 class Values:
@@ -47,6 +49,7 @@ class Values:
         self._in_logs = concave and not process.is_finite
         self._gap, self._scale = np.empty(start.shape), np.empty(start.shape)
         self._is_slow = False  # Whether plain GMRES has stalled.
+        self._suits_two_grids = True
         self._by_row = np.empty(len(start))
         self._expect_change: Callable[[Array], Array] = self._expect
 
@@ -84,20 +87,40 @@ class Values:
         Only the innermost of its ranges needs a linear solve, and one step then gives each range
         from the one inside it.
         """
-        ranges = [(0, policy.shape[1])] if self._in_logs else nested_ranges(policy)
-        if len(ranges) == 1:
+        if self._in_logs:
             self.follow(partial(at_choices, policy, beta), updated, reduction)
+            return
+        ranges = nested_ranges(policy)
+        if len(ranges) == 1:
+            self.relative += self._change_on_grid(
+                policy, beta, self._gap, self._scale, self.end, reduction
+            )
             return
         low, high = ranges.pop()
         gap, scale = self._gap[:, low:high], self._scale[:, low:high].copy()
-        gather = partial(at_choices, policy[:, low:high] - np.int32(low), beta)
-        change = self._change(gather, gap - gap[:, :1] * scale[:, :1] / scale, scale, 0, reduction)
+        gap, inner = gap - gap[:, :1] * scale[:, :1] / scale, policy[:, low:high] - np.int32(low)
+        change = self._change_on_grid(inner, beta, gap, scale, 0, reduction)
         for outer_low, outer_high in reversed(ranges):
             future, change = self._expect(change), np.empty((len(gap), outer_high - outer_low))
             tables = (self._gap, self._scale, policy, future, change)
             _on_rows(partial(_step_outward, tables, beta, low, outer_low), change, 2.0)
             low = outer_low
         _on_rows(partial(_add_relative, self.relative, change, self.end), change, 1.0)
+
+    def _change_on_grid(
+        self, policy: Array, beta: float, gap: Array, scale: Array, end: int, reduction: float
+    ) -> Array:
+        """With two grids for as long as they gain quickly, and then by GMRES."""
+        gather = partial(at_choices, policy, beta)
+        if not self._suits_two_grids or gap.shape[1] < _FINE_POINTS or gap.size < _FINE_STATES:
+            return self._change(gather, gap, scale, end, reduction)
+        change, left, needed = two_grid_change(
+            self._expect, policy, beta, gap, scale, end, reduction
+        )
+        if left is None:
+            return change
+        self._suits_two_grids = needed > 3 * reduction  # They may try again if they gained a lot.
+        return change + self._change(gather, left, scale, end, needed)
 
     def _change(
         self,
@@ -144,16 +167,17 @@ class Values:
     def _expect(self, values: Array) -> Array:
         if values.size < _LARGE:
             return self.process.expect_table(values)
-        return self._expect_in_blocks(values, np.broadcast_to(1.0, values.shape))
+        return self._expect_in_blocks(values)
 
-    def _expect_in_blocks(self, values: Array, scale: Array) -> Array:
+    def _expect_in_blocks(self, values: Array, scale: Array | None = None) -> Array:
         """E[values * scale], with each block's product still in cache when it is used."""
         expected = np.empty(values.shape)
 
         def columns(first: int, last: int) -> None:
             for block in range(first, last):
                 part = slice(block * _COLUMNS_AT_ONCE, (block + 1) * _COLUMNS_AT_ONCE)
-                expected[:, part] = self.process.expect_table(values[:, part] * scale[:, part])
+                scaled = values[:, part] if scale is None else values[:, part] * scale[:, part]
+                expected[:, part] = self.process.expect_table(scaled)
 
         blocks = -(-values.shape[1] // _COLUMNS_AT_ONCE)
         run_in_parts(columns, blocks, 2.0 * _COLUMNS_AT_ONCE * len(values))

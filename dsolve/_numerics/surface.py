@@ -11,7 +11,7 @@ import numpy as np
 
 from dsolve._numerics.region import NEGATIVE, Region
 from dsolve._support.arrays import Array
-from dsolve._support.kernels import inner_kernel, outer_kernel, pasted_kernel
+from dsolve._support.kernels import inner_kernel, outer_kernel
 from dsolve._support.lane_math import log
 from dsolve._support.lanes import (
     WIDTH,

@@ -86,7 +86,9 @@ def _compiled(function: Function, **options: Any) -> Function:
     # numba checks only the kernel's own file, so name the cache after all that is compiled in.
     contents = repr((sorted(set(_ingredients(function))), options))
     function.__qualname__ += f"_{hashlib.sha256(contents.encode()).hexdigest()[:12]}"
-    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(
+        function
+    )
     use_cache(dispatcher)
     return cast(Function, dispatcher)
 
