@@ -113,7 +113,7 @@ def discretize(
         ``"tauchen-rouwenhorst"``, ``"gauss-hermite"``, or a name given to `register`.
         It may carry options, as in ``"tauchen(width=floden)"``.
     n : int or sequence of int, optional
-        Points a variable, or one count for each. Chains have 9 by default.
+        Points for each variable, as one number or a list. Chains have 9 by default.
     ages : int, optional
         The length of a life. With it the result is a `LifeCycleChain`. A `LifeCycleAR1` needs it,
         and takes ``"auto"``, ``"tauchen"``, ``"adda-cooper"``, ``"rouwenhorst"``,

@@ -180,7 +180,7 @@ def _by_name(law: Law, method: str, n: Any, ages: int | None, has_kinks: bool) -
         except NoQuadrature as error:
             variables = law.dimension - sum(chain.dimension for chain in chains)
             n = max(min(int(_STAND_IN_STATES ** (1 / variables)), _STAND_IN_POINTS), 3)
-            warn(f"{error.cause} A chain with {n} points a variable stands in for it.")
+            warn(f"{error.cause} A chain with {n} points for each variable stands in for it.")
         else:
             return benchmark_timeline(law, product, ages, spell_method(name, options), n)
     if name == BENCHMARK:

@@ -266,7 +266,7 @@ class ChainView(ProcessView):
             f"Listing the successors of {len(where):,} states",
         )
         require_memory(
-            24.0 * len(where) * transition.outcomes, what, "Use fewer points a variable."
+            24.0 * len(where) * transition.outcomes, what, "Use fewer points for each variable."
         )
         return transition.successors(where), transition.probabilities(where)
 

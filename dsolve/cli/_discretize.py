@@ -46,7 +46,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="auto (default), tauchen, tauchen-hussey, adda-cooper, rouwenhorst, mm, mm0, "
         "farmer-toda or tauchen-rouwenhorst, with any options as in 'tauchen(width=floden)'",
     )
-    chain.add_argument("-n", "--n", type=int, nargs="+", help="points a variable (default: 9)")
+    chain.add_argument(
+        "-n", "--n", type=int, nargs="+", help="points for each variable (default: 9)"
+    )
     chain.add_argument("--ages", type=int, metavar="T", help="of a life, for a LifeCycleAR1 law")
     chain.add_argument(
         "--set",

@@ -69,7 +69,9 @@ def _dense(law: Independent, chains: Sequence[MarkovChain]) -> MarkovChain:
     shape = [len(chain.states) for chain in chains]
     size = math.prod(shape)
     require_memory(
-        min(32 * size**2, 10**300), f"A chain of {size:,} states", "Use fewer points a variable."
+        min(32 * size**2, 10**300),
+        f"A chain of {size:,} states",
+        "Use fewer points for each variable.",
     )
     indices = np.unravel_index(np.arange(size), shape)
     states = law._joined(chain.states[own] for chain, own in zip(chains, indices, strict=True))

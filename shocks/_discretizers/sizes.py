@@ -65,5 +65,5 @@ def require_chain_memory(counts: Sequence[int], drawn: int) -> None:
     require_memory(
         min(8 * states * (2 * sum(counts[:drawn]) + 6 * len(counts)), 10**300),
         f"A chain of {states:,} states",
-        "Use fewer points a variable.",
+        "Use fewer points for each variable.",
     )
