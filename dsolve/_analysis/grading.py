@@ -12,6 +12,7 @@ from dsolve._support.arrays import Array
 
 _ROUGH_POINTS, _FEWEST_GRADED, _ENOUGH = 100, 300, 500
 _EVEN_PART = 0.2  # Beside the mean density of points, so that no stretch goes without.
+_SHARP = 5e-3  # The most that a lottery should add to the variance.
 # Where a bound binds, the rule's own error is that of a lottery with this many points a node.
 _POINTS_A_NODE, _BINDS = 25, 1e-4
 
@@ -31,6 +32,7 @@ class Lotteries:
         if count not in self._built:
             is_graded = count >= _FEWEST_GRADED and self._is_concave
             self._built[count] = self._graded(count) if is_graded else lottery(rule, axis, states)
+            self._built[count].is_concave = self._is_concave
         return self._built[count]
 
     @property
@@ -53,17 +55,24 @@ class Lotteries:
         return Transition(self.rule, self.rule.process.as_chain, self.axis, grid, False, guess)
 
     def _graded(self, even_count: int) -> Transition:
-        """A lottery adds a variance of h^2 / 6, whose mean is least for h ~ density^(-1/3)."""
-        axis, rough, rule = self.axis, self._rough, self.rule
-        assert axis is not None
-        count = even_count // 2
+        rough, count = self._rough, even_count // 2
         if rough.stationary[rough.is_held].sum() > _BINDS:
-            count = min(count, _POINTS_A_NODE * len(rule.grid))
-        count, inside = max(count, min(even_count, _ENOUGH)), axis.covers(rough.grid)
-        density = np.cbrt(rough.stationary.sum(axis=0)[inside] * axis.stretch(rough.grid[inside]))
-        density += _EVEN_PART * density.mean() or 1.0
+            count = min(count, _POINTS_A_NODE * len(self.rule.grid))
+        fine = self._fitted_to(rough, max(count, min(even_count, _ENOUGH)))
+        # A state that barely moves is spread far too widely by the rough lottery.
+        return self._fitted_to(fine, even_count) if fine.blur > _SHARP else fine
+
+    def _fitted_to(self, earlier: Transition, count: int) -> Transition:
+        """A lottery adds a variance of h^2 / 6, whose mean is least for h ~ density^(-1/3)."""
+        axis = self.axis
+        assert axis is not None
+        even = axis.even(_ROUGH_POINTS)
+        nearest = np.searchsorted((even[1:] + even[:-1]) / 2, earlier.grid)
+        mass = np.bincount(nearest, earlier.stationary.sum(axis=0), len(even))
+        density = np.cbrt(mass * axis.stretch(even))
+        density += _EVEN_PART * density.mean()
         passed = np.append(0.0, (density[1:] + density[:-1]).cumsum())
         places = np.linspace(0, passed[-1], count)
         grid = axis.at(np.interp(places, passed, np.linspace(-1, 1, len(passed))))
         grid[0], grid[-1] = axis.lower, axis.upper
-        return self._on(grid, rough)
+        return self._on(grid, earlier)

@@ -7,14 +7,14 @@ import numpy as np
 
 from dsolve._analysis.dynamics import Dynamics
 from dsolve._rules.base import Paths, Rule
-from dsolve._rules.paths import checked, source_of
+from dsolve._rules.paths import BURN_IN, checked, source_of
 from dsolve._support.arrays import Array, Seed, generator
 from dsolve._support.errors import Held, holding_warnings, release
 from dsolve._support.memory import require_memory
 from dsolve._support.threads import run_in_parts
 
 # The blocks depend on the periods alone, so no result depends on the number of threads.
-_PERIODS_A_BLOCK, _MOST_AGENTS_A_BLOCK = 100_000, 512
+_PERIODS_A_BLOCK, _MOST_AGENTS_A_BLOCK = 100_000, 2048
 _NS_A_PERIOD = 200
 
 
@@ -31,7 +31,8 @@ def random_panel(
         stream = np.random.default_rng([first, *entropy])
         return dynamics.simulator(under, periods, stream, paths=last - first, **options)
 
-    return _in_blocks(dynamics.rule, block, agents, periods)
+    require_room(dynamics.rule, agents, periods)
+    return _in_blocks(block, agents, periods + (0 if start else options.get("burn_in", BURN_IN)))
 
 
 def given_panel(rule: Rule, start: Array, where: Array) -> Paths:
@@ -40,7 +41,7 @@ def given_panel(rule: Rule, start: Array, where: Array) -> Paths:
     def block(first: int, last: int) -> Paths:
         return checked(rule, rule.follow(start[first:last], where[first:last]), 0)
 
-    return _in_blocks(rule, block, *where.shape[:2])
+    return _in_blocks(block, *where.shape[:2])
 
 
 def require_room(rule: Rule, agents: int, periods: int) -> None:
@@ -49,8 +50,7 @@ def require_room(rule: Rule, agents: int, periods: int) -> None:
     require_memory(24.0 * columns * agents * periods, what, "Simulate fewer agents or periods.")
 
 
-def _in_blocks(rule: Rule, block: Callable[[int, int], Paths], agents: int, periods: int) -> Paths:
-    require_room(rule, agents, periods)
+def _in_blocks(block: Callable[[int, int], Paths], agents: int, periods: int) -> Paths:
     size = int(np.clip(_PERIODS_A_BLOCK // periods, 1, _MOST_AGENTS_A_BLOCK))
     count = -(-agents // size)
     blocks: dict[int, Paths] = {}

@@ -67,8 +67,10 @@ class SystemDynamics(Dynamics):
         return states, np.full(len(states.k), 1 / len(states.k))
 
     def stationary_start(self) -> dict[str, Any]:
-        if self.rule.drifts or self._lottery is None:
+        if self.rule.drifts:
             return {}
+        if self._lottery is None:  # The linear solution says how long a path remembers its start.
+            return {"burn_in": max(self.rule.least_burn_in, 300)} if self.rule.least_burn_in else {}
         return exact_start(self.rule, *self.distribution)
 
     def warn_if_confined(self) -> None:

@@ -25,6 +25,7 @@ _Map = Callable[[Array], Array]
 _SMOOTH_NODES = (32, 64)
 _SMOOTH_TAIL = 1e-7
 _PROBES = 17
+_BLURRED = 0.02
 _TAIL = np.geomspace(1e-4, 0.8, 16)
 
 
@@ -127,6 +128,8 @@ class Transition(Operator):
     exact to about 1e-9 but gives signed masses, and otherwise by a lottery between neighbours.
     """
 
+    is_concave = False  # Only then is `blur` known to measure the lottery's error.
+
     def __init__(
         self,
         rule: Rule,
@@ -196,6 +199,25 @@ class Transition(Operator):
             f"Computed from the stationary distribution on {self.shape[1]:,} grid points by "
             f"{self.shape[0]:,} shock states{stand_in}, with no simulation."
         )
+
+    @cached_property
+    def blur(self) -> float:
+        """The variance that the lottery adds, as a share of what the shocks add in the long run."""
+        mass, (left, share) = self.stationary, self._cells(self.k_next)
+        added = mass.ravel() @ (share * (1 - share) * np.diff(self.grid).take(left) ** 2)
+        moves = np.nan_to_num(self.k_next - self.k).reshape(self.shape)
+        now, ahead = (np.vdot(mass * moves, m) for m in (moves, self.process.expect_table(moves)))
+        # Moves with an autocorrelation of rho add up to (1 + rho) / (1 - rho) times their variance.
+        return float(added * (now - ahead) / (now * (now + abs(ahead)))) if now > 0 else 0.0
+
+    def warn_if_confined(self) -> None:
+        super().warn_if_confined()
+        if self.is_concave and self.blur > _BLURRED:
+            warn(
+                f"{self.rule.equations.states[0]} moves so slowly that the grid of its "
+                f"distribution adds about {self.blur:.0%} to its variance.",
+                "Narrow the domain, or simulate a panel.",
+            )
 
     def held_states(self) -> tuple[Paths, Array]:
         """The states that have stationary mass, and that mass."""

@@ -21,7 +21,7 @@ from dsolve._support.errors import (
     release,
     warn,
 )
-from dsolve._support.progress import report
+from dsolve._support.progress import pulse
 from dsolve.models import Model
 from dsolve.shocks._internal import with_parameters
 
@@ -29,7 +29,6 @@ OF_LAW = "law."
 
 # Of a range's width, or of the value itself in a range that is much wider than that.
 _TOLERANCE, _NEAR_ZERO = 1e-7, 1e-3
-_QUIET_SECONDS = 2.0
 _ECONOMIES_KEPT, _MOST_SHOWN = 3, 14
 
 
@@ -114,8 +113,7 @@ class Search:
         except (ConvergenceError, ModelError) as failure:
             trial = _Trial(point, {}, failure.with_traceback(None))
         self.trials.append(trial)
-        if time.perf_counter() - self.began > _QUIET_SECONDS:
-            report(f"  trial {len(self.trials)}: {self._line(trial)}")
+        pulse(f"  trial {len(self.trials)}: {self._line(trial)}")
         return None if trial.failure else np.array([*trial.gaps.values()])
 
     def _line(self, trial: _Trial) -> str:
@@ -131,8 +129,9 @@ class Search:
 
         failed = min((trial for trial in self.trials if trial.failure), key=distance, default=None)
         causes = {str(trial.failure) for trial in self.trials}
-        if failed and failed.failure and len(causes) == 1:  # It has nothing to do with the values.
-            return failed.failure
+        if failed and failed.failure and len(causes) == 1:
+            names, first = " and ".join(self.goal.ranges), failed.failure
+            return type(first)(f"{first.cause} That is so at every {names} tried.", first.remedy)
         ranges = " and ".join(
             f"{n} from {a:.6g} to {b:.6g}" for n, (a, b) in self.goal.ranges.items()
         )
@@ -150,10 +149,10 @@ class Search:
             ),
         }[found.verdict]
         cause += " The values tried, with their gaps, include:\n"
-        cause += ";\n".join(f"  {self._line(trial)}" for trial in self._shown(distance)) + ".\n"
+        cause += ";\n".join(f"  {self._line(trial)}" for trial in self._shown(distance)) + "."
         kind: type[DsolveError] = ModelError
         if failed and failed.failure:
-            cause += f"At {self._place(failed.point)}: {failed.failure.cause}"
+            cause += f"\nAt {self._place(failed.point)}: {failed.failure.cause}"
             if found.verdict is Verdict.UNDEFINED:
                 kind, remedy = type(failed.failure), failed.failure.remedy
         return kind(cause, remedy)

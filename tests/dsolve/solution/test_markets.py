@@ -11,7 +11,7 @@ from households import household
 
 import dsolve
 from dsolve import models, shocks
-from dsolve._solution import search
+from dsolve._support import progress
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*chain is far:dsolve.DsolveWarning")
 
@@ -159,7 +159,7 @@ def test_a_model_may_have_other_uses_for_the_names():
 
 
 def test_a_long_search_shows_its_trials(capsys, monkeypatch):
-    monkeypatch.setattr(search, "_QUIET_SECONDS", 0.0)
+    monkeypatch.setattr(progress, "_PATIENT_SECONDS", 0.0)
     dsolve.calibrate(Firms(), {"demand": (1, 9)}, {"p": 2.5}, progress=True)
     assert "trial 2: demand = " in capsys.readouterr().err
 
