@@ -20,6 +20,7 @@ from dsolve._display.plotting import new_figure
 from dsolve._display.styles import distinct_styles
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
+FOLDER = DOCS / "gallery"
 _INCHES, _DPI, _COLOURS = (5.2, 2.7), 110, 64
 
 
@@ -144,17 +145,17 @@ FIGURES: list[Callable[[Axes], None]] = [
 
 
 def main(names: list[str]) -> None:
-    (DOCS / "gallery").mkdir(exist_ok=True)
+    FOLDER.mkdir(exist_ok=True)
     for fill in FIGURES:
         if names and fill.__name__ not in names:
             continue
         figure, axes = new_figure(size=_INCHES)
         fill(axes[0, 0])
-        figure.savefig(path := DOCS / "gallery" / f"{fill.__name__}.png", dpi=_DPI)
+        figure.savefig(path := FOLDER / f"{fill.__name__}.png", dpi=_DPI)
         with Image.open(path) as picture:  # Few colours keep the repository small.
             small = picture.convert("RGB").quantize(_COLOURS, Image.Quantize.MAXCOVERAGE)
         small.save(path, optimize=True)
-        print(f"wrote {path.relative_to(DOCS.parent)}", flush=True)
+        print(f"wrote {path.name}", flush=True)
 
 
 if __name__ == "__main__":
