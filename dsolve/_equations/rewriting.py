@@ -120,6 +120,8 @@ def with_inner_branches(graph: Graph, index: int, constants: Sequence[float]) ->
 
     Tracing repeats a whole equation on both sides of an ``if``, or of Python's own ``max``.
     """
+    if not any(node[0] == "where" for node in graph.nodes):
+        return index
 
     @cache
     def joined(condition: int, first: int, second: int) -> int:

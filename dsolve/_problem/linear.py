@@ -27,12 +27,12 @@ class Linear:
 
     def __init__(self, conditions: Conditions, rest: RestPoint) -> None:
         self.conditions, self.rest, law = conditions, rest, LawView(conditions.law)
-        states, shocks, size = len(conditions.states), len(conditions.shocks), len(rest.x)
+        states, shocks = len(conditions.states), len(conditions.shocks)
         self.steady = np.concatenate([rest.x[:states], rest.shocks])
         self.inputs = rest.inputs(conditions)
         slopes = conditions.form.derivatives.first(self.inputs, conditions.constants)[1]
-        by_state, by_shock, by_today, by_next_shock, self.by_tomorrow = np.split(
-            slopes, np.cumsum([states, shocks, size, shocks]), axis=1
+        by_state, by_shock, by_today, by_next_shock, self.by_tomorrow = conditions.system.blocks(
+            slopes
         )
         self._rows, self.units = _balance(
             np.abs(by_today) + np.abs(self.by_tomorrow), by_state, rest.x
@@ -44,8 +44,9 @@ class Linear:
         persistence, impact = law.persistence(), law.impact()
         to_shocks = self.solve(persistence, -by_shock - by_next_shock @ persistence)
         self.policy = np.hstack([to_states, to_shocks])
-        self.motion = np.vstack([self.policy[:states], np.pad(persistence, ((0, 0), (states, 0)))])
-        self.impact = np.pad(impact, ((states, 0), (0, 0)))
+        self.motion = np.zeros((states + shocks,) * 2)
+        self.motion[:states], self.motion[states:, states:] = self.policy[:states], persistence
+        self.impact = np.vstack([np.zeros((states, impact.shape[1])), impact])
         # How far the linearised equations are from holding, beside the size of their terms.
         terms = self._rows[:, None] * np.abs(slopes) @ np.abs(self.directions)
         gaps = self._rows[:, None] * slopes @ self.directions
@@ -117,7 +118,9 @@ class Linear:
         """X in by_today X + by_tomorrow X M = right_side, for M `motion` or that twice over."""
         if not right_side.size:
             return right_side
-        triangle, basis = linalg.schur(motion, output="complex")
+        triangle, basis = motion, np.eye(len(motion))
+        if np.tril(motion, -1).any():
+            triangle, basis = linalg.schur(motion, output="complex")
         if twice:
             triangle, basis = np.kron(triangle, triangle), np.kron(basis, basis)
         now, later = (self._scaled(matrix) for matrix in (self.by_today, self.by_tomorrow))
@@ -134,13 +137,9 @@ class Linear:
 
     def _stable_rule(self, by_state: Array, by_today: Array) -> Array:
         (size, states), name = by_state.shape, self.conditions.name
-        later = linalg.block_diag(np.eye(states), self._scaled(self.by_tomorrow))[-size - states :]
-        now = np.vstack(
-            [
-                np.eye(states, size + states, states),
-                -np.hstack([self._scaled(by_state), self._scaled(by_today)]),
-            ]
-        )
+        now, later = np.eye(size + states, k=states), np.eye(size + states)
+        now[states:] = -np.hstack([self._scaled(by_state), self._scaled(by_today)])
+        later[states:, states:] = self._scaled(self.by_tomorrow)
         self._require_regular(now, later)
         *_, tops, bottoms, _, basis = linalg.ordqz(
             now, later, sort=lambda top, bottom: np.abs(top) < (1 + UNIT_ROOT) * np.abs(bottom)
@@ -172,8 +171,10 @@ class Linear:
 
     def _require_regular(self, now: Array, later: Array) -> None:
         """If every number is a root, some equations say the same thing."""
-        left, strengths, _ = np.linalg.svd(now - (0.6180339 + 0.9j) * later)
+        pencil = now - (0.6180339 + 0.9j) * later
+        strengths = np.linalg.svd(pencil, compute_uv=False)
         if strengths[-1] < _SINGULAR * strengths[0]:
+            left = np.linalg.svd(pencil)[0]
             weights = np.abs(left[len(self.conditions.states) :, -1])
             names = np.array(self.conditions.system.names)[weights > 0.01 * weights.max()]
             raise NoLinearSolution(

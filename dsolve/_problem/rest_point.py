@@ -111,7 +111,10 @@ def _starts(conditions: Conditions, shocks: Array, guess: dict[str, float]) -> I
     is_guessed = np.array([name in guess for name in conditions.unknowns])
     is_choice = np.array([name in conditions.choices for name in conditions.unknowns])
     first = np.array([guess.get(name, 1.0) for name in conditions.unknowns]) * is_choice
-    if (is_guessed == is_choice).all() and np.isfinite(_misses(conditions, shocks, first[None])[0]):
+    is_free = conditions.program is None and not conditions.system.bounds
+    if (is_guessed == is_choice).all() and (
+        is_free or _misses(conditions, shocks, first[None])[0] < np.inf
+    ):
         yield first
     yield from itertools.islice(_ranked(conditions, shocks, first, is_guessed, _FIRST_LOOK), 1)
     yield from _ranked(conditions, shocks, first, is_guessed, _CANDIDATES)
@@ -193,6 +196,8 @@ class _Search:
         return quick if quick.is_solved else self._newton(self._damped(first))
 
     def respects_bounds(self, x: Array) -> bool:
+        if self.conditions.program is None and not self.conditions.system.bounds:
+            return True
         conditions, inputs = self.conditions, self.start._replace(x=x).inputs(self.conditions)
         system, form = conditions.system, conditions.form
         ends = conditions.evaluate(form.ends, inputs).reshape(-1, 2)

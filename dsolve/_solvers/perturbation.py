@@ -1,7 +1,10 @@
 """Perturbation of order 1 or 2 in levels (Schmitt-Grohé and Uribe 2004)."""
 
+from functools import lru_cache
+
 import numpy as np
 
+from dsolve._equations.graph import Graph, Node
 from dsolve._equations.system import Derivatives
 from dsolve._problem.linear import Linear
 from dsolve._problem.system import SystemProblem
@@ -66,11 +69,18 @@ def _second_order(linear: Linear) -> Expansion:
     return Expansion(linear.rest.x, linear.policy, curvature, risk[:, 0])
 
 
+@lru_cache(maxsize=64)
+def _derivatives_of(
+    nodes: tuple[Node, ...], outputs: tuple[int, ...], variables: tuple[str, ...]
+) -> Derivatives:
+    return Derivatives(Graph(nodes), outputs, variables)
+
+
 def _with_outcomes(linear: Linear, inner: Expansion) -> Expansion:
     """The model's outcomes to the same order, by the chain rule."""
     outcomes, count = linear.conditions.outcomes, inner.slopes.shape[1]
-    derivatives = Derivatives(
-        outcomes.graph, [*outcomes.nodes.values()], linear.conditions.system.today
+    derivatives = _derivatives_of(
+        tuple(outcomes.graph.nodes), tuple(outcomes.nodes.values()), linear.conditions.system.today
     )
     steady, slopes = derivatives.first(linear.inputs, outcomes.constants)
     along, by_unknown = linear.directions[: slopes.shape[1]], slopes[:, count:]

@@ -86,9 +86,8 @@ def _compiled(function: Function, **options: Any) -> Function:
     # numba checks only the kernel's own file, so name the cache after all that is compiled in.
     contents = repr((sorted(set(_ingredients(function))), options))
     function.__qualname__ += f"_{hashlib.sha256(contents.encode()).hexdigest()[:12]}"
-    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(
-        function
-    )
+    options["no_cfunc_wrapper"] = True  # No kernel is passed around as a value.
+    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
     use_cache(dispatcher)
     return cast(Function, dispatcher)
 

@@ -47,10 +47,12 @@ class Calibration:
 
     def require_known(self, expressions: Iterable[Expression]) -> None:
         """Refuse a parameter with no value, at the line where the trouble starts."""
-        for expression in expressions:
-            for part in parts_of(expression, "parameter"):
-                if math.isnan(self.values.get(part.label, math.nan)):
-                    raise self._missing(*self._blame[part.label])
+        self.require_values(p.label for whole in expressions for p in parts_of(whole, "parameter"))
+
+    def require_values(self, names: Iterable[str]) -> None:
+        for name in names:
+            if math.isnan(self.values.get(name, math.nan)):
+                raise self._missing(*self._blame[name])
 
     def _missing(self, place: Place, name: str, cause: str) -> InputError:
         if name not in self.contents.parameters:
@@ -95,8 +97,12 @@ class Calibration:
         self._run_steady_block()
         for step in self.contents.steady_block:
             name = step.names[0]
-            if step.kind == "parameter" and not np.isclose(
-                self.values[name], before[name], rtol=1e-9, atol=1e-14, equal_nan=True
+            if (
+                step.kind == "parameter"
+                and self.values[name] != before[name]
+                and not np.isclose(
+                    self.values[name], before[name], rtol=1e-9, atol=1e-14, equal_nan=True
+                )
             ):
                 raise step.place.error(
                     f"{name} changes each time that steady_state_model is run",
@@ -118,7 +124,7 @@ class Calibration:
         self._shocks.append(step)
 
     def _require_covariance(self) -> None:
-        self.require_known(Expression("parameter", label=n) for n in self.contents.innovations)
+        self.require_values(self.contents.innovations)
         sds = np.sqrt(self.cov.diagonal())
         units = np.where(sds > 0, sds, 1e-150)
         scaled = (self.cov / units / units[:, None]).clip(-2, 2)

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar, cast
 
 from dsolve.models._dynare.expressions import Dated, Expression
 from dsolve.models._dynare.source import Line, Place
+
+Result = TypeVar("Result")
 
 
 class Bound(NamedTuple):
@@ -90,6 +92,20 @@ class Contents:
     matlab_steady_state: str = ""  # The name of that file, if there is one.
     shown: list[str] = field(default_factory=list)  # The names after the command that solves.
     skipped: list[str] = field(default_factory=list)
+    _results: dict[str, tuple[Any, Any]] = field(default_factory=dict, compare=False, repr=False)
+
+    def recalled(self, stage: str, inputs: Any, work: Callable[[], Result]) -> Result:
+        """`work()`, or what it gave last time if its `inputs` are the same. Do not change that.
+
+        A change of parameter seldom changes the form of the equations.
+        """
+        last = self._results.get(stage)
+        if last is None or last[0] != inputs:
+            last = self._results[stage] = inputs, work()
+        return cast(Result, last[1])
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_results": {}}
 
     def declares(self, name: str) -> bool:
         return name in self.variables or name in self.innovations or name in self.parameters

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from dsolve._support.arrays import Array
 from dsolve.models._dynare.affine import CONSTANT, Form, Term, equation_form
 from dsolve.models._dynare.calibration import Calibration
 from dsolve.models._dynare.contents import Equation, dated_in
-from dsolve.models._dynare.expressions import Expression
+from dsolve.models._dynare.expressions import Expression, parts_of
 
 _UNIT_ROOT = 1e-6  # A root this near the unit circle is on it, as in Dynare.
 
@@ -52,6 +53,19 @@ def exogenous_block(
 ) -> dict[str, Motion]:
     """By variable. Whatever is left out stays an ordinary state, which is slower but as right."""
     block = _candidates(equations, numbers, steady)
+    inputs = equations, reported, block, numbers.cov.tobytes()
+    stage = f"block of {len(equations)}"
+    return numbers.contents.recalled(
+        stage, inputs, lambda: _fit(block, equations, reported, numbers)
+    )
+
+
+def _fit(
+    block: dict[str, Motion],
+    equations: list[Equation],
+    reported: list[Expression],
+    numbers: Calibration,
+) -> dict[str, Motion]:
     while unfit := _open_ended(block, numbers) or _unfit(block, equations, reported, numbers):
         block = {name: motion for name, motion in block.items() if name not in unfit}
     return block
@@ -85,8 +99,12 @@ def _candidates(
     """Each linear equation that looks back, and has one variable of today that is not yet known."""
     contents, waiting, block = numbers.contents, [], dict[str, Motion]()
     for equation in equations:
-        form = None if equation.bound else equation_form(equation.residual, numbers.values)
-        if form and all(shift <= 0 for _, shift in equation.variables):
+        if equation.bound or max(equation.left.lead, equation.right.lead) > 0:
+            continue
+        used = (part.label for side in equation.expressions for part in parts_of(side, "parameter"))
+        if form := _form(
+            equation.residual, tuple((name, numbers.values.get(name, np.nan)) for name in used)
+        ):
             waiting.append((equation, {term: weight for term, weight in form.items() if weight}))
     kept = contents.predetermined | {e.bound.variable for e in equations if e.bound}
     count = -1
@@ -100,6 +118,11 @@ def _candidates(
                 solved = {term: -weight / form[own] for term, weight in form.items() if term != own}
                 block[own.name] = Motion(equation, solved, own.is_log)
     return block
+
+
+@lru_cache(maxsize=1024)
+def _form(residual: Expression, parameters: tuple[tuple[str, float], ...]) -> Form | None:
+    return equation_form(residual, dict(parameters))
 
 
 def _open_ended(block: dict[str, Motion], numbers: Calibration) -> set[str]:

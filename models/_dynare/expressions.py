@@ -1,6 +1,7 @@
 """Expressions as trees, which are evaluated by walking them."""
 
 from collections.abc import Callable, Iterable, Mapping
+from functools import lru_cache
 from numbers import Real
 from typing import Any
 
@@ -10,6 +11,7 @@ from dsolve.models._dynare.functions import EVERY_OPERATION
 from dsolve.models._dynare.source import MOST_DEPTH, MOST_OPERATIONS
 
 Dated = tuple[str, int]  # A variable and its lead, which is negative for a lag.
+_MOST_KEPT = 4096  # Walks of expressions, which a change of parameter repeats.
 
 
 class TooLarge(Exception):
@@ -97,11 +99,24 @@ def shifted(root: Expression, periods: int) -> Expression:
     return substituted(root, lambda name, shift: variable(name, shift + periods))
 
 
-def parts_of(root: Expression, kind: str) -> list[Expression]:
+@lru_cache(maxsize=_MOST_KEPT)
+def parts_of(root: Expression, kind: str) -> tuple[Expression, ...]:
     """Each distinct part of this kind."""
-    found: dict[Expression, None] = {}
-    rebuilt(root, lambda part: (found.setdefault(part) if part.kind == kind else None) or part)
-    return list(found)
+    return tuple(part for part, _ in _steps((root,))[0] if part.kind == kind)
+
+
+@lru_cache(maxsize=_MOST_KEPT)
+def _steps(roots: tuple[Expression, ...]) -> tuple[list[tuple[Expression, list[int]]], list[int]]:
+    """Each distinct part after its arguments, with their places, and the places of the roots."""
+    steps, places = list[tuple[Expression, list[int]]](), dict[Expression, int]()
+
+    def visit(part: Expression) -> int:
+        if part not in places:
+            steps.append((part, [visit(argument) for argument in part.arguments]))
+            places[part] = len(steps) - 1
+        return places[part]
+
+    return steps, [visit(root) for root in roots]
 
 
 def evaluated(
@@ -110,27 +125,28 @@ def evaluated(
     value_of: Callable[[str, int], Any] = lambda name, shift: np.nan,
 ) -> list[Any]:
     """The values, on numbers, arrays or traced symbols. What is undefined is NaN."""
-    done: dict[Expression, Any] = {}
-
-    def visit(part: Expression) -> Any:
-        if part not in done:
-            value = compute(part)
-            # Python's floats would raise on 1 / 0, and turn complex under a root.
-            done[part] = np.float64(value) if isinstance(value, Real) else value
-        return done[part]
-
-    def compute(part: Expression) -> Any:
-        if part.kind == "variable":
-            return value_of(*part.label)
-        if part.kind in ("number", "parameter"):
-            return part.label if part.kind == "number" else parameters.get(part.label, np.nan)
-        if part.kind == "^" and part.arguments[1].label in (1.0, 2.0, 3.0, 4.0):
-            # As a product, it has every derivative at zero.
-            return visit(part.arguments[0]) ** int(part.arguments[1].label)
-        arguments = [visit(argument) for argument in part.arguments]
-        if part.kind == "matlab" or any(isinstance(a, float) and a != a for a in arguments):
-            return np.nan  # A comparison would hide it.
-        return EVERY_OPERATION[part.kind](*arguments)
-
+    (steps, results), values = _steps(tuple(roots)), list[Any]()
+    has_nan = False
     with np.errstate(all="ignore"):
-        return [visit(root) for root in roots]
+        for part, places in steps:
+            kind, arguments = part.kind, [values[place] for place in places]
+            if kind == "variable":
+                value = value_of(*part.label)
+            elif kind in ("number", "parameter"):
+                value = part.label if kind == "number" else parameters.get(part.label, np.nan)
+            elif kind == "^" and part.arguments[1].label in (1.0, 2.0, 3.0, 4.0):
+                # As a product, it has every derivative at zero.
+                value = arguments[0] ** int(part.arguments[1].label)
+            elif kind == "matlab" or (has_nan and any(map(_is_nan, arguments))):
+                value = np.nan  # A comparison would hide it.
+            else:
+                value = EVERY_OPERATION[kind](*arguments)
+            if type(value) is not np.float64 and isinstance(value, Real):
+                value = np.float64(value)  # Python's would raise on 1 / 0, or turn complex.
+            has_nan = has_nan or _is_nan(value)
+            values.append(value)
+    return [values[place] for place in results]
+
+
+def _is_nan(value: Any) -> bool:
+    return isinstance(value, float) and value != value

@@ -16,11 +16,13 @@ from dsolve.models._dynare.expressions import (
 class Expectations:
     """Each new variable is the mean of an expression, given what is known today."""
 
-    def __init__(
-        self, taken: set[str], steady: dict[str, float], parameters: Mapping[str, float]
-    ) -> None:
+    def __init__(self, taken: set[str]) -> None:
         self.names: dict[Expression, str] = {}
-        self._taken, self._steady, self._parameters = taken, steady, parameters
+        self._taken = taken
+
+    def add_steady_values(self, steady: dict[str, float], parameters: Mapping[str, float]) -> None:
+        for inner, name in self.names.items():
+            steady[name] = float(evaluated([inner], parameters, lambda own, _: steady[own])[0])
 
     def written_out(self, equations: list[Equation]) -> list[Equation]:
         """The equations, now with leads of one period at most, and those of the new variables."""
@@ -62,7 +64,5 @@ class Expectations:
         inner = shifted(part, -known_at)
         if inner not in self.names:
             name = self.names[inner] = free_name(f"expected{len(self.names) + 1}", self._taken)
-            values = evaluated([inner], self._parameters, lambda name, _: self._steady[name])
-            self._steady[name] = float(values[0])
             self._waiting.append(Equation(variable(name), inner, name, self._place))
         return variable(self.names[inner], known_at)

@@ -99,7 +99,7 @@ class ModelBlocks:
 
 
 def _is_fixed(end: Expression) -> bool:
-    return not end.variables or parts_of(end, "steady") == [end]
+    return not end.variables or parts_of(end, "steady") == (end,)
 
 
 def options_of(statement: Statement) -> list[str]:

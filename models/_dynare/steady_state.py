@@ -1,6 +1,7 @@
 """The file's own steady state, which STEADY_STATE() needs before the model can be written."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 
 import numpy as np
 from scipy import optimize
@@ -26,9 +27,10 @@ def find_steady_state(
     contents, system = numbers.contents, _Static(static, numbers)
     stated = np.array([numbers.values[name] for name in contents.variables])
     if contents.steady_block and not is_left_to_matlab(numbers):
-        numbers.require_known(Expression("parameter", label=name) for name in contents.variables)
+        numbers.require_values(contents.variables)
         system.require_solved(stated)
-        _Static(dynamic, numbers).require_solved(stated)
+        if dynamic != static:
+            _Static(dynamic, numbers).require_solved(stated)
         return system.named(stated)
     start = np.array(
         [
@@ -57,6 +59,7 @@ def is_left_to_matlab(numbers: Calibration) -> str:
     return contents.matlab_steady_state or next((call.label for call in calls), "")
 
 
+@lru_cache(maxsize=4096)
 def without_operators(expression: Expression) -> Expression:
     """STEADY_STATE and EXPECTATION change nothing in the steady state."""
     return rebuilt(
@@ -74,7 +77,7 @@ def with_steady_values(
         inner = without_operators(part.arguments[0])
         return number(evaluated([inner], numbers.values, lambda name, _: steady[name])[0])
 
-    return rebuilt(expression, change)
+    return rebuilt(expression, change) if parts_of(expression, "steady") else expression
 
 
 class _Static:
@@ -92,7 +95,10 @@ class _Static:
         return means | dict(zip(contents.variables, x, strict=True))
 
     def require_solved(self, x: Array) -> None:
-        gaps, sizes = self._gaps(x), np.nan_to_num(self._sizes(x), posinf=0.0)
+        gaps = self._gaps(x)
+        if (np.abs(gaps) <= _STATED_TOLERANCE).all():
+            return
+        sizes = np.nan_to_num(self._sizes(x), posinf=0.0)
         for equation, gap, size in zip(self.equations, gaps, sizes, strict=True):
             if not abs(gap) <= _STATED_TOLERANCE * max(size, 1.0):
                 raise equation.place.error(
@@ -135,7 +141,7 @@ class _Static:
     def _values(self, x: Array) -> list[Array]:
         named = self.named(x)
         values = evaluated(self._parts, self.numbers.values, lambda name, _: named[name])
-        return [np.broadcast_to(value, x.shape[1:]) for value in values]
+        return values if x.ndim == 1 else [np.broadcast_to(v, x.shape[1:]) for v in values]
 
     def _gaps(self, x: Array) -> Array:
         """At one point, or at each column. A bounded variable may be at its bound instead."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from dsolve.models._dynare.contents import Equation, dated_in, free_name
 from dsolve.models._dynare.expressions import Dated, Expression, substituted, variable
@@ -21,7 +21,13 @@ class Layout:
     outcomes: dict[str, Expression] = field(default_factory=dict)
     bounds: dict[str, tuple[Expression, Expression]] = field(default_factory=dict)
     guess: dict[str, float] = field(default_factory=dict)
+    sources: dict[str, str] = field(default_factory=dict)  # Whose steady value each one has.
     decided: dict[str, str] = field(default_factory=dict)  # The file's name for an unknown.
+
+    def at(self, steady: Mapping[str, float]) -> "Layout":
+        """With these steady values as its guess."""
+        guess = {name: steady[source] for name, source in self.sources.items()}
+        return replace(self, guess={n: value for n, value in guess.items() if math.isfinite(value)})
 
 
 def laid_out(
@@ -30,7 +36,6 @@ def laid_out(
     unknowns: list[str],
     shocks: list[str],
     predetermined: Collection[str],
-    steady: Mapping[str, float],
     taken: set[str],
 ) -> Layout:
     """The equations have the timing that Dynare gives to variables that are not predetermined."""
@@ -68,9 +73,7 @@ def laid_out(
         layout.states += states
         if name in unknowns or states:
             decided = [*states, own] if own in layout.controls else states
-            layout.guess |= dict.fromkeys(
-                decided if math.isfinite(steady[name]) else (), steady[name]
-            )
+            layout.sources |= dict.fromkeys(decided, name)
 
     def spelled(expression: Expression) -> Expression:
         return substituted(expression, lambda name, shift: variable(spelling[name, shift]))

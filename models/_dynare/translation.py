@@ -54,15 +54,17 @@ def _in_force(
     def retimed(name: str, shift: int) -> Expression:
         return variable(name, shift - (name in contents.predetermined))
 
-    def prepared(equation: Equation) -> Equation:
-        return equation.changed(
-            lambda side: substituted(with_steady_values(side, numbers, steady), retimed)
-        )
+    def with_numbers(equation: Equation) -> Equation:
+        return equation.changed(lambda side: with_steady_values(side, numbers, steady))
 
-    equations = list(map(prepared, dynamic))
+    def in_time(equation: Equation) -> Equation:
+        return equation.changed(lambda side: substituted(side, retimed))
+
+    plain = list(map(with_numbers, dynamic))
+    equations = contents.recalled("timing", plain, lambda: list(map(in_time, plain))).copy()
     for index, equation in enumerate(equations):
         if name := equation.tags.get("relax", "").strip():
-            binding, regime = prepared(pairs[name][1]), contents.regimes[name]
+            binding, regime = in_time(with_numbers(pairs[name][1])), contents.regimes[name]
             equations[index] = complementarity(equation, binding, regime, numbers, steady)
     _require_single_bounds(equations)
     return equations, steady
@@ -92,27 +94,50 @@ def _require_single_bounds(equations: list[Equation]) -> None:
         seen.add(equation.bound and equation.bound.variable)
 
 
+class _Plain(NamedTuple):
+    """`whole` has leads of one period at most, and `equations` is that less the `definitions`."""
+
+    whole: list[Equation]
+    equations: list[Equation]
+    definitions: dict[str, Expression]
+    variables: list[str]
+    expectations: Expectations
+    taken: set[str]
+
+
+def _plain(equations: list[Equation], still: dict[str, Expression], contents: Contents) -> _Plain:
+    taken = set(contents.declared)
+    expectations = Expectations(taken)
+    whole = expectations.written_out([replaced_in(equation, still) for equation in equations])
+    variables = [*contents.variables, *expectations.names.values()]
+    reduced = without_definitions(whole, set(variables) - contents.predetermined)
+    return _Plain(whole, *reduced, variables, expectations, taken)
+
+
 def _reduced(
     equations: list[Equation], numbers: Calibration, cov: Array, steady: dict[str, float]
 ) -> tuple[Layout, Law | None]:
-    contents, taken = numbers.contents, set(numbers.contents.declared)
+    contents = numbers.contents
     variances = zip(contents.innovations, cov.diagonal(), strict=True)
     still = {name: number(steady[name]) for name, variance in variances if not variance}
-    expectations = Expectations(taken, steady, numbers.values)
-    whole = expectations.written_out([replaced_in(equation, still) for equation in equations])
-    variables = [*contents.variables, *expectations.names.values()]
-    equations, definitions = without_definitions(whole, set(variables) - contents.predetermined)
+    plain = contents.recalled(
+        "plain", (equations, still), lambda: _plain(equations, still, contents)
+    )
+    whole, equations, definitions = plain.whole, plain.equations, plain.definitions
+    plain.expectations.add_steady_values(steady, numbers.values)
     block = exogenous_block(equations, list(definitions.values()), numbers, steady)
     if len(block) == len(equations):  # A model needs one unknown at least.
         equations, definitions = whole, {}
         block = exogenous_block(equations, [], numbers, steady)
         block = block if len(block) < len(equations) else {}
-    own = {id(motion.equation) for motion in block.values()}
-    equations = [equation for equation in equations if id(equation) not in own]
-    unknowns = [name for name in variables if name not in block and name not in definitions]
+    own = [motion.equation for motion in block.values()]
+    equations = [equation for equation in equations if equation not in own]
+    unknowns = [name for name in plain.variables if name not in block and name not in definitions]
     used = {name for name, _ in dated_in(equations, definitions.values())}
-    shocks = shocks_of(block, used, numbers, cov)
+    inputs = block, used, cov.tobytes(), [numbers.values[name] for name in contents.innovations]
+    shocks = contents.recalled("law", inputs, lambda: shocks_of(block, used, numbers, cov))
 
+    taken = set(plain.taken)
     values, renamed = dict[str, Expression](), dict[str, str]()
     for name, motion in block.items():
         if name not in shocks.names:
@@ -123,15 +148,15 @@ def _reduced(
             values[name] = Expression("exp", variable(renamed[name]))
     steady |= {renamed.get(name, name): shocks.means[name] for name in shocks.names}
     names = [renamed.get(name, name) for name in shocks.names]
-    definitions = {name: replaced(value, values) for name, value in definitions.items()} | values
-    reported = {
-        name: definitions[name]
-        for name in contents.variables
-        if name in definitions and name not in names
-    }
-    equations = [replaced_in(equation, values) for equation in equations]
-    layout = laid_out(equations, reported, unknowns, names, contents.predetermined, steady, taken)
-    return layout, shocks.law
+
+    def layout() -> Layout:
+        defined = {name: replaced(value, values) for name, value in definitions.items()} | values
+        reported = {n: defined[n] for n in contents.variables if n in defined and n not in names}
+        final = [replaced_in(equation, values) for equation in equations]
+        return laid_out(final, reported, unknowns, names, contents.predetermined, taken)
+
+    parts = equations, definitions, values, unknowns, names, set(taken)
+    return contents.recalled("layout", parts, layout).at(steady), shocks.law
 
 
 def _name_of_log(name: str, definitions: dict[str, Expression], taken: set[str]) -> str:
