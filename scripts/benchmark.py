@@ -9,6 +9,7 @@ import importlib
 import os
 import platform
 import sys
+import time
 import warnings
 from importlib.metadata import version
 from pathlib import Path
@@ -26,10 +27,13 @@ GROUPS = [
     "households",
     "hours",
     "life_cycle",
+    "countries",
+    "perturbation",
     "kernels",
     "chains",
     "study",
     "scaling",
+    "states",
     "startup",
 ]
 
@@ -38,7 +42,7 @@ def main() -> int:
     """Print the ratios. A miss is reported; only a wrong or missing answer fails the run."""
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--only", nargs="+", choices=[*GROUPS, "frontier"], metavar="NAME")
-    parser.add_argument("--out", type=Path, metavar="DIR", help="for the CSV files and the figure")
+    parser.add_argument("--out", type=Path, metavar="DIR", help="for the CSV files and the figures")
     outside.add_flags(parser)
     arguments = parser.parse_args()
     if "frontier" in (arguments.only or ()) and not arguments.out:
@@ -51,6 +55,7 @@ def main() -> int:
     print(f"{'':40}{'dsolve':>9}{'other':>10}{'ratio':>8}{'target':>8}")
     rows, failures = [], 0
     for name in (name for name in chosen if name in GROUPS):
+        began = time.perf_counter()
         try:
             for row in importlib.import_module(f"benchmarks.{name}").rows(arguments):
                 print(row, flush=True)
@@ -58,6 +63,7 @@ def main() -> int:
         except (Disagreement, outside.PeerFailure) as error:
             print(f"error in {name}: {error}", file=sys.stderr)
             failures += 1
+        print(f"  ({name} took {time.perf_counter() - began:.0f} s)", flush=True)
     if arguments.out and rows:
         dsolve.Table(pd.DataFrame(rows)).to_csv(arguments.out / "ratios.csv")
     if arguments.out and "frontier" in chosen:

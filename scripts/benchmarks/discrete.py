@@ -60,7 +60,7 @@ def _aruoba_fernandez_villaverde() -> Row:
     found = ours().evaluate(k=grid, z=np.log(productivity)[:, None])["k_next"]
     require(np.array_equal(found, grid[_textbook(grid, productivity, P)]), "the textbook policy")
     times = medians(ours, lambda: _textbook(grid, productivity, P))
-    return Row("17,820 x 5 discrete; textbook loop", times[0], times[1], 15)
+    return Row("17,820 x 5 discrete; textbook loop", times[0], times[1], 40)
 
 
 def _taylor_uhlig() -> Iterator[Row]:

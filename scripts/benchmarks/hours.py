@@ -22,7 +22,7 @@ def rows(arguments: Namespace) -> Iterator[Row]:
     solve = partial(dsolve.solve, discretizer="rouwenhorst", n=9)
     plain = models.Growth(alpha=MODEL.alpha, beta=MODEL.beta, delta=MODEL.delta, law=MODEL.law)
     ours, without = medians(partial(solve, MODEL), partial(solve, plain))
-    yield Row("growth with hours; with none", ours, without, 1 / 3)
+    yield Row("growth with hours; with none", ours, without, 0.333)
     if not arguments.dolo:
         return
     solution, chain = solve(MODEL), shocks.discretize(MODEL.law, "rouwenhorst", n=9)

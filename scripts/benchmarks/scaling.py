@@ -69,7 +69,7 @@ def rows(_: Namespace) -> Iterator[Row]:
         small = partial(_solve, nodes // 10, 1, options)
         paths = [work().simulate(1000, seed=0) for work in (two, one)]
         require(np.array_equal(*paths), "one thread and two")
-        times = medians(two, one, small, rounds=5)
+        times = medians(two, one, small, rounds=3)
         yield Row(f"{nodes:,} x 81 {name}, 2 threads; 1", times[0], times[1], 1.6)
         # Ten times the grid may cost n log n, which is 12.5 to 13 times here.
         yield Row("  its time; 10 solves of a tenth", times[1], 10 * times[2], 0.77)

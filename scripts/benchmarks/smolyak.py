@@ -1,7 +1,8 @@
 """The multi-country model as one would solve it in numpy: a Smolyak grid and Anderson mixing.
 
-It follows Judd, Maliar, Maliar and Valero (2014), with the basis at the grid inverted once and a
-monomial rule for expectations. It starts from the linear rule, which is known in closed form.
+The basis at the grid is inverted once, the terms in tomorrow's shocks are computed once, and
+expectations take two nodes a shock. It starts from the linear rule, whose slopes also scale each
+step. Levels fit this model a hundred times better than logs do.
 """
 
 import itertools
@@ -11,82 +12,66 @@ import numpy as np
 
 ALPHA, BETA, DELTA, RHO, SIGMA = 0.36, 0.99, 0.025, 0.95, 0.01
 A = (1 / BETA - 1 + DELTA) / ALPHA
+_REACH = 0.1  # The box's half side. Of 0.1, 0.14, 0.2 and 0.26 it is the quickest.
 _MEMORY, _MOST_STEPS = 20, 300
 
 
 class Smolyak:
     """Next period's capital as a polynomial in capital and productivity."""
 
-    def __init__(self, countries: int, level: int, sds: float, tolerance: float) -> None:
-        self.count = n = countries
-        root = np.linalg.cholesky(SIGMA**2 * (np.eye(n) + 1))
-        self.innovations = np.sqrt(n) * np.vstack([root.T, -root.T])
-        self.degrees, places = _grid(2 * n, level)
-        self.reach = np.repeat([0.2, 0.2], n) * sds
-        points = places * self.reach
-        self.k, self.z = 1 + points[:, :n], np.log1p(points[:, n:])
-        self.inverse = np.linalg.inv(self._basis(places[:, :n], 0) * self._basis(places[:, n:], n))
-        # Tomorrow's shocks do not change from step to step, and so neither do their terms.
-        self.z_next = RHO * self.z + self.innovations[:, None]
-        self.shock_terms = np.array(
-            [self._basis(np.expm1(z) / self.reach[n:], n) for z in self.z_next]
-        )
-        self.weights = self.inverse @ self._fixed_point(self._linear(points), tolerance)
+    def __init__(self, countries: int, level: int, tolerance: float) -> None:
+        degrees, places = _grid(2 * countries, level)
+        self._factors = [
+            np.unique(part, axis=0, return_inverse=True) for part in np.split(degrees, 2, axis=1)
+        ]
+        self._k, productivity = np.split(1 + _REACH * places, 2, axis=1)
+        self._z = np.log(productivity)
+        self._inverse = np.linalg.inv(self._terms(self._k, 0) * self._terms(productivity, 1))
+        steps = np.sqrt(countries) * innovation_root(countries)
+        self._z_next = RHO * self._z + np.vstack([steps, -steps])[:, None]
+        self._shock_terms = [self._terms(np.exp(z), 1) for z in self._z_next]
+        self._weights = self._inverse @ self._fixed_point(tolerance)
 
     def __call__(self, k: Any, z: Any) -> Any:
         """Next period's capital at (points, countries)."""
-        n = self.count
-        terms = self._basis((k - 1) / self.reach[:n], 0) * self._basis(
-            np.expm1(z) / self.reach[n:], n
-        )
-        return terms @ self.weights
+        return (self._terms(k, 0) * self._terms(np.exp(z), 1)) @ self._weights
 
-    def _basis(self, places: Any, first: int) -> Any:
-        """The factors of each term in capital alone, or in the shocks alone."""
-        distinct, index = np.unique(
-            self.degrees[:, first : first + self.count], axis=0, return_inverse=True
-        )
-        modes = np.polynomial.chebyshev.chebvander(places, distinct.max())
-        return np.prod([modes[:, i, d] for i, d in enumerate(distinct.T)], axis=0)[:, index.ravel()]
+    def _terms(self, values: Any, part: int) -> Any:
+        """The factor of each term in capital alone (0), or in productivity alone (1)."""
+        distinct, index = self._factors[part]
+        modes = np.polynomial.chebyshev.chebvander((values - 1) / _REACH, distinct.max())
+        products = np.prod([modes[:, axis, d] for axis, d in enumerate(distinct.T)], axis=0)
+        return products[:, index.ravel()]
 
-    def _update(self, logs: Any) -> Any:
-        k_next, n = logs, self.count
-        terms, weights = self._basis((logs - 1) / self.reach[:n], 0), self.inverse @ logs
-        later = np.array([(terms * shocks) @ weights for shocks in self.shock_terms])
-        return logs + np.log(euler_terms(self.k, self.z, k_next, self.z_next, later).mean(axis=0))
+    def _gaps(self, k_next: Any) -> Any:
+        terms, weights = self._terms(k_next, 0), self._inverse @ k_next
+        later = np.array([(terms * shocks) @ weights for shocks in self._shock_terms])
+        return euler_terms(self._k, self._z, k_next, self._z_next, later).mean(axis=0) - 1
 
-    def _fixed_point(self, logs: Any, tolerance: float) -> Any:
-        images, gaps = list[Any](), list[Any]()
-        for self.steps in range(_MOST_STEPS):
-            gap = self._update(logs) - logs
-            if np.abs(gap).max() < tolerance:
-                return logs
-            common = gap.mean(axis=1, keepdims=True)
-            gap = self.gains[0] * common + self.gains[1] * (gap - common)
-            images, gaps = (
-                [*images[-_MEMORY:], (logs + gap).ravel()],
-                [*gaps[-_MEMORY:], gap.ravel()],
-            )
-            mix = np.linalg.lstsq(np.diff(gaps, axis=0).T, gaps[-1], rcond=None)[0]
-            logs = (images[-1] - mix @ np.diff(images, axis=0)).reshape(logs.shape)
+    def _fixed_point(self, tolerance: float) -> Any:
+        # To first order the world saves as one economy does, and capital goes where it earns most.
+        c, product = A - DELTA, BETA * ALPHA * A
+        total = 1 + 1 / BETA + c * product * (1 - ALPHA)
+        stable, unstable = np.sort(np.roots([1, -total, 1 / BETA]))
+        by_shock = (A * (1 - RHO) + c * product * RHO) / (unstable - RHO)
+        k, z = (table.mean(axis=1, keepdims=True) for table in (self._k, self._z))
+        k_next = 1 + stable * (k - 1) + by_shock * z + RHO / (1 - ALPHA) * (self._z - z)
+        images, steps = list[Any](), list[Any]()
+        for _ in range(_MOST_STEPS):
+            gaps = self._gaps(k_next)
+            if np.abs(gaps).max() < tolerance:
+                return k_next
+            common = gaps.mean(axis=1, keepdims=True)
+            step = (c / unstable * common + (gaps - common) / (product * (1 - ALPHA))).ravel()
+            images, steps = [*images[-_MEMORY:], k_next.ravel() + step], [*steps[-_MEMORY:], step]
+            mix = np.linalg.lstsq(np.diff(steps, axis=0).T, step, rcond=None)[0]
+            k_next = (images[-1] - mix @ np.diff(images, axis=0)).reshape(k_next.shape)
         raise RuntimeError("Anderson mixing did not converge.")
 
-    def _linear(self, points: Any) -> Any:
-        """The world saves as one economy does, and capital goes where it will earn most."""
-        c, product = A - DELTA, BETA * ALPHA * A
-        bend = c * product * (1 - ALPHA)
-        own = np.roots([1, -(1 + 1 / BETA + bend), 1 / BETA]).min()
-        slope = 1 + 1 / BETA + bend - own
-        by_shock = (A * (1 - RHO) + c * product * RHO) / (slope - RHO)
-        self.gains = c / slope, 1 / (product * (1 - ALPHA))
-        k, z = np.split(points, 2, axis=1)
-        mean = z.mean(axis=1, keepdims=True)
-        return (
-            1
-            + own * k.mean(axis=1, keepdims=True)
-            + by_shock * mean
-            + RHO / (1 - ALPHA) * (z - mean)
-        )
+
+def innovation_root(countries: int) -> Any:
+    """Standard normal rows times this are the innovations."""
+    return np.linalg.cholesky(SIGMA**2 * (np.eye(countries) + 1)).T
 
 
 def euler_terms(k: Any, z: Any, k_next: Any, z_next: Any, k_later: Any) -> Any:

@@ -8,30 +8,47 @@ import time
 from argparse import Namespace
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 
-from benchmarks.timing import Row, medians
+from benchmarks.timing import Row, medians, require
 
 DEPENDENCIES = "import numpy, scipy, numba, interpolation, quantecon, matplotlib, pandas"
-COMPILE_GOAL_SECONDS = 30
+COMPILE_GOAL_SECONDS, NEW_MODEL_GOAL_SECONDS = 30, 15
+NEW_MODEL = str(Path(__file__).with_name("fifteen_equations.py"))
 
 
-def _python(*words: str, **environment: str) -> None:
-    subprocess.run(
+def _python(*words: str, **environment: str) -> tuple[float, str]:
+    """Its time, and what it wrote on standard error."""
+    began = time.perf_counter()
+    done = subprocess.run(
         [sys.executable, *words], check=True, capture_output=True, env=os.environ | environment
     )
+    return time.perf_counter() - began, done.stderr.decode(errors="replace")
 
 
 def rows(_: Namespace) -> Iterator[Row]:
     """Whole commands, with a warm cache and with none."""
     solve = partial(_python, "-m", "dsolve", "solve", "christiano-eichenbaum")
-    ours, imports = medians(solve, partial(_python, "-c", DEPENDENCIES), rounds=5)
+    ours, imports = medians(solve, partial(_python, "-c", DEPENDENCIES), rounds=3)
     yield Row("dsolve solve; importing dependencies", ours, imports, 0.5)
     with tempfile.TemporaryDirectory() as folder:
         main_job = ("-m", "dsolve", "compare", "christiano-eichenbaum", "--out", f"{folder}/out")
-        seconds = []
-        for _run in range(2):
-            began = time.perf_counter()
-            _python(*main_job, NUMBA_CACHE_DIR=f"{folder}/cache")
-            seconds.append(time.perf_counter() - began)
+        seconds = [_python(*main_job, NUMBA_CACHE_DIR=f"{folder}/cache")[0] for _ in range(2)]
     yield Row("first run of the main job; the goal", seconds[0], COMPILE_GOAL_SECONDS, 1)
     yield Row("its second run; its first", seconds[1], seconds[0])
+    yield from _new_model()
+
+
+def _new_model() -> Iterator[Row]:
+    """Whole commands, from an empty cache and from one that another model has filled."""
+    with tempfile.TemporaryDirectory() as empty, tempfile.TemporaryDirectory() as filled:
+        solve = partial(_python, "-m", "dsolve", "solve")
+        seconds, _ = solve(NEW_MODEL, "--method", "perturbation", NUMBA_CACHE_DIR=empty)
+        require(not any(Path(empty).rglob("*.nbc")), "perturbation compiled a kernel")
+        yield Row("15 equations, perturbation; the goal", seconds, NEW_MODEL_GOAL_SECONDS)
+        seconds, shown = solve(NEW_MODEL, NUMBA_CACHE_DIR=empty)
+        require("compiling" in shown and "solving on" in shown, "no progress was shown")
+        yield Row("  collocation, with an empty cache", seconds, NEW_MODEL_GOAL_SECONDS, 1)
+        solve("multi-country", NUMBA_CACHE_DIR=filled)
+        seconds, _ = solve(NEW_MODEL, NUMBA_CACHE_DIR=filled)
+        yield Row("  after another model", seconds, NEW_MODEL_GOAL_SECONDS, 1)

@@ -31,7 +31,7 @@ class Row:
         return self.other / self.ours
 
     def __str__(self) -> str:
-        target = "" if self.target is None else f"{self.target:g}"
+        target = "" if self.target is None else f"{self.target:.4g}"
         verdict = " miss" if self.target is not None and self.ratio < self.target else ""
         ratio = f"{self.ratio:,.0f}" if self.ratio >= 20 else f"{self.ratio:.2f}"
         sizes = f"{self._shown(self.ours):>9}{self._shown(self.other):>10}"
