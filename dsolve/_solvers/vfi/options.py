@@ -93,7 +93,8 @@ class _Solver:
         errors = np.concatenate(met)
         if errors.size and errors.mean() > _ALARMING_ERROR:
             warn(
-                f"Between nodes the value function or its slope is off by {errors.mean():.0e} on average.",
+                "Between nodes the value function or its slope is off by "
+                f"{errors.mean():.0e} on average.",
                 Remedy("Use more {nodes}, or a narrower {domain}."),
             )
         if errors.size and rule.has_euler_equation:

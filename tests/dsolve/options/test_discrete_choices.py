@@ -114,7 +114,7 @@ def test_free_saving_is_the_limit_of_finer_grids():
         free.value(**state) - dsolve.solve(Worker(), grid=grid, choice="discrete").value(**state)
         for grid in (np.linspace(0, 15, 76), np.linspace(0, 15, 601))
     ]
-    assert -1e-6 < gaps[1].min() and gaps[1].max() < gaps[0].max() / 20
+    assert gaps[1].min() > -1e-6 and gaps[1].max() < gaps[0].max() / 20
     rich = free.threshold(wage=0.4)
     assert free.evaluate(a=rich + np.array([-1e-6, 1e-6]), wage=0.4)["work"].tolist() == [1, 0]
     path = free.simulate(20_000, seed=0)
