@@ -8,6 +8,7 @@ and each entry's choice lies between the grid points `left` and `left + 1`.
 from collections.abc import Callable
 
 import numpy as np
+from scipy import linalg
 
 from dsolve._numerics.krylov import solve_linear
 from dsolve._support.arrays import Array
@@ -16,6 +17,10 @@ from dsolve._support.kernels import kernel
 # A sweep multiplies by the matrix one grid point at a time, which is too slow for larger chains.
 MOST_STATES = 128
 _MOST_SWEEPS, _REDUCTION = 2000, 1e-11
+# Where sweeps are slow the state takes short steps, and then its matrix has a narrow band.
+_SWEEPS_IF_BANDED, _LARGEST_BAND = 200, 1e7
+# With full steps, two shock states at one point could swap their masses and swap them back.
+_RELAXATION = 0.98
 
 
 def stationary_mass(P: Array, left: Array, share: Array, start: Array) -> Array | None:
@@ -25,7 +30,7 @@ def stationary_mass(P: Array, left: Array, share: Array, start: Array) -> Array 
     """
     if not _has_one_closed_set(P, left + share):
         return None
-    gains = _gains(np.diag(P) * _staying(left, 1 - share, share))
+    gains = _RELAXATION * _gains(np.diag(P) * _staying(left, 1 - share, share))
     left, P = np.ascontiguousarray(left, dtype=np.uint32), np.array(P, order="C")
     share, start = np.ascontiguousarray(share), np.ascontiguousarray(start)
     arrived = np.empty(start.shape)
@@ -35,10 +40,28 @@ def stationary_mass(P: Array, left: Array, share: Array, start: Array) -> Array 
 
     start = swept(start)
     start /= start.sum()
+    reach = len(P) * (int(np.abs(left - np.arange(len(left))[:, None]).max()) + 2)
+    is_banded = start.size * reach <= _LARGEST_BAND
+    most = _SWEEPS_IF_BANDED if is_banded else _MOST_SWEEPS
     mass, converged = solve_linear(
-        lambda v: swept(v) - start * v.sum(), start, _REDUCTION, _MOST_SWEEPS, restart=200
+        lambda v: swept(v) - start * v.sum(), start, _REDUCTION, most, restart=200
     )
+    if not converged and is_banded:
+        return _by_inverse_iteration(P, left, share, reach)
     return mass if converged else None
+
+
+def _by_inverse_iteration(P: Array, left: Array, share: Array, reach: int) -> Array:
+    """The matrix has no entry farther than `reach` from its diagonal."""
+    band, origin = np.zeros((2 * reach + 1, left.size)), np.arange(left.size).reshape(-1, len(P), 1)
+    band[reach] = 1 + 1e-13
+    for point, chance in ((left, 1 - share), (left + 1, share)):
+        arrival = point[..., None].astype(np.int64) * len(P) + np.arange(len(P))
+        band[reach + arrival - origin, origin] -= chance[..., None] * P
+    mass = np.ones(left.size)
+    for _ in range(3):
+        mass = linalg.solve_banded((reach, reach), band, mass / mass.sum())
+    return np.reshape(mass / mass.sum(), left.shape)
 
 
 def rough_inverse(

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import dsolve
@@ -18,6 +18,7 @@ def cells(places):
 
 @settings(max_examples=40, derandomize=True, deadline=None)
 @given(st.integers(0, 10**6), st.integers(2, 6), st.floats(0.1, 0.99))
+@example(1135, 2, 0.5)  # Everyone is at the bound.
 def test_the_mass_is_that_of_the_full_matrix(seed, states, slope):
     random = np.random.default_rng(seed)
     P = random.dirichlet(np.full(states, 0.7), states)
@@ -29,6 +30,15 @@ def test_the_mass_is_that_of_the_full_matrix(seed, states, slope):
     exact = np.linalg.lstsq(system, np.eye(len(system))[-1], rcond=None)[0]
     found = sweeps.stationary_mass(P, *cells(places), random.random(places.shape))
     np.testing.assert_allclose(found.ravel(), exact, atol=1e-8)
+
+
+def test_a_slow_random_walk_has_its_geometric_distribution():
+    points, up, down = 3000, 0.01, 0.01002
+    left = np.clip(np.arange(points)[:, None] - [1, 0], 0, points - 2)
+    share = np.clip(np.arange(points)[:, None] + [-down, up], 0, points - 1) - left
+    found = sweeps.stationary_mass(np.full((2, 2), 0.5), left, share, np.ones((points, 2)))
+    exact = (up / down) ** np.arange(points)
+    np.testing.assert_allclose(found.sum(axis=1), exact / exact.sum(), rtol=1e-6)
 
 
 def test_several_closed_sets_are_left_to_a_method_that_keeps_their_masses():
