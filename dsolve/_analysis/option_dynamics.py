@@ -15,6 +15,7 @@ from dsolve._numerics.positions import points_of
 from dsolve._rules.base import Paths
 from dsolve._rules.lives import lives
 from dsolve._rules.options import OptionRule, groups
+from dsolve._rules.stages import lines_of
 from dsolve._support.arrays import Array, Seed
 from dsolve.shocks._internal import LawView
 
@@ -122,6 +123,13 @@ class OptionDynamics(Dynamics):
             ends, (low, high) = rule.box.solved[:, state], rule.box.shown[:, state]
             even = [np.linspace(low, high, count // 2), np.linspace(ends[0], ends[1], count // 8)]
             births = np.clip(rule.problem.birth.values[column][: count // 2], *ends)
-            axis = np.unique(np.concatenate([*even, points, births]))
+            axis = np.unique(np.concatenate([*even, points, births, self._brinks(state)]))
             axes.append(axis[np.diff(axis, prepend=-np.inf) > 1e-9 * np.ptp(ends)])
         return axes
+
+    def _brinks(self, state: int) -> Array:
+        """The last feasible knots. With these on its grid, no lottery leads past them."""
+        stage = self.rule.stages[0]
+        is_feasible = lines_of(stage.table, state)[..., 0] > -np.inf
+        padded = np.pad(is_feasible, [(0, 0), (1, 1)], constant_values=True)
+        return stage.grids[state][(is_feasible & ~(padded[:, :-2] & padded[:, 2:])).any(axis=0)]

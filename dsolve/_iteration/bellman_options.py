@@ -60,6 +60,7 @@ class PolicyIteration:
         values, residuals, known = np.zeros(shape), list[float](), None
         if start is not None:
             values = sweep(problem, self.menu, start.future, 0, points).values.reshape(shape)
+            values = _hopeful(values, grids, start)
         while True:
             was_feasible = values > -np.inf
             stage = Stage(problem, self.box, 0, grids, self._table(grids, values, was_feasible))
@@ -119,8 +120,11 @@ class PolicyIteration:
             return table[firsts].reshape(is_feasible.shape)
 
         def today(future: Array) -> Array:
-            table = damping * self._table(grids, future * units, is_feasible)
-            gains = weights * read_table(knots, table.reshape(-1, *own.shape[2:]), rows, places)
+            if fully:
+                table = damping * self._table(grids, future * units, is_feasible)
+            else:  # Beside a plunge a cubic's correction overshoots, and a line's cannot.
+                table = as_table(future * units, grids, [])
+            gains = weights * read_table(knots, table.reshape(-1, *table.shape[2:]), rows, places)
             return np.bincount(states, gains, change.size).reshape(change.shape)
 
         # Where some stop or values plunge, gains in the far future differ too much to guess.
@@ -135,6 +139,21 @@ class PolicyIteration:
                 "for ever.",
                 Remedy("Check the bounds, and any {domain} or {grid}."),
             )
+
+
+def _hopeful(values: Array, grids: list[Array], earlier: Stage) -> Array:
+    """The values, made finite beside every knot that was feasible on the earlier grid.
+
+    A state may be feasible only by staying near itself, as at a natural debt limit. The iteration
+    can rule such a state out, but it could never rule it in.
+    """
+    is_near = earlier.values[..., 0, 0] > -np.inf
+    if is_near.all() or not (values > -np.inf).any():
+        return values
+    for axis, (old, new) in enumerate(zip(earlier.grids, grids, strict=True), 2):
+        ends = np.searchsorted(old, new, "right") - 1, np.searchsorted(old, new)
+        is_near = np.logical_or(*(is_near.take(end, axis, mode="clip") for end in ends))
+    return np.where(is_near & (values == -np.inf), values[values > -np.inf].min(), values)
 
 
 def _scale(values: Array, is_feasible: Array) -> Array:

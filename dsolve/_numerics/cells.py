@@ -38,6 +38,9 @@ def split(knots: Array, excess: Array, most_cells: int) -> Array:
         harm = np.minimum(excess, 1e12) * np.diff(knots[::2]) * (excess > 1)
         worst = np.argsort(-harm)[: spare * 2 // 3 * (spare > most_cells / 10)]
         pieces = np.where(np.isin(np.arange(len(excess)), worst), np.minimum(pieces, 2), 1)
+        # Where feasibility ends, as at a natural debt limit, the error is the cell's whole width.
+        brinks = worst[excess[worst] == np.inf]
+        pieces[brinks] += min((most_cells - pieces.sum()) // max(len(brinks), 1), _MOST_PIECES - 2)
     return _cut(knots, pieces)
 
 

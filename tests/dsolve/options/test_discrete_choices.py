@@ -277,3 +277,27 @@ def test_several_thresholds_need_a_range():
 def test_slips_are_named(members, message):
     with pytest.raises(dsolve.ModelError, match=message):
         dsolve.solve(type("Slip", (Worker,), members)())
+
+
+def test_a_natural_debt_limit_is_used_to_the_full():
+    chain = shocks.MarkovChain(states=[0.5, 1.5], P=[[0.8, 0.2], [0.2, 0.8]])
+    limit = -0.5 / 0.1
+
+    class Borrower(models.ChoiceModel):
+        beta, law = 0.8, chain
+        discrete_choices = {"work": (0, 1)}
+
+        def reward(self, a, a_next, work, y):
+            return models.crra(1.1 * a + work * y - a_next, 2.0) - 0.7 * work
+
+        def bounds(self, a, work, y):
+            return limit, 1.1 * a + work * y
+
+    a = limit + 12 * np.linspace(0.02, 1, 400) ** 2
+    idle = 1.1 * a[:, None] - a
+    busy = idle + chain.states[:, :, None]
+    with np.errstate(divide="ignore"):
+        rewards = np.maximum(0.3 - 1 / busy.clip(0), 1 - 1 / idle.clip(0))
+    mass = by_discrete_dp(rewards, np.broadcast_to(np.arange(400), rewards.shape), chain.P, 0.8)[2]
+    found = dsolve.solve(Borrower(), nodes=300).moments().frame.loc["a", "mean"]
+    assert found == pytest.approx((mass * a).sum(), rel=3e-3)
