@@ -76,24 +76,24 @@ def _csv(file: Path) -> dict[str, Any]:
     """Also as a spreadsheet saves it again: with semicolons and decimal commas, or sorted."""
     import pandas as pd
 
-    _require_room(8.0 * file.stat().st_size)
+    _require_room(12.0 * file.stat().st_size)
     with file.open(encoding="utf-8-sig") as stream:
         separator = stream.read(20).replace('"', "").removeprefix("format_version")[0]
         has_commas = separator != "," and stream.readline() and "," in stream.readline()
-    frame = pd.read_csv(
-        file,
-        sep=separator,
-        decimal="," if has_commas else ".",
-        float_precision="round_trip",
-        dtype={"state_name": str},
-        keep_default_na=False,
-    ).sort_values("state")
-    if list(frame["state"]) != list(range(len(frame))) or f"to_{len(frame)}" in frame:
+    frame = pd.read_csv(file, sep=separator, dtype=str, keep_default_na=False)
+
+    def numbers(columns: Any) -> Array:
+        """By Python's own reading, since some versions of pandas lose the last digit."""
+        read = (lambda text: float(text.replace(",", "."))) if has_commas else float
+        return np.frompyfunc(read, 1, 1)(columns.to_numpy(object)).astype(float)
+
+    frame = frame.iloc[np.argsort(numbers(frame["state"]))]
+    if list(numbers(frame["state"])) != list(range(len(frame))) or f"to_{len(frame)}" in frame:
         raise ValueError("states")
     contents = {
-        "format_version": frame["format_version"].max(),
-        "states": frame.iloc[:, 2 : frame.columns.get_loc("stationary")].to_numpy(float),
-        "P": frame[[f"to_{state}" for state in range(len(frame))]].to_numpy(float),
+        "format_version": numbers(frame["format_version"]).max(),
+        "states": numbers(frame.iloc[:, 2 : frame.columns.get_loc("stationary")]),
+        "P": numbers(frame[[f"to_{state}" for state in range(len(frame))]]),
     }
     if "state_name" in frame:
         contents["state_names"] = np.array([as_written(name) for name in frame["state_name"]])
