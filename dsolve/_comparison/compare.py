@@ -55,6 +55,7 @@ _DISCRETIZERS = (
 # Prices converge slowly in the size of a chain. With one shock, MM is Rouwenhorst's chain.
 _SIZES_FOR_MARKETS, _FOR_SEVERAL_SHOCKS = [7, 15, 27], ("mm0", "mm")
 _OVER_A_LIFE = ("tauchen", "adda-cooper", "rouwenhorst", "farmer-toda", "auto")
+_CHAINS = (MarkovChain, LifeCycleChain)
 _REPEAT_BELOW_SECONDS = 30
 # Past this many states no chain is among the defaults, by whether a one-state kernel solves it.
 _LARGEST_CHAIN = {True: 100_000, False: 1000}
@@ -262,11 +263,11 @@ def _processes(model: Model, discretizers: Any, n: Any) -> list[tuple[ShockProce
     ]
     if not LawView(law).is_stationary:
         usual = list(_OVER_A_LIFE)
-    is_ranged = is_small_market and not isinstance(law, MarkovChain)
+    is_ranged = is_small_market and not isinstance(law, _CHAINS)
     sizes = (
         _listed("n", n) if n is not None else _SIZES_FOR_MARKETS if is_ranged else [DEFAULT_POINTS]
     )
-    if discretizers is None and isinstance(law, MarkovChain):
+    if discretizers is None and isinstance(law, _CHAINS):
         discretizers = [law]
     elif (
         discretizers is None
@@ -291,7 +292,7 @@ def _processes(model: Model, discretizers: Any, n: Any) -> list[tuple[ShockProce
                 continue
             began = time.perf_counter()
             process = _chain(model, entry, size)
-            size = None if isinstance(law, MarkovChain) else size
+            size = None if isinstance(law, _CHAINS) else size
             built.append((process, size, time.perf_counter() - began))
     if not built:
         raise refusals[-1]
@@ -310,7 +311,7 @@ def _standing_for(law: Law, process: Any) -> Any:
     """The process as an approximation of `law`, which is the truth of every case."""
     if isinstance(law, MarkovChain) and isinstance(process, MarkovChain) and same_law(process, law):
         return law
-    if isinstance(law, MarkovChain) or process.law not in (None, law):
+    if process is not law and (isinstance(law, MarkovChain) or process.law not in (None, law)):
         raise InputError(f"The chain {process.label} comes from another law than the model's.")
     if isinstance(process, LifeCycleChain):
         return process

@@ -118,7 +118,8 @@ class Linear:
         """X in by_today X + by_tomorrow X M = right_side, for M `motion` or that twice over."""
         if not right_side.size:
             return right_side
-        triangle, basis = motion, np.eye(len(motion))
+        triangle: Array = motion
+        basis: Array = np.eye(len(motion))
         if np.tril(motion, -1).any():
             triangle, basis = linalg.schur(motion, output="complex")
         if twice:

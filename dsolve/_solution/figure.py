@@ -1,5 +1,7 @@
 """The figure of a decision rule."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -29,7 +31,7 @@ from dsolve.shocks import plot_style
 _MOST_PANELS = 3  # For the states, and again for the shocks.
 _FLAT = 1e-7  # A curve that moves by less than this share of its level shows only rounding.
 _DASHES = ("--", "-", ":", "-.")
-_ABOVE = {"loc": "lower center", "bbox_to_anchor": (0.5, 1)}
+_ABOVE: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1)}
 
 
 def plot_rule(

@@ -27,7 +27,7 @@ def rows(_: Namespace) -> Iterator[Row]:
         np.column_stack([path[name] for name in names])[::10]
         for names in (MODEL.state_names, MODEL.shock_names)
     )
-    rules = [partial(_capital, ours()), partial(_capital, default()), theirs()]
+    rules: list[Any] = [partial(_capital, ours()), partial(_capital, default()), theirs()]
     require(np.allclose(rules[0](k, z), rules[2](k, z), 1e-4, 0), "Smolyak's rule")
     errors = [_euler_error(rule, k, z) for rule in rules]
     require(max(errors) < ERROR_SOUGHT, f"the errors are {errors}")

@@ -56,7 +56,7 @@ def rows(arguments: Namespace) -> Iterator[Row]:
     model = Saver()
     chain = shocks.discretize(model.law, "rouwenhorst", n=7)
     z, ages = chain.states[:, 0], np.arange(model.ages)
-    income = np.array([model.income(z, age) * np.ones(len(z)) for age in ages])
+    income = np.array([model.income(z, age) * np.ones(len(z)) for age in range(model.ages)])
 
     def grid_of(size: int) -> np.ndarray:
         return _TOP * np.linspace(0, 1, size) ** 3

@@ -345,3 +345,17 @@ def test_a_plain_model_keeps_its_own_uses_of_the_new_names():
     assert solution.method == "collocation"
     assert solution.evaluate(stop=0.25, age=0.1)["stop_next"] == pytest.approx(0.225 * np.exp(0.1))
     assert len(solution.simulate(30, seed=0)) == 30
+
+
+def test_a_chain_by_age_that_is_the_law_is_compared_with_nothing_else():
+    class Known(models.LifeCycleModel):
+        beta, ages = 0.97, 5
+        law = shocks.discretize(shocks.LifeCycleAR1(rho=0.9, sigma=0.2), "rouwenhorst", n=3, ages=5)
+
+        def reward(self, a, a_next, z):
+            return np.log(a + np.exp(z) - a_next)
+
+        def bounds(self, a, z):
+            return 0.0, a + np.exp(z)
+
+    assert dsolve.compare(Known()).frame["volatility_error"].tolist() == [0.0]

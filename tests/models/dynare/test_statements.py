@@ -7,6 +7,8 @@ import pickle
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from mod_files import GROWTH, RBC, changed, read, small
 
 import dsolve
@@ -50,6 +52,37 @@ def test_what_is_computed_from_a_changed_parameter_follows():
         assert steady_state(other)["n"] == pytest.approx(0.25, rel=1e-12)
     with pytest.raises(dsolve.InputError, match="line 43: steady_state_model sets psi"):
         dataclasses.replace(model, psi=2.0)
+
+
+SHIFTING = """\
+var y p g z; varexo e u; parameters a b rho sd level;
+a = 0.5; b = 0.2; rho = 0.8; sd = 0.01; level = 1;
+model;
+p = a * p(+2) + y + b * STEADY_STATE(y) * y^2;
+y = level + g + z + u;
+g = rho * g(-1) + b * z(-1) + b * 0.1 * (y(-1) - level);
+z = rho * z(-1) + e;
+end;
+initval; y = level; end;
+shocks; var e; stderr 0.05; var u; stderr sd; end;
+"""
+CHANGES = {"a": [0, 0.3], "b": [0, 0.1], "rho": [0, 0.5], "sd": [0, 0.02], "level": [0, 2]}
+
+
+@settings(max_examples=10)
+@given(st.lists(st.sampled_from([(n, v) for n in CHANGES for v in CHANGES[n]]), max_size=5))
+def test_a_run_of_changes_gives_what_a_fresh_reading_does(changes):
+    """A zero changes which variables are shocks, and so the form of the translation."""
+    model, values = read(SHIFTING), {}
+    for name, value in changes:
+        model, values[name] = dataclasses.replace(model, **{name: value}), value
+        fresh = read(SHIFTING, parameters=values)
+        assert (model.state_names, model.law) == (fresh.state_names, fresh.law)
+        paths = [
+            dsolve.solve(one, method="perturbation", order=2).simulate(5, seed=0)
+            for one in (model, fresh)
+        ]
+        np.testing.assert_allclose(*paths, atol=1e-9)
 
 
 def test_a_derived_parameter_stays_where_it_was_put():
