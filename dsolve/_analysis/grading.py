@@ -58,9 +58,13 @@ class Lotteries:
         rough, count = self._rough, even_count // 2
         if rough.stationary[rough.is_held].sum() > _BINDS:
             count = min(count, _POINTS_A_NODE * len(self.rule.grid))
-        fine = self._fitted_to(rough, max(count, min(even_count, _ENOUGH)))
-        # A state that barely moves is spread far too widely by the rough lottery.
-        return self._fitted_to(fine, even_count) if fine.blur > _SHARP else fine
+        count = max(count, min(even_count, _ENOUGH))
+        fine = self._fitted_to(rough, count)
+        # Where the state barely moves, a lottery's own variance counts. It falls with h^2.
+        while fine.blur > _SHARP and count < even_count:
+            count = min(int(1.3 * count * np.sqrt(fine.blur / _SHARP)), even_count)
+            fine = self._fitted_to(fine, count)
+        return fine
 
     def _fitted_to(self, earlier: Transition, count: int) -> Transition:
         """A lottery adds a variance of h^2 / 6, whose mean is least for h ~ density^(-1/3)."""

@@ -14,7 +14,7 @@ from dsolve._support.arrays import Array
 from dsolve._support.memory import require_memory
 
 _POINTS_A_TERM, _FEWEST_POINTS = 3, 200  # Of a sample.
-_THINNED_BY = 4
+_OUTCOMES_SAVED = 6
 
 
 class Fitter(Protocol):
@@ -119,7 +119,7 @@ class Mesh:
 def _may_be_thinned(problem: SystemProblem, outcomes: int) -> bool:
     """No shock may be a chain, and the rule must get shorter by enough to matter."""
     is_continuous = not problem.process.is_finite and len(problem.layout.row_positions) == 1
-    return is_continuous and outcomes > _THINNED_BY * 2 * len(problem.center) > 0
+    return is_continuous and outcomes - _OUTCOMES_SAVED > 2 * len(problem.center) > 0
 
 
 def _two_moments(following: Array, weights: Array) -> tuple[Array, Array]:

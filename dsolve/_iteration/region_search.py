@@ -39,7 +39,7 @@ _PATHS, _PERIODS, _PERIODS_AFTER_A_MOVE, _MOST_ROUNDS = 24, 9600, 12, 16
 _LEAST_MARGIN, _MOST_MARGIN, _ROOM_FOR_LINES = 1.15, 1.7, 1.6
 _THINNEST = 0.2  # As a share of how far a user may move a state.
 _ROUGHLY_LINEAR, _MOST_HALVINGS = 0.01, 20
-_MOST_NODES = 2000
+_MOST_NODES, _MOST_AXES_OF_A_CUBIC = 2000, 6
 _NEAR = 0.4  # A start is of use if things have moved by less than this share of a half side.
 _SDS = (5.0, 4.0, 3.0)
 _FARTHEST = 2.0  # A rule is not believed beyond this multiple of its region.
@@ -147,7 +147,7 @@ class RegionSearch:
         return self._within_limits(Region(self.origin, Box(center, sides), self.shocks, shear))
 
     def sample(self, rule: StoredMeansRule, periods: int, seed: int) -> Sample:
-        process, guide = self.problem.process, self.problem.guide
+        process, guide, rule = self.problem.process, self.problem.guide, rule.roughly()
         root = 0.9 if guide is None else min(guide.largest_root, 0.997)
         skipped, stream = int(3 / (1 - root)) + 20, generator(seed)
         uniforms = stream.random((_PATHS, skipped + -(-periods // _PATHS), process.draws))
@@ -332,7 +332,7 @@ class RegionSearch:
             return FixedPoint(
                 Mesh.on_grid(problem, region, Size(4, knots=(40, 12)[len(self.origin) - 1]))
             )
-        degree = 3 if axes <= 8 and not self.is_kinked else 2
+        degree = 3 if axes <= _MOST_AXES_OF_A_CUBIC and not self.is_kinked else 2
         if len(problem.layout.row_positions) > 1 or problem.domain or not 1 < axes <= 8:
             return FixedPoint(Mesh.on_grid(problem, region, Size(degree), not self.is_kinked))
         return FixedPoint(mesh_on_ball(problem, region, degree, not self.is_kinked))

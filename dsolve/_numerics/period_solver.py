@@ -52,6 +52,7 @@ class Setting(NamedTuple):
     mean_units: Array
     units: Array  # Of the unknowns.
     home: Array  # What is given, and then the unknowns, at a point where they are known.
+    last_step: float = _LAST_STEP
 
 
 class Points(NamedTuple):
@@ -251,7 +252,7 @@ def _settle(setting: Setting, room: _Room, table: Array, going: Mask) -> Mask:
             x = vectors[_START, unknown] + share * vectors[_STEP, unknown]
             place = period.first_unknown + unknown
             work[place] = where(moving, x, work[place])
-        ending = moving & (length < _LAST_STEP)
+        ending = moving & (length < setting.last_step)
         if any_of(ending):
             flipped = _flip(period, setting.units, room.tape.work, ending, np.bool_(True))
             flips, share = where(flipped, flips + 1, flips), where(flipped, 0.0, share)

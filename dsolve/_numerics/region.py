@@ -16,6 +16,8 @@ NEGATIVE = np.inf  # As an origin, it marks a variable below zero, whose coordin
 def coordinates(values: Array, origin: Array) -> Array:
     """The log of the distance from `origin`, or the value itself where that is -inf."""
     with np.errstate(all="ignore"):
+        if not origin.any():  # The usual case, at a fifth of the cost.
+            return np.log(values)
         return np.where(origin > -np.inf, np.log(np.abs(stretch(values, origin))), values)
 
 

@@ -16,4 +16,5 @@ def whitening(cov: Array, least: float = 1e-12) -> Array:
 
 def mahalanobis(points: Array, center: Array, to_white: Array) -> Array:
     """The distance of each point from `center`, in sds."""
-    return np.sqrt((((points - center) @ to_white) ** 2).sum(axis=-1))
+    white = (points - center) @ to_white
+    return np.sqrt(np.einsum("...i,...i->...", white, white))

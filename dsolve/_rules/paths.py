@@ -67,12 +67,13 @@ def visited_states(
     seed: Seed,
     burn_in: int = SHORT_BURN_IN,
     draw: Callable[..., Paths] | None = None,
+    paths: int = 10,
 ) -> Paths:
     """About `periods` states as one list. Several paths cover a persistent law better than one."""
     if rule.drifts:
         return spread_states(rule, under, periods, seed)
     return (draw or partial(simulate, rule))(
-        under, -(-periods // 10), seed, paths=10, burn_in=burn_in
+        under, -(-periods // paths), seed, paths=paths, burn_in=burn_in
     ).flattened()
 
 

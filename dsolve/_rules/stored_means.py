@@ -1,5 +1,6 @@
 """A rule that solves each period's conditions afresh, against stored means of tomorrow's terms."""
 
+import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -16,6 +17,8 @@ from dsolve._rules.base import Paths, batches
 from dsolve._rules.convergence import Convergence
 from dsolve._rules.system import SystemRule
 from dsolve._support.arrays import Array
+
+_ROUGH_STEP = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +112,16 @@ class StoredMeansRule(SystemRule):
             x[:, first:last] = follow(self._setting, table, points, guess, slopes, self.state_count)
             k[:, first + 1 : last + 1] = x[:, first:last, : self.state_count]
         return Paths(k[:, :-1], x, where)
+
+    def roughly(self) -> "StoredMeansRule":
+        """This rule to about 1e-6, for paths that need only show where the economy goes.
+
+        At a kink or a bound Newton's method is not so sure, and nothing changes.
+        """
+        rough = copy.copy(self)
+        if not self.problem.expects_kinks:
+            vars(rough)["_setting"] = self._setting._replace(last_step=_ROUGH_STEP)
+        return rough
 
     def covers(self, k: Array, where: Array, k_next: Array | None = None) -> Array:
         """Only where the decision leads matters, since today's conditions are solved exactly."""

@@ -19,6 +19,7 @@ from dsolve._rules.valued import DiscreteRule, ValuedRule
 from dsolve._solution.vetting import require_convergence
 from dsolve._support.arrays import Array, generator
 from dsolve._support.errors import ConvergenceError, ModelError, Remedy, warn
+from dsolve._support.lanes import WIDTH
 
 # What a solution promises, unless it says otherwise: if it is smooth, and if kinks bind.
 _ACCURACY, _ACCURACY_WITH_KINKS, _USELESS_ERROR = 1e-4, 1e-3, 0.5
@@ -32,8 +33,9 @@ def vetted_system(rule: SystemRule, report: Convergence) -> tuple[SystemRule, Co
     require_convergence(report)
     if isinstance(rule, TaylorRule):
         return rule, report
+    follower = rule.roughly() if isinstance(rule, StoredMeansRule) else rule
     try:
-        path = visited_states(rule, "process", _PERIODS, _SEED, burn_in=200)
+        path = visited_states(follower, "process", _PERIODS, _SEED, burn_in=200, paths=WIDTH)
     except ModelError as error:
         raise ConvergenceError(
             f"The rule that was found is unsound. {error.cause}", error.remedy
@@ -75,7 +77,7 @@ def _picks(rule: SystemRule, path: Paths) -> Array:
     if not table.size:
         return spread
     distances = mahalanobis(table, table.mean(axis=0), whitening(np.atleast_2d(np.cov(table.T))))
-    return np.union1d(spread, np.argsort(distances)[-_OUTERMOST:])
+    return np.union1d(spread, np.argpartition(distances, -_OUTERMOST)[-_OUTERMOST:])
 
 
 def _judge(report: Convergence, equation: str, accuracy: float) -> None:

@@ -37,8 +37,10 @@ class Calibration:
                 self._run_steady_block()
             else:
                 self.cov[:] = 0.0
+        before = self.values
         self._run_steady_block()
-        self._require_settled()
+        if self.values != before:
+            self._require_settled()
         self._require_covariance()
 
     @property

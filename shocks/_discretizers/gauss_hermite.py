@@ -4,7 +4,7 @@ import copy
 import math
 from collections import Counter
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import compress
 from typing import Any
 
@@ -106,7 +106,7 @@ class GaussHermite(ShockProcess):
             size = math.prod(self._counts)
             require_memory(32.0 * size * law.dimension, "The benchmark", "Lower n.")
             nodes = [chebyshev.chebpts1(count) for count in self._counts]
-            self._to_modes = [np.linalg.inv(chebyshev.chebvander(x, len(x) - 1)) for x in nodes]
+            self._to_modes = [_to_modes(count) for count in self._counts]
             places: Array = np.array(np.meshgrid(*nodes, indexing="ij")).reshape(axes, size).T
         else:
             self._sparse = _sparse_grid(self._counts, width)
@@ -283,6 +283,12 @@ def _stand_in(law: Any, points: int) -> MarkovChain:
     if isinstance(law, Independent):
         return product_chain(law, [_stand_in(block, points) for block in law.blocks])
     return law if isinstance(law, MarkovChain) else farmer_toda(law, points)
+
+
+@lru_cache(maxsize=8)
+def _to_modes(count: int) -> Array:
+    """From the values at so many Chebyshev nodes to the coefficients. Do not change it."""
+    return np.linalg.inv(chebyshev.chebvander(chebyshev.chebpts1(count), count - 1))
 
 
 def _defaults(law: Law, axes: int) -> tuple[int, int, int]:
