@@ -95,16 +95,18 @@ class _Static:
         return means | dict(zip(contents.variables, x, strict=True))
 
     def require_solved(self, x: Array) -> None:
+        for equation, gap in self._misses(x):
+            raise equation.place.error(
+                f"at the file's steady state, equation {equation.name!r} is off by {gap:.3g}",
+                "Check it against steady_state_model and the parameters.",
+            )
+
+    def _misses(self, x: Array) -> list[tuple[Equation, float]]:
         gaps = self._gaps(x)
         if (np.abs(gaps) <= _STATED_TOLERANCE).all():
-            return
-        sizes = np.nan_to_num(self._sizes(x), posinf=0.0)
-        for equation, gap, size in zip(self.equations, gaps, sizes, strict=True):
-            if not abs(gap) <= _STATED_TOLERANCE * max(size, 1.0):
-                raise equation.place.error(
-                    f"at the file's steady state, equation {equation.name!r} is off by {gap:.3g}",
-                    "Check it against steady_state_model and the parameters.",
-                )
+            return []
+        allowed = _STATED_TOLERANCE * np.maximum(np.nan_to_num(self._sizes(x), posinf=0.0), 1.0)
+        return [(self.equations[i], gaps[i]) for i in np.flatnonzero(~(np.abs(gaps) <= allowed))]
 
     def solved(self, start: Array) -> Array | None:
         with np.errstate(all="ignore"):
@@ -117,7 +119,8 @@ class _Static:
                     found = self._newton(nearer.x)
             except (ValueError, np.linalg.LinAlgError):  # A derivative is not finite.
                 return None
-        return found
+        # Beside a pole, a gap is small against its slope and yet no root is near.
+        return None if found is None or self._misses(found) else found
 
     def _newton(self, x: Array) -> Array | None:
         for _ in range(_MOST_STEPS):

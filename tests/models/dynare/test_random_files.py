@@ -7,7 +7,7 @@ import re
 import warnings
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from mod_files import GROWTH, RBC, read
 
@@ -99,6 +99,7 @@ class Writer:
 
 
 @given(SEEDS)
+@example(122)  # Newton's method for its steady state runs into a pole.
 def test_a_random_model_in_a_random_style_reads_back_as_itself(seed):
     writer = Writer(seed)
     pick, keyword = writer.pick, writer.keyword
