@@ -33,7 +33,12 @@ def held_at(rule: Rule, k: Array, but: str | None = None) -> str:
             if np.array_equal(k, rule.columns(rule.anchor))
             else "at the mean state"
         )
-    return "at " * bool(pairs) + ", ".join(f"{name} = {value + 0:.4g}" for name, value in pairs)
+    return "at " * bool(pairs) + ", ".join(f"{name} = {short(value, 4)}" for name, value in pairs)
+
+
+def short(value: float, digits: int) -> str:
+    """For a label: 4000 in place of 4e+03."""
+    return f"{float(f'{value + 0:.{digits}g}'):.7g}"
 
 
 def along_state(k: Array, index: int, values: Array) -> Array:

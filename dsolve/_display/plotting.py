@@ -38,6 +38,7 @@ def new_figure(
         panel.grid(color="0.9", linewidth=0.6)
         panel.set_axisbelow(True)
         panel.tick_params(labelsize=9, length=3)
+        panel.ticklabel_format(axis="x", scilimits=(-3, 4))  # Longer labels would collide.
     return figure, axes
 
 

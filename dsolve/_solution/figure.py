@@ -12,6 +12,7 @@ from dsolve._analysis.rule_curves import (
     along_state,
     held_at,
     levels_of_first_shock,
+    short,
     variables_at,
     with_state_names,
 )
@@ -24,13 +25,16 @@ from dsolve._solution.economy import Economy, usual_range
 from dsolve._support.arrays import Array, truth_value
 from dsolve._support.errors import InputError, ModelError, require_known
 from dsolve._support.files import PathLike
+from dsolve._support.threads import using_workers
 from dsolve.models import LifeCycleModel
 from dsolve.models._internal import file_view
 from dsolve.shocks import plot_style
+from dsolve.shocks._internal import LawView
 
 _MOST_PANELS = 3  # For the states, and again for the shocks.
 _FLAT = 1e-7  # A curve that moves by less than this share of its level shows only rounding.
-_DASHES = ("--", "-", ":", "-.")
+_BUNCHED = 0.02  # A share of the population.
+_DASHES, _MARKERS = ("--", "-", ":", "-."), "^ovs"
 _ABOVE: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1)}
 
 
@@ -48,43 +52,84 @@ def plot_rule(
     require_known("variable", [variable], variables_at(rule, anchor, levels))
     before = _state_of(variable, rule) if truth_value("change", change) else None
 
+    listed, is_option = {}, False
+    if isinstance(rule, OptionRule):
+        anchor, is_option = (
+            _where_options_differ(economy, rule),
+            variable in rule.equations.option_values(),
+        )
+        listed = {name: rule.grids[name] for name in rule.equations.listed}
+
     def heights(curve: dict[str, Array]) -> Array:
         return curve[variable] if before is None else curve[variable] - curve[before]
 
     figure, axes = new_figure(1, len(states) + len(shocks) + has_ages)
     style = {**plot_style(rule.process.label), "marker": ""}
     for index, (panel, state) in enumerate(zip(axes[0], states, strict=False)):
-        k = np.linspace(*usual_range(economy, index), 200)
-        for where, dash in zip(levels[:, None], _DASHES[len(levels) == 1 :], strict=False):
+        k = listed[state] if state in listed else np.linspace(*usual_range(economy, index), 200)
+        for level, where in enumerate(levels[: len(_DASHES), None], len(levels) == 1):
+            look = _dots(_MARKERS[level]) if state in listed else {"linestyle": _DASHES[level]}
             values = heights(variables_at(rule, along_state(anchor, index, k), where))
-            panel.plot(
-                k, values, **{**style, "linestyle": dash}, label=literal(_label(rule, where))
-            )
-        if isinstance(rule, OptionRule) and shocks and variable in rule.equations.option_values():
+            panel.plot(k, values, **(style | look), label=literal(_label(rule, where)))
+        if isinstance(rule, OptionRule) and shocks and is_option:
             mean = _mean_over_shocks(rule, along_state(anchor, index, k), variable)
-            panel.plot(k, mean, color="0.15", linewidth=2, label="mean over shocks")
+            look = _dots("x") if state in listed else {"linewidth": 2}
+            panel.plot(k, mean, color="0.15", label="mean over shocks", **look)
         panel.set_xlabel(literal(", ".join(filter(None, [state, held_at(rule, anchor, state)]))))
         if len(levels) > 1 and not index:
-            panel.legend(ncols=4, frameon=False, fontsize=8, columnspacing=1, **_ABOVE)
-    look = {"linestyle": "", "marker": "o"} if rule.true_chain else {"linestyle": "-"}
+            panel.legend(
+                ncols=2 if is_option else 4, frameon=False, fontsize=8, columnspacing=1, **_ABOVE
+            )
+    chained = [column for _, own in LawView(rule.equations.law).chain_blocks() for column in own]
     for index, (panel, shock) in enumerate(zip(axes[0, len(states) :], shocks, strict=False)):
         curve = variables_at(rule, anchor, along_shock(rule, index))
-        panel.plot(curve[shock], heights(curve), **{**style, **look})
+        look = _dots("o") if rule.true_chain or index in chained else {"linestyle": "-"}
+        panel.plot(curve[shock], heights(curve), **(style | look))
         panel.set_xlabel(literal(", ".join(filter(None, [shock, held_at(rule, anchor)]))))
     if has_ages:
         visited, mass = economy.dynamics.distribution
-        _draw_by_age(axes[0, -1], visited.k[:, -1], heights(rule.variables(*visited)), mass, style)
+        values = heights(rule.variables(*visited))
+        _draw_by_age(axes[0, -1], visited.k[:, -1], values, mass, style, has_band=not is_option)
     for panel in axes[0]:
         panel.set_ylabel(literal(variable if before is None else f"{variable} - {before}"))
         if before is not None:
             panel.axhline(0, color="0.4", linewidth=0.7, zorder=1)
-        panel.locator_params(axis="x", nbins=6)
+        drawn = np.concatenate([np.ravel(line.get_xdata()) for line in panel.lines[:1]])
+        panel.locator_params(axis="x", nbins=6, integer=bool((drawn == drawn.round()).all()))
         low, high = panel.get_ylim()
         if high - low < _FLAT * abs(high):
             panel.set_ylim(high - 0.05 * abs(high), high + 0.05 * abs(high))
     title = f"{type(model).__name__}: {economy.label}"
     figure.suptitle(literal(title), fontsize=11)
     return finished(figure, path)
+
+
+def _dots(marker: str) -> dict[str, Any]:
+    return {"linestyle": "", "marker": marker}
+
+
+def _where_options_differ(economy: Economy, rule: OptionRule) -> Array:
+    """The median state of those whose option is least foregone, such as the unemployed."""
+    if len(rule.problem.leads_to) < 2 or not rule.equations.states:
+        return rule.typical
+    with using_workers(None):
+        (k, decisions, _), mass = economy.dynamics.distribution
+    # People are alike if they share their age, their discrete states and any point of bunching.
+    alike = k.copy()
+    for column in rule.problem.continuous:
+        places = np.unique(k[:, column], return_inverse=True)[1]
+        is_bunched = (np.bincount(places, mass)[places] > _BUNCHED) & rule.menus.is_pinned.all()
+        alike[~is_bunched, column] = np.inf
+    group = np.unique(alike, axis=0, return_inverse=True)[1].ravel()
+    shares = np.zeros((group.max() + 1, len(rule.problem.leads_to)))
+    np.add.at(shares, (group, decisions[:, -1].astype(int)), mass)
+    sizes = shares.sum(axis=1)
+    dissent = (sizes - shares.max(axis=1)) / np.maximum(sizes, _BUNCHED)
+    if not dissent.any():
+        return rule.typical
+    k, mass = k[group == dissent.argmax()], mass[group == dissent.argmax()]
+    order = np.argsort(k[:, rule.problem.continuous[:1]].sum(axis=1), kind="stable")
+    return k[order[np.searchsorted(mass[order].cumsum(), mass.sum() / 2)]]
 
 
 def _mean_over_shocks(rule: OptionRule, k: Array, variable: str) -> Array:
@@ -95,7 +140,9 @@ def _mean_over_shocks(rule: OptionRule, k: Array, variable: str) -> Array:
     return mass @ values[variable].reshape(len(nodes), -1)
 
 
-def _draw_by_age(panel: Axes, ages: Array, values: Array, mass: Array, style: dict) -> None:
+def _draw_by_age(
+    panel: Axes, ages: Array, values: Array, mass: Array, style: dict, has_band: bool
+) -> None:
     """The mean, and the band that holds the middle 80% of each age."""
     order = np.lexsort([values, ages])
     rows = []
@@ -104,9 +151,10 @@ def _draw_by_age(panel: Axes, ages: Array, values: Array, mass: Array, style: di
         band = values[part][np.searchsorted(shares.cumsum(), [0.1, 0.9])]
         rows.append((ages[part[0]], shares @ values[part], *band))
     age, mean, low, high = np.transpose(rows)
-    panel.fill_between(
-        age, low, high, color=style["color"], alpha=0.2, linewidth=0, label="middle 80%"
-    )
+    if has_band:
+        panel.fill_between(
+            age, low, high, color=style["color"], alpha=0.2, linewidth=0, label="middle 80%"
+        )
     panel.plot(age, mean, **{**style, "linestyle": "-"}, label="mean")
     panel.legend(ncols=2, frameon=False, fontsize=8, **_ABOVE)
     panel.set_xlabel("age")
@@ -133,4 +181,4 @@ def _label(rule: Rule, where: Array) -> str:
         return name if isinstance(name, str) else f"state {name}"
     pairs = zip(rule.equations.shocks, points_of(rule.process, where)[0], strict=True)
     shown_pairs = list(pairs)[: None if rule.true_chain else 1]
-    return ", ".join(f"{name} = {value:.3g}" for name, value in shown_pairs)
+    return ", ".join(f"{name} = {short(value, 3)}" for name, value in shown_pairs)
