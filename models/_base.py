@@ -234,7 +234,9 @@ class ChoiceModel(Model):
             if not self.state_names and not self._has_options:
                 self._refuse(
                     "reward must take a state and its choice, as in reward(self, k, k_next, z), "
-                    f"and it takes ({', '.join(arguments_of(self, 'reward'))})"
+                    f"and it takes ({', '.join(arguments_of(self, 'reward'))})",
+                    "For stop_value to count, subclass models.StoppingModel."
+                    * hasattr(self, "stop_value"),
                 )
             if not self._has_one_choice:
                 self._require_names("state_names", "control_names")
@@ -253,6 +255,11 @@ class ChoiceModel(Model):
                 self._refuse(
                     f"{name!r} cannot name a discrete choice",
                     "Use a plain name of its own, or a state's name with the ending _next.",
+                )
+            if name + _NEXT in arguments_of(self, "reward") and name + _NEXT not in self._options:
+                self._refuse(
+                    f"reward takes {name}{_NEXT}, so {name} is a state, and is not chosen",
+                    f"List {name}{_NEXT} in discrete_choices.",
                 )
             is_list = isinstance(options, Sequence | np.ndarray) and not isinstance(options, str)
             values = list(options) if is_list else []

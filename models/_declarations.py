@@ -9,7 +9,7 @@ from typing import Any
 
 from dsolve._support.errors import ModelError, warn
 
-_OPTIONAL_METHODS = ("outcomes", "closed_form")
+_OPTIONAL = ("outcomes", "closed_form", "equilibrium_prices", "discrete_choices")
 
 
 @cache
@@ -17,10 +17,27 @@ def check_declarations(model: type) -> None:
     """Refuse a default that has no effect, and flag an optional method that is nearly spelt."""
     for field in dataclasses.fields(model) if dataclasses.is_dataclass(model) else ():
         _require_default_in_force(model, field.name)
-    for method in _OPTIONAL_METHODS:
+    for method in _OPTIONAL:
         if not hasattr(model, method):
             for near in difflib.get_close_matches(method, dir(model), n=1, cutoff=0.92):
                 warn(f"{model.__name__} has {near}, which is not used. Did you mean {method}?")
+
+
+@cache
+def check_synonyms(model: type, member: str, *stems: str) -> None:
+    """Flag a member that seems meant as `member`, if none of the model's own code reads it."""
+    if hasattr(model, member):
+        return
+    members = (inspect.getattr_static(model, name, None) for name in dir(model))
+    codes = [getattr(getattr(one, "fget", one), "__code__", None) for one in members]
+    read = set[str]()
+    while codes:
+        if inspect.iscode(code := codes.pop()):
+            codes += code.co_consts
+            read.update(code.co_names if code.co_filename != "<string>" else ())
+    for name in dir(model):
+        if name.lower().startswith(stems) and name not in read:
+            warn(f"{model.__name__} has {name}, which is not used. Did you mean {member}?")
 
 
 def _require_default_in_force(model: type, name: str) -> None:

@@ -3,6 +3,7 @@
 from numbers import Integral
 
 from dsolve.models._base import ChoiceModel
+from dsolve.models._declarations import check_synonyms
 
 AGE = "age"
 
@@ -69,6 +70,10 @@ class LifeCycleModel(ChoiceModel):
         is_count = isinstance(self.ages, Integral) and self.ages > 0
         self._require("ages", is_count, "a whole number of periods, at least 1")
         super()._validate()
+        kind: type = type(self)
+        check_synonyms(kind, "survival", "surviv", "mortality", "death")
+        check_synonyms(kind, "terminal_value", "terminal", "bequest", "final_value")
+        check_synonyms(kind, "at_birth", "birth", "initial")
         if AGE in (*self.state_names, *self.control_names, *self._options, *self.shock_names):
             self._refuse("age is given to every method, and so cannot name another variable")
 

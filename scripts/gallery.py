@@ -134,7 +134,7 @@ def rust_bus(panel: Axes) -> None:
 
 
 def inventories(panel: Axes) -> None:
-    path = dsolve.solve(example("inventories", "Inventories")).simulate(40, seed=0)
+    path = dsolve.solve(example("inventories", "Inventories"), n=15).simulate(40, seed=0)
     draw(panel, path.index, {"": path["x"]}, "period", "stock")
 
 

@@ -2,7 +2,7 @@
 
 The stock x is counted before the demand of the period, and sales beyond it are lost.
 
-dsolve solve docs/examples/inventories.py
+dsolve solve docs/examples/inventories.py --n 15
 """
 
 from dataclasses import dataclass

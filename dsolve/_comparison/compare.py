@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
+from numba.core import event
 
 from dsolve._comparison.equilibria import equilibrium_of
 from dsolve._comparison.result import Comparison
@@ -346,9 +347,11 @@ def _timed_solve(model: Model, case: _Case, options: dict[str, Any]) -> Solution
     process: Any = case.process
     if uses_the_law(case.method):
         process, taken = "auto", {**taken, "domain": None, "order": case.order}
-    first = solve(model, process, method=case.method, **taken)
+    with event.install_timer("numba:compiler_lock", (compiling := [0.0]).append):
+        first = solve(model, process, method=case.method, **taken)
     is_quick = has_one_choice(model) and not price_ranges(model)
-    if first.convergence.seconds > (_REPEAT_BELOW_SECONDS if is_quick else 1):
+    is_slow = first.convergence.seconds > (_REPEAT_BELOW_SECONDS if is_quick else 1)
+    if is_slow and sum(compiling) < 0.1 * first.convergence.seconds:
         return first
     with warnings.catch_warnings():  # Again, so that the time leaves out compiling and loading.
         warnings.simplefilter("ignore", DsolveWarning)

@@ -11,10 +11,11 @@ import numpy as np
 from dsolve._equations import program as layout
 from dsolve._equations.bounds import pairs_by_name
 from dsolve._equations.form import Form, form_of
+from dsolve._equations.penalties import PENALTY, penalties_as_infeasible
 from dsolve._equations.program import Structure, call, compiled
 from dsolve._equations.reported import Reported, single
 from dsolve._equations.symbols import Recorder
-from dsolve._equations.tracing import PENALTY, penalties_as_infeasible, trace
+from dsolve._equations.tracing import trace
 from dsolve._support.arrays import Array
 from dsolve._support.kernels import kernel, lean_kernel
 from dsolve.models import ChoiceModel

@@ -10,12 +10,13 @@ import numpy as np
 
 from dsolve._equations.bounds import NEXT, pairs_by_name
 from dsolve._equations.graph import Graph
+from dsolve._equations.penalties import penalties_as_infeasible
 from dsolve._equations.pricing import RETURNS
 from dsolve._equations.reported import Reported, single
 from dsolve._equations.rewriting import split_constant, with_inner_branches
 from dsolve._equations.symbols import Recorder, Unsupported
 from dsolve._equations.system import Bound, System, SystemForm, form_of_system, is_infinite
-from dsolve._equations.tracing import penalties_as_infeasible, trace
+from dsolve._equations.tracing import trace
 from dsolve._support.arrays import Array
 from dsolve._support.errors import ModelError, unknown_name, warn
 from dsolve.models import ChoiceModel, Model, PricingModel
@@ -58,6 +59,7 @@ class Conditions:
         recorder = Recorder()
         written = write_conditions(recorder, model)
         self.program, self.constants = written.program, [float(c) for c in recorder.constants]
+        self.penalty = max(recorder.penalties, default=None)
         self.beta = float(model.beta) if isinstance(model, ChoiceModel) else None
         self.unknowns = (*(name + NEXT for name in self.states), *written.controls)
         # A multiplier has a space in its name, and is not reported.

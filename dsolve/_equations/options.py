@@ -17,11 +17,12 @@ from dsolve._equations.bounds import NEXT, pairs_by_name
 from dsolve._equations.conditions import Program
 from dsolve._equations.graph import Graph, Node
 from dsolve._equations.objective import Objective, form_of_objective
+from dsolve._equations.penalties import penalties_as_infeasible
 from dsolve._equations.reported import Reported, single
 from dsolve._equations.rewriting import ROUNDING
 from dsolve._equations.symbols import Recorder, Symbol
 from dsolve._equations.system import System
-from dsolve._equations.tracing import arguments_taken, mistake, penalties_as_infeasible, trace
+from dsolve._equations.tracing import arguments_taken, mistake, trace
 from dsolve._support.arrays import Array
 from dsolve._support.errors import ModelError
 from dsolve.models import ChoiceModel, LifeCycleModel, StoppingModel
@@ -82,7 +83,7 @@ class OptionEquations:
         self.states = (*model.state_names, *[AGE] * bool(self.ages))
         self.shocks = LawView(law).variable_names(tuple(model.shock_names))
         self.choices = (*(name + NEXT for name in self.continuous), *self.controls)
-        self._known = [*model.state_names, *model.shock_names]
+        self._known, self._penalties = [*model.state_names, *model.shock_names], list[float]()
         count = math.prod(map(len, self.discrete.values())) * (self.ages or 1)
         if count > _MOST_TRACES:
             self._refuse(
@@ -111,15 +112,31 @@ class OptionEquations:
             self._refuse("outcomes must return the same variables at every age and option")
 
     @cached_property
+    def free_choices(self) -> list[str]:
+        """The continuous choices that are not always given by a law of motion."""
+        return [
+            name for name, held in zip(self.choices, self._is_held.T, strict=True) if not held.all()
+        ]
+
+    @property
+    def has_laws_of_motion(self) -> bool:
+        """Whether some option that goes on fixes a continuous state."""
+        return bool(self._is_held[:, : len(self.continuous)].any())
+
+    @cached_property
+    def _is_held(self) -> Array:
+        ends = [one.program.ends for menu in self.menus for one in menu[: len(self.options)]]
+        return np.array([[low == high for low, high in pairs] for pairs in ends], bool)
+
+    @property
     def rule_name(self) -> str:
         """The first variable that a solver determines, and that no law of motion gives."""
-        traces = [one for menu in self.menus for one in menu]
-        free = [
-            name
-            for column, name in enumerate(self.choices)
-            if any(len({*one.program.ends[column]}) > 1 for one in traces)
-        ]
-        return [*free, *self.discrete, *[STOP] * self.can_stop, *self.choices, AGE][0]
+        return [*self.free_choices, *self.discrete, *[STOP] * self.can_stop, *self.choices, AGE][0]
+
+    @property
+    def penalty(self) -> float | None:
+        """The mildest of the low constant rewards that were read as marks of infeasibility."""
+        return max(self._penalties, default=None)
 
     @property
     def is_mortal(self) -> bool:
@@ -161,14 +178,18 @@ class OptionEquations:
         self, make: Callable[[dict[str, Any]], Any], methods: list[str], *always: str
     ) -> Callable[[dict[str, Any]], Any]:
         """`make`, run once for each value of the fixed arguments that the methods take."""
-        offered = [*self._known, *self.choices, *self.discrete, AGE, STOP]
+        offered = [*self._known, *self.choices, *self.discrete]
+        offered += [AGE] * bool(self.ages) + [STOP] * self.can_stop
         methods, made = [name for name in methods if hasattr(self.model, name)], {}
         taken = {*always}.union(*(arguments_taken(self.model, name, offered) for name in methods))
 
         def once(fixed: dict[str, Any]) -> Any:
             key = tuple(value for name, value in fixed.items() if name in taken)
             if key not in made:
-                made[key] = make(fixed)
+                try:
+                    made[key] = make(fixed)
+                except ModelError as error:
+                    raise _located(error, {n: v for n, v in fixed.items() if n in taken}) from None
             return made[key]
 
         return once
@@ -177,7 +198,10 @@ class OptionEquations:
         recorder, names = _DataRecorder(), [*self.choices, *self.discrete]
         graph = recorder.graph
         reward = trace(recorder, self.model, "reward", [*self._known, *self.choices], single, fixed)
-        worth, ends = penalties_as_infeasible(recorder, reward["value"]), dict[Any, int]()
+        # A low constant for a whole option needs no reading: if it is a penalty, it loses.
+        worth = penalties_as_infeasible(recorder, reward["value"], tested=self.choices)
+        self._penalties += recorder.penalties
+        ends = dict[Any, int]()
 
         def unpack(bounds: Any) -> Mapping[Any, Any]:
             is_bare = len(self.choices or names) == 1 and not isinstance(bounds, Mapping)
@@ -212,7 +236,7 @@ class OptionEquations:
             trace(recorder, self.model, method, variables, single, fixed),
         )
         stems = {name + NEXT: name for name in self._known}
-        worth = graph.renamed(penalties_as_infeasible(recorder, written["value"]), stems)
+        worth = graph.renamed(written["value"], stems)
         held = [graph.add("input", name) for name in self.continuous]
         held += [graph.literal(0)] * len(self.controls)
         return self._traced(recorder, worth, [(node, node) for node in held])
@@ -247,6 +271,12 @@ class OptionEquations:
 
     def _refuse(self, cause: str, remedy: str = "") -> NoReturn:
         raise ModelError(f"{self.name}: {cause}.", remedy)
+
+
+def _located(error: ModelError, fixed: Mapping[str, Any]) -> ModelError:
+    """With the age and the option at which it arose, since a list may be too short for them."""
+    place = ", ".join(f"{name}={value!r}" for name, value in fixed.items())
+    return type(error)(f"{error.cause} That is at {place}.", error.remedy) if place else error
 
 
 @lru_cache(maxsize=256)

@@ -26,6 +26,7 @@ class Recorder:
     def __init__(self) -> None:
         self.graph = Graph()
         self.constants: list[Any] = []
+        self.penalties: list[float] = []  # Low rewards that were read as marks of infeasibility.
         self._slot_of: dict[Any, int] = {}
         self._calls = 0
         self._floats_seen = 0

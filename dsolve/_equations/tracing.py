@@ -19,8 +19,6 @@ from dsolve.models import Model
 from dsolve.models._declarations import arguments_of
 
 _MOST_PATHS = 256
-# A constant reward this low is the usual way to write "infeasible".
-PENALTY = -1e6
 
 _MATH_IN_NUMPY: dict[str, Any] = {
     **{name: getattr(np, name) for name in ("exp", "expm1", "log1p", "log2", "log10", "sqrt")},
@@ -142,25 +140,6 @@ def _all_paths(recorder: Recorder, run: Callable[[], Mapping[str, Any]]) -> dict
         return results
 
     return explore([])
-
-
-def penalties_as_infeasible(recorder: Recorder, node: int) -> int:
-    """A reward with each branch such as ``return -1e10`` turned into ``-inf``."""
-    kind, *arguments = recorder.graph.nodes[node]
-    if kind == "where":
-        branches = (penalties_as_infeasible(recorder, branch) for branch in arguments[1:])
-        marked = (_infeasible_if_penalty(recorder, branch) for branch in branches)
-        return recorder.graph.add("where", arguments[0], *marked)
-    return node
-
-
-def _infeasible_if_penalty(recorder: Recorder, node: int) -> int:
-    kind, *arguments = recorder.graph.nodes[node]
-    if kind == "constant":
-        value = recorder.constants[arguments[0]]
-    else:
-        value = float(arguments[0]) if kind == "literal" else 0.0
-    return recorder.graph.literal(-np.inf) if value <= PENALTY else node
 
 
 def _with_numpy_for_math(model: Model) -> Model:

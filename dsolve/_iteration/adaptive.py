@@ -19,6 +19,7 @@ class Fineness(NamedTuple):
 
     tolerances: tuple[float, ...]
     most_cells: int
+    landings: Sequence[Array] = ()  # By state, the points that must be knots.
 
 
 class Errors(NamedTuple):

@@ -7,7 +7,7 @@ local, and a kink harms only its own cell.
 import numpy as np
 
 from dsolve._iteration.adaptive import Errors, Fineness, as_table, errors_of, refined
-from dsolve._numerics.cells import respaced
+from dsolve._numerics.cells import respaced, through
 from dsolve._numerics.lotteries import tensor_points
 from dsolve._numerics.tensor_spline import two_axes
 from dsolve._problem.options import Box, Menus, OptionProblem
@@ -36,8 +36,10 @@ def solve_backward(
         if period.is_worthless:
             grids = first_grids
         elif fine.most_cells:
-            pairs = zip(grids, found.excesses, strict=True)
-            grids = [respaced(knots, excess, fine.most_cells) for knots, excess in pairs]
+            grids = [
+                through(respaced(knots, excess, fine.most_cells - len(points)), points)
+                for knots, excess, points in zip(grids, found.excesses, fine.landings, strict=True)
+            ]
     return stages[::-1], errors[::-1]
 
 

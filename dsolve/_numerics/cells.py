@@ -13,6 +13,7 @@ _MOST_PIECES = 16
 _SHORTEST, _SHORTEST_OF_TWO = 2e-7, 1e-3
 _FLOOR = 0.01  # Errors in the choice count against at least this share of that distance.
 _WILD = 0.03  # With a larger error in its slope, a spline has peaks that mean nothing.
+_STEEP = 10.0  # A slope counts as at most this many times the mean slope.
 _NOISE = 1e-14  # Rounding in a value that many steps have made.
 
 
@@ -28,6 +29,17 @@ def widening(ends: Array, center: float, unit: float, cells: int) -> Array:
     edges = center + unit * np.sinh(np.linspace(low, high, cells + 1))
     edges[[0, -1]] = ends
     return with_middles(edges)
+
+
+def through(knots: Array, points: Array) -> Array:
+    """These knots, with a cell's end at each of the points that lie among them."""
+    edges = knots[::2]
+    points = points[(edges[0] < points) & (points < edges[-1])]
+    if not len(points):
+        return knots
+    # An end that is all but at a point gives way to it.
+    is_kept = np.abs(edges[1:-1, None] - points).min(axis=1) > 1e-3 * np.diff(edges)[1:]
+    return with_middles(np.unique(np.concatenate([edges[[0, -1]], edges[1:-1][is_kept], points])))
 
 
 def split(knots: Array, excess: Array, most_cells: int) -> Array:
@@ -95,10 +107,12 @@ def _fill_errors(
     out: Array,
 ) -> None:
     for row in range(len(table)):
-        f, usual = table[row], 0.0
+        f, usual, overall = table[row], 0.0, 0.0
         if table.shape[2] == 1:
             rises = np.abs(f[1:, 0] - f[:-1, 0]) / (knots[1:] - knots[:-1])
             usual = np.mean(rises[rises < math.inf]) if (rises < math.inf).any() else 0.0
+            overall = np.sum((rises * (knots[1:] - knots[:-1]))[rises < math.inf])
+            overall /= knots[-1] - knots[0]
         for cell in range(out.shape[1]):
             a, m, b = 2 * cell, 2 * cell + 1, 2 * cell + 2
             width, size = knots[b] - knots[a], abs(knots[m]) + unit
@@ -110,6 +124,8 @@ def _fill_errors(
                 if table.shape[2] == 1:
                     error = max(abs(gap) - noise, 0.0) / (unit * (abs(secant) + usual) + 1e-300)
                     excess = (error * weights[row] / tolerance) ** 1.25
+                    # Against its own slope, a jump would look ever smaller as its cell shrank.
+                    error = max(error, (abs(gap) - noise) / (_STEEP * unit * overall + 1e-300))
                 else:
                     left, right = f[a, 1], f[b, 1]
                     miss = max(

@@ -27,6 +27,7 @@ from dsolve._support.errors import InputError, ModelError
 from dsolve.shocks._internal import Timeline
 
 _LADDER = np.geomspace(1e-9, 1e12, 43)  # Steps from a state, to see how far a choice can go.
+_LIMIT_POINTS = {0: 1, 1: 33, 2: 7}  # On each axis, by the number of continuous states.
 _PROBES, _FEWEST_PROBES = 6000, 48  # Over all options, and for each.
 # A choice is found to a share of its size, or near zero, of this share of its unit.
 _FINE = 1e-3
@@ -130,16 +131,20 @@ class OptionProblem:
         return np.array(units)
 
     def limits(self, ends: Array) -> Array:
-        """The lowest and highest next states that the bounds allow from states within `ends`."""
-        k = tensor_points([np.linspace(low, high, 3) for low, high in ends.T])
-        nodes = self._some_nodes
+        """The lowest and highest next states that the bounds allow from states within `ends`.
+
+        Only a limit that is reached at a corner is known. Any other counts as infinite.
+        """
+        nodes, states = self._some_nodes, ends.shape[1]
+        k = tensor_points([np.linspace(low, high, _LIMIT_POINTS[states]) for low, high in ends.T])
         given = [np.hstack([k, np.tile([*one, *z], (len(k), 1))]) for one, z in nodes]
         x = np.zeros((len(k) * len(nodes), len(self.equations.choices)))
-        found = best_option.probe(self._stack(None).only(self._goes_on), np.vstack(given), x)
-        ends = found.ends[:, :, : ends.shape[1]]
-        return np.array(
-            [np.fmin.reduce(ends[..., 0], (0, 1)), np.fmax.reduce(ends[..., 1], (0, 1))]
-        )
+        menu = self._stack(None).only(self._goes_on)
+        found = best_option.probe(menu, np.vstack(given), x).ends[:, :, :states] * [-1, 1]
+        reach = np.fmax.reduce(found.reshape(len(found) * len(nodes), len(k), states, 2), 0)
+        is_corner = (k[:, None] == ends).any(axis=1).all(axis=1)
+        at_corners, anywhere = np.fmax.reduce(reach[is_corner], 0), np.fmax.reduce(reach, 0)
+        return (np.where(anywhere > at_corners, np.inf, anywhere) * [-1, 1]).T
 
     def final_ends(self, box: Box) -> Array:
         """Whether the user or the model's bounds keep choices from passing each end."""

@@ -85,6 +85,15 @@ class OptionRule(Rule):
         """The model's own states, as states of this rule."""
         return np.column_stack([k, np.full(len(k), age)]) if self.ages else k
 
+    def from_columns(self, table: Array) -> Array:
+        for name, column in zip(self.equations.listed, self.problem.discrete, strict=True):
+            values, listed = np.ravel(table[..., column]), self.equations.discrete[name + "_next"]
+            if (is_odd := ~np.isin(values, listed)).any():
+                raise InputError(
+                    f"{name} must be one of {listed!r:.60}, not {values[is_odd][0]:g}."
+                )
+        return table
+
     def ages_of(self, k: Array) -> Array:
         if not self.ages:
             return np.zeros(len(k), np.int64)

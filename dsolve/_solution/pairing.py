@@ -13,6 +13,7 @@ from dsolve.models._internal import Model, require_model
 from dsolve.shocks import Law, LifeCycleChain, MarkovChain, ShockProcess, discretize
 from dsolve.shocks._internal import (
     DEFAULT_POINTS,
+    LawView,
     ProcessView,
     no_shocks,
     plain_difference,
@@ -83,7 +84,7 @@ def system_problem(
 
 
 def option_problem(model: Any, discretizer: Any, n: Any, domain: Domain) -> OptionProblem:
-    """With no `n` and no state, "auto" takes the benchmark, whose thresholds are exact."""
+    """With no `n`, "auto" takes the benchmark where that is cheap, for its exact thresholds."""
     _require_no_solver(discretizer)
     law = model.law if isinstance(discretizer, ShockProcess | LifeCycleChain) else law_of(model)
     if isinstance(discretizer, ShockProcess):
@@ -95,9 +96,17 @@ def option_problem(model: Any, discretizer: Any, n: Any, domain: Domain) -> Opti
     model = model if isinstance(discretizer, str) else with_law(model, law)
     equations = OptionEquations(model, law)
     is_open = isinstance(discretizer, str) and discretizer == "auto" and n is None
-    if is_open and not model.state_names and law.dimension == 1:
+    has_kinks, states = len(equations.menus[0]) > 1, equations.continuous
+    drawn = law.dimension - sum(len(columns) for _, columns in LawView(law).chain_blocks())
+    is_cheap = len(states) < 2 and not {*equations.free_choices} - {*equations.controls}
+    if is_open and drawn == 1 and is_cheap and (has_kinks or not model.state_names):
         discretizer = BENCHMARK
-    has_kinks = len(equations.menus[0]) > 1
+    elif is_open and drawn and has_kinks and not isinstance(law, LifeCycleChain):
+        warn(
+            f"A chain of {DEFAULT_POINTS} points stands in for each shock, so the share that takes "
+            "an option moves in steps, and can be far off.",
+            Remedy("Set {n}, and see whether a larger one changes the results."),
+        )
     timeline = timeline_of(law, discretizer, n, equations.ages, has_kinks)
     return OptionProblem(equations, timeline, domain)
 
@@ -130,7 +139,8 @@ def law_of(model: Model) -> Law:
     if model.shock_names:
         warn(
             f"{type(model).__name__} has no law, so {', '.join(model.shock_names)} stays at 0.",
-            "Give it a law if the argument is meant to vary.",
+            "Give it a law if the argument is meant to vary. In a models.LifeCycleModel, the "
+            "period of life is called age.",
         )
     return no_shocks(len(model.shock_names))
 

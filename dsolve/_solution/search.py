@@ -141,13 +141,17 @@ class Search:
             Verdict.NO_ROOT: (f"No {ranges} that was tried {wanted}.", "Try another range."),
             Verdict.JUMP: (
                 f"No {ranges} {wanted}, since the gap jumps across zero at {place}.",
-                "If a discrete choice or a coarse grid makes the jump, add shocks or grid points.",
+                "If a discrete choice or a coarse grid makes the jump, use the discretizer "
+                "'gauss-hermite', or add shocks or grid points.",
             ),
             Verdict.UNDETERMINED: (
                 f"The conditions do not determine {' and '.join(self.goal.ranges)}.",
                 "Each must move the conditions in a way that the others cannot.",
             ),
         }[found.verdict]
+        gaps = np.array([[*trial.gaps.values()] for trial in self.trials if trial.gaps])
+        if found.verdict is Verdict.NO_ROOT and np.allclose(gaps, gaps[0], rtol=0.01, atol=0):
+            remedy = "The gap barely moves, so check the units, and that it depends on the unknown."
         cause += " The values tried, with their gaps, include:\n"
         cause += ";\n".join(f"  {self._line(trial)}" for trial in self._shown(distance)) + "."
         kind: type[DsolveError] = ModelError

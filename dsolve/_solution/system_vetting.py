@@ -6,6 +6,7 @@ import numpy as np
 
 from dsolve._analysis.system_dynamics import SystemDynamics
 from dsolve._equations.objective import objective_form
+from dsolve._equations.penalties import warn_if_penalty_is_mild
 from dsolve._numerics.positions import points_of
 from dsolve._numerics.whitening import mahalanobis, whitening
 from dsolve._problem.concavity import JUMP, flaw_in_concavity, not_concave
@@ -40,6 +41,9 @@ def vetted_system(rule: SystemRule, report: Convergence) -> tuple[SystemRule, Co
         raise ConvergenceError(
             f"The rule that was found is unsound. {error.cause}", error.remedy
         ) from None
+    if (penalty := rule.equations.penalty) is not None:
+        constant = rule.lifetime_constant * (1 - (rule.equations.beta or 0.0))
+        warn_if_penalty_is_mild(penalty, rule.reward(*path) + constant)
     if isinstance(rule, ValuedRule):
         _warn_if_confined(rule, path)
         _warn_if_a_corner_may_be_missed(rule, path)

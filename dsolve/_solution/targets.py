@@ -38,7 +38,10 @@ _SHARES: dict[type, Callable[[Distribution, float], Any]] = {
     ast.Gt: lambda found, x: 1 - found.cdf(x),
     ast.GtE: lambda found, x: 1 - _SHARES[ast.Lt](found, x),
 }
-_FORMS = "Write it like 'mean(a)', 'sd(log(c))', 'quantile(a, 0.9)' or 'share(a <= 0)'."
+_FORMS = (
+    "Write it like 'mean(a)', 'sd(log(c))', 'quantile(a, 0.9)' or 'share(a <= 0)', or as a "
+    "function of the solution."
+)
 
 
 class Targets:

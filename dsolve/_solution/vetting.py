@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from dsolve._equations.penalties import warn_if_penalty_is_mild
 from dsolve._iteration.bellman_spline import as_spline
 from dsolve._numerics.positions import every_node, points_of
 from dsolve._problem.choice import ChoiceProblem, Doubt
@@ -57,12 +58,8 @@ def _with_penalties_settled(
     if not equations.form.has_pole:
         if 10 * sizes.max() / (1 - equations.beta) > -equations.penalty:
             return solve(problem.changed(equations=equations.with_penalties_as_written()))
-    elif 100 * np.median(sizes) > -equations.penalty:
-        warn(
-            f"The constant reward {equations.penalty:.3g} was read as marking an infeasible "
-            f"choice, although usual rewards are {np.median(sizes):.3g} in size.",
-            "Return -np.inf if that is meant, and otherwise scale the reward down.",
-        )
+    else:
+        warn_if_penalty_is_mild(equations.penalty, sizes)
     return rule, report
 
 

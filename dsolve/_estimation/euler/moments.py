@@ -15,7 +15,7 @@ from dsolve._support.arrays import Array, listed, whole_number
 from dsolve._support.errors import InputError, ModelError, require_known, unknown_name
 from dsolve._support.memory import require_memory
 from dsolve.models import ChoiceModel, Model, PricingModel
-from dsolve.models._internal import has_one_choice, model_parameters
+from dsolve.models._internal import has_one_choice, has_options, model_parameters
 
 _BYTES_AN_INSTRUMENT = 64.0
 
@@ -63,6 +63,12 @@ def euler_moments(
     """
     if not isinstance(model, Model):
         raise InputError(f"model must be a model, such as models.LucasTree(), not {model!r}.")
+    if has_options(model) and not callable(getattr(model, "euler_residual", None)):
+        raise ModelError(
+            f"{type(model).__name__} has ages, discrete choices or stopping, so its Euler "
+            "conditions are not derived.",
+            "Give it a method euler_residual, or pass a moment function of your own.",
+        )
     is_general = not (isinstance(model, PricingModel) or has_one_choice(model))
     if not (callable(getattr(model, "euler_residual", None)) or is_general or conditions):
         raise ModelError(

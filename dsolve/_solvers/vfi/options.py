@@ -5,12 +5,14 @@ import math
 
 import numpy as np
 
+from dsolve._equations.penalties import warn_if_penalty_is_mild
 from dsolve._iteration.adaptive import Errors, Fineness
 from dsolve._iteration.backward import solve_backward
 from dsolve._iteration.bellman_options import PolicyIteration
 from dsolve._iteration.box_search import BoxSearch
-from dsolve._numerics.cells import widening
-from dsolve._problem.options import Box, OptionProblem
+from dsolve._numerics.cells import through, widening
+from dsolve._problem.landings import landings
+from dsolve._problem.options import Box, Menus, OptionProblem
 from dsolve._rules.base import Paths, Rule
 from dsolve._rules.convergence import Convergence, Patience
 from dsolve._rules.options import OptionRule
@@ -24,6 +26,7 @@ _ALARMING_ERROR = 5e-3
 # Decisions in one period that are affordable, by whether each needs a global search.
 _MOST_DECISIONS = {False: 60_000, True: 16_000}
 _MOST_CELLS, _FEWEST_CELLS = {1: 8000, 2: 48}, {1: 64, 2: 14}
+_MOST_LANDINGS = {1: 250, 2: 60}
 _MOST_SCANNED_CELLS = 500  # A global search visits every knot from every knot.
 _FIRST_CELLS, _DISCRETE_NODES = {1: 32, 2: 8}, {1: 500, 2: 36}
 
@@ -88,8 +91,14 @@ class _Solver:
             for knots, sizes, column in zip(
                 stage.grids, own.sizes, rule.problem.continuous, strict=False
             ):
-                cells = np.searchsorted(knots[2:-1:2], paths.k_next[ages == age, column])
-                met.append(sizes[cells])
+                k_next = paths.k_next[ages == age, column]
+                above = np.searchsorted(knots, k_next - 1e-12 * np.ptp(knots)).clip(
+                    max=len(knots) - 1
+                )
+                # A law of motion that leads to a knot reads its value alone, which is exact.
+                is_exact = np.abs(knots[above] - k_next) <= 1e-12 * np.ptp(knots)
+                is_exact &= rule.menus.is_pinned[rule.problem.continuous.index(column)]
+                met.append(np.where(is_exact, 0.0, sizes[np.searchsorted(knots[2:-1:2], k_next)]))
         errors = np.concatenate(met)
         if errors.size and errors.mean() > _ALARMING_ERROR:
             warn(
@@ -97,6 +106,10 @@ class _Solver:
                 f"{errors.mean():.0e} on average.",
                 Remedy("Use more {nodes}, or a narrower {domain}."),
             )
+        if (penalty := rule.equations.penalty) is not None and len(paths.k):
+            values = np.abs(rule.value(paths.k[::10], paths.where[::10]))
+            horizon = rule.equations.ages or 1 / (1 - rule.equations.beta)
+            warn_if_penalty_is_mild(penalty, values / horizon)
         if errors.size and rule.has_euler_equation:
             report = dataclasses.replace(report, between_nodes=float(errors.max()))
         return rule, report
@@ -107,10 +120,13 @@ class _Solver:
         if grids is None:
             fine = self._fineness(menus.is_pinned, is_rough) if self.states else fine
             cells = min(_FIRST_CELLS.get(self.states, 0), fine.most_cells)
-            centers = problem.start[problem.continuous]
+            fine = self._with_landings(fine, box, menus) if self.states else fine
+            centers, points = problem.start[problem.continuous], fine.landings
             grids = [
-                widening(ends, np.clip(center, *ends), unit, cells)
-                for ends, center, unit in zip(box.solved.T, centers, box.unit, strict=True)
+                through(widening(ends, np.clip(center, *ends), unit, cells), own)
+                for ends, center, unit, own in zip(
+                    box.solved.T, centers, box.unit, points, strict=True
+                )
             ]
         self._require_memory(math.prod(max(len(grid), 2 * fine.most_cells) for grid in grids))
         if problem.equations.ages:
@@ -130,6 +146,15 @@ class _Solver:
         self.rule = OptionRule(problem, box, stages)
         self.rule.menus = menus
         return self.rule
+
+    def _with_landings(self, fine: Fineness, box: Box, menus: Menus) -> Fineness:
+        """They get half of the cells, or cells of their own if that holds every one of them."""
+        half = fine.most_cells // 2
+        most = half if self.nodes else max(half, _MOST_LANDINGS[self.states])
+        found = landings(self.problem, box, menus, most)
+        found = [own if len(own) < most else own[:half] for own in found]
+        cells = max(fine.most_cells, half + max(map(len, found)))
+        return Fineness(fine.tolerances, cells, found)
 
     def _fineness(self, is_pinned: Array, is_rough: bool) -> Fineness:
         problem, equations = self.problem, self.problem.equations
