@@ -81,7 +81,8 @@ def states_to_check(rule: SystemRule, sample: Sample) -> tuple[Array, Array]:
     picks = np.linspace(0, len(table) - 1, _SPREAD).astype(int)
     if table.size and len(table) > 1:
         distance = mahalanobis(table, table.mean(axis=0), whitening(np.atleast_2d(np.cov(table.T))))
-        picks = np.union1d(picks, np.argsort(distance)[-_OUTERMOST:])
+        count = min(_OUTERMOST, len(table))
+        picks = np.union1d(picks, np.argpartition(distance, -count)[-count:])
     others = np.linspace(0, len(moved.k) - 1, min(_MOVED, len(moved.k))).astype(int)
     k, where = (np.concatenate([usual[i][picks], moved[i][others]]) for i in (0, 2))
     inside = rule.covers(k, where) if rule.problem.domain else np.ones(len(k), bool)

@@ -155,7 +155,7 @@ class RegionSearch:
         (low, high), active = self.given[:, : self.states], self.problem.active
         start = np.fmin(np.fmax(rule.anchor[active], low), high)
         paths = rule.follow(self.problem.states_at(repeated(start, _PATHS)), where)
-        is_near = self._is_near(rule, paths)
+        is_near = _is_near(reach := self._reach(rule, paths))
         is_whole = bool(is_near.all())
         is_near[:, : skipped * is_whole] = False
         if not is_near.any():
@@ -164,7 +164,7 @@ class RegionSearch:
                 f"The conditions of {name} have no solution at its steady state, given the rule.",
                 "Check whether a kink lies there.",
             )
-        usual = Paths(*(table[is_near] for table in paths))
+        usual, farthest = Paths(*(table[is_near] for table in paths)), reach[is_near].max()
 
         # Each state in turn goes up and down, or anywhere in its domain, from points of the paths.
         count = (
@@ -182,11 +182,11 @@ class RegionSearch:
         if not count:  # The shocks are then all there is, and a chain's rare states count too.
             nodes = process.node_positions[:_MOST_NODES] if process.is_finite else usual.where[:0]
             k = repeated(rule.anchor, len(nodes))
-            return Sample(usual, Paths(k, rule.next_state(k, nodes), nodes), is_whole)
+            return Sample(usual, Paths(k, rule.next_state(k, nodes), nodes), is_whole, farthest)
         uniforms = stream.random((count, _PERIODS_AFTER_A_MOVE, process.draws))
         moved = rule.follow(self.problem.states_at(k), process.paths(uniforms, usual.where[picks]))
-        is_near = self._is_near(rule, moved)
-        return Sample(usual, Paths(*(table[is_near] for table in moved)), is_whole)
+        is_near = _is_near(self._reach(rule, moved))
+        return Sample(usual, Paths(*(table[is_near] for table in moved)), is_whole, farthest)
 
     def around(self, sample: Sample) -> Region:
         """A region that holds the sample with a margin."""
@@ -277,7 +277,7 @@ class RegionSearch:
 
     def _reach(self, rule: StoredMeansRule, path: Paths) -> Array:
         """How far each state leads along any axis of the rule's region that is free to grow."""
-        region, path = rule.means.region, path
+        region = rule.means.region
         shocks = region.shocks.place(points_of(rule.process, path.where))
         places = np.abs(region.place(self.problem.carried(path.k, path.k_next), shocks))
         if not self._may_turn:
@@ -285,12 +285,6 @@ class RegionSearch:
         return np.where(
             np.isfinite(path.k_next).all(axis=-1), places.max(axis=-1, initial=0.0), np.inf
         )
-
-    def _is_near(self, rule: StoredMeansRule, paths: Paths) -> Array:
-        """Whether each period comes before its path first strays, or is that period itself."""
-        reach = self._reach(rule, paths)
-        has_strayed = np.logical_or.accumulate(~(reach < _FARTHEST), axis=1)
-        return ~np.pad(has_strayed[:, :-1], ((0, 0), (1, 0))) & np.isfinite(reach)
 
     def _first_fit(self, risk: float, earlier: Pilot | None) -> Fitted:
         problem, self.moves = self.problem.at_risk(risk), self._full_moves
@@ -317,7 +311,7 @@ class RegionSearch:
             self.is_kinked |= is_kinked(fitted.sweep.ahead)
             sample = self.sample(fitted.rule, periods, seed)
             region = self.around(sample)
-            if sample.is_whole and self._reach(fitted.rule, sample.usual).max(initial=0) < 1.2:
+            if sample.is_whole and sample.reach < 1.2:
                 break
             report("widening the region")
             iteration = self._iteration(fitted.rule.problem, region)
@@ -336,6 +330,13 @@ class RegionSearch:
         if len(problem.layout.row_positions) > 1 or problem.domain or not 1 < axes <= 8:
             return FixedPoint(Mesh.on_grid(problem, region, Size(degree), not self.is_kinked))
         return FixedPoint(mesh_on_ball(problem, region, degree, not self.is_kinked))
+
+
+def _is_near(reach: Array) -> Array:
+    """Whether each period comes before its path first strays, or is that period itself."""
+    is_near = np.isfinite(reach)
+    is_near[:, 1:] &= np.logical_and.accumulate(reach[:, :-1] < _FARTHEST, axis=1)
+    return is_near
 
 
 def _rough_solution(iteration: FixedPoint, start: Stored) -> Fitted:

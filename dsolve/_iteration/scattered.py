@@ -30,6 +30,7 @@ class Sample(NamedTuple):
     usual: Paths
     moved: Paths
     is_whole: bool  # If not, some paths were cut where they strayed far from the region.
+    reach: float = 0.0  # How far the usual states lead, where the region's edge is at 1.
 
 
 class Scatter:

@@ -60,9 +60,8 @@ class Box:
         return np.linalg.pinv(self.sides / units, rcond=1e-13) / units[:, None]
 
     def place(self, points: Array) -> Array:
-        return np.einsum(
-            "...v,va->...a", points - self.center, self.inverse
-        )  # BLAS rounds by batch.
+        # Not by BLAS, whose rounding depends on the batch.
+        return np.einsum("...v,va->...a", points - self.center, self.inverse)
 
     def at(self, places: Array) -> Array:
         return self.center + places @ self.sides

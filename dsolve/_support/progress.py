@@ -80,8 +80,7 @@ def _reporting_compilation() -> Iterator[None]:
         show = staticmethod(report)
 
         def on_start(self, started: Any) -> None:
-            name = started.data["dispatcher"].py_func.__name__.strip("_")
-            self.show(f"  compiling {name} (first run only)")
+            self.show("  compiling (first run only)")
             self.show = pulse
 
         def on_end(self, ended: Any) -> None:

@@ -40,15 +40,20 @@ def rows(_: Namespace) -> Iterator[Row]:
 
 
 def _new_model() -> Iterator[Row]:
-    """Whole commands, from an empty cache and from one that another model has filled."""
+    """A new process that imports dsolve and solves, first with nothing compiled."""
+
+    def solve(method: str, cache: str) -> tuple[float, str]:
+        model = f"runpy.run_path({NEW_MODEL!r})['Frictions']()"
+        program = f"import runpy, dsolve; dsolve.solve({model}, method={method!r}, progress=True)"
+        return _python("-c", program, NUMBA_CACHE_DIR=cache)
+
     with tempfile.TemporaryDirectory() as empty, tempfile.TemporaryDirectory() as filled:
-        solve = partial(_python, "-m", "dsolve", "solve")
-        seconds, _ = solve(NEW_MODEL, "--method", "perturbation", NUMBA_CACHE_DIR=empty)
+        seconds, _ = solve("perturbation", empty)
         require(not any(Path(empty).rglob("*.nbc")), "perturbation compiled a kernel")
         yield Row("15 equations, perturbation; the goal", seconds, NEW_MODEL_GOAL_SECONDS)
-        seconds, shown = solve(NEW_MODEL, NUMBA_CACHE_DIR=empty)
+        seconds, shown = solve("collocation", empty)
         require("compiling" in shown and "solving on" in shown, "no progress was shown")
         yield Row("  collocation, with an empty cache", seconds, NEW_MODEL_GOAL_SECONDS, 1)
-        solve("multi-country", NUMBA_CACHE_DIR=filled)
-        seconds, _ = solve(NEW_MODEL, NUMBA_CACHE_DIR=filled)
+        _python("-m", "dsolve", "solve", "multi-country", NUMBA_CACHE_DIR=filled)
+        seconds, _ = solve("collocation", filled)
         yield Row("  after another model", seconds, NEW_MODEL_GOAL_SECONDS, 1)
