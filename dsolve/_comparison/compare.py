@@ -19,7 +19,7 @@ from dsolve._solution.options import checked_domain, checked_options, option_nam
 from dsolve._solution.pairing import BENCHMARK, law_of, with_law
 from dsolve._solution.solution import Solution, economy_of
 from dsolve._solution.solve import solve
-from dsolve._solution.solving import solver_function
+from dsolve._solution.solving import method_used, solver_function
 from dsolve._solvers import uses_the_law
 from dsolve._support.arrays import listed
 from dsolve._support.errors import (
@@ -27,6 +27,7 @@ from dsolve._support.errors import (
     DsolveWarning,
     InputError,
     ModelError,
+    Remedy,
     holding_warnings,
     require_known,
     warn,
@@ -145,6 +146,12 @@ def compare(
     methods = _listed("method", method)
     for name in filter(None, methods):
         solver_function(model, name)
+        if (used := method_used(model, name)) != name:
+            raise ModelError(
+                f"{type(model).__name__} has ages or discrete choices, so there is no solution by "
+                f"{name} to compare.",
+                Remedy("Use {method} alone.", method=used),
+            )
     domain = options.get("domain")
     if options.get("grid") is not None:
         grids = checked_options(

@@ -250,6 +250,11 @@ def test_chains_approach_the_benchmark():
     assert fine < coarse / 5 and fine < 2e-4
 
 
+def test_no_row_is_credited_to_a_method_that_did_not_run():
+    with pytest.raises(dsolve.ModelError, match="no solution by collocation"):
+        dsolve.compare(Heir(ages=6), ["rouwenhorst"], method=["collocation", "vfi"])
+
+
 def test_overlapping_generations_clear_their_market():
     @dataclass(frozen=True)
     class Diamond(models.LifeCycleModel):

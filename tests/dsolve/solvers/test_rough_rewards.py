@@ -63,6 +63,13 @@ def test_an_euler_equation_is_not_trusted_beside_a_narrow_peak(method):
         dsolve.solve(model, method=method, domain=(0, 1))
 
 
+def test_a_peak_of_the_value_inside_a_cell_is_pointed_out():
+    # The only way to enjoy this peak is to start on it and stay.
+    model = Rough(0.9, ("bump", "few moves"), 0.4502, 5e-5, 0.1, 5.0, 1.0, 1.0, TARGETS)
+    with pytest.warns(dsolve.DsolveWarning, match="Between nodes"):
+        dsolve.solve(model, method="vfi", domain=(0, 1))
+
+
 def test_a_higher_rate_on_debt_makes_households_bunch_at_zero():
     def cash(a, z):
         return (1.02 if a > 0 else 1.08) * a + np.exp(z)
