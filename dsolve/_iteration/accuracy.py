@@ -7,14 +7,13 @@ from dsolve._numerics.positions import every_node, points_of
 from dsolve._numerics.whitening import mahalanobis, whitening
 from dsolve._rules.continuation import ContinuationRule
 from dsolve._rules.paths import visited_states
+from dsolve._rules.scrutiny import best_places_to_rest
 from dsolve._rules.trail import Whereabouts, parameters_of
-from dsolve._support.arrays import Array
 
 # The slope of a spline is unusually exact half-way through a cell, and least exact here.
 _PLACE_IN_CELL = 0.21
 _PERIODS, _RADIUS, _PROBES = 1000, 4.5, 17
 _MOST_REWARDS = 25_000_000  # Beyond this, the value is checked in a spread of cells.
-_RESTS_TRIED, _RESTS_KEPT = 2**15, 16
 
 
 def whereabouts(rule: ContinuationRule, known: Whereabouts | None = None) -> Whereabouts:
@@ -71,7 +70,7 @@ def value_error(rule: ContinuationRule) -> float:
     inside = (grid[:-1] + np.array([[0.3], [0.7]]) * widths)[:, widths > 1e-4 * np.median(widths)]
     k = np.concatenate([inside.T.ravel(), chosen[:: 1 + len(chosen) // count]])
     k = np.append(grid[[0, -1]], k[:: 1 + 2 * (len(k) * len(rule.rows) * count // _MOST_REWARDS)])
-    k = np.append(k, _best_places_to_rest(rule))
+    k = np.append(k, best_places_to_rest(rule))
     best = rule.choices(*every_node(process, k))
     values = (best.reward + beta * best.future).reshape(-1, len(k))
     gaps = process.expect(values) - expected_values(rule.basis, rule.rows, k)
@@ -81,19 +80,3 @@ def value_error(rule: ContinuationRule) -> float:
     deviations = np.abs(values - np.median(values, axis=1, keepdims=True))
     spread = deviations + 4 * np.median(deviations) + 1e-9 * np.abs(values).max() + 1e-300
     return float(np.nanmax(np.abs(gaps) / spread / np.where(is_kept, 1 - beta, 1.0)))
-
-
-def _best_places_to_rest(rule: ContinuationRule) -> Array:
-    """The sharpest peaks of r(k, k), each of which can raise a peak of the value inside a cell."""
-    if rule.equations.form.is_tame:
-        return np.empty(0)
-    grid, nodes = rule.grid, rule.problem.nodes
-    places = np.arange(len(grid))
-    k = np.interp(np.linspace(0, places[-1], _RESTS_TRIED), places, grid)
-    shocks = nodes[np.unique([0, len(nodes) // 2, len(nodes) - 1])]
-    rewards = rule.equations.local(k, k, shocks[:, None]).reward
-    rise, fall = rewards[:, 1:-1] - rewards[:, :-2], rewards[:, 1:-1] - rewards[:, 2:]
-    is_peak = (rise > 0) & (fall >= 0) & np.isfinite(rise + fall)
-    sharpness = np.where(is_peak, rise + fall, 0.0).max(axis=0)
-    peaks = np.flatnonzero(sharpness)
-    return k[1 + peaks[np.argsort(-sharpness[peaks])[:_RESTS_KEPT]]]

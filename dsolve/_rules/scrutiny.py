@@ -6,6 +6,7 @@ import numpy as np
 
 from dsolve._numerics.best_choice import best_of_many
 from dsolve._numerics.grid_search import best_of_all
+from dsolve._numerics.positions import every_node
 from dsolve._problem.choice import Doubt
 from dsolve._rules.continuation import ContinuationRule
 from dsolve._rules.one_state import ChoiceRule
@@ -19,7 +20,7 @@ _TRIES = {True: 64, False: 1024}
 _FEWEST_STATES = 3
 # A gain is real if it exceeds rounding, and for a spline, this share of what a cell costs.
 _ROUNDING, _SHARE_OF_CELL = 1e-11, 0.01
-_MOST_KEPT = 16
+_MOST_KEPT, _RESTS_TRIED = 16, 2**15
 
 
 def on_grid(rule: Any) -> Doubt | None:
@@ -47,7 +48,10 @@ def off_grid(rule: ContinuationRule) -> Doubt | None:
     rows, points = np.divmod(
         _spread(len(rule.rows) * len(grid), _CONTINUOUS[is_tame] // tries), len(grid)
     )
-    k, out = grid[points], np.empty((2, len(rows)))
+    # A first-order condition is solved from the state itself, so a peak there can trap it.
+    rests, their_rows = every_node(rule.process, best_places_to_rest(rule))
+    k, rows = np.append(grid[points], rests), np.append(rows, their_rows)
+    out = np.empty((2, len(rows)))
     given = (rule.basis, rule.rows, problem.nodes, rows, k, tries, out)
     run_in_parts(
         lambda first, last: best_of_many(model, model.work.copy(), *given, first, last),
@@ -61,6 +65,22 @@ def off_grid(rule: ContinuationRule) -> Doubt | None:
     )
     gain = out[1] - own.reward - model.beta * own.future
     return _doubt(rule, k, rows, out[0], gain - margin)
+
+
+def best_places_to_rest(rule: ContinuationRule) -> Array:
+    """The sharpest peaks of r(k, k), which may be too narrow for any knot to be near them."""
+    if rule.equations.form.is_tame:
+        return np.empty(0)
+    grid, nodes = rule.grid, rule.problem.nodes
+    places = np.arange(len(grid))
+    k = np.interp(np.linspace(0, places[-1], _RESTS_TRIED), places, grid)
+    shocks = nodes[np.unique([0, len(nodes) // 2, len(nodes) - 1])]
+    rewards = rule.equations.local(k, k, shocks[:, None]).reward
+    rise, fall = rewards[:, 1:-1] - rewards[:, :-2], rewards[:, 1:-1] - rewards[:, 2:]
+    is_peak = (rise > 0) & (fall >= 0) & np.isfinite(rise + fall)
+    sharpness = np.where(is_peak, rise + fall, 0.0).max(axis=0)
+    peaks = np.flatnonzero(sharpness)
+    return k[1 + peaks[np.argsort(-sharpness[peaks])[:_MOST_KEPT]]]
 
 
 def _spread(size: int, count: int) -> Array:

@@ -70,6 +70,14 @@ def test_a_peak_of_the_value_inside_a_cell_is_pointed_out():
         dsolve.solve(model, method="vfi", domain=(0, 1))
 
 
+def test_a_small_peak_does_not_trap_a_state_that_is_on_it():
+    low_targets = shocks.MarkovChain(states=[0.1, 0.15], P=TARGETS.P)
+    model = Rough(0.87, ("bump",), 0.555, 3e-4, 0.003, 0.3, 1.0, 1.0, low_targets)
+    grid, z = np.linspace(0, 1, 1001), low_targets.states[:, 0]
+    found = dsolve.solve(model, method="vfi", domain=(0, 1)).value(x=grid, z=z[:, None])
+    np.testing.assert_allclose(found, search_everything(model, grid, z, TARGETS.P), atol=1e-4)
+
+
 def test_a_higher_rate_on_debt_makes_households_bunch_at_zero():
     def cash(a, z):
         return (1.02 if a > 0 else 1.08) * a + np.exp(z)
