@@ -70,6 +70,10 @@ class LawView:
         parts = self.law._parts()
         return [(part.states, own) for part, own in parts if isinstance(part, MarkovChain)]
 
+    def chain_columns(self) -> list[int]:
+        """The variables that belong to those blocks."""
+        return [column for _, columns in self.chain_blocks() for column in columns]
+
     @property
     def is_gaussian(self) -> bool:
         """Whether `persistence` and `impact` say all there is to say."""

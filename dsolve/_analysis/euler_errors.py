@@ -9,7 +9,7 @@ import pandas as pd
 from dsolve._analysis.long_run import Simulator
 from dsolve._display.tables import Table
 from dsolve._numerics.positions import points_of
-from dsolve._numerics.whitening import mahalanobis, whitening
+from dsolve._numerics.whitening import distances_from_mean, whitening
 from dsolve._rules.base import Rule
 from dsolve._rules.paths import Paths, standard_error
 from dsolve._support.arrays import Array, Seed
@@ -102,7 +102,7 @@ def euler_errors(simulator: Simulator, under: str, periods: int, seed: Seed) -> 
     """Residuals at states spread evenly through some paths, and at their outermost states."""
     rule, path = simulator.rule, simulator.visited(under, periods, seed)
     states = _state_table(rule, path)
-    distance = mahalanobis(states, states.mean(axis=0), whitening(np.atleast_2d(np.cov(states.T))))
+    distance = distances_from_mean(states)
     spread = np.unique(np.arange(_EVENLY_SPREAD) * len(path.k) // _EVENLY_SPREAD)
     times = np.concatenate([spread, np.setdiff1d(np.argsort(distance)[-_OUTERMOST:], spread)])
     k, where, successors = path.k[times], path.where[times], simulator.successors

@@ -16,7 +16,7 @@ from dsolve._iteration.region_search import ROUGH, Pilot, may_use_lines
 from dsolve._iteration.scattered import Sample, mesh_on_sample
 from dsolve._numerics.period_solver import is_kinked
 from dsolve._numerics.positions import points_of
-from dsolve._numerics.whitening import mahalanobis, whitening
+from dsolve._numerics.whitening import outermost
 from dsolve._problem.system import SystemProblem
 from dsolve._rules.convergence import Convergence, Patience
 from dsolve._rules.stored_means import Stored, StoredMeansRule
@@ -80,9 +80,7 @@ def states_to_check(rule: SystemRule, sample: Sample) -> tuple[Array, Array]:
     table = np.hstack([usual.k, points_of(rule.process, usual.where)])
     picks = np.linspace(0, len(table) - 1, _SPREAD).astype(int)
     if table.size and len(table) > 1:
-        distance = mahalanobis(table, table.mean(axis=0), whitening(np.atleast_2d(np.cov(table.T))))
-        count = min(_OUTERMOST, len(table))
-        picks = np.union1d(picks, np.argpartition(distance, -count)[-count:])
+        picks = np.union1d(picks, outermost(table, _OUTERMOST))
     others = np.linspace(0, len(moved.k) - 1, min(_MOVED, len(moved.k))).astype(int)
     k, where = (np.concatenate([usual[i][picks], moved[i][others]]) for i in (0, 2))
     inside = rule.covers(k, where) if rule.problem.domain else np.ones(len(k), bool)

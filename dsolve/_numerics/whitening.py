@@ -18,3 +18,14 @@ def mahalanobis(points: Array, center: Array, to_white: Array) -> Array:
     """The distance of each point from `center`, in sds."""
     white = (points - center) @ to_white
     return np.sqrt(np.einsum("...i,...i->...", white, white))
+
+
+def distances_from_mean(points: Array) -> Array:
+    """The distance of each row from the mean of all, in their own sds."""
+    return mahalanobis(points, points.mean(axis=0), whitening(np.atleast_2d(np.cov(points.T))))
+
+
+def outermost(points: Array, count: int) -> Array:
+    """The indices of up to `count` rows that lie farthest from the mean, in no order."""
+    count = min(count, len(points))
+    return np.argpartition(distances_from_mean(points), -count)[-count:]

@@ -17,11 +17,10 @@ _ALIKE = 1e-9  # As a share of the state's unit.
 
 def landings(problem: OptionProblem, box: Box, menus: Menus, most: int) -> list[Array]:
     """For each continuous state, up to `most` of them. Those reached soonest after birth count."""
-    starts = problem.start[problem.continuous]
-    found, newest = ([starts[[state]] for state in range(len(starts))] for _ in range(2))
     if not problem.equations.has_laws_of_motion:
-        return [np.zeros(0) for _ in starts]
-    stream, ages = generator(0), problem.equations.ages
+        return [np.zeros(0) for _ in problem.continuous]
+    found = [problem.start[[column]] for column in problem.continuous]
+    newest, stream, ages = found.copy(), generator(0), problem.equations.ages
     nudge = np.append(np.zeros(len(problem.start)), _nudge(problem))
     for step in range(ages or most):
         if not (count := _TRIALS * max(map(len, newest))):
@@ -47,8 +46,7 @@ def landings(problem: OptionProblem, box: Box, menus: Menus, most: int) -> list[
 def _nudge(problem: OptionProblem) -> Array:
     """A small move of each shock that is continuous. No single value that follows it matters."""
     nudge = 1e-6 * np.ptp(problem.process.states, axis=0) * problem.timeline.is_exact_between_nodes
-    for _, columns in LawView(problem.equations.law).chain_blocks():
-        nudge[columns] = 0.0
+    nudge[LawView(problem.equations.law).chain_columns()] = 0.0
     return nudge
 
 

@@ -106,14 +106,18 @@ def _patterns(conditions: Conditions) -> Iterator[tuple[float, ...]]:
             )
 
 
+def _is_unconstrained(conditions: Conditions) -> bool:
+    """Whether no bound, and no reward that may be undefined, can rule a point out."""
+    return conditions.program is None and not conditions.system.bounds
+
+
 def _starts(conditions: Conditions, shocks: Array, guess: dict[str, float]) -> Iterator[Array]:
     """The guess, and then points around it at which the equations come closest to holding."""
     is_guessed = np.array([name in guess for name in conditions.unknowns])
     is_choice = np.array([name in conditions.choices for name in conditions.unknowns])
     first = np.array([guess.get(name, 1.0) for name in conditions.unknowns]) * is_choice
-    is_free = conditions.program is None and not conditions.system.bounds
     if (is_guessed == is_choice).all() and (
-        is_free or _misses(conditions, shocks, first[None])[0] < np.inf
+        _is_unconstrained(conditions) or _misses(conditions, shocks, first[None])[0] < np.inf
     ):
         yield first
     yield from itertools.islice(_ranked(conditions, shocks, first, is_guessed, _FIRST_LOOK), 1)
@@ -196,7 +200,7 @@ class _Search:
         return quick if quick.is_solved else self._newton(self._damped(first))
 
     def respects_bounds(self, x: Array) -> bool:
-        if self.conditions.program is None and not self.conditions.system.bounds:
+        if _is_unconstrained(self.conditions):
             return True
         conditions, inputs = self.conditions, self.start._replace(x=x).inputs(self.conditions)
         system, form = conditions.system, conditions.form

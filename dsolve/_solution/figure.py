@@ -54,10 +54,8 @@ def plot_rule(
 
     listed, is_option = {}, False
     if isinstance(rule, OptionRule):
-        anchor, is_option = (
-            _where_options_differ(economy, rule),
-            variable in rule.equations.option_values(),
-        )
+        anchor = _where_options_differ(economy, rule)
+        is_option = variable in rule.equations.option_values()
         listed = {name: rule.grids[name] for name in rule.equations.listed}
 
     def heights(curve: dict[str, Array]) -> Array:
@@ -80,7 +78,7 @@ def plot_rule(
             panel.legend(
                 ncols=2 if is_option else 4, frameon=False, fontsize=8, columnspacing=1, **_ABOVE
             )
-    chained = [column for _, own in LawView(rule.equations.law).chain_blocks() for column in own]
+    chained = LawView(rule.equations.law).chain_columns()
     for index, (panel, shock) in enumerate(zip(axes[0, len(states) :], shocks, strict=False)):
         curve = variables_at(rule, anchor, along_shock(rule, index))
         look = _dots("o") if rule.true_chain or index in chained else {"linestyle": "-"}
@@ -94,7 +92,7 @@ def plot_rule(
         panel.set_ylabel(literal(variable if before is None else f"{variable} - {before}"))
         if before is not None:
             panel.axhline(0, color="0.4", linewidth=0.7, zorder=1)
-        drawn = np.concatenate([np.ravel(line.get_xdata()) for line in panel.lines[:1]])
+        drawn = np.ravel(panel.lines[0].get_xdata())
         panel.locator_params(axis="x", nbins=6, integer=bool((drawn == drawn.round()).all()))
         low, high = panel.get_ylim()
         if high - low < _FLAT * abs(high):

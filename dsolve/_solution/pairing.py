@@ -97,7 +97,7 @@ def option_problem(model: Any, discretizer: Any, n: Any, domain: Domain) -> Opti
     equations = OptionEquations(model, law)
     is_open = isinstance(discretizer, str) and discretizer == "auto" and n is None
     has_kinks, states = len(equations.menus[0]) > 1, equations.continuous
-    drawn = law.dimension - sum(len(columns) for _, columns in LawView(law).chain_blocks())
+    drawn = law.dimension - len(LawView(law).chain_columns())
     is_cheap = len(states) < 2 and not {*equations.free_choices} - {*equations.controls}
     if is_open and drawn == 1 and is_cheap and (has_kinks or not model.state_names):
         discretizer = BENCHMARK

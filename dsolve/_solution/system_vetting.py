@@ -8,7 +8,7 @@ from dsolve._analysis.system_dynamics import SystemDynamics
 from dsolve._equations.objective import objective_form
 from dsolve._equations.penalties import warn_if_penalty_is_mild
 from dsolve._numerics.positions import points_of
-from dsolve._numerics.whitening import mahalanobis, whitening
+from dsolve._numerics.whitening import outermost
 from dsolve._problem.concavity import JUMP, flaw_in_concavity, not_concave
 from dsolve._rules.base import Paths
 from dsolve._rules.convergence import Convergence
@@ -80,8 +80,7 @@ def _picks(rule: SystemRule, path: Paths) -> Array:
     )
     if not table.size:
         return spread
-    distances = mahalanobis(table, table.mean(axis=0), whitening(np.atleast_2d(np.cov(table.T))))
-    return np.union1d(spread, np.argpartition(distances, -_OUTERMOST)[-_OUTERMOST:])
+    return np.union1d(spread, outermost(table, _OUTERMOST))
 
 
 def _judge(report: Convergence, equation: str, accuracy: float) -> None:

@@ -88,16 +88,13 @@ class _Solver:
         assert rule is not None
         ages, met = rule.ages_of(paths.k), [np.zeros(0)]
         for age, (stage, own) in enumerate(zip(rule.stages, self.errors, strict=True)):
-            for knots, sizes, column in zip(
-                stage.grids, own.sizes, rule.problem.continuous, strict=False
+            for knots, sizes, column, is_pinned in zip(
+                stage.grids, own.sizes, rule.problem.continuous, rule.menus.is_pinned, strict=False
             ):
-                k_next = paths.k_next[ages == age, column]
-                above = np.searchsorted(knots, k_next - 1e-12 * np.ptp(knots)).clip(
-                    max=len(knots) - 1
-                )
+                k_next, rounding = paths.k_next[ages == age, column], 1e-12 * np.ptp(knots)
+                above = np.searchsorted(knots, k_next - rounding).clip(max=len(knots) - 1)
                 # A law of motion that leads to a knot reads its value alone, which is exact.
-                is_exact = np.abs(knots[above] - k_next) <= 1e-12 * np.ptp(knots)
-                is_exact &= rule.menus.is_pinned[rule.problem.continuous.index(column)]
+                is_exact = is_pinned & (np.abs(knots[above] - k_next) <= rounding)
                 met.append(np.where(is_exact, 0.0, sizes[np.searchsorted(knots[2:-1:2], k_next)]))
         errors = np.concatenate(met)
         if errors.size and errors.mean() > _ALARMING_ERROR:
