@@ -15,7 +15,7 @@ _MODULE_OF = dict.fromkeys(_ERRORS, "dsolve._support.errors") | {
     "read_series": "dsolve._data.reader",
     "Comparison": "dsolve._comparison.result",
     "compare": "dsolve._comparison.compare",
-    "Convergence": "dsolve._rules.convergence",
+    "Convergence": "dsolve._core.stopping",
     "EulerErrors": "dsolve._analysis.euler_errors",
     "Solution": "dsolve._solution.solution",
     "load_solution": "dsolve._solution.loading",
@@ -54,12 +54,12 @@ if TYPE_CHECKING:  # The same names again, for editors and type checkers.
     from dsolve._analysis.euler_errors import EulerErrors as EulerErrors
     from dsolve._comparison.compare import compare as compare
     from dsolve._comparison.result import Comparison as Comparison
+    from dsolve._core.stopping import Convergence as Convergence
     from dsolve._data.reader import read_series as read_series
     from dsolve._display.tables import Table as Table
     from dsolve._estimation.estimate import estimate as estimate
     from dsolve._estimation.euler.moments import euler_moments as euler_moments
     from dsolve._estimation.result import Fit as Fit
-    from dsolve._rules.convergence import Convergence as Convergence
     from dsolve._solution.calibration import calibrate as calibrate
     from dsolve._solution.loading import load_solution as load_solution
     from dsolve._solution.responses import plot_impulse_responses as plot_impulse_responses

@@ -6,13 +6,13 @@ import numpy as np
 from scipy import sparse
 
 from dsolve._analysis.transition import Operator
-from dsolve._numerics.best_option import STOPS
+from dsolve._bellman.continuation import sweep
+from dsolve._bellman.discrete_choice import STOPS
+from dsolve._bellman.lives import require_viable
+from dsolve._bellman.policy import BellmanPolicy
+from dsolve._core.policy import Paths
+from dsolve._core.positions import points_of
 from dsolve._numerics.lotteries import lottery_weights, tensor_points
-from dsolve._numerics.positions import points_of
-from dsolve._rules.base import Paths
-from dsolve._rules.lives import require_viable
-from dsolve._rules.options import OptionRule
-from dsolve._rules.stages import sweep
 from dsolve._support.arrays import Array
 from dsolve._support.errors import ModelError
 
@@ -26,11 +26,13 @@ class Cohort:
     """
 
     def __init__(
-        self, rule: OptionRule, age: int, axes: list[Array], mass: Array | None = None
+        self, policy: BellmanPolicy, age: int, axes: list[Array], mass: Array | None = None
     ) -> None:
         """With a `mass`, only the states that have some are kept."""
-        problem, self.rule, self.age, points = rule.problem, rule, age, tensor_points(axes)
-        swept = sweep(problem, rule.menus.options[age], rule.stages[age].future, age, points)
+        problem, self.policy, self.age, points = policy.problem, policy, age, tensor_points(axes)
+        swept = sweep(
+            problem, policy.menus.options[age], policy.stages[age].continuation, age, points
+        )
         is_kept, self.shape = swept.share != 0, swept.share.shape[1:]
         if mass is not None:
             is_kept &= np.abs(mass) > _NEGLIGIBLE * np.abs(mass).max()
@@ -39,21 +41,21 @@ class Cohort:
         k = np.empty((len(column), len(problem.start)))
         k[:, problem.continuous] = points[column % len(points)]
         k[:, problem.discrete] = problem.listed[column // len(points)]
-        k, option = rule.with_age(k, age), swept.option[is_kept]
-        decisions = rule.decisions(k, swept.x[is_kept], option)
-        decisions[swept.worth[is_kept] == -np.inf] = np.nan
-        where = self.node if rule.process.is_finite else rule.timeline.nodes(age)[self.node]
+        k, option = policy.with_age(k, age), swept.option[is_kept]
+        decisions = policy.decisions(k, swept.x[is_kept], option)
+        decisions[swept.value[is_kept] == -np.inf] = np.nan
+        where = self.node if policy.process.is_finite else policy.timeline.nodes(age)[self.node]
         self.paths, self.following = Paths(k, decisions, where), problem.leads_to[option]
         self.goes_on = (self.following != STOPS) & ~np.isnan(decisions[:, -1])
 
     def lead_to(self, axes: list[Array]) -> None:
         """Spread next period's states over these axes, by lotteries."""
-        problem = self.rule.problem
+        problem = self.policy.problem
         columns, weights = lottery(axes, np.nan_to_num(self.paths.k_next[:, problem.continuous]))
         points = int(np.prod([len(axis) for axis in axes]))
         self.width = points * len(problem.listed)
         columns += (self.node * self.width + self.following.clip(0) * points)[:, None]
-        weights *= self.rule.equations.survival[self.age] * self.goes_on[:, None]
+        weights *= self.policy.equations.survival[self.age] * self.goes_on[:, None]
         starts = np.arange(len(columns) + 1) * columns.shape[1]
         shape = (len(columns), self.shape[0] * self.width)
         self._spread = sparse.csr_array((weights.ravel(), columns.ravel(), starts), shape)
@@ -65,7 +67,7 @@ class Cohort:
 
     def pushed(self, mass: Array) -> Array:
         """The mass that these decisions bring to next period's states."""
-        return self.rule.timeline.push(self.age, (self._gather @ mass).reshape(-1, self.width))
+        return self.policy.timeline.push(self.age, (self._gather @ mass).reshape(-1, self.width))
 
     def expect(self, later: "Cohort", values: Array) -> Array:
         """E[f], where f (decisions, functions) is of next period's and 0 for those who are gone."""
@@ -73,7 +75,7 @@ class Cohort:
         by_state = np.column_stack(
             [np.bincount(later.state, later.share * f, size) for f in values.T]
         )
-        means = self.rule.timeline.expect(self.age, by_state.reshape(later.shape[0], -1))
+        means = self.policy.timeline.expect(self.age, by_state.reshape(later.shape[0], -1))
         return self._spread @ means.reshape(-1, values.shape[1])
 
 
@@ -104,24 +106,24 @@ def _evenly(rising: Array, count: int) -> Array:
     return np.unique(np.concatenate([[0], places, [len(rising) - 1]]))
 
 
-def newborn(rule: OptionRule, axes: list[Array]) -> Array:
+def newborn(policy: BellmanPolicy, axes: list[Array]) -> Array:
     """The mass at birth, on a grid."""
-    problem, (k, chances) = rule.problem, rule.problem.birth.listed
+    problem, (k, chances) = policy.problem, policy.problem.birth.listed
     columns, weights = lottery(axes, k[:, problem.continuous])
     points = int(np.prod([len(axis) for axis in axes]))
     columns += points * problem.index_of(k[:, problem.discrete])[:, None]
     weights = (weights * chances[:, None]).ravel()
     by_column = np.bincount(columns.ravel(), weights, points * len(problem.listed))
-    return np.outer(rule.timeline.first_mass, by_column)
+    return np.outer(policy.timeline.first_mass, by_column)
 
 
 class Population(Operator):
     """Tables are (1, decisions, ...). Under the benchmark a share may be slightly negative."""
 
-    rule: OptionRule
+    policy: BellmanPolicy
 
-    def _hold(self, rule: OptionRule, cohorts: list[Cohort]) -> None:
-        self.rule, self.cohorts = rule, cohorts
+    def _hold(self, policy: BellmanPolicy, cohorts: list[Cohort]) -> None:
+        self.policy, self.cohorts = policy, cohorts
         self.k, self.k_next, self.where = map(
             np.concatenate, zip(*(c.paths for c in cohorts), strict=True)
         )
@@ -133,17 +135,17 @@ class Population(Operator):
     @property
     def share_leaving(self) -> float:
         """At an end that the solver chose. An end that the user gave has had its warning."""
-        rule = self.rule
-        k, (low, high) = self.k_next[:, rule.problem.continuous], rule.box.solved
-        is_open = ~rule.problem.final_ends(rule.box)
+        policy = self.policy
+        k, (low, high) = self.k_next[:, policy.problem.continuous], policy.box.solved
+        is_open = ~policy.problem.final_ends(policy.box)
         is_cut = ((k <= low) & is_open[0] | (k >= high) & is_open[1]).any(axis=1)
         return float(self.stationary[0] @ is_cut)
 
     def held_states(self) -> tuple[Paths, Array]:
         """True probabilities, with the exact total for each age and option."""
-        mass, count = self.stationary[0], len(self.rule.problem.leads_to)
+        mass, count = self.stationary[0], len(self.policy.problem.leads_to)
         held = mass > 0
-        groups = self.rule.ages_of(self.k) * count + np.nan_to_num(self.k_next[:, -1]).astype(int)
+        groups = self.policy.ages_of(self.k) * count + np.nan_to_num(self.k_next[:, -1]).astype(int)
         exact, clipped = np.bincount(groups, mass).clip(0), np.bincount(groups, mass * held)
         mass = mass[held] * exact[groups[held]] / clipped[groups[held]]
         return Paths(self.k[held], self.k_next[held], self.where[held]), mass / mass.sum()
@@ -152,24 +154,24 @@ class Population(Operator):
 class Generations(Population):
     """Equal cohorts are born each period. Each age has its own grid, where its cohort lives."""
 
-    def __init__(self, rule: OptionRule, count: int) -> None:
-        problem, cohorts, self.masses = rule.problem, list[Cohort](), list[Array]()
+    def __init__(self, policy: BellmanPolicy, count: int) -> None:
+        problem, cohorts, self.masses = policy.problem, list[Cohort](), list[Array]()
         k, chances = problem.birth.listed
         axes = axes_through(k[:, problem.continuous], chances, count)
-        mass = newborn(rule, axes)
-        for age in range(len(rule.stages)):
-            cohorts.append(cohort := Cohort(rule, age, axes, mass))
+        mass = newborn(policy, axes)
+        for age in range(len(policy.stages)):
+            cohorts.append(cohort := Cohort(policy, age, axes, mass))
             self.masses.append(own := cohort.divided(mass))
             if age == 0:
-                require_viable(rule, *cohort.paths[:2])
-            _require_feasible(rule, cohort.paths, own)
-            if not (cohort.goes_on.any() and rule.equations.survival[age] > 0):
+                require_viable(policy, *cohort.paths[:2])
+            _require_feasible(policy, cohort.paths, own)
+            if not (cohort.goes_on.any() and policy.equations.survival[age] > 0):
                 break
             moved = cohort.paths.k_next[cohort.goes_on][:, problem.continuous]
             axes = axes_through(moved, own[cohort.goes_on], count)
             cohort.lead_to(axes)
             mass = cohort.pushed(own)
-        self._hold(rule, cohorts)
+        self._hold(policy, cohorts)
 
     @cached_property
     def stationary(self) -> Array:
@@ -217,13 +219,13 @@ class Generations(Population):
 class Renewal(Population):
     """A population with no last age, in which an entrant replaces each one who stops."""
 
-    def __init__(self, rule: OptionRule, axes: list[Array]) -> None:
-        self.cohort, self.points = Cohort(rule, 0, axes), int(np.prod([*map(len, axes)]))
+    def __init__(self, policy: BellmanPolicy, axes: list[Array]) -> None:
+        self.cohort, self.points = Cohort(policy, 0, axes), int(np.prod([*map(len, axes)]))
         self.cohort.lead_to(axes)
-        self.entrants = self.cohort.divided(newborn(rule, axes))
+        self.entrants = self.cohort.divided(newborn(policy, axes))
         is_born = self.entrants != 0
-        require_viable(rule, self.cohort.paths.k[is_born], self.cohort.paths.k_next[is_born])
-        self._hold(rule, [self.cohort])
+        require_viable(policy, self.cohort.paths.k[is_born], self.cohort.paths.k_next[is_born])
+        self._hold(policy, [self.cohort])
 
     @property
     def start(self) -> Array:
@@ -232,7 +234,7 @@ class Renewal(Population):
     @property
     def method(self) -> str:
         grid = f" on {self.points:,} grid points" * (self.points > 1)
-        entry = " An entrant replaces each one who stops." * self.rule.equations.can_stop
+        entry = " An entrant replaces each one who stops." * self.policy.equations.can_stop
         return f"Computed from the stationary distribution{grid}, with no simulation.{entry}"
 
     def push(self, mass: Array) -> Array:
@@ -245,11 +247,13 @@ class Renewal(Population):
         return (self.cohort.expect(self.cohort, f) + anew).reshape(values.shape)
 
 
-def _require_feasible(rule: OptionRule, paths: Paths, mass: Array) -> None:
+def _require_feasible(policy: BellmanPolicy, paths: Paths, mass: Array) -> None:
     lost = np.where(np.isnan(paths.k_next[:, -1]), mass, 0.0)
     if lost.sum() > 1e-9 * mass.sum():
         place = lost.argmax()
-        state = rule.equations.describe(paths.k[place], points_of(rule.process, paths.where)[place])
+        state = policy.equations.describe(
+            paths.k[place], points_of(policy.process, paths.where)[place]
+        )
         raise ModelError(
             f"The population reaches {state}, where no choice is feasible.", "Check the bounds."
         )

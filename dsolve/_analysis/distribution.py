@@ -10,10 +10,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from dsolve._analysis.dynamics import Dynamics
-from dsolve._analysis.rule_curves import with_state_names
+from dsolve._analysis.policy_curves import with_state_names
+from dsolve._core.policy import Paths, Policy
+from dsolve._core.positions import on_nodes
 from dsolve._display.tables import Table
-from dsolve._numerics.positions import on_nodes
-from dsolve._rules.base import Paths, Rule
 from dsolve._support.arrays import Array, finite_array, read_only
 from dsolve._support.errors import InputError, ModelError, require_known
 from dsolve._support.files import PathLike
@@ -163,10 +163,10 @@ class Distribution:
 
 def distribution_of(dynamics: Dynamics, variable: str, given: Mapping[str, Any]) -> Distribution:
     """Among the states at which the variables in `given` have those values."""
-    rule, (states, mass) = dynamics.rule, dynamics.distribution
-    numbers = rule.variables(*states)
+    policy, (states, mass) = dynamics.policy, dynamics.distribution
+    numbers = policy.variables(*states)
     require_known("variable", [variable], numbers)
-    columns = with_state_names(rule, numbers, states.where) if given else numbers
+    columns = with_state_names(policy, numbers, states.where) if given else numbers
     require_known("variable", given, columns)
     chosen = mass > 0
     for name, value in given.items():
@@ -179,21 +179,21 @@ def distribution_of(dynamics: Dynamics, variable: str, given: Mapping[str, Any])
         )
     is_simulated = len(mass) > 1000 and np.ptp(mass) == 0
     note = f"From {len(values):,} simulated states." if is_simulated else ""
-    few = max(_FEW_VALUES, len(rule.process.states) * rule.process.is_finite)
-    is_discrete = len(np.unique(values)) <= few or _stays_on_grid(rule, states)
+    few = max(_FEW_VALUES, len(policy.process.states) * policy.process.is_finite)
+    is_discrete = len(np.unique(values)) <= few or _stays_on_grid(policy, states)
 
     def at_bound() -> float:
         k, where = states.k[chosen], states.where[chosen]
         with using_workers(None):
-            return float(weights @ rule.at_bound(k, where, np.zeros(len(k))) / weights.sum())
+            return float(weights @ policy.at_bound(k, where, np.zeros(len(k))) / weights.sum())
 
     dynamics.warn_if_confined()
     return Distribution(Population(variable, values, weights, is_discrete, at_bound, note))
 
 
-def _stays_on_grid(rule: Rule, states: Paths) -> bool:
+def _stays_on_grid(policy: Policy, states: Paths) -> bool:
     """Whether every state is chosen from a grid, so that no value lies between those listed."""
-    k, k_next = rule.columns(states.k), rule.columns(states.k_next)
+    k, k_next = policy.columns(states.k), policy.columns(states.k_next)
     is_listed = on_nodes(states.where) and k.shape[1] > 0
     some = k_next[:: 1 + len(k) // 50, : k.shape[1]]
     return is_listed and all((k == value).any() for value in some.ravel())

@@ -1,4 +1,4 @@
-"""What follows from a rule over time. Each kind of rule has its own most exact way to it."""
+"""What follows from a policy over time. Each kind of policy has its own most exact way to it."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -14,15 +14,15 @@ from dsolve._analysis.sampler import Sampler, exact_start
 from dsolve._analysis.statistics import GROUPS, LongRun, OnTables, Sampled
 from dsolve._analysis.transition import Transition, long_run_axis, lottery, smooth_transition
 from dsolve._analysis.welfare import PolicyValue
-from dsolve._iteration.bellman_spline import as_spline
+from dsolve._bellman.scalar.continuation import value_of_moves
+from dsolve._bellman.scalar.continuous_policy import ContinuousPolicy
+from dsolve._bellman.scalar.policy import OneStatePolicy
+from dsolve._bellman.scalar.polynomial_policy import PolynomialPolicy
+from dsolve._bellman.scalar.spline_step import as_spline
+from dsolve._core.policy import Paths, Policy, batches
+from dsolve._core.positions import values_at
+from dsolve._core.simulation import simulate
 from dsolve._numerics.axis import Axis
-from dsolve._numerics.future import worth_of_moves
-from dsolve._numerics.positions import values_at
-from dsolve._rules.base import Paths, Rule, batches
-from dsolve._rules.continuation import ContinuationRule
-from dsolve._rules.explicit import ExplicitRule
-from dsolve._rules.one_state import OneStateRule
-from dsolve._rules.paths import simulate
 from dsolve._support.arrays import Array
 from dsolve._support.errors import ConvergenceError, require_known, warn
 
@@ -35,8 +35,8 @@ _PATHS, _PERIODS = 5 * GROUPS, 2000
 class Dynamics(ABC):
     """Everything is built on first use, and only the sampler of a study travels with a pickle."""
 
-    def __init__(self, rule: Rule) -> None:
-        self.rule = rule
+    def __init__(self, policy: Policy) -> None:
+        self.policy = policy
 
     @property
     @abstractmethod
@@ -64,7 +64,7 @@ class Dynamics(ABC):
 
     @abstractmethod
     def value(self, k: Array, where: Array) -> Array:
-        """Of following the rule for ever."""
+        """Of following the policy for ever."""
 
     @abstractmethod
     def gain(self, k: Array, where: Array, start: Array, end: Array) -> Array:
@@ -76,7 +76,7 @@ class Dynamics(ABC):
         return self.long_run.means(names)
 
     def scattered_states(self) -> tuple[Paths, Array]:
-        """States and their probabilities, on which to measure the gap between two rules."""
+        """States and their probabilities, on which to measure the gap between two policies."""
         return self.distribution
 
     def stationary_start(self) -> dict[str, Any]:
@@ -89,22 +89,22 @@ class Dynamics(ABC):
 
     @cached_property
     def _paths(self) -> Paths:
-        return simulate(self.rule, "process", _PERIODS, 0, _PATHS, burn_in=300)
+        return simulate(self.policy, "process", _PERIODS, 0, _PATHS, burn_in=300)
 
     def _sampled(self) -> LongRun:
-        return Sampled(self.rule, self.rule.variables(*self._paths))
+        return Sampled(self.policy, self.policy.variables(*self._paths))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name in ("rule", "sampler")}
+        return {name: value for name, value in vars(self).items() if name in ("policy", "sampler")}
 
 
 class OneStateDynamics(Dynamics):
-    rule: OneStateRule
+    policy: OneStatePolicy
 
     @cached_property
     def long_run(self) -> LongRun:
         # With many shocks, the chain that stands in for the law has two points a shock.
-        process, shocks = self.rule.process, len(self.rule.equations.shocks)
+        process, shocks = self.policy.process, len(self.policy.equations.shocks)
         is_coarse = (
             not process.is_finite and shocks > 4 and len(process.as_chain.states) < 3**shocks
         )
@@ -115,51 +115,55 @@ class OneStateDynamics(Dynamics):
         return self._lottery.held_states()
 
     def stationary_start(self) -> dict[str, Any]:
-        if self.rule.axis is None or self.rule.drifts:
+        if self.policy.axis is None or self.policy.drifts:
             return {}
-        return exact_start(self.rule, *self.distribution)
+        return exact_start(self.policy, *self.distribution)
 
     def warn_if_confined(self) -> None:
         self._lottery.warn_if_confined()
 
     @cached_property
     def simulator(self) -> Simulator:
-        return Simulator(self.rule, self._starts_if_slow)
+        return Simulator(self.policy, self._starts_if_slow)
 
     @cached_property
     def sampler(self) -> Sampler:
-        rule, axis = self.rule, self._axis
+        policy, axis = self.policy, self._axis
         starts = (
-            None if axis is None else StationaryStarts(*lottery(rule, axis, 12_000).held_states())
+            None if axis is None else StationaryStarts(*lottery(policy, axis, 12_000).held_states())
         )
         return Sampler(
-            rule, (ExplicitRule.of(rule) or rule).follow, starts, is_exact=rule.process.is_finite
+            policy,
+            (PolynomialPolicy.of(policy) or policy).follow,
+            starts,
+            is_exact=policy.process.is_finite,
         )
 
     def expected_paths(self, k: Any, impulse: Impulse, periods: int) -> tuple[Array, Array | None]:
         return pushed_paths(self._whole_transition, k, impulse, periods), None
 
     def value(self, k: Array, where: Array) -> Array:
-        own = self.rule.value(k, where)
+        own = self.policy.value(k, where)
         return self._policy_value(k, where) if own is None else own
 
     def gain(self, k: Array, where: Array, start: Array, end: Array) -> Array:
-        assert isinstance(rule := self.rule, ContinuationRule)
-        parts = batches(len(k), rule.rows.shape[1])
+        assert isinstance(policy := self.policy, ContinuousPolicy)
+        parts = batches(len(k), policy.rows.shape[1])
         rows = (
-            (np.ascontiguousarray(values_at(rule.process, rule.rows, where[p])), p) for p in parts
+            (np.ascontiguousarray(values_at(policy.process, policy.rows, where[p])), p)
+            for p in parts
         )
         return np.concatenate(
-            [worth_of_moves(rule.basis, own, start[p], end[p]) for own, p in rows]
+            [value_of_moves(policy.basis, own, start[p], end[p]) for own, p in rows]
         )
 
     @cached_property
     def _axis(self) -> Axis | None:
-        return long_run_axis(self.rule)
+        return long_run_axis(self.policy)
 
     @cached_property
     def _lotteries(self) -> Lotteries:
-        return Lotteries(self.rule, self._axis)
+        return Lotteries(self.policy, self._axis)
 
     @property
     def _lottery(self) -> Transition:
@@ -167,7 +171,7 @@ class OneStateDynamics(Dynamics):
 
     @cached_property
     def _smooth(self) -> Transition | None:
-        return smooth_transition(self.rule, self._axis)
+        return smooth_transition(self.policy, self._axis)
 
     @property
     def _transition(self) -> Transition:
@@ -176,28 +180,28 @@ class OneStateDynamics(Dynamics):
     @cached_property
     def _whole_transition(self) -> Transition:
         """For paths that may start anywhere in the domain."""
-        rule = self.rule
-        is_whole = not rule.drifts and self._axis == rule.axis
-        smooth = self._smooth if is_whole else smooth_transition(rule, rule.axis)
-        return smooth or lottery(rule, rule.axis, _STATES_FOR_MOMENTS)
+        policy = self.policy
+        is_whole = not policy.drifts and self._axis == policy.axis
+        smooth = self._smooth if is_whole else smooth_transition(policy, policy.axis)
+        return smooth or lottery(policy, policy.axis, _STATES_FOR_MOMENTS)
 
     @cached_property
     def _policy_value(self) -> Any:
-        if isinstance(self.rule, ContinuationRule) and self.rule.drifts:
-            return as_spline(self.rule, _KNOTS_OF_A_DRIFT).value
+        if isinstance(self.policy, ContinuousPolicy) and self.policy.drifts:
+            return as_spline(self.policy, _KNOTS_OF_A_DRIFT).value
         return PolicyValue(self._whole_transition)
 
     def _starts_if_slow(self) -> StationaryStarts | None:
-        rule = self.rule
+        policy = self.policy
         if (
-            rule.axis is None
-            or rule.drifts
-            or rule.process.spread_starts(1) is not None
-            or forgets(rule)
+            policy.axis is None
+            or policy.drifts
+            or policy.process.spread_starts(1) is not None
+            or forgets(policy)
         ):
             return None
         try:
-            return StationaryStarts(*lottery(rule, self._axis, 12_000).held_states())
+            return StationaryStarts(*lottery(policy, self._axis, 12_000).held_states())
         except ConvergenceError as error:
             warn(f"{error.cause} So paths may still remember their start.", "Give a start.")
             return None

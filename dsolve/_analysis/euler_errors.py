@@ -1,4 +1,4 @@
-"""How far a rule is from its Euler equation at the states that the economy visits."""
+"""How far a policy is from its Euler equation at the states that the economy visits."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from dsolve._analysis.long_run import Simulator
+from dsolve._core.policy import Paths, Policy
+from dsolve._core.positions import points_of
+from dsolve._core.simulation import standard_error
 from dsolve._display.tables import Table
-from dsolve._numerics.positions import points_of
 from dsolve._numerics.whitening import distances_from_mean, whitening
-from dsolve._rules.base import Rule
-from dsolve._rules.paths import Paths, standard_error
 from dsolve._support.arrays import Array, Seed
 from dsolve._support.errors import ModelError
 from dsolve._support.files import PathLike
@@ -100,8 +100,8 @@ class EulerErrors:
 
 def euler_errors(simulator: Simulator, under: str, periods: int, seed: Seed) -> EulerErrors:
     """Residuals at states spread evenly through some paths, and at their outermost states."""
-    rule, path = simulator.rule, simulator.visited(under, periods, seed)
-    states = _state_table(rule, path)
+    policy, path = simulator.policy, simulator.visited(under, periods, seed)
+    states = _state_table(policy, path)
     distance = distances_from_mean(states)
     spread = np.unique(np.arange(_EVENLY_SPREAD) * len(path.k) // _EVENLY_SPREAD)
     times = np.concatenate([spread, np.setdiff1d(np.argsort(distance)[-_OUTERMOST:], spread)])
@@ -109,9 +109,9 @@ def euler_errors(simulator: Simulator, under: str, periods: int, seed: Seed) -> 
     step = max(1, _SUCCESSORS_AT_ONCE // successors(k[:1], where[:1], under)[1].size)
     parts = (slice(first, first + step) for first in range(0, len(times), step))
     table = np.concatenate(
-        [rule.residuals(k[p], where[p], *successors(k[p], where[p], under)) for p in parts]
+        [policy.residuals(k[p], where[p], *successors(k[p], where[p], under)) for p in parts]
     )
-    binds, table = rule.at_bound(k, where, table), table.reshape(len(k), -1)
+    binds, table = policy.at_bound(k, where, table), table.reshape(len(k), -1)
     errors = table[np.arange(len(k)), np.abs(table).argmax(axis=1)]
     is_left_out = np.isnan(errors)
     typical = np.abs(table[: len(spread)][~is_left_out[: len(spread)]])
@@ -121,16 +121,18 @@ def euler_errors(simulator: Simulator, under: str, periods: int, seed: Seed) -> 
     }
     typical = typical.max(axis=1)
     frame = pd.DataFrame(np.column_stack([states[times], errors])[~is_left_out])
-    frame.columns = [*rule.equations.states, *rule.equations.shocks, "error"]
+    frame.columns = [*policy.equations.states, *policy.equations.shocks, "error"]
     with np.errstate(invalid="ignore"):
         return EulerErrors(
             max=float(np.abs(errors[~is_left_out]).max(initial=0.0)),
             mean=float(typical.mean()) if typical.size else 0.0,
             std_error=standard_error(typical) if typical.size else 0.0,
             share_binding=float(binds[: len(spread)].mean()),
-            share_outside=float(1 - rule.covers(path.k, path.where, path.k_next).mean()),
+            share_outside=float(1 - policy.covers(path.k, path.where, path.k_next).mean()),
             frame=frame,
-            by_equation=pd.DataFrame(by_equation, pd.Index(rule.condition_names, name="equation")),
+            by_equation=pd.DataFrame(
+                by_equation, pd.Index(policy.condition_names, name="equation")
+            ),
             _skips_bounds=bool(is_left_out.any()),
             under=under,
         )
@@ -142,10 +144,10 @@ def den_haan_marcet(
     """Whether realised Euler residuals can be predicted from the state (den Haan and Marcet)."""
     from scipy.special import chdtrc
 
-    rule, paths = simulator.rule, simulator(under, periods + 1, seed, paths=replications)
+    policy, paths = simulator.policy, simulator(under, periods + 1, seed, paths=replications)
     now = Paths(*(table[:, :-1] for table in paths)).flattened()
     following = Paths(*(table[:, 1:] for table in paths)).flattened().where
-    realised = rule.surprises(now.k, now.where, following)
+    realised = policy.surprises(now.k, now.where, following)
     realised = np.where(np.isnan(realised), 0.0, realised)  # A binding bound is known in advance.
     if not np.isfinite(realised).all() or not np.abs(realised).max(initial=0.0) > 1e-9:
         raise ModelError(
@@ -153,7 +155,7 @@ def den_haan_marcet(
             "nothing to test.",
             "Use euler_errors.",
         )
-    states = _state_table(rule, now)
+    states = _state_table(policy, now)
     white = (states - states.mean(axis=0)) @ whitening(np.atleast_2d(np.cov(states.T)))
     instruments = np.column_stack([np.ones(len(white)), white])
     if realised.shape[1] > 1:  # Conditions may share their surprises.
@@ -183,11 +185,11 @@ def den_haan_marcet(
     return Table(
         frame,
         f"Den Haan-Marcet test on {replications:,} samples of {periods:,} periods",
-        f"The instruments are a constant and the state. For an exact rule the statistic is "
+        f"The instruments are a constant and the state. For an exact policy the statistic is "
         f"chi-squared with {degrees} degrees of freedom.",
         dict.fromkeys(frame.columns, ".3f"),
     )
 
 
-def _state_table(rule: Rule, path: Paths) -> Array:
-    return np.hstack([rule.columns(path.k), points_of(rule.process, path.where)])
+def _state_table(policy: Policy, path: Paths) -> Array:
+    return np.hstack([policy.columns(path.k), points_of(policy.process, path.where)])

@@ -7,9 +7,9 @@ import pandas as pd
 
 from dsolve._analysis.system_transition import Polynomials
 from dsolve._analysis.transition import Transition
-from dsolve._numerics.positions import on_nodes, points_of
-from dsolve._rules.base import Paths, Rule
-from dsolve._rules.paths import checked, repeated, source_of
+from dsolve._core.policy import Paths, Policy
+from dsolve._core.positions import on_nodes, points_of
+from dsolve._core.simulation import checked, repeated, source_of
 from dsolve._support.arrays import Array, generator
 from dsolve._support.errors import InputError, unknown_name, warn
 from dsolve._support.memory import require_memory
@@ -27,18 +27,18 @@ class Impulse(NamedTuple):
     weights: Array
 
 
-def impulse(rule: Rule, shock: str, size: float, start: Array | None) -> Impulse:
+def impulse(policy: Policy, shock: str, size: float, start: Array | None) -> Impulse:
     """An innovation of `size` sds. `start` lists one position, or else it is the mean."""
-    if chain := rule.true_chain:
-        _column_of(rule, shock, LawView(rule.equations.law).impact())
+    if chain := policy.true_chain:
+        _column_of(policy, shock, LawView(policy.equations.law).impact())
         before = chain.long_run_mass if start is None else 1.0 * (chain.node_positions == start)
         mass, impact, shifts = chain.innovations(before)
-        shift = size * shifts[:, _column_of(rule, shock, impact)]
+        shift = size * shifts[:, _column_of(policy, shock, impact)]
         return Impulse(chain.node_positions, np.array([mass, mass + shift]))
-    impact = LawView(rule.equations.law).impact()
-    point = rule.process.center if start is None else points_of(rule.process, start)[0]
-    moved = point + size * impact[:, _column_of(rule, shock, impact)]
-    for states, columns in LawView(rule.equations.law).chain_blocks():
+    impact = LawView(policy.equations.law).impact()
+    point = policy.process.center if start is None else points_of(policy.process, start)[0]
+    moved = point + size * impact[:, _column_of(policy, shock, impact)]
+    for states, columns in LawView(policy.equations.law).chain_blocks():
         if (
             moved[columns] != np.clip(moved[columns], states.min(axis=0), states.max(axis=0))
         ).any():
@@ -50,11 +50,11 @@ def impulse(rule: Rule, shock: str, size: float, start: Array | None) -> Impulse
     return Impulse(np.array([point, moved]), np.eye(2))
 
 
-def _column_of(rule: Rule, shock: str, impact: Array) -> int:
+def _column_of(policy: Policy, shock: str, impact: Array) -> int:
     """A shock's own innovation, which is the last one that moves it."""
-    names = rule.equations.shocks
+    names = policy.equations.shocks
     if not names:
-        raise InputError(f"{type(rule.equations.model).__name__} has no shocks to respond to.")
+        raise InputError(f"{type(policy.equations.model).__name__} has no shocks to respond to.")
     moved = [name for name, row in zip(names, impact, strict=True) if row.any()]
     if shock not in names:
         raise unknown_name("shock", shock, moved or names)
@@ -63,11 +63,11 @@ def _column_of(rule: Rule, shock: str, impact: Array) -> int:
     return int(np.flatnonzero(impact[names.index(shock)])[-1])
 
 
-def _at_impact(rule: Rule, k: Any, impulse: Impulse, periods: int) -> tuple[Paths, Array]:
+def _at_impact(policy: Policy, k: Any, impulse: Impulse, periods: int) -> tuple[Paths, Array]:
     """Period 0 at each position, and a table (2, periods, variables) with its first row filled."""
     states = repeated(k, len(impulse.where))
-    now = Paths(states, rule.next_state(states, impulse.where), impulse.where)
-    variables = np.column_stack(list(rule.variables(*now).values()))
+    now = Paths(states, policy.next_state(states, impulse.where), impulse.where)
+    variables = np.column_stack(list(policy.variables(*now).values()))
     require_memory(64.0 * periods * variables.shape[1], "The response", "Use fewer periods.")
     paths = np.empty((2, periods, variables.shape[1]))
     paths[:, 0] = impulse.weights @ variables
@@ -77,7 +77,7 @@ def _at_impact(rule: Rule, k: Any, impulse: Impulse, periods: int) -> tuple[Path
 def pushed_paths(transition: Transition, k: Any, impulse: Impulse, periods: int) -> Array:
     """Expected paths, by moving the distribution forward."""
     process, where = transition.process, impulse.where
-    now, paths = _at_impact(transition.rule, k, impulse, periods)
+    now, paths = _at_impact(transition.policy, k, impulse, periods)
     tables = np.nan_to_num(np.stack(list(transition.variables().values()), axis=-1))
     over_grid = np.zeros((len(where), transition.shape[1]))
     columns, shares = transition.weights(now.k_next)
@@ -95,41 +95,43 @@ def pushed_paths(transition: Transition, k: Any, impulse: Impulse, periods: int)
 
 def pulled_paths(operator: Polynomials, k: Any, impulse: Impulse, periods: int) -> Array:
     """Expected paths, by taking expectations of ever later periods."""
-    now, paths = _at_impact(operator.rule, k, impulse, periods)
+    now, paths = _at_impact(operator.policy, k, impulse, periods)
     tables = np.stack(list(operator.variables().values()), axis=-1)
     for period, means in zip(range(1, periods), operator.forecasts(tables, now), strict=False):
         paths[:, period] = impulse.weights @ means
     return paths
 
 
-def simulated_paths(rule: Rule, k: Any, impulse: Impulse, periods: int) -> tuple[Array, Array]:
+def simulated_paths(policy: Policy, k: Any, impulse: Impulse, periods: int) -> tuple[Array, Array]:
     """Mean paths under the same mirrored pairs of draws, and the standard errors of their gap."""
-    _, paths = _at_impact(rule, k, impulse, periods)
+    _, paths = _at_impact(policy, k, impulse, periods)
     count = max(_SIMULATED_PATHS // len(impulse.where) // 2, 10)
     require_memory(100.0 * count * paths.size, "The response", "Use fewer periods.")
     # A start between the states of a chain can be left only by the law.
     source = source_of(
-        rule, "law" if rule.process.is_finite and not on_nodes(impulse.where) else "process"
+        policy, "law" if policy.process.is_finite and not on_nodes(impulse.where) else "process"
     )
     uniforms = generator(0).random((count, periods, source.draws))
     uniforms = np.concatenate([uniforms, np.nextafter(1 - uniforms, 0)])
     pairs = np.zeros((2, count, *paths.shape[1:]))
     for position, weights in zip(impulse.where, impulse.weights.T, strict=True):
         where = source.paths(uniforms, np.array([position] * len(uniforms)))
-        followed = checked(rule, rule.follow(repeated(k, len(where)), where), 0)
-        table = np.stack(list(rule.variables(*followed).values()), axis=-1)
+        followed = checked(policy, policy.follow(repeated(k, len(where)), where), 0)
+        table = np.stack(list(policy.variables(*followed).values()), axis=-1)
         pairs += weights[:, None, None, None] * (table[:count] + table[count:]) / 2
     return pairs.mean(axis=1), (pairs[1] - pairs[0]).std(axis=0, ddof=1) / np.sqrt(count)
 
 
-def response_table(rule: Rule, paths: Array, errors: Array | None, relative: bool) -> pd.DataFrame:
+def response_table(
+    policy: Policy, paths: Array, errors: Array | None, relative: bool
+) -> pd.DataFrame:
     """The gap between two expected paths. Standard errors come as further columns."""
-    anchor, center = repeated(rule.anchor, 1), rule.process.node_positions[:1]
-    names = list(rule.variables(anchor, rule.next_state(anchor, center), center))
+    anchor, center = repeated(policy.anchor, 1), policy.process.node_positions[:1]
+    names = list(policy.variables(anchor, policy.next_state(anchor, center), center))
     index = pd.RangeIndex(paths.shape[1], name="period")
     baseline, response = (pd.DataFrame(x, index, names) for x in (paths[0], paths[1] - paths[0]))
     units = (
-        _units(response, baseline.drop(columns=list(rule.equations.shocks))) if relative else 1.0
+        _units(response, baseline.drop(columns=list(policy.equations.shocks))) if relative else 1.0
     )
     if errors is None:
         return response / units

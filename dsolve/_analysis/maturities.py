@@ -2,22 +2,22 @@
 
 import numpy as np
 
-from dsolve._numerics.positions import points_of, values_at
-from dsolve._rules.price import PriceRule
+from dsolve._core.positions import points_of, values_at
+from dsolve._equilibrium.asset_pricing.prices import PriceFunction
 from dsolve._support.arrays import Array
 from dsolve.shocks._internal import ProcessView
 
 _NEGLIGIBLE = 1e-250
 
 
-def prices_by_maturity(rule: PriceRule, maturities: Array, where: Array) -> dict[str, Array]:
+def prices_by_maturity(policy: PriceFunction, maturities: Array, where: Array) -> dict[str, Array]:
     """Tables (positions, maturities). The strips of all maturities sum to the asset's price.
 
     bond(n) = E[kernel bond(n - 1)], and strip(n) = E[kernel growth strip(n - 1)].
     """
-    process = rule.process
+    process = policy.process
     following, weights = process.successors(process.node_positions)
-    terms = rule.equations.terms(process.states, points_of(process, following))
+    terms = policy.equations.terms(process.states, points_of(process, following))
     with np.errstate(invalid="ignore"):
         discount, paid, carried = (
             np.where(weights != 0, weights * terms.kernel * factor, 0.0)

@@ -38,7 +38,7 @@ def moments(long_run: LongRun, variables: Sequence[str] | None, log: bool) -> Ta
 
 def moments_by_age(long_run: LongRun, variables: Sequence[str] | None, log: bool) -> Table:
     """The mean and the sd of each variable among those of each age."""
-    if not isinstance(long_run.rule.equations.model, LifeCycleModel):
+    if not isinstance(long_run.policy.equations.model, LifeCycleModel):
         raise ModelError("The model has no ages.", "Write it as a models.LifeCycleModel.")
     assert isinstance(long_run, OnTables)
     mass, ages = long_run.mass[0], long_run.tables[AGE][0].astype(int)
@@ -124,11 +124,11 @@ def business_cycle(
 
 def headline(long_run: LongRun) -> str:
     """The variable that sums a model up: output if it has one, or else its state or its price."""
-    equations = long_run.rule.equations
+    equations = long_run.policy.equations
     for name in ("y", "Y"):
         if name in long_run.names and name not in equations.shocks:
             return name
-    return next(iter(equations.model.state_names), equations.rule_name)
+    return next(iter(equations.model.state_names), equations.policy_name)
 
 
 def with_errors(
@@ -147,7 +147,7 @@ def with_errors(
 
 def _proportional(long_run: LongRun, name: str) -> tuple[str, float]:
     """The scale on which a variable's sd reads as a share, and what to divide it by there."""
-    if name in long_run.rule.equations.shocks:
+    if name in long_run.policy.equations.shocks:
         return "level", 1.0
     if long_run.is_positive(name):
         return "log", 1.0

@@ -11,11 +11,11 @@ from dsolve._analysis.impulses import Impulse, simulated_paths
 from dsolve._analysis.long_run import Simulator, StationaryStarts
 from dsolve._analysis.sampler import Sampler
 from dsolve._analysis.statistics import LongRun, OnTables
-from dsolve._numerics.positions import points_of
-from dsolve._rules.base import Paths
-from dsolve._rules.lives import lives
-from dsolve._rules.options import OptionRule, groups
-from dsolve._rules.stages import lines_of
+from dsolve._bellman.continuation import lines_of
+from dsolve._bellman.lives import lives
+from dsolve._bellman.policy import BellmanPolicy, groups
+from dsolve._core.policy import Paths
+from dsolve._core.positions import points_of
 from dsolve._support.arrays import Array, Seed
 from dsolve.shocks._internal import LawView
 
@@ -27,22 +27,22 @@ _PATHS, _PERIODS, _SCATTERED = 20, 400, 50_000
 
 
 class _Lives(Simulator):
-    rule: OptionRule
+    policy: BellmanPolicy
 
     def __call__(self, under: str, periods: int, seed: Seed, **options: Any) -> Paths:
-        return lives(self.rule, under, periods, seed, **options)
+        return lives(self.policy, under, periods, seed, **options)
 
     def visited(self, under: str, periods: int, seed: Seed) -> Paths:
-        length = self.rule.ages or 50
+        length = self.policy.ages or 50
         paths = self(under, length, seed, paths=-(-periods // length)).flattened()
-        return Paths(*(table[self.rule.is_present(paths.k_next)] for table in paths))
+        return Paths(*(table[self.policy.is_present(paths.k_next)] for table in paths))
 
     def successors(self, k: Array, where: Array, under: str) -> tuple[Array, Array]:
-        rule = self.rule
-        if not rule.ages or LawView(rule.equations.law).is_stationary:
+        policy = self.policy
+        if not policy.ages or LawView(policy.equations.law).is_stationary:
             return super().successors(k, where, under)
-        points, ages = points_of(rule.process, where), rule.ages_of(k)
-        parts = [(p, rule.timeline.successors(age, points[p], under)) for age, p in groups(ages)]
+        points, ages = points_of(policy.process, where), policy.ages_of(k)
+        parts = [(p, policy.timeline.successors(age, points[p], under)) for age, p in groups(ages)]
         most = max(weights.shape[1] for _, (_, weights) in parts)
         following, weights = points[:, None].repeat(most, axis=1), np.zeros((len(k), most))
         for part, (own, chances) in parts:
@@ -51,7 +51,7 @@ class _Lives(Simulator):
 
 
 class OptionDynamics(Dynamics):
-    rule: OptionRule
+    policy: BellmanPolicy
 
     @cached_property
     def long_run(self) -> LongRun:
@@ -63,21 +63,25 @@ class OptionDynamics(Dynamics):
 
     @cached_property
     def simulator(self) -> Simulator:
-        kind = _Lives if self.rule.equations.is_mortal else Simulator
-        return kind(self.rule, lambda: None)
+        kind = _Lives if self.policy.equations.is_mortal else Simulator
+        return kind(self.policy, lambda: None)
 
     @cached_property
     def sampler(self) -> Sampler:
-        self.rule.require_endless("long samples for a study", "Simulate a panel, and use estimate.")
+        self.policy.require_endless(
+            "long samples for a study", "Simulate a panel, and use estimate."
+        )
         starts = StationaryStarts(*self.distribution)
-        return Sampler(self.rule, self.rule.follow, starts, is_exact=False)
+        return Sampler(self.policy, self.policy.follow, starts, is_exact=False)
 
     def expected_paths(self, k: Any, impulse: Impulse, periods: int) -> tuple[Array, Array | None]:
-        return simulated_paths(self.rule, k, impulse, periods)
+        return simulated_paths(self.policy, k, impulse, periods)
 
     def scattered_states(self) -> tuple[Paths, Array]:
         """A threshold lies between the benchmark's nodes, where only paths go."""
-        if not (self.rule.timeline.is_exact_between_nodes and len(self.rule.problem.leads_to) > 1):
+        if not (
+            self.policy.timeline.is_exact_between_nodes and len(self.policy.problem.leads_to) > 1
+        ):
             return self.distribution
         states = self.simulator.visited("process", _SCATTERED, 0)
         return states, np.full(len(states.k), 1 / len(states.k))
@@ -86,32 +90,32 @@ class OptionDynamics(Dynamics):
         self._population.warn_if_confined()
 
     def value(self, k: Array, where: Array) -> Array:
-        return self.rule.value(k, where)
+        return self.policy.value(k, where)
 
     def gain(self, k: Array, where: Array, start: Array, end: Array) -> NoReturn:
         raise NotImplementedError  # Welfare costs are refused for such a model.
 
     @cached_property
     def _population(self) -> Population:
-        rule, problem = self.rule, self.rule.problem
-        states, rows = len(problem.continuous), len(rule.process.states) * len(problem.listed)
-        is_global = len(problem.leads_to) > 1 and not rule.menus.is_pinned.all()
-        longer = 1 if rule.ages else _LONGER
+        policy, problem = self.policy, self.policy.problem
+        states, rows = len(problem.continuous), len(policy.process.states) * len(problem.listed)
+        is_global = len(problem.leads_to) > 1 and not policy.menus.is_pinned.all()
+        longer = 1 if policy.ages else _LONGER
         count = 0
         if states:
             count = int((_STATES[is_global] * longer / rows) ** (1 / states))
             count = min(
                 max(count, _FEWEST_POINTS[states]), _MOST_POINTS[states] * (1 + (longer > 1))
             )
-        if rule.ages:
-            return Generations(rule, count)
-        if not states or rule.box.step:
-            return Renewal(rule, rule.stages[0].grids)
-        return Renewal(rule, self._axes(count))
+        if policy.ages:
+            return Generations(policy, count)
+        if not states or policy.box.step:
+            return Renewal(policy, policy.stages[0].grids)
+        return Renewal(policy, self._axes(count))
 
     def _axes(self, count: int) -> list[Array]:
         """Even points, and those to which paths come again and again, such as whole numbers."""
-        rule, columns = self.rule, self.rule.problem.continuous
+        policy, columns = self.policy, self.policy.problem.continuous
         k = (
             self.simulator("process", _PERIODS, 0, paths=_PATHS, burn_in=0)
             .flattened()
@@ -120,16 +124,16 @@ class OptionDynamics(Dynamics):
         visited = axes_through(k, np.ones(len(k)), count // 2)
         axes = []
         for state, (points, column) in enumerate(zip(visited, columns, strict=True)):
-            ends, (low, high) = rule.box.solved[:, state], rule.box.shown[:, state]
+            ends, (low, high) = policy.box.solved[:, state], policy.box.shown[:, state]
             even = [np.linspace(low, high, count // 2), np.linspace(ends[0], ends[1], count // 8)]
-            births = np.clip(rule.problem.birth.values[column][: count // 2], *ends)
+            births = np.clip(policy.problem.birth.values[column][: count // 2], *ends)
             axis = np.unique(np.concatenate([*even, points, births, self._brinks(state)]))
             axes.append(axis[np.diff(axis, prepend=-np.inf) > 1e-9 * np.ptp(ends)])
         return axes
 
     def _brinks(self, state: int) -> Array:
         """The last feasible knots. With these on its grid, no lottery leads past them."""
-        stage = self.rule.stages[0]
+        stage = self.policy.stages[0]
         is_feasible = lines_of(stage.table, state)[..., 0] > -np.inf
         padded = np.pad(is_feasible, [(0, 0), (1, 1)], constant_values=True)
         return stage.grids[state][(is_feasible & ~(padded[:, :-2] & padded[:, 2:])).any(axis=0)]

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from dsolve._analysis.dynamics import Dynamics
-from dsolve._rules.base import Paths, Rule
-from dsolve._rules.paths import BURN_IN, checked, source_of
+from dsolve._core.policy import Paths, Policy
+from dsolve._core.simulation import BURN_IN, checked, source_of
 from dsolve._support.arrays import Array, Seed, generator
 from dsolve._support.errors import Held, holding_warnings, release
 from dsolve._support.memory import require_memory
@@ -24,28 +24,28 @@ def random_panel(
     """Each block has its own random stream. With no `start`, agents begin in the long run."""
     entropy = generator(seed).integers(2**63, size=4)
     options: dict[str, Any] = {"start": start}
-    if start is None and source_of(dynamics.rule, under) is dynamics.rule.process:
+    if start is None and source_of(dynamics.policy, under) is dynamics.policy.process:
         options = dynamics.stationary_start()
 
     def block(first: int, last: int) -> Paths:
         stream = np.random.default_rng([first, *entropy])
         return dynamics.simulator(under, periods, stream, paths=last - first, **options)
 
-    require_room(dynamics.rule, agents, periods)
+    require_room(dynamics.policy, agents, periods)
     return _in_blocks(block, agents, periods + (0 if start else options.get("burn_in", BURN_IN)))
 
 
-def given_panel(rule: Rule, start: Array, where: Array) -> Paths:
+def given_panel(policy: Policy, start: Array, where: Array) -> Paths:
     """The economy from the states `start` along the shocks `where` (agents, periods, ...)."""
 
     def block(first: int, last: int) -> Paths:
-        return checked(rule, rule.follow(start[first:last], where[first:last]), 0)
+        return checked(policy, policy.follow(start[first:last], where[first:last]), 0)
 
     return _in_blocks(block, *where.shape[:2])
 
 
-def require_room(rule: Rule, agents: int, periods: int) -> None:
-    columns = 10 + 3 * np.size(rule.anchor) + len(rule.equations.shocks)
+def require_room(policy: Policy, agents: int, periods: int) -> None:
+    columns = 10 + 3 * np.size(policy.anchor) + len(policy.equations.shocks)
     what = f"A panel of {agents:,} agents over {periods:,} periods"
     require_memory(24.0 * columns * agents * periods, what, "Simulate fewer agents or periods.")
 

@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from dsolve._analysis.statistics import LongRun, Statistics, filtered
-from dsolve._rules.taylor import Expansion, TaylorRule
+from dsolve._equilibrium.pruning import Expansion, PerturbationPolicy
 from dsolve._support.arrays import Array
 from dsolve.shocks._internal import lyapunov
 
@@ -17,20 +17,20 @@ _MOST_PRODUCTS = 900
 _CLEAR_OF_ZERO = 2.0  # In sds.
 
 
-def is_affordable(rule: TaylorRule) -> bool:
-    return rule.expansion.curvature is None or len(rule.linear.motion) ** 2 <= _MOST_PRODUCTS
+def is_affordable(policy: PerturbationPolicy) -> bool:
+    return policy.expansion.curvature is None or len(policy.linear.motion) ** 2 <= _MOST_PRODUCTS
 
 
-def all_variables(rule: TaylorRule) -> tuple[list[str], Expansion]:
+def all_variables(policy: PerturbationPolicy) -> tuple[list[str], Expansion]:
     """The names and the expansions of all that is reported, the states and shocks included."""
-    own, count = rule.expansion, len(rule.linear.steady)
+    own, count = policy.expansion, len(policy.linear.steady)
     rows = np.arange(count + len(own.steady), dtype=float)[None]
-    states = rule.state_count
-    found = rule.variables(rows[:, :states], rows[:, count:], rows[:, states:count])
+    states = policy.state_count
+    found = policy.variables(rows[:, :states], rows[:, count:], rows[:, states:count])
     picks = [int(row[0]) for row in found.values()]
     padded = None if own.curvature is None else np.pad(own.curvature, ((count, 0), (0, 0), (0, 0)))
     return list(found), Expansion(
-        np.append(rule.linear.steady, own.steady)[picks],
+        np.append(policy.linear.steady, own.steady)[picks],
         np.vstack([np.eye(count), own.slopes])[picks],
         None if padded is None else padded[picks],
         np.pad(own.risk, (count, 0))[picks],
@@ -40,11 +40,11 @@ def all_variables(rule: TaylorRule) -> tuple[list[str], Expansion]:
 class ClosedForm(LongRun):
     """A log is expanded to the order of the solution. `simulated` gives what has no closed form."""
 
-    rule: TaylorRule
+    policy: PerturbationPolicy
 
-    def __init__(self, rule: TaylorRule, simulated: Callable[[], LongRun]) -> None:
-        self.rule, self.linear, self._simulated = rule, rule.linear, simulated
-        self.names, self.expansion = all_variables(rule)
+    def __init__(self, policy: PerturbationPolicy, simulated: Callable[[], LongRun]) -> None:
+        self.policy, self.linear, self._simulated = policy, policy.linear, simulated
+        self.names, self.expansion = all_variables(policy)
         kind = "linear" if self.expansion.curvature is None else "pruned"
         self.method = f"Computed from the {kind} solution, with no simulation."
 
@@ -62,7 +62,7 @@ class ClosedForm(LongRun):
         if curvature is not None:
             motion, center, cov = self._second_order_system()
             loadings = np.hstack(
-                [slopes[:, : self.rule.state_count], curvature.reshape(len(steady), -1) / 2]
+                [slopes[:, : self.policy.state_count], curvature.reshape(len(steady), -1) / 2]
             )
             mean, raw = (
                 mean + loadings @ center,
@@ -95,7 +95,7 @@ class ClosedForm(LongRun):
 
     def _second_order_system(self) -> tuple[Array, Array, Array]:
         """The motion, mean and covariance of the states' second-order parts and the products."""
-        linear, own, states = self.linear, self.rule.expansion, self.rule.state_count
+        linear, own, states = self.linear, self.policy.expansion, self.policy.state_count
         assert own.curvature is not None
         count, squared = len(linear.cov), np.kron(linear.motion, linear.motion)
         push = own.curvature[:states].reshape(states, count**2) / 2
@@ -123,9 +123,9 @@ def _autocovariances(loadings: Array, motion: Array, cov: Array, lags: int) -> A
     return np.array(result)
 
 
-def expected_path(rule: TaylorRule, k: Array, shocks: Array, periods: int) -> Array:
+def expected_path(policy: PerturbationPolicy, k: Array, shocks: Array, periods: int) -> Array:
     """The mean of every variable (periods, variables), from a state in period 0."""
-    linear, expansion, states = rule.linear, all_variables(rule)[1], rule.state_count
+    linear, expansion, states = policy.linear, all_variables(policy)[1], policy.state_count
     first, second = np.append(k, shocks) - linear.steady, np.zeros(len(linear.steady))
     cov, path = np.zeros((len(first),) * 2), []
 
@@ -139,7 +139,7 @@ def expected_path(rule: TaylorRule, k: Array, shocks: Array, periods: int) -> Ar
 
     for _ in range(periods):
         path.append(expansion.steady + expansion.slopes @ (first + second) + bend(expansion))
-        second[:states] = linear.motion[:states] @ second + bend(rule.expansion)[:states]
+        second[:states] = linear.motion[:states] @ second + bend(policy.expansion)[:states]
         first = linear.motion @ first
         cov = linear.motion @ cov @ linear.motion.T + linear.impact @ linear.impact.T
     return np.array(path)

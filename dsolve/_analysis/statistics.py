@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsolve._analysis.transition import Operator
-from dsolve._rules.base import Rule
+from dsolve._core.policy import Policy
 from dsolve._support.arrays import Array
 from dsolve._support.errors import InputError
 
@@ -26,7 +26,7 @@ class Statistics(NamedTuple):
 class LongRun(ABC):
     """A request names some variables, and says of each whether to take its log."""
 
-    rule: Rule
+    policy: Policy
     names: list[str]
     method: str  # A sentence for a table's note.
 
@@ -110,7 +110,7 @@ class OnTables(_Weighted):
         self, transition: Operator, simulated: Callable[[], LongRun] | None = None
     ) -> None:
         self._simulated = simulated
-        self.transition, self.rule, self.method = transition, transition.rule, transition.method
+        self.transition, self.policy, self.method = transition, transition.policy, transition.method
         self.tables, self.mass = transition.variables(), transition.stationary
         self.names = list(self.tables)
 
@@ -127,8 +127,8 @@ class OnTables(_Weighted):
 class Sampled(_Weighted):
     """The tables are (paths, periods)."""
 
-    def __init__(self, rule: Rule, tables: dict[str, Array]) -> None:
-        self.rule, self.tables, self.names = rule, tables, list(tables)
+    def __init__(self, policy: Policy, tables: dict[str, Array]) -> None:
+        self.policy, self.tables, self.names = policy, tables, list(tables)
         paths, periods = shape = next(iter(tables.values())).shape
         self.mass = np.full(shape, 1 / (paths * periods))
         self.method = f"Simulated on {paths:,} paths of {periods:,} periods."
@@ -136,7 +136,8 @@ class Sampled(_Weighted):
     def groups(self) -> list[LongRun]:
         parts = [slice(first, None, GROUPS) for first in range(GROUPS)]
         return [
-            Sampled(self.rule, {name: t[part] for name, t in self.tables.items()}) for part in parts
+            Sampled(self.policy, {name: t[part] for name, t in self.tables.items()})
+            for part in parts
         ]
 
     def _filtered(self, centered: Array, weights: Array) -> tuple[Array, Array]:

@@ -16,15 +16,15 @@ from dsolve._analysis.statistics import LongRun, OnTables
 from dsolve._analysis.system_transition import Lottery, Polynomials
 from dsolve._analysis.transition import Operator, require_long_run
 from dsolve._analysis.welfare import PolicyValue
-from dsolve._iteration.grids import Size, terms_of
-from dsolve._iteration.mesh import extent_of
-from dsolve._iteration.region_search import RegionSearch
-from dsolve._numerics.region import Region, coordinates, from_coordinates
-from dsolve._rules.base import Paths
-from dsolve._rules.stored_means import StoredMeansRule
-from dsolve._rules.system import SystemRule
-from dsolve._rules.taylor import TaylorRule
-from dsolve._rules.valued import DiscreteRule, ValuedRule
+from dsolve._bellman.stationary_policy import StationaryPolicy, TabulatedPolicy
+from dsolve._core.policy import Paths
+from dsolve._equilibrium.policy import EquilibriumPolicy
+from dsolve._equilibrium.projection.domain import DomainSearch
+from dsolve._equilibrium.projection.grids import Size, terms_of
+from dsolve._equilibrium.projection.mesh import extent_of
+from dsolve._equilibrium.projection.policy import ProjectionPolicy
+from dsolve._equilibrium.pruning import PerturbationPolicy
+from dsolve._numerics.boxes import Domain, coordinates, from_coordinates
 from dsolve._support.arrays import Array
 from dsolve._support.errors import ConvergenceError, ModelError
 from dsolve.shocks._internal import LawView
@@ -41,15 +41,15 @@ _LOTTERY_STATES, _FEWEST_KNOTS, _MOST_KNOTS, _FEWEST_USED = 200_000, 1000, 8000,
 
 
 class SystemDynamics(Dynamics):
-    rule: SystemRule
+    policy: EquilibriumPolicy
 
     @cached_property
     def long_run(self) -> LongRun:
-        rule = self.rule
-        require_long_run(rule)
-        if isinstance(rule, TaylorRule):
-            is_known = LawView(rule.equations.law).is_gaussian and pruned.is_affordable(rule)
-            return pruned.ClosedForm(rule, self._sampled) if is_known else self._sampled()
+        policy = self.policy
+        require_long_run(policy)
+        if isinstance(policy, PerturbationPolicy):
+            is_known = LawView(policy.equations.law).is_gaussian and pruned.is_affordable(policy)
+            return pruned.ClosedForm(policy, self._sampled) if is_known else self._sampled()
         operator, has_shape = self._most_exact
         return (
             self._sampled()
@@ -59,7 +59,7 @@ class SystemDynamics(Dynamics):
 
     @cached_property
     def distribution(self) -> tuple[Paths, Array]:
-        require_long_run(self.rule)
+        require_long_run(self.policy)
         if self._lottery is not None:
             return self._lottery.held_states()
         step = math.prod(self._paths.k.shape[:2]) // _STATES_LISTED
@@ -67,11 +67,15 @@ class SystemDynamics(Dynamics):
         return states, np.full(len(states.k), 1 / len(states.k))
 
     def stationary_start(self) -> dict[str, Any]:
-        if self.rule.drifts:
+        if self.policy.drifts:
             return {}
         if self._lottery is None:  # The linear solution says how long a path remembers its start.
-            return {"burn_in": max(self.rule.least_burn_in, 300)} if self.rule.least_burn_in else {}
-        return exact_start(self.rule, *self.distribution)
+            return (
+                {"burn_in": max(self.policy.least_burn_in, 300)}
+                if self.policy.least_burn_in
+                else {}
+            )
+        return exact_start(self.policy, *self.distribution)
 
     def warn_if_confined(self) -> None:
         if self._lottery is not None:
@@ -79,72 +83,78 @@ class SystemDynamics(Dynamics):
 
     @cached_property
     def simulator(self) -> Simulator:
-        return Simulator(self.rule, lambda: None)
+        return Simulator(self.policy, lambda: None)
 
     @cached_property
     def sampler(self) -> Sampler:
-        is_exact = self._lottery is not None and self.rule.process.is_finite
-        return Sampler(self.rule, self.rule.follow, StationaryStarts(*self.distribution), is_exact)
+        is_exact = self._lottery is not None and self.policy.process.is_finite
+        return Sampler(
+            self.policy, self.policy.follow, StationaryStarts(*self.distribution), is_exact
+        )
 
     def expected_paths(self, k: Any, impulse: Impulse, periods: int) -> tuple[Array, Array | None]:
-        rule = self.rule
-        if isinstance(rule, TaylorRule) and impulse.where.ndim == 2:
-            if LawView(rule.equations.law).is_gaussian or rule.expansion.curvature is None:
-                paths = [pruned.expected_path(rule, k, point, periods) for point in impulse.where]
+        policy = self.policy
+        if isinstance(policy, PerturbationPolicy) and impulse.where.ndim == 2:
+            if LawView(policy.equations.law).is_gaussian or policy.expansion.curvature is None:
+                paths = [pruned.expected_path(policy, k, point, periods) for point in impulse.where]
                 return np.tensordot(impulse.weights, paths, 1), None
-        elif not isinstance(rule, TaylorRule) and not rule.drifts:
+        elif not isinstance(policy, PerturbationPolicy) and not policy.drifts:
             if isinstance(self._operator, Lottery):
                 return pushed_paths(self._operator, k, impulse, periods), None
             states = np.tile(k, (len(impulse.where), 1))
-            if isinstance(self._operator, Polynomials) and self._is_in_region(
+            if isinstance(self._operator, Polynomials) and self._is_in_domain(
                 states, impulse.where
             ):
                 return pulled_paths(self._operator, k, impulse, periods), None
-        return simulated_paths(rule, k, impulse, periods)
+        return simulated_paths(policy, k, impulse, periods)
 
     def value(self, k: Array, where: Array) -> Array:
-        own = self.rule.value(k, where)
+        own = self.policy.value(k, where)
         return self._policy_value(k, where) if own is None else own
 
     def gain(self, k: Array, where: Array, start: Array, end: Array) -> Array:
-        future = self._policy_value.future
-        return future(k, end, where) - future(k, start, where)
+        continuation = self._policy_value.continuation
+        return continuation(k, end, where) - continuation(k, start, where)
 
     @cached_property
     def _lottery(self) -> Lottery | None:
-        rule = self.rule
-        if isinstance(rule, DiscreteRule):
-            return Lottery(rule, rule.axes)
-        if isinstance(rule, TaylorRule) or rule.state_count != 1 or self._has_passive_states:
+        policy = self.policy
+        if isinstance(policy, TabulatedPolicy):
+            return Lottery(policy, policy.axes)
+        if (
+            isinstance(policy, PerturbationPolicy)
+            or policy.state_count != 1
+            or self._has_passive_states
+        ):
             return None
-        if not rule.process.is_finite and len(rule.equations.shocks) > 1:
+        if not policy.process.is_finite and len(policy.equations.shocks) > 1:
             return None
-        count = min(_LOTTERY_STATES // len(rule.process.as_chain.states), _MOST_KNOTS)
+        count = min(_LOTTERY_STATES // len(policy.process.as_chain.states), _MOST_KNOTS)
         if count < _FEWEST_KNOTS:
             return None
-        ((low, high),) = rule.ranges.values()
+        ((low, high),) = policy.ranges.values()
         origin = np.array(0.0 if low > 0 else -np.inf)
-        origin = origin if isinstance(rule, ValuedRule) else self._region.origin[0]
+        origin = origin if isinstance(policy, StationaryPolicy) else self._domain.origin[0]
         ends = coordinates(np.array([low, high]), origin)
         knots = from_coordinates(np.linspace(ends[0], ends[1], count), origin).clip(low, high)
-        lottery = Lottery(rule, [knots])
+        lottery = Lottery(policy, [knots])
         spread = np.searchsorted(lottery.stationary.sum(axis=0).cumsum(), [0.001, 0.999])
         return lottery if np.ptp(spread) >= _FEWEST_USED else None
 
     @cached_property
-    def _region(self) -> Region:
-        rule = self.rule
-        if isinstance(rule, StoredMeansRule):
-            return rule.means.region
-        return RegionSearch(rule.problem, 5.0).linear_region()
+    def _domain(self) -> Domain:
+        policy = self.policy
+        if isinstance(policy, ProjectionPolicy):
+            return policy.means.domain
+        return DomainSearch(policy.problem, 5.0).linear_domain()
 
     @property
     def _has_passive_states(self) -> bool:
-        """A region has no axis for them, though their distribution needs one."""
-        return len(self.rule.problem.active) < self.rule.state_count
+        """A domain has no axis for them, though their distribution needs one."""
+        return len(self.policy.problem.active) < self.policy.state_count
 
-    def _is_in_region(self, k: Array, where: Array) -> bool:
-        return bool(self.rule.covers(k, where).all())
+    def _is_in_domain(self, k: Array, where: Array) -> bool:
+        return bool(self.policy.covers(k, where).all())
 
     @property
     def _operator(self) -> Operator | None:
@@ -154,7 +164,7 @@ class SystemDynamics(Dynamics):
     def _most_exact(self) -> tuple[Operator | None, bool]:
         """Polynomials if two degrees agree, or else a lottery, and whether kurtosis is right."""
         earlier, best, least = np.array(np.nan), None, _BETTER_THAN_SIMULATED
-        for operator in self._polynomials() if self.rule.has_euler_equation else ():
+        for operator in self._polynomials() if self.policy.has_euler_equation else ():
             try:
                 long_run = OnTables(operator)
                 request = dict.fromkeys(long_run.names, False)
@@ -179,16 +189,16 @@ class SystemDynamics(Dynamics):
         if self._has_passive_states:
             return
         try:
-            region = self._region
+            domain = self._domain
         except ModelError:
             return
-        is_dense = len(self.rule.problem.layout.row_positions) == 1
+        is_dense = len(self.policy.problem.layout.row_positions) == 1
         for degree in degrees:
-            following = extent_of(self.rule.problem, region, Size(degree))[1]
-            entries = following * terms_of(len(region.origin) + len(region.shocks.sides), degree)
+            following = extent_of(self.policy.problem, domain, Size(degree))[1]
+            entries = following * terms_of(len(domain.origin) + len(domain.shocks.sides), degree)
             if entries > (_MOST_ENTRIES if is_dense else _MOST_SPARSE_ENTRIES):
                 return
-            operator = Polynomials(self.rule, region, degree)
+            operator = Polynomials(self.policy, domain, degree)
             if not np.isfinite(operator.k_next).all():
                 return
             yield operator
@@ -196,10 +206,10 @@ class SystemDynamics(Dynamics):
     @cached_property
     def _policy_value(self) -> PolicyValue:
         """A value is smoother than a distribution, so a lower degree or a kink does less harm."""
-        operator = None if isinstance(self.rule, TaylorRule) else self._operator
+        operator = None if isinstance(self.policy, PerturbationPolicy) else self._operator
         operator = operator or next(iter([*self._polynomials((2, 3, 4, 6, 8))][::-1]), None)
         if operator is None:
             raise ModelError(
-                f"{self.rule.equations.name} is too large for its value to be computed."
+                f"{self.policy.equations.name} is too large for its value to be computed."
             )
         return PolicyValue(operator)

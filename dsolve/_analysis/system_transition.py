@@ -10,13 +10,13 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from dsolve._analysis.transition import Operator, Transition
-from dsolve._iteration.grids import Grid, Size
-from dsolve._iteration.mesh import Mesh
+from dsolve._core.policy import Paths
+from dsolve._equilibrium.policy import EquilibriumPolicy
+from dsolve._equilibrium.projection.grids import Grid, Size
+from dsolve._equilibrium.projection.mesh import Mesh
+from dsolve._numerics.basis import values_on
+from dsolve._numerics.boxes import Domain
 from dsolve._numerics.lotteries import lottery_weights, tensor_points
-from dsolve._numerics.region import Region
-from dsolve._numerics.surface import values_on
-from dsolve._rules.base import Paths
-from dsolve._rules.system import SystemRule
 from dsolve._support.arrays import Array
 from dsolve.shocks._internal import terms_at
 
@@ -24,11 +24,11 @@ from dsolve.shocks._internal import terms_at
 class Lottery(Transition):
     """True probabilities on a tensor grid of the states."""
 
-    rule: SystemRule
+    policy: EquilibriumPolicy
 
-    def __init__(self, rule: SystemRule, axes: list[Array]) -> None:
+    def __init__(self, policy: EquilibriumPolicy, axes: list[Array]) -> None:
         self.axes = axes
-        super().__init__(rule, rule.process.as_chain, None, tensor_points(axes), smooth=False)
+        super().__init__(policy, policy.process.as_chain, None, tensor_points(axes), smooth=False)
 
     def weights(self, k: Array) -> tuple[Array, Array]:
         return lottery_weights(self.axes, k[:, : len(self.axes)])
@@ -48,14 +48,14 @@ class Polynomials(Operator):
     A table is (1, following states of the mesh, ...).
     """
 
-    rule: SystemRule
+    policy: EquilibriumPolicy
     method = "Computed from the stationary distribution, with no simulation."
     smooth = True
 
-    def __init__(self, rule: SystemRule, region: Region, degree: int) -> None:
-        self.rule, self.mesh = rule, Mesh.on_grid(rule.problem, region, Size(degree))
+    def __init__(self, policy: EquilibriumPolicy, domain: Domain, degree: int) -> None:
+        self.policy, self.mesh = policy, Mesh.on_grid(policy.problem, domain, Size(degree))
         self.k, self.where = self.mesh.k, self.mesh.following
-        self.k_next, self.shape = rule.next_state(self.k, self.where), (1, len(self.k))
+        self.k_next, self.shape = policy.next_state(self.k, self.where), (1, len(self.k))
 
     def expect(self, values: Array) -> Array:
         table = self._table(values)
@@ -91,10 +91,10 @@ class Polynomials(Operator):
 
     @property
     def start(self) -> Array:
-        mesh, process = self.mesh, self.rule.process
+        mesh, process = self.mesh, self.policy.process
         mass = np.full(len(mesh.where), 1 / len(mesh.where))
         if process.is_finite:  # A chain with several closed sets keeps their shares.
-            rows = self.rule.problem.layout.located(mesh.region.shocks, process.node_positions)[0]
+            rows = self.policy.problem.layout.located(mesh.domain.shocks, process.node_positions)[0]
             shares = np.bincount(rows, process.as_chain.source.stationary)
             mass *= np.repeat(shares * len(shares), len(mass) // len(shares))
         return mass
@@ -105,9 +105,9 @@ class Polynomials(Operator):
         return self.mesh.fitter
 
     def _read(self, table: Array, k: Array, k_next: Array, where: Array) -> Array:
-        mesh, problem = self.mesh, self.rule.problem
-        table, *located = problem.layout.table_at(mesh.region.shocks, table, where)
-        return values_on(mesh.surface, table, problem.carried(k, k_next), *located)
+        mesh, problem = self.mesh, self.policy.problem
+        table, *located = problem.layout.table_at(mesh.domain.shocks, table, where)
+        return values_on(mesh.basis, table, problem.post_decision(k, k_next), *located)
 
     def _later_tables(self, values: Array) -> Iterator[Array]:
         table = self._table(values)
@@ -135,8 +135,8 @@ class Polynomials(Operator):
     @cached_property
     def _terms(self) -> Any:
         """Each following state's terms, in the columns of its row of the table."""
-        mesh, problem = self.mesh, self.rule.problem
-        places = mesh.region.place(problem.carried(self.k, self.k_next), mesh.places)
+        mesh, problem = self.mesh, self.policy.problem
+        places = mesh.domain.place(problem.post_decision(self.k, self.k_next), mesh.places)
         terms = terms_at(mesh.fitter.exponents, np.hstack([places, mesh.places]))
         if len(problem.layout.row_positions) == 1:
             return terms

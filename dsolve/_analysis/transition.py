@@ -7,14 +7,14 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from dsolve._numerics import chebyshev, sweeps
+from dsolve._bellman.scalar.continuous_policy import ContinuousPolicy
+from dsolve._bellman.scalar.maximize import AT_LOWER, AT_UPPER
+from dsolve._bellman.scalar.policy import OneStatePolicy
+from dsolve._core.policy import Paths, Policy, batches
+from dsolve._core.positions import every_node, on_nodes, points_of, values_at
+from dsolve._numerics import chebyshev, gauss_seidel
 from dsolve._numerics.axis import Axis
-from dsolve._numerics.best_choice import AT_LOWER, AT_UPPER
 from dsolve._numerics.krylov import solve_linear
-from dsolve._numerics.positions import every_node, on_nodes, points_of, values_at
-from dsolve._rules.base import Paths, Rule, batches
-from dsolve._rules.continuation import ContinuationRule
-from dsolve._rules.one_state import OneStateRule
 from dsolve._support.arrays import Array
 from dsolve._support.errors import ConvergenceError, ModelError, warn
 from dsolve._support.memory import require_memory
@@ -32,7 +32,7 @@ _TAIL = np.geomspace(1e-4, 0.8, 16)
 class Operator(ABC):
     """Functions and masses are tables of `shape`, over the states `k` and `where`."""
 
-    rule: Rule
+    policy: Policy
     shape: tuple[int, int]
     k: Array
     k_next: Array
@@ -83,7 +83,7 @@ class Operator(ABC):
         return np.array(result)
 
     def variables(self) -> dict[str, Array]:
-        flat = self.rule.variables(self.k, self.k_next, self.where)
+        flat = self.policy.variables(self.k, self.k_next, self.where)
         return {name: values.reshape(self.shape) for name, values in flat.items()}
 
     @cached_property
@@ -132,7 +132,7 @@ class Transition(Operator):
 
     def __init__(
         self,
-        rule: Rule,
+        policy: Policy,
         process: ProcessView,
         axis: Axis | None,
         grid: Array,
@@ -140,7 +140,7 @@ class Transition(Operator):
         guess: Array | None = None,
     ) -> None:
         self.axis = axis
-        self.rule, self.process, self.grid, self.smooth = rule, process, grid, smooth
+        self.policy, self.process, self.grid, self.smooth = policy, process, grid, smooth
         self.shape = (len(process.states), len(grid))
         size = self.shape[0] * self.shape[1]
         require_memory(
@@ -148,14 +148,14 @@ class Transition(Operator):
         )
         nodes = np.repeat(np.arange(self.shape[0]), len(grid))
         self.k = np.concatenate([grid] * self.shape[0])
-        self.where = nodes if process is rule.process else process.states[nodes]
+        self.where = nodes if process is policy.process else process.states[nodes]
         self.is_held = np.zeros(self.shape, bool)  # Where a bound is known to bind.
-        if isinstance(rule, ContinuationRule):
-            best = rule.table(grid, self.where[:: len(grid)], guess)
+        if isinstance(policy, ContinuousPolicy):
+            best = policy.table(grid, self.where[:: len(grid)], guess)
             self.k_next = best.k_next.copy()
             self.is_held = np.isin(best.status, (AT_LOWER, AT_UPPER)).reshape(self.shape)
         else:
-            self.k_next = rule.next_state(self.k, self.where)
+            self.k_next = policy.next_state(self.k, self.where)
         self._nodes = nodes
 
     def expect(self, values: Array) -> Array:
@@ -166,15 +166,17 @@ class Transition(Operator):
         return self.process.push((self._gather @ mass.ravel()).reshape(self.shape))
 
     def ahead(self, values: Array, k: Array, k_next: Array, where: Array) -> Array:
-        points = where if self.process is self.rule.process else points_of(self.rule.process, where)
-        future, parts = self.process.expect(values), [np.empty(0)]
+        points = (
+            where if self.process is self.policy.process else points_of(self.policy.process, where)
+        )
+        continuation, parts = self.process.expect(values), [np.empty(0)]
         for part in batches(len(k), self.shape[1]):
             columns, weights = self.weights(k_next[part])
             if on_nodes(points):
-                read = future[points[part, None], columns]
+                read = continuation[points[part, None], columns]
             else:
                 read = np.take_along_axis(
-                    values_at(self.process, future, points[part]), columns, axis=1
+                    values_at(self.process, continuation, points[part]), columns, axis=1
                 )
             parts.append((read * weights).sum(axis=1))
         return np.concatenate(parts)
@@ -185,7 +187,7 @@ class Transition(Operator):
             over_nodes = self.process.source.stationary
         else:
             over_nodes = np.full(self.shape[0], 1 / self.shape[0])
-        columns, weights = self.weights(np.array([self.rule.anchor]))
+        columns, weights = self.weights(np.array([self.policy.anchor]))
         mass = np.zeros(self.shape)
         mass[:, columns[0]] = over_nodes[:, None] * weights[0]
         return mass
@@ -194,7 +196,7 @@ class Transition(Operator):
     def method(self) -> str:
         if self.smooth:
             return "Computed from the stationary distribution, with no simulation."
-        stand_in = "" if self.process is self.rule.process else " of a fine chain"
+        stand_in = "" if self.process is self.policy.process else " of a fine chain"
         return (
             f"Computed from the stationary distribution on {self.shape[1]:,} grid points by "
             f"{self.shape[0]:,} shock states{stand_in}, with no simulation."
@@ -214,7 +216,7 @@ class Transition(Operator):
         super().warn_if_confined()
         if self.is_concave and self.blur > _BLURRED:
             warn(
-                f"{self.rule.equations.states[0]} moves so slowly that the grid of its "
+                f"{self.policy.equations.states[0]} moves so slowly that the grid of its "
                 f"distribution adds about {self.blur:.0%} to its variance.",
                 "Narrow the domain, or simulate a panel.",
             )
@@ -245,10 +247,10 @@ class Transition(Operator):
         return left, (k - grid.take(left)) / np.diff(grid).take(left)
 
     def _fixed_mass(self) -> Array:
-        if not self.smooth and self.axis is not None and self.shape[0] <= sweeps.MOST_STATES:
+        if not self.smooth and self.axis is not None and self.shape[0] <= gauss_seidel.MOST_STATES:
             left, share = (table.reshape(self.shape).T for table in self._cells(self.k_next))
             P = self.process.expect_table(np.eye(self.shape[0]))
-            if (mass := sweeps.stationary_mass(P, left, share, self.start.T)) is not None:
+            if (mass := gauss_seidel.stationary_mass(P, left, share, self.start.T)) is not None:
                 return np.ascontiguousarray(mass.T)
         return super()._fixed_mass()
 
@@ -293,75 +295,77 @@ def _short_recurrence(apply: _Map, right_side: Array) -> Array | None:
     return solution.reshape(shape) if solved else None
 
 
-def require_long_run(rule: Rule) -> None:
-    if rule.drifts:
+def require_long_run(policy: Policy) -> None:
+    if policy.drifts:
         raise ModelError(
-            f"{', '.join(rule.equations.states)} drifts without limit, so there is no stationary "
+            f"{', '.join(policy.equations.states)} drifts without limit, so there is no stationary "
             "distribution.",
             "Use evaluate, or simulate from a start. For moments, divide out the trend.",
         )
 
 
-def long_run_axis(rule: OneStateRule) -> Axis | None:
+def long_run_axis(policy: OneStatePolicy) -> Axis | None:
     """The domain, or a small part of it around the steady state that no shock leads out of.
 
     Where the economy fills only a sliver of the domain, a grid over all of it is too blunt.
     """
-    require_long_run(rule)
-    if not isinstance(rule, ContinuationRule):
-        return rule.axis
-    whole = rule.axis
-    center, narrowest = whole.unit(rule.anchor), whole
+    require_long_run(policy)
+    if not isinstance(policy, ContinuousPolicy):
+        return policy.axis
+    whole = policy.axis
+    center, narrowest = whole.unit(policy.anchor), whole
     for half in 0.5 ** np.arange(2, 24):
         ends = np.clip(whole.at(center + np.array([-half, half])), whole.lower, whole.upper)
         part = whole.between(*ends)
-        if not part.covers(rule.next_state(*every_node(rule.process, part.even(_PROBES)))).all():
+        if not part.covers(
+            policy.next_state(*every_node(policy.process, part.even(_PROBES)))
+        ).all():
             break
         narrowest = part
     return narrowest
 
 
-def lottery(rule: OneStateRule, axis: Axis | None, points: int) -> Transition:
+def lottery(policy: OneStatePolicy, axis: Axis | None, points: int) -> Transition:
     """True probabilities on a grid of about `points` states in all."""
-    grid = rule.grid
-    if isinstance(rule, ContinuationRule) and axis is not None:
+    grid = policy.grid
+    if isinstance(policy, ContinuousPolicy) and axis is not None:
         grid = with_tail(
-            rule, axis, axis.through(grid_size(rule, points), rule.problem.kinks(rule.axis))
+            policy, axis, axis.through(grid_size(policy, points), policy.problem.kinks(policy.axis))
         )
-    return Transition(rule, rule.process.as_chain, axis, grid, smooth=False)
+    return Transition(policy, policy.process.as_chain, axis, grid, smooth=False)
 
 
-def grid_size(rule: Rule, points: int) -> int:
-    return int(np.clip(points // len(rule.process.as_chain.states), 150, 4000))
+def grid_size(policy: Policy, points: int) -> int:
+    return int(np.clip(points // len(policy.process.as_chain.states), 150, 4000))
 
 
-def with_tail(rule: Rule, axis: Axis, grid: Array) -> Array:
+def with_tail(policy: Policy, axis: Axis, grid: Array) -> Array:
     """Mass may gather between an open axis and its origin."""
-    if not axis.is_open or rule.drifts:
+    if not axis.is_open or policy.drifts:
         return grid
     end = axis.lower if axis.side == 1 else axis.upper
     return np.union1d(grid, axis.origin + (end - axis.origin) * _TAIL)
 
 
-def smooth_transition(rule: OneStateRule, axis: Axis | None) -> Transition | None:
-    """The smooth operator, if the rule is smooth and stays on its domain."""
+def smooth_transition(policy: OneStatePolicy, axis: Axis | None) -> Transition | None:
+    """The smooth operator, if the policy is smooth and stays on its domain."""
     if axis is None:
-        return Transition(rule, rule.process, axis, rule.grid, smooth=True)
+        return Transition(policy, policy.process, axis, policy.grid, smooth=True)
     if (
-        isinstance(rule, ContinuationRule)
-        and rule.problem.shape(rule.axis).concave
-        and not rule.axis.is_open
+        isinstance(policy, ContinuousPolicy)
+        and policy.problem.shape(policy.axis).concave
+        and not policy.axis.is_open
     ):
-        likely = rule.problem.nodes_within(5.0)
+        likely = policy.problem.nodes_within(5.0)
         for count in _SMOOTH_NODES:
             nodes, transform = chebyshev.nodes_and_transform(count)
-            smooth = Transition(rule, rule.process, axis, axis.at(nodes), smooth=True)
+            smooth = Transition(policy, policy.process, axis, axis.at(nodes), smooth=True)
             with np.errstate(all="ignore"):
                 moved = axis.unit(smooth.k_next).reshape(smooth.shape)
             if not (np.isfinite(moved).all() and np.abs(moved[likely]).max() < 1.02):
                 break
             if np.abs(moved[likely] @ transform)[:, -4:].max() < _SMOOTH_TAIL:
                 return smooth
-            if np.ptp(smooth.is_held[likely].astype(int), axis=1).any():  # The rule has a kink.
+            if np.ptp(smooth.is_held[likely].astype(int), axis=1).any():  # The policy has a kink.
                 break
     return None

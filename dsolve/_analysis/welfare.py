@@ -1,4 +1,4 @@
-"""What a rule is worth, and what following it in place of the best one costs."""
+"""What a policy is worth, and what following it in place of the best one costs."""
 
 from collections.abc import Callable
 
@@ -7,24 +7,24 @@ import pandas as pd
 
 from dsolve._analysis.long_run import Simulator
 from dsolve._analysis.transition import Operator
+from dsolve._core.policy import Policy
+from dsolve._core.positions import points_of
+from dsolve._core.simulation import spread_states, standard_error
 from dsolve._display.tables import Table
-from dsolve._numerics.positions import points_of
-from dsolve._rules.base import Rule
-from dsolve._rules.paths import spread_states, standard_error
 from dsolve._support.arrays import Array, Seed
 from dsolve._support.errors import ModelError, Remedy
 
 
 class PolicyValue:
-    """The value of following a rule for ever: V = reward + beta E[V]."""
+    """The value of following a policy for ever: V = reward + beta E[V]."""
 
     def __init__(self, transition: Operator) -> None:
-        self.rule, self.transition = transition.rule, transition
-        self.beta = self.rule.equations.beta
-        reward = self.rule.reward(transition.k, transition.k_next, transition.where)
+        self.policy, self.transition = transition.policy, transition
+        self.beta = self.policy.equations.beta
+        reward = self.policy.reward(transition.k, transition.k_next, transition.where)
         if not np.isfinite(reward).all():
             raise ModelError(
-                "The rule is infeasible in part of its domain.",
+                "The policy is infeasible in part of its domain.",
                 Remedy("Use {method}.", method="vfi"),
             )
         self.values = transition.solve(
@@ -33,47 +33,47 @@ class PolicyValue:
             "value function",
         )
 
-    def future(self, k: Array, k_next: Array, where: Array) -> Array:
+    def continuation(self, k: Array, k_next: Array, where: Array) -> Array:
         """The expected value next period, less its constant."""
         return self.transition.ahead(self.values, k, k_next, where)
 
     def __call__(self, k: Array, where: Array) -> Array:
-        rule, k_next = self.rule, self.rule.next_state(k, where)
-        later = self.beta * self.future(k, k_next, where)
-        return rule.reward(k, k_next, where) + later + rule.lifetime_constant
+        policy, k_next = self.policy, self.policy.next_state(k, where)
+        later = self.beta * self.continuation(k, k_next, where)
+        return policy.reward(k, k_next, where) + later + policy.lifetime_constant
 
 
 def welfare_cost(
     simulator: Simulator,
-    best: Rule,
+    best: Policy,
     gain: Callable[[Array, Array, Array, Array], Array],
     periods: int,
     seed: Seed,
 ) -> Table:
-    """The mean of what each of the rule's choices gives up against the best one.
+    """The mean of what each of the policy's choices gives up against the best one.
 
     Discounted and summed, these one-period losses are exactly the difference of the two value
     functions. Taking them one at a time avoids subtracting two nearly equal values. `gain`
-    is that of the best rule's `Dynamics`.
+    is that of the best policy's `Dynamics`.
     """
-    rule, equations = simulator.rule, best.equations
-    if rule.drifts:
-        k, k_next, where = spread_states(rule, "law", periods, seed)
+    policy, equations = simulator.policy, best.equations
+    if policy.drifts:
+        k, k_next, where = spread_states(policy, "law", periods, seed)
     else:
         k, k_next, where = simulator("law", periods, seed).flattened()
     if not best.true_chain:
-        where = points_of(rule.process, where)
-    variables = rule.variables(k, k_next, where)
-    k, k_next = best.from_columns(rule.columns(k)), best.from_columns(rule.columns(k_next))
+        where = points_of(policy.process, where)
+    variables = policy.variables(k, k_next, where)
+    k, k_next = best.from_columns(policy.columns(k)), best.from_columns(policy.columns(k_next))
     optimal = best.next_state(k, where)
     loss = best.reward(k, optimal, where) - best.reward(k, k_next, where)
     loss += equations.beta * gain(k, where, k_next, optimal)
     if not np.isfinite(loss).all():
-        raise ModelError("The rule makes an infeasible choice under the true law.")
+        raise ModelError("The policy makes an infeasible choice under the true law.")
     scales = {"reward a period": 1.0, "lifetime reward": 1 - equations.beta}
     numeraire = equations.model.numeraire
     if numeraire in equations.outcomes.nodes:
-        per_choice = equations.outcomes.slope(numeraire, equations.rule_name, variables)
+        per_choice = equations.outcomes.slope(numeraire, equations.policy_name, variables)
         if (per_choice != 0).all():
             marginal = best.marginal_reward(k, k_next, where) / per_choice
             scales = {f"share of {numeraire}": np.mean(marginal * variables[numeraire]), **scales}
@@ -84,7 +84,8 @@ def welfare_cost(
     )
     return Table(
         frame,
-        "Welfare cost of following this rule under the true law",
-        f"Averaged over {periods:,} simulated periods, against the rule from {best.process.label}.",
+        "Welfare cost of following this policy under the true law",
+        f"Averaged over {periods:,} simulated periods, against the policy from "
+        f"{best.process.label}.",
         {"cost": ".3e", "std_error": ".1e"},
     )

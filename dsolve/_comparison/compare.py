@@ -15,12 +15,12 @@ from dsolve._comparison.equilibria import equilibrium_of
 from dsolve._comparison.result import Comparison
 from dsolve._comparison.yardstick import Yardstick
 from dsolve._solution.markets import solve_benchmark
+from dsolve._solution.methods import uses_the_law
 from dsolve._solution.options import checked_domain, checked_options, option_names
 from dsolve._solution.pairing import BENCHMARK, law_of, with_law
 from dsolve._solution.solution import Solution, economy_of
 from dsolve._solution.solve import solve
 from dsolve._solution.solving import method_used, solver_function
-from dsolve._solvers import uses_the_law
 from dsolve._support.arrays import listed
 from dsolve._support.errors import (
     ConvergenceError,
@@ -95,7 +95,7 @@ def compare(
     """Solve a model in several ways, and measure each against the continuous benchmark.
 
     Every combination of `discretizers`, `n`, `method` and `nodes` is solved. Where the model has
-    a closed form, rules are measured against that.
+    a closed form, policies are measured against that.
 
     Parameters
     ----------
@@ -228,7 +228,7 @@ def _require_no_unit_root(model: Model) -> None:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DsolveWarning)
         linear = solve(model, method="perturbation")
-    if economy_of(linear).rule.drifts:
+    if economy_of(linear).policy.drifts:
         raise ModelError(
             f"{type(model).__name__} has a unit root, so only perturbation can solve it, and there "
             "is no global solution to compare with.",
@@ -389,9 +389,11 @@ def _labels(cases: list[_Case]) -> list[str]:
 
 
 def _euler_columns(solution: Solution, seed: int) -> dict[str, float]:
-    rule, columns = economy_of(solution).rule, {}
+    policy, columns = economy_of(solution).policy, {}
     for under in ("process", "law"):
-        errors = solution.euler_errors(under=under, seed=seed) if rule.has_euler_equation else None
+        errors = (
+            solution.euler_errors(under=under, seed=seed) if policy.has_euler_equation else None
+        )
         for name in ("max", "mean", "std_error"):
             columns[f"euler_{under}_{name}"] = getattr(errors, name, np.nan)
     return {**columns, "share_outside": getattr(errors, "share_outside", np.nan)}

@@ -6,6 +6,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from dsolve._display.styles import case_styles
+from dsolve._solution.methods import uses_the_law
 from dsolve._solution.responses import (
     MOST_SHOCKS,
     draw_responses,
@@ -14,7 +15,6 @@ from dsolve._solution.responses import (
     responses_by_case,
 )
 from dsolve._solution.solution import Solution
-from dsolve._solvers import uses_the_law
 
 
 def response_frame(benchmark: Solution, solutions: Mapping[str, Solution]) -> pd.DataFrame:

@@ -39,7 +39,7 @@ class Comparison:
     moments : DataFrame
         The moments of every variable in every case, and their errors.
     policies : DataFrame
-        The curves of the figure: each rule and its error against each shock.
+        The curves of the figure: each policy and its error against each shock.
     solutions : dict of Solution
         By case.
     benchmark : Solution
@@ -84,7 +84,7 @@ class Comparison:
         return Table(shown, self._title, note, formats)
 
     def plot(self, path: PathLike | None = None) -> "Figure":
-        """The rules against each shock and each state, and their errors, saved to any `path`.
+        """The policies against each shock and each state, and their errors, saved to any `path`.
 
         For a model with markets it shows the equilibrium of each case instead.
         """
@@ -92,7 +92,7 @@ class Comparison:
 
         if self._equilibrium:
             return finished(plot_equilibria(self.frame, self._equilibrium, self._title), path)
-        return finished(self._plot_rules(), path)
+        return finished(self._plot_policies(), path)
 
     def _equilibria(self) -> Table:
         truth, label = self._equilibrium, f"benchmark ({self.benchmark.process.label})"
@@ -108,7 +108,7 @@ class Comparison:
         )
         return Table(shown.rename(columns=headings).rename_axis(""), self._title, note, formats)
 
-    def _plot_rules(self) -> "Figure":
+    def _plot_policies(self) -> "Figure":
         from dsolve._comparison.figure import plot_comparison
 
         words, frame, by_size = self._wording, self.frame, None
@@ -149,7 +149,7 @@ class Comparison:
         tables = {"comparison": self.frame, "moments": self.moments, "policies": self.policies}
         if self._by_state is not None:
             tables["policies_by_state"] = self._by_state
-        figures = {"policies": self._plot_rules()}
+        figures = {"policies": self._plot_policies()}
         if self._equilibrium:
             figures["equilibrium"] = self.plot()
         if file_view(self.benchmark.model) and self.benchmark.model.shock_names:

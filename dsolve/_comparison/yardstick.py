@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 
 from dsolve._analysis import moments
-from dsolve._analysis.rule_curves import along_shock, along_state, held_at, variables_at
+from dsolve._analysis.policy_curves import along_shock, along_state, held_at, variables_at
 from dsolve._analysis.statistics import LongRun
-from dsolve._equations.conditions import Conditions
-from dsolve._equations.tracing import arguments_taken
-from dsolve._numerics.positions import points_of
+from dsolve._core.positions import points_of
+from dsolve._equilibrium.conditions import Conditions
 from dsolve._solution.economy import usual_range
 from dsolve._solution.solution import Solution, economy_of
 from dsolve._support.arrays import Array
 from dsolve._support.errors import unknown_name
+from dsolve._symbolic.tracing import arguments_taken
 from dsolve.models._internal import file_view
 
 _CLOSED_FORM = "closed form"
@@ -39,18 +39,22 @@ def _telling_choice(conditions: Conditions) -> str:
 
 
 class Yardstick:
-    """The benchmark's states, rule and moments, against which each case is measured."""
+    """The benchmark's states, policy and moments, against which each case is measured."""
 
     def __init__(self, truth: Solution, variable: str | None) -> None:
         economy = economy_of(truth)
-        self.truth, self.rule, self.name = truth, economy.rule, economy.rule.equations.rule_name
+        self.truth, self.policy, self.name = (
+            truth,
+            economy.policy,
+            economy.policy.equations.policy_name,
+        )
         self.benchmark_label = f"benchmark ({truth.process.label})"
-        long_run, shocks = economy.dynamics.long_run, self.rule.equations.shocks
+        long_run, shocks = economy.dynamics.long_run, self.policy.equations.shocks
         self.variable = variable or moments.headline(long_run)
-        if isinstance(equations := self.rule.equations, Conditions) and equations.program is None:
+        if isinstance(equations := self.policy.equations, Conditions) and equations.program is None:
             name, view = _telling_choice(equations), file_view(truth.model)
             self.name = view.decided.get(name, name) if view else name
-            if self.name != equations.rule_name and not variable and self.variable.lower() != "y":
+            if self.name != equations.policy_name and not variable and self.variable.lower() != "y":
                 self.variable = self.name
         if self.variable not in long_run.names:
             raise unknown_name("variable", self.variable, long_run.names)
@@ -58,18 +62,18 @@ class Yardstick:
         states, mass = economy.dynamics.scattered_states()
         likely = np.flatnonzero(mass > 1e-7 * mass.max())
         self.weights = mass[likely] / mass[likely].sum()
-        self.k, self.where = self.rule.columns(states.k)[likely], states.where[likely]
+        self.k, self.where = self.policy.columns(states.k)[likely], states.where[likely]
         exact = self._closed_form(self.k, self.where)
-        self.exact = self._rule_at(truth, self.k, self.where) if exact is None else exact
+        self.exact = self._policy_at(truth, self.k, self.where) if exact is None else exact
         self.reference = self.benchmark_label if exact is None else _CLOSED_FORM
-        # A rule that comes near zero is measured against its mean size.
+        # A policy that comes near zero is measured against its mean size.
         typical = float(self.weights @ np.abs(self.exact)) or 1.0
         self.unit = None if self.exact.min() > 0.02 * typical else typical
         self._moments: dict[int, pd.DataFrame] = {}
 
     def errors(self, solution: Solution) -> dict[str, float]:
-        """The errors of the rule and of the headline moments."""
-        gaps = self._relative(self._rule_at(solution, self.k, self.where), self.exact)
+        """The errors of the policy and of the headline moments."""
+        gaps = self._relative(self._policy_at(solution, self.k, self.where), self.exact)
         row = self.moments(solution).loc[self.variable]
         return {
             "policy_error": float(self.weights @ np.abs(gaps)),
@@ -99,22 +103,24 @@ class Yardstick:
         return self._moments[id(solution)]
 
     def shock_curves(self, solutions: dict[str, Solution]) -> pd.DataFrame:
-        """Each rule against each shock, or with no shocks against each state."""
+        """Each policy against each shock, or with no shocks against each state."""
         names = self.truth.model.shock_names
-        lines = {name: (self.held_state, along_shock(self.rule, i)) for i, name in enumerate(names)}
+        lines = {
+            name: (self.held_state, along_shock(self.policy, i)) for i, name in enumerate(names)
+        }
         return self._curves(solutions, lines or self._state_lines() or {"": (self.k, self.where)})
 
     def state_curves(self, solutions: dict[str, Solution]) -> pd.DataFrame | None:
-        """Each rule against each state, with the shocks near their mean, if there are both."""
+        """Each policy against each state, with the shocks near their mean, if there are both."""
         lines = self._state_lines() if self.truth.model.shock_names else {}
         return self._curves(solutions, lines).rename(columns={"shock": "state"}) if lines else None
 
     @property
     def held_state(self) -> Array:
-        """The steady state, unless it sits on a bound where every rule would look alike."""
+        """The steady state, unless it sits on a bound where every policy would look alike."""
         if self.unit is None:
-            return self.rule.columns(self.rule.typical)
-        return self.rule.nearest_states((self.weights @ self.k)[None])[0]
+            return self.policy.columns(self.policy.typical)
+        return self.policy.nearest_states((self.weights @ self.k)[None])[0]
 
     def wording(self, benchmark_euler: float) -> dict[str, Any]:
         """What the table and the figure need to explain themselves."""
@@ -126,7 +132,7 @@ class Yardstick:
             "rule": self.name,
             "headline": self.variable,
             "reference": self.reference,
-            "held": held_at(self.rule, self.held_state) if self.rule.equations.shocks else "",
+            "held": held_at(self.policy, self.held_state) if self.policy.equations.shocks else "",
             "error": "relative error" if self.unit is None else "error (share of mean)",
             "variable": f"ln {self.variable}" if self.variable in self.logged else self.variable,
             "benchmark_euler": benchmark_euler,
@@ -134,11 +140,11 @@ class Yardstick:
         }
 
     def _state_lines(self) -> dict[str, tuple[Array, Array]]:
-        rule, lines = self.rule, {}
-        where = rule.process.center[None]
-        if rule.true_chain:
-            where = np.abs(rule.process.states - where).sum(axis=1).argmin(keepdims=True)
-        for index, name in enumerate(rule.equations.states):
+        policy, lines = self.policy, {}
+        where = policy.process.center[None]
+        if policy.true_chain:
+            where = np.abs(policy.process.states - where).sum(axis=1).argmin(keepdims=True)
+        for index, name in enumerate(policy.equations.states):
             values = np.linspace(*usual_range(economy_of(self.truth), index), _POINTS_ON_A_CURVE)
             lines[name] = (
                 along_state(self.held_state, index, values),
@@ -152,26 +158,28 @@ class Yardstick:
         frames = []
         for name, (held, where) in lines.items():
             states = np.broadcast_to(held, (len(where), held.shape[-1]))
-            true, exact = variables_at(self.rule, states, where), self._closed_form(states, where)
-            rules = {self.reference: true[self.name] if exact is None else exact}
-            rules |= {label: self._rule_at(one, states, where) for label, one in solutions.items()}
-            for label, values in rules.items():
-                error = self._relative(values, rules[self.reference])
+            true, exact = variables_at(self.policy, states, where), self._closed_form(states, where)
+            policies = {self.reference: true[self.name] if exact is None else exact}
+            policies |= {
+                label: self._policy_at(one, states, where) for label, one in solutions.items()
+            }
+            for label, values in policies.items():
+                error = self._relative(values, policies[self.reference])
                 columns = {"case": label, "shock": name, "at": true.get(name, 0.0), "rule": values}
                 frames.append(pd.DataFrame({**columns, "error": error}))
         return pd.concat(frames, ignore_index=True)
 
-    def _rule_at(self, solution: Solution, k: Array, where: Array) -> Array:
-        rule = economy_of(solution).rule
-        if rule.process.source is not self.rule.process.source:
-            where = points_of(self.rule.process, where)
-        return variables_at(rule, k, where)[self.name]
+    def _policy_at(self, solution: Solution, k: Array, where: Array) -> Array:
+        policy = economy_of(solution).policy
+        if policy.process.source is not self.policy.process.source:
+            where = points_of(self.policy.process, where)
+        return variables_at(policy, k, where)[self.name]
 
     def _closed_form(self, k: Array, where: Array) -> Array | None:
-        model, equations = self.truth.model, self.rule.equations
+        model, equations = self.truth.model, self.policy.equations
         if not hasattr(model, "closed_form"):
             return None
-        columns = [*k.T, *points_of(self.rule.process, where).T]
+        columns = [*k.T, *points_of(self.policy.process, where).T]
         state = dict(zip((*equations.states, *equations.shocks), columns, strict=True))
         taken = arguments_taken(model, "closed_form", list(state))
         exact = (model.closed_form(**{name: state[name] for name in taken}) or {}).get(self.name)

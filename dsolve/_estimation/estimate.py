@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from dsolve._data.reader import warn_if_out_of_order
 from dsolve._estimation.batch import Batch
-from dsolve._estimation.doubts import doubts
+from dsolve._estimation.diagnostics import doubts
 from dsolve._estimation.euler.batch import EulerBatch
 from dsolve._estimation.euler.moments import EulerMoments
 from dsolve._estimation.plain_function import FunctionBatch, MomentFunction, evaluate, named

@@ -1,1 +1,1 @@
-"""Bases, linear solvers and the kernels that solvers share."""
+"""Bases, splines, roots and linear solvers: mathematics that knows no economics."""

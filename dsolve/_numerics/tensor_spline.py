@@ -81,34 +81,40 @@ def _weights(grid: Array, x: float, kinds: int, out: Array) -> int:
 
 @inner_kernel
 def read_spline(
-    knots: tuple[Array, Array], table: Array, row: int, x: float, y: float, orders: int, room: Array
+    knots: tuple[Array, Array],
+    table: Array,
+    row: int,
+    x: float,
+    y: float,
+    orders: int,
+    workspace: Array,
 ) -> None:
     """Fill room[2, a, b, 0] with the derivative of orders (a, b), for a + b below `orders`.
 
-    `room` is (3, 3, 3, 2). A cell with an infeasible corner, marked by -inf, is infeasible. The
-    slopes at that corner must be finite.
+    `workspace` is (3, 3, 3, 2). A cell with an infeasible corner, marked by -inf, is infeasible.
+    The slopes at that corner must be finite.
     """
     if table.shape[1] == 1:
-        room[2, 0, 0, 0] = table[row, 0, 0, 0, 0]
+        workspace[2, 0, 0, 0] = table[row, 0, 0, 0, 0]
         return
-    i = _weights(knots[0], x, table.shape[3], room[0])
+    i = _weights(knots[0], x, table.shape[3], workspace[0])
     if table.shape[2] == 1:
         left, right = table[row, i, 0, 0, 0], table[row, i + 1, 0, 0, 0]
         rise = right - left
         if not abs(rise) < math.inf:
-            share, rise = room[0, 0, 1, 0], 0.0
+            share, rise = workspace[0, 0, 1, 0], 0.0
             left = left if share == 0.0 else right if share == 1.0 else -math.inf
             if table.shape[3] > 1:  # Any finite rise does at a knot. This one bends the right way.
                 rise = (knots[0][i + 1] - knots[0][i]) * table[row, i + int(share), 0, 1, 0]
                 left -= share * rise
         for a in range(orders):
-            total = room[0, a, 1, 0] * rise + (0.0 if a else left)
+            total = workspace[0, a, 1, 0] * rise + (0.0 if a else left)
             if table.shape[3] > 1:
-                total += room[0, a, 0, 1] * table[row, i, 0, 1, 0]
-                total += room[0, a, 1, 1] * table[row, i + 1, 0, 1, 0]
-            room[2, a, 0, 0] = total
+                total += workspace[0, a, 0, 1] * table[row, i, 0, 1, 0]
+                total += workspace[0, a, 1, 1] * table[row, i + 1, 0, 1, 0]
+            workspace[2, a, 0, 0] = total
         return
-    j = _weights(knots[1], y, table.shape[4], room[1])
+    j = _weights(knots[1], y, table.shape[4], workspace[1])
     for a in range(orders):
         for b in range(orders - a):
             total = 0.0
@@ -116,18 +122,18 @@ def read_spline(
                 for dj in range(2):
                     for u in range(table.shape[3]):
                         for v in range(table.shape[4]):
-                            weight = room[0, a, di, u] * room[1, b, dj, v]
+                            weight = workspace[0, a, di, u] * workspace[1, b, dj, v]
                             entry = table[row, i + di, j + dj, u, v]
                             if weight != 0.0 and (entry > -math.inf or a + b == 0):
                                 total += weight * entry
-            room[2, a, b, 0] = total
+            workspace[2, a, b, 0] = total
 
 
 @kernel
 def _read_all(knots: tuple[Array, Array], table: Array, rows: Array, k: Array, out: Array) -> None:
-    room = np.zeros((3, 3, 3, 2))
+    workspace = np.zeros((3, 3, 3, 2))
     for point in range(len(k)):
         first = k[point, 0] if k.shape[1] else 0.0
         second = k[point, 1] if k.shape[1] > 1 else 0.0
-        read_spline(knots, table, rows[point], first, second, 1, room)
-        out[point] = room[2, 0, 0, 0]
+        read_spline(knots, table, rows[point], first, second, 1, workspace)
+        out[point] = workspace[2, 0, 0, 0]

@@ -10,11 +10,11 @@ import numpy as np
 from dsolve._analysis.dynamics import Dynamics, OneStateDynamics
 from dsolve._analysis.option_dynamics import OptionDynamics
 from dsolve._analysis.system_dynamics import SystemDynamics
-from dsolve._rules.base import Rule
-from dsolve._rules.convergence import Convergence
-from dsolve._rules.options import OptionRule
-from dsolve._rules.system import SystemRule
-from dsolve._solvers import uses_the_law
+from dsolve._bellman.policy import BellmanPolicy
+from dsolve._core.policy import Policy
+from dsolve._core.stopping import Convergence
+from dsolve._equilibrium.policy import EquilibriumPolicy
+from dsolve._solution.methods import uses_the_law
 from dsolve._support.arrays import Array
 from dsolve._support.errors import Held, ModelError, warn
 from dsolve._support.threads import using_workers
@@ -24,9 +24,9 @@ from dsolve.models._internal import field_values
 
 @dataclass(eq=False)
 class Economy:
-    """A rule, how it was found, and the operators that are built from it on first use."""
+    """A policy, how it was found, and the operators that are built from it on first use."""
 
-    rule: Rule
+    policy: Policy
     method: str
     options: dict[str, Any]
     convergence: Convergence
@@ -36,7 +36,7 @@ class Economy:
 
     @cached_property
     def dynamics(self) -> Dynamics:
-        return dynamics_of(self.rule)
+        return dynamics_of(self.policy)
 
     @property
     def label(self) -> str:
@@ -44,7 +44,7 @@ class Economy:
         return (
             self.method
             if uses_the_law(self.method)
-            else f"{self.rule.process.label}, {self.method}"
+            else f"{self.policy.process.label}, {self.method}"
         )
 
     def samples(self, periods: int, seed: int, first: int, count: int) -> dict[str, Array]:
@@ -52,11 +52,11 @@ class Economy:
         if "sampler" not in vars(self.dynamics):
             with using_workers(None):
                 self.dynamics.sampler  # noqa: B018
-        return self.rule.variables(*self.dynamics.sampler.draw(periods, seed, first, count))
+        return self.policy.variables(*self.dynamics.sampler.draw(periods, seed, first, count))
 
     def fingerprint(self) -> dict[str, Any]:
         """The model, its equations, the process and the solver, ready for JSON."""
-        equations, process = self.rule.equations, self.rule.process
+        equations, process = self.policy.equations, self.policy.process
         probe = process.probe()
         return {
             "model": type(equations.model).__name__,
@@ -71,7 +71,7 @@ class Economy:
 
     def warn_if_model_changed(self) -> None:
         """For uses that read the model itself, and not the equations that were solved."""
-        kept = self.rule.equations
+        kept = self.policy.equations
         now = type(kept)(kept.model, kept.law)
         if now.identity() != kept.identity() or now.beta != kept.beta:
             warn(
@@ -81,29 +81,33 @@ class Economy:
             )
 
     def require_reward(self, wanted: str) -> None:
-        if self.rule.equations.beta is None:
-            name = type(self.rule.equations.model).__name__
+        if self.policy.equations.beta is None:
+            name = type(self.policy.equations.model).__name__
             raise ModelError(f"{name} has no choice that maximises a reward, and so no {wanted}.")
 
 
-def dynamics_of(rule: Rule) -> Dynamics:
-    if isinstance(rule, OptionRule):
-        return OptionDynamics(rule)
-    return SystemDynamics(rule) if isinstance(rule, SystemRule) else OneStateDynamics(rule)
+def dynamics_of(policy: Policy) -> Dynamics:
+    if isinstance(policy, BellmanPolicy):
+        return OptionDynamics(policy)
+    return (
+        SystemDynamics(policy)
+        if isinstance(policy, EquilibriumPolicy)
+        else OneStateDynamics(policy)
+    )
 
 
 def usual_range(economy: Economy, index: int) -> tuple[float, float]:
     """Where one state spends nearly all its time, or its domain if that says nothing."""
-    rule = economy.rule
-    low, high = list(rule.ranges.values())[index]
+    policy = economy.policy
+    low, high = list(policy.ranges.values())[index]
     if not np.isfinite(low):
-        middle = rule.columns(rule.anchor)[index]
+        middle = policy.columns(policy.anchor)[index]
         low, high = middle + np.array([-0.2, 0.2]) * (abs(middle) or 1.0)
-    if rule.drifts:
+    if policy.drifts:
         return low, high
     with using_workers(None):
         states, mass = economy.dynamics.distribution
-    k = rule.columns(states.k)[:, index]
+    k = policy.columns(states.k)[:, index]
     order = np.argsort(k, kind="stable")
     first, last = k[
         order[np.searchsorted(mass[order].cumsum(), [1e-4, 1 - 1e-4]).clip(max=len(k) - 1)]

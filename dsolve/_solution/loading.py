@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from dsolve._rules.convergence import Convergence
-from dsolve._solution.archive import Data, damaged, read_archive
+from dsolve._core.stopping import Convergence
 from dsolve._solution.economy import Economy
-from dsolve._solution.saved_checks import equation_difference, misread_variable
-from dsolve._solution.saved_model import another_model, model_from
-from dsolve._solution.saved_rules import Misfit, codec_of, misread
 from dsolve._solution.solution import Solution
+from dsolve._storage.archive import Data, damaged, read_archive
+from dsolve._storage.checks import equation_difference, misread_variable
+from dsolve._storage.model import another_model, model_from
+from dsolve._storage.policies import Misfit, codec_of, misread
 from dsolve._support.errors import InputError
 from dsolve._support.files import PathLike
 from dsolve._support.threads import using_workers
@@ -67,10 +67,10 @@ def _economy(data: Data, given: Model | None) -> Economy:
         equations = codec.trace(data["rule"], model, law)
         if difference := equation_difference(data["checks"], equations):
             raise Misfit(difference)
-        rule = codec.restore(data["rule"], equations)
+        policy = codec.restore(data["rule"], equations)
     except Misfit as misfit:
         raise another_model(data["model"], str(misfit)) from None
-    if variable := misread_variable(data["checks"], rule):
+    if variable := misread_variable(data["checks"], policy):
         raise misread(variable)
     convergence = Convergence(*(data["convergence"][name] for name in _REPORTED))
-    return Economy(rule, data["method"], data["options"], convergence, (), given=given)
+    return Economy(policy, data["method"], data["options"], convergence, (), given=given)

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from dsolve._equations.tracing import arguments_taken, mistake
 from dsolve._solution.economy import Economy
 from dsolve._solution.pairing import BENCHMARK
 from dsolve._solution.search import Goal, Search
 from dsolve._solution.solving import solve_economy
 from dsolve._support.errors import ConvergenceError, InputError, ModelError, warn
 from dsolve._support.threads import using_workers
+from dsolve._symbolic.tracing import arguments_taken, mistake
 from dsolve.models import ChoiceModel, Model
 from dsolve.models._internal import price_ranges, require_model
 from dsolve.shocks import ShockProcess
@@ -57,7 +57,7 @@ def solve_benchmark(
 
 def prices_and_aggregates(economy: Economy) -> dict[str, float]:
     """The equilibrium prices, then what the model's `aggregates` reports. Most models have none."""
-    model = economy.rule.equations.model
+    model = economy.policy.equations.model
     prices = {name: getattr(model, name) for name in price_ranges(model)}
     if not prices or not callable(getattr(model, "aggregates", None)):
         return prices
@@ -88,7 +88,7 @@ def _excess(economy: Economy, count: int) -> dict[str, float]:
 
 def _on_means(economy: Economy, method: str) -> dict[str, float]:
     """What a method returns at the stationary means of the variables that it names."""
-    model, long_run = economy.rule.equations.model, economy.dynamics.long_run
+    model, long_run = economy.policy.equations.model, economy.dynamics.long_run
     try:
         names = arguments_taken(model, method, long_run.names)
     except ModelError as error:  # No other price would mend it.

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from dsolve._solvers import SOLVERS
+from dsolve._solution.methods import SOLVERS
 from dsolve._support.arrays import Array, whole_number
 from dsolve._support.errors import InputError, Remedy, require_known
 

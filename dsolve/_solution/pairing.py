@@ -3,11 +3,11 @@
 import copy
 from typing import Any, NamedTuple
 
-from dsolve._equations.conditions import Conditions
-from dsolve._equations.options import OptionEquations
-from dsolve._problem.options import OptionProblem
-from dsolve._problem.system import Domain, SystemProblem
-from dsolve._solvers import SOLVERS, prefers_a_chain, uses_the_law
+from dsolve._bellman.problem import BellmanProblem
+from dsolve._bellman.program import DynamicProgram
+from dsolve._equilibrium.conditions import Conditions
+from dsolve._equilibrium.problem import EquilibriumProblem, Ranges
+from dsolve._solution.methods import SOLVERS, prefers_a_chain, uses_the_law
 from dsolve._support.errors import InputError, Remedy, warn
 from dsolve.models._internal import Model, require_model
 from dsolve.shocks import Law, LifeCycleChain, MarkovChain, ShockProcess, discretize
@@ -57,8 +57,8 @@ def paired(model: Model, discretizer: Any, n: Any) -> Pairing:
 
 
 def system_problem(
-    model: Model, discretizer: Any, n: Any, method: str, domain: Domain
-) -> SystemProblem:
+    model: Model, discretizer: Any, n: Any, method: str, domain: Ranges
+) -> EquilibriumProblem:
     """With no `n`, "auto" takes the benchmark, which is here both faster and more exact.
 
     A small chain still suits value iteration and kinks better.
@@ -73,7 +73,7 @@ def system_problem(
             warn(f"The method {method!r} uses the law itself, and no discretizer.")
         is_open, n = True, None
     model, law, process = paired(model, BENCHMARK if is_open else discretizer, n)
-    problem = SystemProblem(Conditions(model, law), process, domain)
+    problem = EquilibriumProblem(Conditions(model, law), process, domain)
     if not is_open or uses_the_law(method) or process.is_finite:
         return problem
     if prefers_a_chain(method) or (
@@ -83,7 +83,7 @@ def system_problem(
     return problem
 
 
-def option_problem(model: Any, discretizer: Any, n: Any, domain: Domain) -> OptionProblem:
+def option_problem(model: Any, discretizer: Any, n: Any, domain: Ranges) -> BellmanProblem:
     """With no `n`, "auto" takes the benchmark where that is cheap, for its exact thresholds."""
     _require_no_solver(discretizer)
     law = model.law if isinstance(discretizer, ShockProcess | LifeCycleChain) else law_of(model)
@@ -94,7 +94,7 @@ def option_problem(model: Any, discretizer: Any, n: Any, domain: Domain) -> Opti
             warn(*_OTHER_LAW)
         law = discretizer.law or law or discretizer
     model = model if isinstance(discretizer, str) else with_law(model, law)
-    equations = OptionEquations(model, law)
+    equations = DynamicProgram(model, law)
     is_open = isinstance(discretizer, str) and discretizer == "auto" and n is None
     has_kinks, states = len(equations.menus[0]) > 1, equations.continuous
     drawn = law.dimension - len(LawView(law).chain_columns())
@@ -108,7 +108,7 @@ def option_problem(model: Any, discretizer: Any, n: Any, domain: Domain) -> Opti
             Remedy("Set {n}, and see whether a larger one changes the results."),
         )
     timeline = timeline_of(law, discretizer, n, equations.ages, has_kinks)
-    return OptionProblem(equations, timeline, domain)
+    return BellmanProblem(equations, timeline, domain)
 
 
 def _require_no_solver(discretizer: Any) -> None:

@@ -10,12 +10,12 @@ from matplotlib.figure import Figure
 from dsolve._analysis.moments import STD_ERROR
 from dsolve._display.plotting import finished, literal, new_figure
 from dsolve._display.styles import distinct_styles
-from dsolve._equations.bounds import NEXT
+from dsolve._solution.methods import uses_the_law
 from dsolve._solution.solution import Solution, economy_of
-from dsolve._solvers import uses_the_law
 from dsolve._support.arrays import listed, truth_value
 from dsolve._support.errors import InputError, require_known
 from dsolve._support.files import PathLike
+from dsolve._symbolic.bounds import NEXT
 from dsolve.models import Model
 from dsolve.models._internal import field_values, file_view
 from dsolve.shocks._internal import LawView
@@ -64,8 +64,8 @@ def plot_impulse_responses(
     cases, relative = _labelled(solutions), truth_value("relative", relative)
     first = next(iter(cases.values()))
     for solution in cases.values():
-        rule = economy_of(solution).rule
-        rule.require_endless("impulse responses", "Simulate it along two paths of shocks.")
+        policy = economy_of(solution).policy
+        policy.require_endless("impulse responses", "Simulate it along two paths of shocks.")
     moving = list(dict.fromkeys(s for one in cases.values() for s in moving_shocks(one.model)))
     chosen = moving[:MOST_SHOCKS] if shocks is None else _names("shock", shocks, moving)
     options = {"periods": periods, "size": size, "start": start}
@@ -164,7 +164,7 @@ def _of_most_interest(solution: Solution, frame: pd.DataFrame) -> list[str]:
     """What a Dynare file asks to see, or else outcomes and controls before next period's states."""
     if view := file_view(solution.model):
         return list(view.shown)
-    equations = economy_of(solution).rule.equations
+    equations = economy_of(solution).policy.equations
     names = [n for n in frame if n not in (*equations.states, *equations.shocks)]
     names = [name for name in names if not name.endswith(STD_ERROR)]
     return sorted(names, key=lambda name: name.removesuffix(NEXT) in equations.states)
@@ -222,6 +222,6 @@ def _traits(solution: Solution) -> dict[str, str]:
         traits[f"field {name}"] = f"{name}={value:{'.6g' if isinstance(value, float) else ''}}"
     if uses_the_law(solution.method):
         return traits | {"method": f"{solution.method}(order={economy.options.get('order', 1)})"}
-    size = f"{len(process.states):,} states" if economy.rule.process.is_finite else ""
+    size = f"{len(process.states):,} states" if economy.policy.process.is_finite else ""
     traits |= {"process": process.label, **({"size": size} if size else {})}
     return traits | {"method": solution.method}

@@ -63,7 +63,7 @@ class Search:
         """Begin at the values that `start` has, or else the model's, if they are in range."""
         self.start, width = start, self.high - self.low
         first = np.full(len(width), 0.5)
-        for model in [self.model, *([start.rule.equations.model] if start else [])]:
+        for model in [self.model, *([start.policy.equations.model] if start else [])]:
             own = ([_value_of(model, name) for name in self.goal.ranges] - self.low) / width
             first = np.where((own > 0) & (own < 1), own, first)
 

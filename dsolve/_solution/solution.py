@@ -12,15 +12,15 @@ from numpy.typing import ArrayLike
 from dsolve._analysis import euler_errors, impulses, moments, welfare
 from dsolve._analysis.distribution import Distribution, distribution_of
 from dsolve._analysis.maturities import prices_by_maturity
-from dsolve._analysis.rule_curves import with_state_names
+from dsolve._analysis.policy_curves import with_state_names
+from dsolve._core.simulation import repeated
 from dsolve._display.tables import Table
-from dsolve._rules.paths import repeated
-from dsolve._rules.price import PriceRule
+from dsolve._equilibrium.asset_pricing.prices import PriceFunction
 from dsolve._solution.economy import Economy, dynamics_of
 from dsolve._solution.markets import prices_and_aggregates
 from dsolve._solution.named_states import NamedStates
 from dsolve._solution.simulation import drawn_paths, frame_of, given_paths
-from dsolve._solution.solving import best_rule, require_best
+from dsolve._solution.solving import best_policy, require_best
 from dsolve._solution.thresholds import threshold
 from dsolve._support.arrays import Array, Seed, listed, whole_number
 from dsolve._support.errors import InputError, ModelError, warn
@@ -59,9 +59,13 @@ class Solution:
     """
 
     def __init__(self, economy: Economy) -> None:
-        self._economy, self._rule, self._states = economy, economy.rule, NamedStates(economy.rule)
-        self.model: Model = economy.rule.equations.model
-        self.process: ShockProcess = economy.rule.process.source
+        self._economy, self._policy, self._states = (
+            economy,
+            economy.policy,
+            NamedStates(economy.policy),
+        )
+        self.model: Model = economy.policy.equations.model
+        self.process: ShockProcess = economy.policy.process.source
         self.method, self.convergence = economy.method, economy.convergence
         self._dynamics = economy.dynamics
 
@@ -73,12 +77,12 @@ class Solution:
     @property
     def grid(self) -> dict[str, Array]:
         """The nodes of each endogenous state."""
-        return {name: nodes.copy() for name, nodes in self._rule.grids.items()}
+        return {name: nodes.copy() for name, nodes in self._policy.grids.items()}
 
     @property
     def steady_state(self) -> dict[str, float]:
         """Every variable when there is no risk and the shocks stay at their mean."""
-        return self._rule.steady_state()
+        return self._policy.steady_state()
 
     def evaluate(self, **state: ArrayLike) -> dict[str, Array]:
         """Every variable at any states, on the nodes or off them.
@@ -93,14 +97,14 @@ class Solution:
         -------
         dict of ndarray
             The states, the choices (such as ``"k_next"``) and the model's outcomes. Outside the
-            domain the rule is extended smoothly, with a warning.
+            domain the policy is extended smoothly, with a warning.
         """
         k, where, shape = self._states.located(state)
         with using_workers(None):
-            k_next = self._rule.next_state(k, where)
+            k_next = self._policy.next_state(k, where)
             self._states.warn_if_outside(k, where, "states", k_next)
             self._states.require_feasible(k, k_next, where)
-            variables = self._rule.variables(k, k_next, where)
+            variables = self._policy.variables(k, k_next, where)
         _warn_if_not_finite(variables)
         return {name: np.array(values).reshape(shape)[()] for name, values in variables.items()}
 
@@ -126,7 +130,7 @@ class Solution:
             give the variable itself as the range (lowest, highest) to look in.
         """
         with using_workers(None):
-            return threshold(self._rule, variable, state)
+            return threshold(self._policy, variable, state)
 
     def simulate(
         self,
@@ -166,8 +170,8 @@ class Solution:
                 paths = drawn_paths(self._economy, periods, agents, seed, start, under)
                 is_panel = agents is not None
             else:
-                paths, is_panel = given_paths(self._rule, periods, agents, shocks, start or {})
-            frame, variables = frame_of(self._rule, paths, is_panel)
+                paths, is_panel = given_paths(self._policy, periods, agents, shocks, start or {})
+            frame, variables = frame_of(self._policy, paths, is_panel)
         _warn_if_not_finite(variables)
         return frame
 
@@ -195,9 +199,9 @@ class Solution:
     ) -> Table:
         """The test of den Haan and Marcet (1994), repeated on many simulated samples.
 
-        An exact rule puts 5% of the statistics in each 5% tail.
+        An exact policy puts 5% of the statistics in each 5% tail.
         """
-        self._rule.require_endless("long samples to test", "Use euler_errors.")
+        self._policy.require_endless("long samples to test", "Use euler_errors.")
         periods = whole_number("periods", periods, least=20)
         replications = whole_number("replications", replications)
         with using_workers(None):
@@ -213,7 +217,9 @@ class Solution:
         """
         with using_workers(None):
             states, probabilities = self._dynamics.distribution
-            variables = with_state_names(self._rule, self._rule.variables(*states), states.where)
+            variables = with_state_names(
+                self._policy, self._policy.variables(*states), states.where
+            )
         return pd.DataFrame({**variables, "probability": probabilities})
 
     def distribution(self, variable: str | None = None, /, **given: Any) -> Distribution:
@@ -227,8 +233,8 @@ class Solution:
             Keep only those for whom a variable has a value, or one of a list of values, such as
             a state of the chain or an age.
         """
-        equations = self._rule.equations
-        variable = variable or next(iter(self.model.state_names), equations.rule_name)
+        equations = self._policy.equations
+        variable = variable or next(iter(self.model.state_names), equations.policy_name)
         with using_workers(None):
             return distribution_of(self._dynamics, variable, given)
 
@@ -249,7 +255,7 @@ class Solution:
             ``bond_price`` is that of one sure unit, and ``yield`` is its log return a period.
             ``strip_price`` is that of the asset's dividend at that maturity alone.
         """
-        if not isinstance(self._rule, PriceRule):
+        if not isinstance(self._policy, PriceFunction):
             raise ModelError(
                 f"{type(self.model).__name__} has no pricing kernel, and so no yield curve.",
                 "Write it as a models.PricingModel.",
@@ -263,7 +269,7 @@ class Solution:
                 weights = np.ones(1)
             else:
                 ((_, _, where), weights), shape = self._dynamics.distribution, ()
-            tables = prices_by_maturity(self._rule, index.to_numpy(), where)
+            tables = prices_by_maturity(self._policy, index.to_numpy(), where)
         if not shape:
             return pd.DataFrame({name: weights @ table for name, table in tables.items()}, index)
         points = pd.MultiIndex.from_product([pd.RangeIndex(len(where), name="point"), index])
@@ -341,29 +347,29 @@ class Solution:
             Divide by the path with no innovation. Shocks stay in levels, and so, with a warning,
             does a variable whose path touches zero.
         """
-        self._rule.require_endless("impulse responses", "Simulate it along two paths of shocks.")
+        self._policy.require_endless("impulse responses", "Simulate it along two paths of shocks.")
         if not np.isfinite(size):
             raise InputError(f"size must be a finite number of sds, not {size!r}.")
         start, periods = start or {}, whole_number("periods", periods)
         k, before = self._states.start(start, "law")
         names_shocks = start.keys() - self.domain.keys()
-        impulse = impulses.impulse(self._rule, shock, size, before if names_shocks else None)
+        impulse = impulses.impulse(self._policy, shock, size, before if names_shocks else None)
         self._states.warn_if_outside(
             repeated(k, len(impulse.where)), impulse.where, "starting states"
         )
         with using_workers(None):
             paths, errors = self._dynamics.expected_paths(k, impulse, periods)
-            return impulses.response_table(self._rule, paths, errors, relative)
+            return impulses.response_table(self._policy, paths, errors, relative)
 
     def welfare_cost(
         self, benchmark: "Solution | None" = None, *, periods: int = 20_000, seed: Seed = 0
     ) -> Table:
-        """What following this rule under the true law costs, against following the best rule.
+        """What following this policy under the true law costs, against following the best policy.
 
         Parameters
         ----------
         benchmark : Solution, optional
-            The best rule. By default the model is solved with ``"gauss-hermite"``.
+            The best policy. By default the model is solved with ``"gauss-hermite"``.
         periods, seed : int
             Of the simulation that averages the loss.
 
@@ -375,17 +381,19 @@ class Solution:
         self._economy.require_reward("welfare cost")
         if has_options(self.model):
             raise ModelError(
-                "The welfare cost of a rule with ages or discrete choices is not offered.",
+                "The welfare cost of a policy with ages or discrete choices is not offered.",
                 "Compare the values of two solutions.",
             )
         periods = whole_number("periods", periods, least=2)
         with using_workers(None):
             best = (
-                economy_of(benchmark).dynamics if benchmark else dynamics_of(best_rule(self._rule))
+                economy_of(benchmark).dynamics
+                if benchmark
+                else dynamics_of(best_policy(self._policy))
             )
-            require_best(best.rule, self._rule)
+            require_best(best.policy, self._policy)
             return welfare.welfare_cost(
-                self._dynamics.simulator, best.rule, best.gain, periods, seed
+                self._dynamics.simulator, best.policy, best.gain, periods, seed
             )
 
     def plot(
@@ -395,9 +403,9 @@ class Solution:
 
         With `change`, a state's next value is drawn less its present one, as ``k_next - k``.
         """
-        from dsolve._solution.figure import plot_rule
+        from dsolve._solution.figure import plot_policy
 
-        return plot_rule(self._economy, variable, path, change)
+        return plot_policy(self._economy, variable, path, change)
 
     def save(self, path: PathLike) -> None:
         """Write the solution to one file, which `dsolve.load_solution` reads.
@@ -405,7 +413,7 @@ class Solution:
         The file holds arrays and plain data in a versioned format, and is written whole or not at
         all. Any name will do; it is a zip file that numpy can open, so ``.npz`` suits it.
         """
-        from dsolve._solution.saving import save_economy
+        from dsolve._storage.solutions import save_economy
 
         save_economy(self._economy, path)
 
@@ -415,7 +423,7 @@ class Solution:
             f"{type(self.model).__name__} solved by {self.method} in {report.seconds:.3g} s",
             *_lines("parameters", model_parameters(self.model)),
             *_lines("markets", prices_and_aggregates(self._economy)),
-            *(f"  {heading:<11}{text}" for heading, text in self._rule.summary(report)),
+            *(f"  {heading:<11}{text}" for heading, text in self._policy.summary(report)),
             f"  converged  residual {report.residual:.1e} after {report.iterations:,} iteration(s)",
         ]
         if report.between_nodes is not None:

@@ -58,7 +58,7 @@ def solve(
 
         - ``tolerance``, ``max_iterations``: the stopping rule. By default a solver goes on for as
           long as it is converging.
-        - ``nodes`` (collocation, vfi): by default raised until the rule is accurate between them.
+        - ``nodes`` (collocation, vfi): by default raised until the policy is accurate between them.
         - ``choice`` (vfi): ``"continuous"``, or ``"discrete"`` to choose among grid points.
         - ``grid`` (vfi): the rising points of the state, or a dict of them by state, in place of
           `nodes` and `domain`.

@@ -7,23 +7,23 @@ from typing import Any
 
 import numpy as np
 
-from dsolve._equations.choice import ChoiceEquations
-from dsolve._equations.pricing import PricingEquations
-from dsolve._problem.choice import ChoiceProblem, NotConcave
-from dsolve._problem.pricing import PricingProblem
-from dsolve._rules.base import Rule
-from dsolve._rules.continuation import ContinuationRule
-from dsolve._rules.convergence import Convergence
-from dsolve._rules.one_state import ChoiceRule, OneStateRule
-from dsolve._rules.stored_means import StoredMeansRule
-from dsolve._rules.system import SystemRule
-from dsolve._rules.valued import SplineRule
+from dsolve._bellman.scalar.continuous_policy import ContinuousPolicy
+from dsolve._bellman.scalar.equations import ScalarProgram
+from dsolve._bellman.scalar.policy import OneStatePolicy, ScalarPolicy
+from dsolve._bellman.scalar.problem import NotConcave, ScalarProblem
+from dsolve._bellman.stationary_policy import SplinePolicy
+from dsolve._core.policy import Policy
+from dsolve._core.stopping import Convergence
+from dsolve._equilibrium.asset_pricing.equations import PricingEquations
+from dsolve._equilibrium.asset_pricing.problem import PricingProblem
+from dsolve._equilibrium.policy import EquilibriumPolicy
+from dsolve._equilibrium.projection.policy import ProjectionPolicy
 from dsolve._solution.economy import Economy
+from dsolve._solution.methods import SOLVERS
 from dsolve._solution.options import checked_domain, checked_options
 from dsolve._solution.pairing import BENCHMARK, option_problem, paired, system_problem, view_under
 from dsolve._solution.system_vetting import vetted_system
 from dsolve._solution.vetting import vetted
-from dsolve._solvers import SOLVERS
 from dsolve._support.errors import (
     ConvergenceError,
     Held,
@@ -63,18 +63,24 @@ def solve_economy(
             raise InputError(f"{type(model).__name__} has no endogenous state, so no domain.")
         options = checked_options(run, method, options, model.state_names)
         ends = checked_domain(domain, options, model.state_names)
-        rule: Rule
+        policy: Policy
         doubts: Held = []
         request: tuple[Any, ...] = (discretizer, repr(n), model.law, model.shock_names)
         if has_options(model):
-            earlier_rule = start and start.rule
-            rule, report = run(option_problem(model, discretizer, n, ends), earlier_rule, **options)
+            earlier_policy = start and start.policy
+            policy, report = run(
+                option_problem(model, discretizer, n, ends), earlier_policy, **options
+            )
         elif run.__name__ == _GENERAL:
             request, problem = (), system_problem(model, discretizer, n, method, ends)
-            rule, report = vetted_system(*run(problem, start and start.rule, **options))
+            policy, report = vetted_system(*run(problem, start and start.policy, **options))
         else:
             if start is not None and isinstance(discretizer, str) and start.request == request:
-                law, process, doubts = start.rule.equations.law, start.rule.process, start.doubts
+                law, process, doubts = (
+                    start.policy.equations.law,
+                    start.policy.process,
+                    start.doubts,
+                )
             else:
                 with holding_warnings() as doubts:
                     model, law, process = paired(model, discretizer, n)
@@ -82,26 +88,26 @@ def solve_economy(
             if "grid" in options:
                 (options["grid"],) = options["grid"].values()
             (interval,) = ends.values() or [None]
-            earlier = start if start and isinstance(start.rule, OneStateRule) else None
-            rule, report = _run(run, _traced(model, law), process, interval, earlier, options)
+            earlier = start if start and isinstance(start.policy, OneStatePolicy) else None
+            policy, report = _run(run, _traced(model, law), process, interval, earlier, options)
     report = dataclasses.replace(report, seconds=time.perf_counter() - began)
     if domain is not None:
         options["domain"] = ends if len(model.state_names) > 1 else next(iter(ends.values()))
-    return Economy(rule, method, options, report, request, doubts, given)
+    return Economy(policy, method, options, report, request, doubts, given)
 
 
-def best_rule(rule: Rule) -> Rule:
-    """The benchmark of the very equations that `rule` solves."""
-    equations, model = rule.equations, rule.equations.model
+def best_policy(policy: Policy) -> Policy:
+    """The benchmark of the very equations that `policy` solves."""
+    equations, model = policy.equations, policy.equations.model
     process = view_under(equations.law, discretize(equations.law, BENCHMARK))
 
-    def solved(method: str) -> Rule:
+    def solved(method: str) -> Policy:
         run = solver_function(model, method)
-        if isinstance(rule, ChoiceRule):
-            return _run(run, equations.on_grid(None), process, rule.problem.domain, None, {})[0]
-        assert isinstance(rule, SystemRule)
+        if isinstance(policy, ScalarPolicy):
+            return _run(run, equations.on_grid(None), process, policy.problem.domain, None, {})[0]
+        assert isinstance(policy, EquilibriumPolicy)
         if run.__name__ == _GENERAL:
-            return vetted_system(*run(rule.problem.under(process), None))[0]
+            return vetted_system(*run(policy.problem.under(process), None))[0]
         return _run(run, _traced(model, equations.law), process, None, None, {})[0]
 
     with np.errstate(all="ignore"):
@@ -111,12 +117,12 @@ def best_rule(rule: Rule) -> Rule:
             return solved("vfi")
 
 
-def require_best(best: Rule, rule: Rule) -> None:
-    """Refuse a benchmark that cannot stand for the best rule of the same model."""
-    own = rule.equations
+def require_best(best: Policy, policy: Policy) -> None:
+    """Refuse a benchmark that cannot stand for the best policy of the same model."""
+    own = policy.equations
     if type(own) is not type(best.equations) and type(best.equations.model) is type(own.model):
         own = type(best.equations)(own.model, own.law)
-    is_global = isinstance(best, ContinuationRule | StoredMeansRule | SplineRule)
+    is_global = isinstance(best, ContinuousPolicy | ProjectionPolicy | SplinePolicy)
     if not (is_global and type(own) is type(best.equations) and best.equations.same_as(own)):
         raise InputError("benchmark must solve the same model globally, with a continuous choice.")
 
@@ -148,31 +154,31 @@ def method_used(model: Model, method: str) -> str:
     return "vfi" if has_options(model) and method == "collocation" else method
 
 
-def _traced(model: Model, law: Law) -> ChoiceEquations | PricingEquations:
+def _traced(model: Model, law: Law) -> ScalarProgram | PricingEquations:
     if isinstance(model, PricingModel):
         return PricingEquations(model, law)
     assert isinstance(model, ChoiceModel)
-    return ChoiceEquations(model, law)
+    return ScalarProgram(model, law)
 
 
 def _run(
     run: Callable[..., Any],
-    equations: ChoiceEquations | PricingEquations,
+    equations: ScalarProgram | PricingEquations,
     process: ProcessView,
     domain: tuple[float, float] | None,
     start: Economy | None,
     options: dict[str, Any],
-) -> tuple[Rule, Convergence]:
-    def attempt(problem: ChoiceProblem | PricingProblem) -> tuple[Rule, Convergence]:
-        rule, report = run(problem, None if start is None else start.rule, **options)
-        return vetted(rule, report, lambda revised: run(revised, None, **options))
+) -> tuple[Policy, Convergence]:
+    def attempt(problem: ScalarProblem | PricingProblem) -> tuple[Policy, Convergence]:
+        policy, report = run(problem, None if start is None else start.policy, **options)
+        return vetted(policy, report, lambda revised: run(revised, None, **options))
 
     if isinstance(equations, PricingEquations):
         return attempt(PricingProblem(equations, process))
     first_failure = None
     trying: ProcessView | None = process
     while trying is not None:
-        problem = ChoiceProblem(equations, trying, domain)
+        problem = ScalarProblem(equations, trying, domain)
         try:
             result = attempt(problem)
         except NotConcave:

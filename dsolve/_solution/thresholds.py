@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from dsolve._numerics.positions import points_of
-from dsolve._rules.base import Rule
-from dsolve._rules.options import OptionRule
+from dsolve._bellman.policy import BellmanPolicy
+from dsolve._core.policy import Policy
+from dsolve._core.positions import points_of
 from dsolve._solution.named_states import NamedStates
 from dsolve._support.arrays import Array, finite_array
 from dsolve._support.errors import InputError, ModelError, require_known, warn
@@ -15,10 +15,10 @@ from dsolve._support.errors import InputError, ModelError, require_known, warn
 _SCANNED, _BISECTIONS = 200, 52
 
 
-def threshold(rule: Rule, variable: str | None, state: Mapping[str, Any]) -> Array:
+def threshold(policy: Policy, variable: str | None, state: Mapping[str, Any]) -> Array:
     """By a scan of the variable's range, and then bisection."""
-    equations = rule.equations
-    if not isinstance(rule, OptionRule) or len(rule.problem.leads_to) < 2:
+    equations = policy.equations
+    if not isinstance(policy, BellmanPolicy) or len(policy.problem.leads_to) < 2:
         raise ModelError(
             f"{type(equations.model).__name__} has no discrete choice, and so no threshold.",
             "Give it discrete_choices, or write it as a models.StoppingModel.",
@@ -28,15 +28,15 @@ def threshold(rule: Rule, variable: str | None, state: Mapping[str, Any]) -> Arr
         raise ModelError(f"{equations.name} has no continuous state and no shock.")
     variable = variable or next((name for name in names if name not in state), names[0])
     require_known("continuous state or shock", [variable], names)
-    ends = _range(rule, variable, state)
-    k, where, shape = NamedStates(rule).located({**state, variable: ends[0]})
-    table = np.hstack([k, points_of(rule.process, where)])
+    ends = _range(policy, variable, state)
+    k, where, shape = NamedStates(policy).located({**state, variable: ends[0]})
+    table = np.hstack([k, points_of(policy.process, where)])
     column = [*equations.states, *equations.shocks].index(variable)
 
     def options(rows: Array, values: Array) -> Array:
         points = rows.copy()
         points[:, column] = values
-        return rule.next_state(*np.split(points, [k.shape[1]], axis=1))[:, -1]
+        return policy.next_state(*np.split(points, [k.shape[1]], axis=1))[:, -1]
 
     line = np.linspace(ends[0], ends[1], _SCANNED)
     chosen = options(table.repeat(_SCANNED, axis=0), np.tile(line, len(table))).reshape(
@@ -63,7 +63,7 @@ def threshold(rule: Rule, variable: str | None, state: Mapping[str, Any]) -> Arr
     return np.where(counts == 1, high, np.nan).reshape(shape)[()]
 
 
-def _range(rule: OptionRule, variable: str, state: Mapping[str, Any]) -> Array:
+def _range(policy: BellmanPolicy, variable: str, state: Mapping[str, Any]) -> Array:
     if variable in state:
         ends = finite_array(variable, state[variable])
         if ends.shape != (2,) or not ends[0] < ends[1]:
@@ -71,7 +71,7 @@ def _range(rule: OptionRule, variable: str, state: Mapping[str, Any]) -> Array:
                 f"{variable} is sought, so give it as (lowest, highest), or not at all."
             )
         return ends
-    if variable in rule.ranges:
-        return np.array(rule.ranges[variable])
-    nodes = rule.process.states[:, rule.equations.shocks.index(variable)]
+    if variable in policy.ranges:
+        return np.array(policy.ranges[variable])
+    nodes = policy.process.states[:, policy.equations.shocks.index(variable)]
     return np.array([nodes.min(), nodes.max()])

@@ -1,4 +1,4 @@
-"""Last checks on a rule, whichever solver found it."""
+"""Last checks on a policy, whichever solver found it."""
 
 import dataclasses
 import itertools
@@ -7,52 +7,56 @@ from typing import Any
 
 import numpy as np
 
-from dsolve._equations.penalties import warn_if_penalty_is_mild
-from dsolve._iteration.bellman_spline import as_spline
-from dsolve._numerics.positions import every_node, points_of
-from dsolve._problem.choice import ChoiceProblem, Doubt
-from dsolve._rules import scrutiny
-from dsolve._rules.base import Rule
-from dsolve._rules.continuation import ContinuationRule
-from dsolve._rules.convergence import Convergence
-from dsolve._rules.one_state import ChoiceRule
-from dsolve._rules.paths import visited_states
+from dsolve._bellman.scalar import optimality
+from dsolve._bellman.scalar.continuous_policy import ContinuousPolicy
+from dsolve._bellman.scalar.policy import ScalarPolicy
+from dsolve._bellman.scalar.problem import BetterChoices, ScalarProblem
+from dsolve._bellman.scalar.spline_step import as_spline
+from dsolve._core.policy import Policy
+from dsolve._core.positions import every_node, points_of
+from dsolve._core.simulation import visited_states
+from dsolve._core.stopping import Convergence
 from dsolve._solution import caveats
 from dsolve._support.arrays import Array
 from dsolve._support.errors import ConvergenceError, warn
+from dsolve._symbolic.penalties import warn_if_penalty_is_mild
 
-Solve = Callable[[ChoiceProblem], tuple[Rule, Convergence]]
+Solve = Callable[[ScalarProblem], tuple[Policy, Convergence]]
 
 _ALARMING_ERROR, _USELESS_ERROR = 0.02, 1.0
-_MOST_REVISIONS, _KNOTS_FOR_SCRUTINY = 3, 400
+_MOST_REVISIONS, _KNOTS_FOR_SEARCH = 3, 400
 
 
-def vetted(rule: Rule, report: Convergence, solve: Solve) -> tuple[Rule, Convergence]:
-    """The final rule and its full report. A useless rule raises, and a doubtful one warns."""
-    if isinstance(rule, ChoiceRule):
-        rule, report = _with_best_choices(*_with_penalties_settled(rule, report, solve), solve)
-        caveats.warn_if_too_wide(rule)
-    report = _with_check_on_paths(rule, report)
+def vetted(policy: Policy, report: Convergence, solve: Solve) -> tuple[Policy, Convergence]:
+    """The final policy and its full report. A useless policy raises, and a doubtful one warns."""
+    if isinstance(policy, ScalarPolicy):
+        policy, report = _with_best_choices(*_with_penalties_settled(policy, report, solve), solve)
+        caveats.warn_if_too_wide(policy)
+    report = _with_check_on_paths(policy, report)
     _require_accuracy(report)
-    if isinstance(rule, ChoiceRule):
-        caveats.warn_if_blurred(rule)
-        if rule.region is not None and rule.process.is_finite and not _may_change_sign(rule):
-            caveats.warn_if_poor_in_places(rule)
-        if rule.touches_edge:
-            caveats.warn_if_at_edge(rule)
-    return rule, report
+    if isinstance(policy, ScalarPolicy):
+        caveats.warn_if_blurred(policy)
+        if (
+            policy.ellipsoid is not None
+            and policy.process.is_finite
+            and not _may_change_sign(policy)
+        ):
+            caveats.warn_if_poor_in_places(policy)
+        if policy.touches_edge:
+            caveats.warn_if_at_edge(policy)
+    return policy, report
 
 
 def _with_penalties_settled(
-    rule: Any, report: Convergence, solve: Solve
+    policy: Any, report: Convergence, solve: Solve
 ) -> tuple[Any, Convergence]:
     """A low constant marks a choice as infeasible only if it is far below the other rewards."""
-    problem, equations = rule.problem, rule.equations
+    problem, equations = policy.problem, policy.equations
     if equations.penalty is None:
-        return rule, report
-    k, nodes = every_node(rule.process, rule.grid)
+        return policy, report
+    k, nodes = every_node(policy.process, policy.grid)
     sizes = np.abs(
-        equations.local(k, rule.next_state(k, nodes), problem.nodes[nodes]).reward
+        equations.local(k, policy.next_state(k, nodes), problem.nodes[nodes]).reward
         + equations.constant
     )
     if not equations.form.has_pole:
@@ -60,68 +64,70 @@ def _with_penalties_settled(
             return solve(problem.changed(equations=equations.with_penalties_as_written()))
     else:
         warn_if_penalty_is_mild(equations.penalty, sizes)
-    return rule, report
+    return policy, report
 
 
-def _with_best_choices(rule: Any, report: Convergence, solve: Solve) -> tuple[Any, Convergence]:
-    """Solve again with no shortcut if a plain search beats the rule. Euler solvers then refuse."""
+def _with_best_choices(policy: Any, report: Convergence, solve: Solve) -> tuple[Any, Convergence]:
+    """Solve again with no shortcut if a plain search beats the policy."""
     missed = np.empty(0)
     for revision in itertools.count():
-        if (doubt := _doubt(rule)) is None:
+        if (better_choices := _doubt(policy)) is None:
             break
         if revision == _MOST_REVISIONS:
             warn(
-                f"The reward has detail that the nodes miss: {doubt.flaw}.",
+                f"The reward has detail that the nodes miss: {better_choices.flaw}.",
                 "Use more nodes, or a grid that holds that choice.",
             )
             break
-        missed = np.concatenate([missed, doubt.choices])
-        rule, report = solve(rule.problem.changed(doubt=doubt._replace(choices=missed)))
-    return rule, report
+        missed = np.concatenate([missed, better_choices.choices])
+        policy, report = solve(
+            policy.problem.changed(better_choices=better_choices._replace(choices=missed))
+        )
+    return policy, report
 
 
-def _doubt(rule: ChoiceRule) -> Doubt | None:
-    if not isinstance(rule, ContinuationRule):
+def _doubt(policy: ScalarPolicy) -> BetterChoices | None:
+    if not isinstance(policy, ContinuousPolicy):
         # With no shortcut, the solver has tried every choice at every state already.
-        return scrutiny.on_grid(rule) if rule.problem.shape(rule.axis).monotone else None
-    if rule.basis.holds_values:
-        return scrutiny.off_grid(rule)
-    is_tame = rule.equations.form.is_tame
-    return None if is_tame else scrutiny.off_grid(as_spline(rule, _KNOTS_FOR_SCRUTINY))
+        return optimality.on_grid(policy) if policy.problem.shape(policy.axis).monotone else None
+    if policy.basis.holds_values:
+        return optimality.off_grid(policy)
+    is_tame = policy.equations.form.is_tame
+    return None if is_tame else optimality.off_grid(as_spline(policy, _KNOTS_FOR_SEARCH))
 
 
-def _with_check_on_paths(rule: Rule, report: Convergence) -> Convergence:
+def _with_check_on_paths(policy: Policy, report: Convergence) -> Convergence:
     """What a solver's own check can miss: interpolation in the shocks, and a huge domain.
 
     Where W may change sign, that check is relative to its size in a whole neighbourhood.
     """
-    if rule.process.is_finite and not _may_change_sign(rule):
+    if policy.process.is_finite and not _may_change_sign(policy):
         return report
-    if isinstance(rule, ChoiceRule) and report.between_nodes is None:
+    if isinstance(policy, ScalarPolicy) and report.between_nodes is None:
         return report
-    path = visited_states(rule, "process", 1000, seed=0, burn_in=100)
+    path = visited_states(policy, "process", 1000, seed=0, burn_in=100)
     k, k_next, where = (
-        path if rule.drifts and rule.process.is_finite else (table[::17] for table in path)
+        path if policy.drifts and policy.process.is_finite else (table[::17] for table in path)
     )
-    if isinstance(rule, ChoiceRule) and not _has_costs(rule, k, k_next, where):
+    if isinstance(policy, ScalarPolicy) and not _has_costs(policy, k, k_next, where):
         return report
-    errors = np.abs(rule.residuals(k, where, *rule.process.successors(where)))
+    errors = np.abs(policy.residuals(k, where, *policy.process.successors(where)))
     largest = float(np.nanmax([*errors, report.between_nodes or 0.0]))
     return dataclasses.replace(report, between_nodes=largest)
 
 
-def _may_change_sign(rule: Rule) -> bool:
-    if not isinstance(rule, ContinuationRule):
+def _may_change_sign(policy: Policy) -> bool:
+    if not isinstance(policy, ContinuousPolicy):
         return False
-    return rule.axis.origin == -np.inf or not (rule.basis.holds_values or rule.basis.sign)
+    return policy.axis.origin == -np.inf or not (policy.basis.holds_values or policy.basis.sign)
 
 
-def _has_costs(rule: ChoiceRule, k: Array, k_next: Array, where: Array) -> bool:
+def _has_costs(policy: ScalarPolicy, k: Array, k_next: Array, where: Array) -> bool:
     """Whether marginal costs are clear of zero, so that errors can be measured against them."""
-    at = rule.equations.local(k, k_next, points_of(rule.process, where))
-    is_at_rest = np.ptp(k_next) <= 1e-14 * np.ptp(rule.grid) and len(rule.process.states) == 1
+    at = policy.equations.local(k, k_next, points_of(policy.process, where))
+    is_at_rest = np.ptp(k_next) <= 1e-14 * np.ptp(policy.grid) and len(policy.process.states) == 1
     return bool(at.r_2.any()) and not (
-        is_at_rest and abs(at.r_2[0]) < 1e-6 * abs(at.r_22[0]) * np.ptp(rule.grid)
+        is_at_rest and abs(at.r_2[0]) < 1e-6 * abs(at.r_22[0]) * np.ptp(policy.grid)
     )
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from dsolve._estimation import stacks
 from dsolve._estimation.batch import Batch
-from dsolve._estimation.doubts import doubts
+from dsolve._estimation.diagnostics import doubts
 from dsolve._estimation.euler.batch import EulerBatch
 from dsolve._estimation.euler.moments import EulerMoments
 from dsolve._estimation.plain_function import FunctionBatch, MomentFunction, evaluate, named

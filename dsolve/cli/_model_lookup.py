@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from dsolve import models
-from dsolve._equations.tracing import mistake
 from dsolve._support.errors import InputError, unknown_name
+from dsolve._symbolic.tracing import mistake
 from dsolve.cli._set_flag import subclasses_in
 from dsolve.models import Model
 

@@ -74,7 +74,7 @@ def solver_options(arguments: argparse.Namespace, *more: str) -> dict[str, Any]:
 
 
 def model_from(arguments: argparse.Namespace) -> "Model":
-    from dsolve._equations.tracing import mistake
+    from dsolve._symbolic.tracing import mistake
     from dsolve.cli._model_lookup import find_model
     from dsolve.cli._set_flag import changes_to
 

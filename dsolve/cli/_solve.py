@@ -30,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from dsolve._analysis.rule_curves import at_every_node
+    from dsolve._analysis.policy_curves import at_every_node
     from dsolve._solution.results_folder import SAVED, require_usable, save_results
     from dsolve._solution.solution import economy_of
     from dsolve._solution.solve import solve
@@ -43,12 +43,12 @@ def run(arguments: argparse.Namespace) -> None:
     options = _options.solver_options(arguments, "n", "method", "nodes", "order")
     solution = solve(model, arguments.discretizer, **options)
     print(solution, end="\n\n", flush=True)
-    if economy_of(solution).rule.has_euler_equation:
+    if economy_of(solution).policy.has_euler_equation:
         for under in ("process", "law"):
             print(solution.euler_errors(under=under, seed=arguments.seed))
         print()
     tables = {}
-    if not economy_of(solution).rule.drifts:
+    if not economy_of(solution).policy.drifts:
         moments = solution.moments()
         print(moments, flush=True)
         tables["moments"] = moments.frame

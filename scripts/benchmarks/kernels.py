@@ -12,7 +12,7 @@ import dsolve
 from benchmarks.timing import Row, medians, require
 from dsolve import models
 from dsolve._solution import solving
-from dsolve._solvers import SOLVERS
+from dsolve._solution.methods import SOLVERS
 
 CASES: dict[str, tuple[models.Model, dict[str, Any]]] = {
     "growth, collocation": (models.ChristianoEichenbaum(), {}),

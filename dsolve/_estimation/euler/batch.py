@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from dsolve._equations.program import call
 from dsolve._estimation import stacks
 from dsolve._estimation.batch import Batch
 from dsolve._estimation.euler.residuals import Residuals
 from dsolve._estimation.stacks import dot
 from dsolve._support.arrays import Array
 from dsolve._support.kernels import kernel
+from dsolve._symbolic.compilation import call
 
 
 class EulerBatch(Batch):

@@ -7,13 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from dsolve._equations.conditions import write_conditions
-from dsolve._equations.graph import LEAVES, OPERATIONS, Graph
-from dsolve._equations.program import compile_source
-from dsolve._equations.symbols import Recorder, Unsupported
-from dsolve._equations.tracing import mistake, trace
+from dsolve._equilibrium.conditions import write_conditions
 from dsolve._support.arrays import Array
 from dsolve._support.errors import InputError, require_known
+from dsolve._symbolic.compilation import compile_source
+from dsolve._symbolic.evaluation import LEAVES
+from dsolve._symbolic.graph import Graph
+from dsolve._symbolic.operations import OPERATIONS
+from dsolve._symbolic.symbols import Recorder, Unsupported
+from dsolve._symbolic.tracing import mistake, trace
 from dsolve.models import Model
 from dsolve.models._declarations import arguments_of
 

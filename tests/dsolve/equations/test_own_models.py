@@ -14,7 +14,7 @@ from scipy import special
 
 import dsolve
 from dsolve import models, shocks
-from dsolve._equations.choice import ChoiceEquations
+from dsolve._bellman.scalar.equations import ScalarProgram
 from dsolve._solution.solution import economy_of
 
 SHARE = 0.33
@@ -82,7 +82,7 @@ def everything(self, k, k_next, z):
 
 @given(k=st.floats(0.5, 2), k_next=st.floats(0.5, 2), z=st.floats(-1, 1))
 def test_compiled_derivatives_match_finite_differences(k, k_next, z):
-    equations, h = ChoiceEquations(model_with(everything), shocks.Normal(sigma=1)), 1e-4
+    equations, h = ScalarProgram(model_with(everything), shocks.Normal(sigma=1)), 1e-4
     at = equations.local(k, k_next, np.array([z]))
 
     def r(i, j):
@@ -107,7 +107,7 @@ def test_nested_branches_are_all_followed():
             return min(k, k_next, 0.7) * 2.5
         return 3.5 if k_next != 0.5 else -k
 
-    equations = ChoiceEquations(model_with(reward), shocks.Normal(sigma=1))
+    equations = ScalarProgram(model_with(reward), shocks.Normal(sigma=1))
     for k, k_next, z in np.array(np.meshgrid([0.6, 2], [0.5, 0.9, 2], [-1, 1])).reshape(3, -1).T:
         assert equations.local(k, k_next, np.array([z])).reward == reward(None, k, k_next, z)
 

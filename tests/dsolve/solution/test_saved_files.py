@@ -1,19 +1,21 @@
 """Solutions that were saved in format 1 must open for good, and still solve their models."""
 
+import json
+
 import numpy as np
 import pytest
-from saved_models import FOLDER, STORED
+from saved_models import FOLDER, NUMBERS, STORED, loaded, numbers_of
 from scipy import optimize, stats
 
-import dsolve
-from dsolve._solution.archive import read_archive
-from dsolve._solution.saved_rules import CODECS
+from dsolve._storage.archive import read_archive
+from dsolve._storage.policies import CODECS
 
 
-def loaded(name):
-    model = STORED[name][0]
-    is_own = not type(model).__module__.startswith("dsolve.")
-    return dsolve.load_solution(FOLDER / f"{name}.npz", model if is_own else None)
+@pytest.mark.parametrize("name", STORED)
+def test_a_file_gives_the_numbers_that_it_gave_when_it_was_written(name):
+    recorded = json.loads(NUMBERS.read_text())[name]
+    for key, found in numbers_of(loaded(name)).items():
+        assert found == pytest.approx(recorded[key], rel=1e-7, abs=1e-9), key
 
 
 def test_every_kind_of_rule_has_a_file():

@@ -22,9 +22,9 @@ from saved_models import Search, Worker
 
 import dsolve
 from dsolve import InputError, ModelError, models, shocks
-from dsolve._rules.base import Rule
-from dsolve._solution import saved_rules
+from dsolve._core.policy import Policy
 from dsolve._solution.solution import economy_of
+from dsolve._storage import policies as saved_policies
 from dsolve.cli import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::dsolve.DsolveWarning")
@@ -150,12 +150,12 @@ def test_a_loaded_solution_does_all_that_a_solved_one_does(name, path):
     assert restarted.steady_state == pytest.approx(solution.steady_state)
 
 
-def test_every_kind_of_rule_has_a_codec():
+def test_every_kind_of_policy_has_a_codec():
     def leaves(kind):
         below = [own for own in kind.__subclasses__() if own.__module__.startswith("dsolve.")]
         return {leaf for own in below for leaf in leaves(own)} if below else {kind}
 
-    assert leaves(Rule) <= {codec.kind for codec in saved_rules.CODECS.values()}
+    assert leaves(Policy) <= {codec.kind for codec in saved_policies.CODECS.values()}
 
 
 def test_a_new_process_needs_no_mod_file(path):
@@ -334,7 +334,7 @@ def test_damage_is_refused_or_harmless(saved, share, mask):
 
 def test_the_file_is_plain_data_and_a_failed_save_keeps_the_old_one(saved, path, monkeypatch):
     with np.load(saved, allow_pickle=False) as arrays:
-        assert np.array_equal(arrays["rule.grid"], farm().grid["k"])
+        assert np.array_equal(arrays["policy.grid"], farm().grid["k"])
         assert json.loads(arrays["solution.json"])["model"]["parameters"]["beta"] == 0.95
 
     def full_disk(*_, **__):

@@ -8,8 +8,8 @@ from random_problems.rough import Rough, search_everything
 
 import dsolve
 from dsolve import models, shocks
-from dsolve._problem import choice
-from dsolve._problem.shape import Shape
+from dsolve._bellman.scalar import problem as choice
+from dsolve._bellman.scalar.shape import Shape
 
 # Several of these economies come to rest at one point, which is rightly pointed out.
 pytestmark = pytest.mark.filterwarnings(

@@ -9,7 +9,7 @@ import pytest
 
 import dsolve
 from dsolve import models, shocks
-from dsolve._iteration import fixed_point
+from dsolve._equilibrium.projection import step
 
 EXAMPLES = Path(__file__).parents[3] / "docs" / "examples"
 ARUOBA = runpy.run_path(str(EXAMPLES / "aruoba.py"))["Aruoba"]()
@@ -24,13 +24,13 @@ def _gap(first, second):
 @pytest.fixture
 def sweeps(monkeypatch):
     """The number of states in each pass of the iteration."""
-    counts, solve = [], fixed_point.solve_periods
+    counts, solve = [], step.solve_periods
 
     def counted(setting, table, points, guess, looks_back):
         counts.append(len(guess))
         return solve(setting, table, points, guess, looks_back)
 
-    monkeypatch.setattr(fixed_point, "solve_periods", counted)
+    monkeypatch.setattr(step, "solve_periods", counted)
     return counts
 
 

@@ -1,0 +1,1 @@
+"""The engine for Bellman equations, with any states, controls, options and ages."""

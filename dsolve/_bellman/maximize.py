@@ -1,0 +1,449 @@
+"""The best of several choices within their bounds: Newton's method from each likely peak."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dsolve._numerics.tensor_spline import read_spline
+from dsolve._support.arrays import Array
+from dsolve._support.kernels import inner_kernel, lean_kernel
+from dsolve._support.threads import run_in_parts
+from dsolve._symbolic.compilation import call
+from dsolve._symbolic.objective import Objective
+
+_LAST_STEP, _MOST_STEPS, _MOST_CUTS, _PEAKS = 1e-9, 80, 60, 3
+_ROUGH_STEP, _ROUGH_STEPS = 1e-2, 8  # Enough to rank the points of a scan.
+_ROUNDING, _LEAP, _MOST_KNOTS = 1e-12, 1e-4, 1000
+# Rows of a workspace's vectors.
+X, LOW, HIGH, _TRIAL, _STEP, _SLOPE, _UNIT, BEST, _BEST_SLOPE, _FIRST_PEAK = range(10)
+
+
+class Search(NamedTuple):
+    """All that is the same at every state."""
+
+    objective: Objective
+    knots: tuple[Array, Array]
+    domain: Array  # (choices, 2). It is infinite for a control.
+    box: Array  # Likewise. A choice leaves it only if its bounds force it to.
+    units: Array
+    controls: Array  # Values to try in turn where the last ones are infeasible.
+    scan: Array  # Next states from which to climb.
+    starts: int  # From how many values of the controls to climb. One serves if they have one peak.
+    is_concave: bool  # Then the scan serves only where the guess is infeasible.
+    on_grid: bool  # Then the next states are confined to the scan.
+
+
+class Workspace(NamedTuple):
+    work: Array
+    vectors: Array
+    matrix: Array
+    spline: Array
+    peaks: Array
+
+
+def new_workspace(work: Array, size: int) -> Workspace:
+    """Scratch space for one thread, for `size` choices."""
+    vectors, matrix = np.zeros((_FIRST_PEAK + _PEAKS, size)), np.zeros((2, size, size))
+    return Workspace(work.copy(), vectors, matrix, np.zeros((3, 3, 3, 2)), np.zeros(_PEAKS))
+
+
+@inner_kernel
+def value_at(
+    search: Search, workspace: Workspace, table: Array, row: int, slot: int, orders: int
+) -> float:
+    """reward + beta future at a slot, or -inf. A negative row means no future.
+
+    With `orders` of 2 come its slopes and the objective's `moves`, and with 3 its curvature.
+    """
+    objective, work, x = search.objective, workspace.work, workspace.vectors
+    for choice in range(x.shape[1]):
+        work[objective.first_choice + choice] = x[slot, choice]
+    call(objective.address, objective.stages[(0, 1, 3, 2)[orders]], work, 0.0)
+    value = work[objective.reward]
+    if not abs(value) < math.inf:
+        return -math.inf
+    for i in range(x.shape[1] if orders > 2 else 0):
+        # Newton's method could not leave a bound from which the reward rises without limit.
+        slope = work[objective.gradient[i]]
+        is_held = x[slot, i] == x[HIGH if slope > 0 else LOW, i] and slope == slope
+        if not (abs(slope) < math.inf or is_held or x[LOW, i] == x[HIGH, i]):
+            return -math.inf
+    if row < 0:
+        return value
+    first = x[slot, 0] if objective.states else 0.0
+    second = x[slot, 1] if objective.states > 1 else 0.0
+    read_spline(search.knots, table, row, first, second, orders, workspace.spline)
+    return value + objective.beta * workspace.spline[2, 0, 0, 0]
+
+
+@inner_kernel
+def _factor_and_solve(workspace: Workspace, shift: float) -> bool:
+    """Cholesky's method among the choices that are not held, if the matrix is definite there."""
+    x, matrix, size = workspace.vectors, workspace.matrix, workspace.vectors.shape[1]
+    for i in range(size):
+        total = x[_SLOPE, i] * x[_UNIT, i] if x[_UNIT, i] else 0.0
+        for j in range(i + 1):
+            entry = matrix[0, i, j] if x[_UNIT, i] * x[_UNIT, j] else 0.0
+            for other in range(j):
+                entry -= matrix[1, i, other] * matrix[1, j, other]
+            if j < i:
+                matrix[1, i, j] = entry / matrix[1, j, j]
+                total -= matrix[1, i, j] * x[_STEP, j]
+            else:
+                matrix[1, i, i] = math.sqrt(entry + shift) if x[_UNIT, i] else 1.0
+        if not matrix[1, i, i] > 0.0:
+            return False
+        x[_STEP, i] = total / matrix[1, i, i]
+    for i in range(size - 1, -1, -1):
+        for j in range(i + 1, size):
+            x[_STEP, i] -= matrix[1, j, i] * x[_STEP, j]
+        x[_STEP, i] /= matrix[1, i, i]
+    return True
+
+
+@inner_kernel
+def _newton_step(search: Search, workspace: Workspace, has_continuation: bool) -> float:
+    """Uphill among the choices that no bound holds. It gives the share that stays within bounds."""
+    objective, work, x, matrix = (
+        search.objective,
+        workspace.work,
+        workspace.vectors,
+        workspace.matrix,
+    )
+    size, states, largest = x.shape[1], objective.states * has_continuation, 0.0
+    for i in range(size):
+        x[_SLOPE, i] = work[objective.gradient[i]]
+        if i < states:
+            x[_SLOPE, i] += objective.beta * workspace.spline[2, 1 - i, i, 0]
+        is_held = x[X, i] <= x[LOW, i] if x[_SLOPE, i] < 0 else x[X, i] >= x[HIGH, i]
+        is_held |= x[LOW, i] == x[HIGH, i]
+        x[_UNIT, i] = 0.0 if is_held else max(abs(x[X, i]), search.units[i])
+    for i in range(size):
+        for j in range(size):
+            bend = work[objective.hessian[i, j]]
+            bend = bend if abs(bend) < math.inf else 0.0
+            if i < states and j < states:
+                bend += objective.beta * workspace.spline[2, 2 - i - j, i + j, 0]
+            matrix[0, i, j] = -bend * x[_UNIT, i] * x[_UNIT, j]
+        if x[_UNIT, i]:
+            largest += abs(matrix[0, i, i]) + abs(x[_SLOPE, i]) * x[_UNIT, i]
+    shift, share = 0.0, 0.0
+    while share == 0.0 and shift < 1e3 * largest < math.inf:
+        if not _factor_and_solve(workspace, shift):
+            shift = max(4.0 * shift, 1e-4 * largest)
+            continue
+        share = 1.0
+        for i in range(size):
+            if x[_STEP, i]:
+                room_left = x[HIGH if x[_STEP, i] > 0 else LOW, i] - x[X, i]
+                share = min(share, room_left / (x[_STEP, i] * x[_UNIT, i]) * (1 + _ROUNDING))
+                if share <= 0.0:  # The other choices drag this one against its bound.
+                    x[_UNIT, i], share = 0.0, 0.0
+                    break
+    return share
+
+
+@inner_kernel
+def _climb(
+    search: Search, workspace: Workspace, table: Array, row: int, is_rough: np.bool_
+) -> float:
+    """From the slot X to the nearest peak between LOW and HIGH, or only close to it."""
+    x, size, states = workspace.vectors, workspace.vectors.shape[1], search.objective.states
+    value, moves = -math.inf, 0
+    for attempt in range(1 + len(search.controls)):
+        moves = 0
+        for i in range(size):
+            if attempt and i >= states:
+                x[X, i] = search.controls[attempt - 1, i - states]
+            x[X, i], x[_SLOPE, i] = min(max(x[X, i], x[LOW, i]), x[HIGH, i]), 0.0
+            moves += x[LOW, i] < x[HIGH, i]
+        value = value_at(search, workspace, table, row, X, 3 if moves else 1)
+        if value > -math.inf:
+            break
+    steps, shortest = (_ROUGH_STEPS, _ROUGH_STEP) if is_rough else (_MOST_STEPS, _LAST_STEP)
+    may_leap = True
+    for _ in range(steps if moves and value > -math.inf else 0):
+        share, length, leaves_bound = _newton_step(search, workspace, row >= 0), 0.0, False
+        if not share:
+            break
+        for i in range(size):
+            length = max(length, abs(x[_STEP, i]))
+            leaves_bound |= x[_STEP, i] != 0 and x[X, i] == x[LOW if x[_STEP, i] > 0 else HIGH, i]
+        # Rounding may leave a crumb to consume on a bound, where Newton's step is a crumb too.
+        if may_leap and leaves_bound and length < _LAST_STEP:
+            share, length, may_leap = _LEAP / length, 1.0, False
+        for _ in range(_MOST_CUTS):
+            for i in range(size):
+                trial = x[X, i] + share * x[_STEP, i] * x[_UNIT, i]
+                x[_TRIAL, i] = min(max(trial, x[LOW, i]), x[HIGH, i])
+            found = value_at(search, workspace, table, row, _TRIAL, 3)
+            # Near a peak, rounding hides what a step gains.
+            if found > value or (share * length < 1e-5 and found > value - _ROUNDING * abs(value)):
+                value = found
+                for i in range(size):
+                    x[X, i] = x[_TRIAL, i]
+                break
+            share, length = 0.3 * share, length if share * length > shortest else 0.0
+            if not length:
+                break
+        if not length > shortest:
+            break
+    return value
+
+
+@inner_kernel
+def _open_bounds(search: Search, workspace: Workspace) -> bool:
+    """Set LOW and HIGH to the model's bounds within the domain, and say if they leave room."""
+    x, has_room = workspace.vectors, True
+    for i in range(x.shape[1]):
+        low = max(workspace.work[search.objective.ends[i, 0]], search.domain[i, 0])
+        high = min(workspace.work[search.objective.ends[i, 1]], search.domain[i, 1])
+        has_room &= low <= high + _ROUNDING * max(search.units[i], abs(high))
+        high = max(low, high)
+        x[LOW, i] = min(max(low, search.box[i, 0]), high)
+        x[HIGH, i] = max(min(high, search.box[i, 1]), low)
+    return has_room
+
+
+@inner_kernel
+def _kept_if_best(workspace: Workspace, value: float, best: float) -> float:
+    if not value > best:
+        return best
+    for i in range(workspace.vectors.shape[1]):
+        workspace.vectors[BEST, i] = workspace.vectors[X, i]
+        workspace.vectors[_BEST_SLOPE, i] = workspace.vectors[_SLOPE, i]
+    return value
+
+
+@inner_kernel
+def set_state(search: Search, workspace: Workspace, given: Array) -> bool:
+    for place in range(len(given)):
+        workspace.work[place] = given[place]
+    call(search.objective.address, search.objective.stages[0], workspace.work, 0.0)
+    return _open_bounds(search, workspace)
+
+
+@inner_kernel
+def _scan_knots(search: Search, workspace: Workspace, table: Array, row: int) -> None:
+    """Note the highest hills along a lone choice. At a knot the future needs no interpolation."""
+    objective, work, x, knots = search.objective, workspace.work, workspace.vectors, search.knots[0]
+    _open_bounds(search, workspace)
+    slack = _ROUNDING * max(search.units[0], abs(knots[0]), abs(knots[-1])) * search.on_grid
+    first, last = (
+        np.searchsorted(knots, x[LOW, 0] - slack),
+        np.searchsorted(knots, x[HIGH, 0] + slack),
+    )
+    stride = 1 if search.on_grid else 1 + (last - first) // _MOST_KNOTS
+    before, here, place = -math.inf, -math.inf, 0.0
+    for knot in range(first - stride, last + 2 * stride, stride):
+        after = -math.inf
+        if first <= knot < last:
+            x[_TRIAL, 0] = work[objective.first_choice] = knots[knot]
+            after = call(objective.address, objective.stages[1], work, 0.0)
+            after += work[objective.reward] + objective.beta * table[row, knot, 0, 0, 0]
+        elif knot < last + stride and not search.on_grid:
+            x[_TRIAL, 0] = x[LOW if knot < first else HIGH, 0]
+            after = value_at(search, workspace, table, row, _TRIAL, 1)
+        after = after if abs(after) < math.inf else -math.inf
+        if here > before and here >= after:
+            lowest = _lowest_peak(workspace)
+            if here > workspace.peaks[lowest]:
+                workspace.peaks[lowest], x[_FIRST_PEAK + lowest, 0] = here, place
+        before, here, place = here, after, x[_TRIAL, 0]
+
+
+@inner_kernel
+def _lowest_peak(workspace: Workspace) -> int:
+    lowest = 0
+    for index in range(_PEAKS):
+        lowest = index if workspace.peaks[index] < workspace.peaks[lowest] else lowest
+    return lowest
+
+
+@inner_kernel
+def climb_all(search: Search, workspace: Workspace, table: Array, row: int) -> float:
+    """From the guess in X, from the best hills of the scan, and along each kink or jump."""
+    x, states, breaks = workspace.vectors, search.objective.states, search.objective.breaks
+    best, scanned = -math.inf, len(search.scan) * search.starts
+    is_lone = x.shape[1] == states == 1 and len(search.scan) > 1
+    if not search.on_grid:
+        best = _kept_if_best(
+            workspace, _climb(search, workspace, table, row, np.bool_(False)), best
+        )
+        if search.is_concave and best > -math.inf:
+            return best
+    for pattern in range(1 if is_lone and search.on_grid else 1 << len(breaks)):
+        for peak in range(_PEAKS):
+            workspace.peaks[peak] = -math.inf
+        before, hill, first_turn = -math.inf, -1, 0
+        if is_lone and pattern == 0:
+            _scan_knots(search, workspace, table, row)
+            first_turn = scanned
+            for peak in range(_PEAKS * search.on_grid):
+                x[X, 0] = x[_FIRST_PEAK + peak, 0]
+                best = _kept_if_best(workspace, workspace.peaks[peak], best)
+        for turn in range(first_turn, scanned + (0 if search.on_grid else _PEAKS)):
+            peak, point = turn - scanned, turn // search.starts
+            _open_bounds(search, workspace)
+            is_allowed = peak < 0 or workspace.peaks[peak] > -math.inf
+            for index in range(len(breaks)):
+                if (pattern >> index) & 1:
+                    i, value = breaks[index, 0], workspace.work[breaks[index, 1]]
+                    is_allowed &= x[LOW, i] <= value <= x[HIGH, i]
+                    x[LOW, i] = x[HIGH, i] = value
+            if peak < 0 and states == 1:  # Of the points past a bound, only the nearest is new.
+                is_allowed &= point == 0 or search.scan[point - 1, 0] < x[HIGH, 0]
+                is_allowed &= point + 1 == len(search.scan) or search.scan[point + 1, 0] > x[LOW, 0]
+            for i in range(states if peak < 0 else 0):
+                inside = min(max(search.scan[point, i], x[LOW, i]), x[HIGH, i])
+                if search.on_grid:
+                    is_allowed &= abs(inside - search.scan[point, i]) <= _ROUNDING * max(
+                        search.units[i], abs(inside)
+                    )
+                    inside = search.scan[point, i]
+                x[LOW, i] = x[HIGH, i] = inside
+            if not is_allowed:
+                continue
+            for i in range(states, x.shape[1] if search.starts > 1 else 0):
+                x[X, i] = search.controls[turn % search.starts, i - states]
+            for i in range(x.shape[1] if peak >= 0 else 0):
+                x[X, i] = x[_FIRST_PEAK + peak, i]
+            objective_value = _climb(
+                search, workspace, table, row, np.bool_(peak < 0 and not search.on_grid)
+            )
+            best = _kept_if_best(workspace, objective_value, best)
+            lowest, is_new = _lowest_peak(workspace), peak < 0
+            for index in range(_PEAKS):
+                is_new &= objective_value != workspace.peaks[index]
+            if states == 1 and search.starts == 1:  # Along a line, each hill needs only its top.
+                is_new, hill = (
+                    is_new and objective_value > before,
+                    hill if objective_value > before else -1,
+                )
+                lowest, before = lowest if hill < 0 else hill, objective_value
+            if is_new and objective_value > workspace.peaks[lowest]:
+                workspace.peaks[lowest], hill = objective_value, lowest
+                for i in range(x.shape[1]):
+                    x[_FIRST_PEAK + lowest, i] = x[X, i]
+    return best
+
+
+@lean_kernel
+def _choose(
+    search: Search,
+    workspace: Workspace,
+    table: Array,
+    points: tuple[Array, Array],
+    results: tuple[Array, Array, Array],
+    periods: int,
+    first: int,
+    last: int,
+) -> None:
+    """Points come in paths of `periods`, along which each choice is the next one's state."""
+    (given, rows), (x, values, slopes), vectors = points, results, workspace.vectors
+    for point in range(first * periods, last * periods):
+        is_later = point % periods > 0
+        for i in range(x.shape[1]):
+            vectors[X, i] = x[point - is_later, i]
+            if is_later and i < search.objective.states:
+                given[point, i] = x[point - 1, i]
+        values[point] = -math.inf
+        if set_state(search, workspace, given[point]):
+            values[point] = climb_all(search, workspace, table, rows[point])
+        for i in range(x.shape[1]):
+            x[point, i] = vectors[BEST, i] if values[point] > -math.inf else math.nan
+            slopes[point, i] = vectors[_BEST_SLOPE, i]
+
+
+def best_choices(
+    search: Search, table: Array, given: Array, rows: Array, guess: Array, periods: int = 1
+) -> tuple[Array, Array, Array]:
+    """The choices at each state and shock in `given`, their worth, and its slope in each."""
+    results = (np.array(guess, order="C"), np.empty(len(rows)), np.empty(guess.shape))
+    points = (np.array(given, order="C"), np.array(rows, dtype=np.int64))
+
+    def part(first: int, last: int) -> None:
+        _choose(
+            search,
+            new_workspace(search.objective.work, len(search.units)),
+            table,
+            points,
+            results,
+            periods,
+            first,
+            last,
+        )
+
+    cost = 2000 * periods * (1 if search.is_concave else len(search.scan) * search.starts)
+    run_in_parts(part, len(rows) // periods, cost)
+    return results
+
+
+@lean_kernel
+def _rewards(
+    search: Search,
+    workspace: Workspace,
+    table: Array,
+    given: Array,
+    moves: Array,
+    results: tuple[Array, Array],
+    first: int,
+    last: int,
+) -> None:
+    (rewards, controls), x, states = results, workspace.vectors, search.objective.states
+    breaks = search.objective.breaks
+    for point in range(first, last):
+        has_room = set_state(search, workspace, given[point])
+        for move in range(rewards.shape[1]):
+            best = -math.inf
+            for index in range(-search.starts, len(breaks)):
+                if index >= 0 and breaks[index, 0] < states:
+                    continue
+                is_allowed = has_room and _open_bounds(search, workspace)
+                for i in range(x.shape[1]):
+                    if i < states or (index >= 0 and i == breaks[index, 0]):
+                        value = (
+                            moves[point % len(moves), move, i]
+                            if i < states
+                            else workspace.work[breaks[index, 1]]
+                        )
+                        slack = _ROUNDING * search.units[i]
+                        is_allowed &= x[LOW, i] - slack <= value <= x[HIGH, i] + slack
+                        x[LOW, i] = x[HIGH, i] = value
+                    elif index < 0:
+                        is_warm = move > 0 and rewards[point, move - 1] > -math.inf
+                        x[X, i] = search.controls[-1 - index, i - states]
+                        x[X, i] = x[BEST, i] if is_warm and search.starts == 1 else x[X, i]
+                if is_allowed:
+                    best = _kept_if_best(
+                        workspace, _climb(search, workspace, table, -1, np.bool_(False)), best
+                    )
+            rewards[point, move] = best
+        for i in range(controls.shape[1]):
+            controls[point, i] = x[BEST, states + i]
+
+
+def best_rewards(search: Search, given: Array, moves: Array) -> tuple[Array, Array]:
+    """The reward (points, moves) with the best controls, and those controls at the last move.
+
+    `moves` holds next states, as (1, moves, states) or as (points, moves, states).
+    """
+    results = (
+        np.empty((len(given), moves.shape[1])),
+        np.empty((len(given), search.controls.shape[1])),
+    )
+    tables = (np.zeros((1, 2, 2, 2, 2)), np.ascontiguousarray(given), np.ascontiguousarray(moves))
+
+    def part(first: int, last: int) -> None:
+        _rewards(
+            search,
+            new_workspace(search.objective.work, len(search.units)),
+            *tables,
+            results,
+            first,
+            last,
+        )
+
+    run_in_parts(part, len(given), 300 * moves.shape[1])
+    return results

@@ -1,0 +1,294 @@
+"""A dynamic program with discrete choices, ages or a choice to stop, traced option by option.
+
+An option is one value of every discrete choice, or else stopping. Methods get the option and the
+age as plain values, so each trace is an ordinary reward in the continuous choices.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Mapping
+from functools import cached_property, lru_cache
+from numbers import Integral, Real
+from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
+
+from dsolve._equilibrium.conditions import Program
+from dsolve._equilibrium.system import System
+from dsolve._support.arrays import Array
+from dsolve._support.errors import ModelError
+from dsolve._symbolic.bounds import NEXT, pairs_by_name
+from dsolve._symbolic.graph import Graph, Node
+from dsolve._symbolic.objective import Objective, form_of_objective
+from dsolve._symbolic.outcomes import Outcomes, single
+from dsolve._symbolic.penalties import penalties_as_infeasible
+from dsolve._symbolic.rewriting import ROUNDING
+from dsolve._symbolic.symbols import Recorder, Symbol
+from dsolve._symbolic.tracing import arguments_taken, mistake, trace
+from dsolve.models import ChoiceModel, LifeCycleModel, StoppingModel
+from dsolve.models._internal import AGE, STOP
+from dsolve.shocks import Law
+from dsolve.shocks._internal import LawView, same_law
+
+_MOST_TRACES = 50_000  # Each takes a fraction of a millisecond, and holds its own tape.
+
+
+class Traced(NamedTuple):
+    """The reward of one option at one age, and the bounds of its continuous choices."""
+
+    system: System
+    program: Program
+    constants: tuple[float, ...]
+
+    def objective(self, beta: float, step: float | None) -> Objective:
+        form = form_of_objective(self.system, self.program, len(self.constants), step is not None)
+        return form.objective(self.constants, beta, step)
+
+    @property
+    def has_kinks(self) -> bool:
+        """In the continuous choices. A test that only marks some as infeasible makes none."""
+        return _has_kinks(self.system, self.program.reward)
+
+
+class _DataRecorder(Recorder):
+    """Whole numbers are data too, so that all ages and options can share one form."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._floats: dict[Any, float] = {}
+
+    def node_of(self, value: Any) -> int:
+        if type(value) is Symbol:
+            return value.index
+        if type(value) is not float and isinstance(value, Integral):
+            value = self._floats.setdefault(value, float(value))
+        return super().node_of(value)
+
+
+class DynamicProgram:
+    """Traced anew for every solve, and then immune to changes in the model or in globals.
+
+    `continuous` and `listed` are the two kinds of the model's states, and `states` ends with the
+    age if there is one. A model that lasts for ever has the one age 0.
+    """
+
+    def __init__(self, model: ChoiceModel, law: Law) -> None:
+        self.model, self.law, self.name = model, law, type(model).__name__
+        self.beta, self.controls = float(model.beta), tuple(model.control_names)
+        self.ages = int(model.ages) if isinstance(model, LifeCycleModel) else None
+        self.can_stop = isinstance(model, StoppingModel)
+        self.discrete = {n: list(v) for n, v in getattr(model, "discrete_choices", {}).items()}
+        self.listed = tuple(name for name in model.state_names if name + NEXT in self.discrete)
+        self.continuous = tuple(name for name in model.state_names if name not in self.listed)
+        self.states = (*model.state_names, *[AGE] * bool(self.ages))
+        self.shocks = LawView(law).variable_names(tuple(model.shock_names))
+        self.choices = (*(name + NEXT for name in self.continuous), *self.controls)
+        self._known, self._penalties = [*model.state_names, *model.shock_names], list[float]()
+        count = math.prod(map(len, self.discrete.values())) * (self.ages or 1)
+        if count > _MOST_TRACES:
+            self._refuse(
+                f"its options and ages make {count:,} combinations",
+                "Make a choice with many options continuous, or confine a state to a grid.",
+            )
+        self.options = [
+            dict(zip(self.discrete, values, strict=True))
+            for values in itertools.product(*self.discrete.values())
+        ]
+        dates = [{AGE: age} for age in range(self.ages)] if self.ages else [{}]
+        going_on = self._cached(self._going_on, ["reward", "bounds"], *self.discrete)
+        stopping = self._cached(self._stopping, ["stop_value"])
+        self.menus = [
+            [going_on(date | option) for option in self.options]
+            + [stopping(date) for _ in range(self.can_stop)]
+            for date in dates
+        ]
+        self.survival, self.bequests = [self._survival(date) for date in dates], None
+        if self.ages and hasattr(model, "terminal_value"):
+            leaving = self._cached(self._leaving, ["terminal_value"])
+            self.bequests = [leaving({AGE: age + 1}) for age in range(self.ages)]
+        reported = self._cached(self._reported, ["outcomes"])
+        self.outcomes = [[reported(date | one) for one in self._every_option()] for date in dates]
+        if len({frozenset(one.nodes) for row in self.outcomes for one in row}) > 1:
+            self._refuse("outcomes must return the same variables at every age and option")
+
+    @cached_property
+    def free_choices(self) -> list[str]:
+        """The continuous choices that are not always given by a law of motion."""
+        return [
+            name for name, held in zip(self.choices, self._is_held.T, strict=True) if not held.all()
+        ]
+
+    @property
+    def has_laws_of_motion(self) -> bool:
+        """Whether some option that goes on fixes a continuous state."""
+        return bool(self._is_held[:, : len(self.continuous)].any())
+
+    @cached_property
+    def _is_held(self) -> Array:
+        ends = [one.program.ends for menu in self.menus for one in menu[: len(self.options)]]
+        return np.array([[low == high for low, high in pairs] for pairs in ends], bool)
+
+    @property
+    def policy_name(self) -> str:
+        """The first variable that a solver determines, and that no law of motion gives."""
+        return [*self.free_choices, *self.discrete, *[STOP] * self.can_stop, *self.choices, AGE][0]
+
+    @property
+    def penalty(self) -> float | None:
+        """The mildest of the low constant rewards that were read as marks of infeasibility."""
+        return max(self._penalties, default=None)
+
+    @property
+    def is_mortal(self) -> bool:
+        return bool(self.ages or self.can_stop)
+
+    def option_values(self) -> dict[str, Array]:
+        """What each option reports. Words count as their places in the list, from 0."""
+        return {
+            name: np.array(
+                [
+                    self.discrete[name].index(value) if isinstance(value, str) else value
+                    for value in (option[name] for option in self._every_option())
+                ],
+                dtype=float,
+            )
+            for name in self._every_option()[0]
+        }
+
+    def describe(self, k: Array, shocks: Array) -> str:
+        pairs = zip((*self.states, *self.shocks), (*k, *shocks), strict=True)
+        return ", ".join(f"{name}={value:.6g}" for name, value in pairs)
+
+    def identity(self) -> str:
+        """Text that changes whenever the equations or their numbers do."""
+        outcomes = [one.identity() for row in self.outcomes for one in row]
+        return repr((self.menus, self.survival, self.bequests, self.discrete, outcomes))
+
+    def same_as(self, other: Any) -> bool:
+        is_alike = self.beta == other.beta and same_law(self.law, other.law)
+        return is_alike and self.identity() == other.identity()
+
+    def _every_option(self) -> list[dict[str, Any]]:
+        """One who stops is shown with the first option."""
+        if not self.can_stop:
+            return self.options
+        return [*(one | {STOP: 0} for one in self.options), self.options[0] | {STOP: 1}]
+
+    def _cached(
+        self, make: Callable[[dict[str, Any]], Any], methods: list[str], *always: str
+    ) -> Callable[[dict[str, Any]], Any]:
+        """`make`, run once for each value of the fixed arguments that the methods take."""
+        offered = [*self._known, *self.choices, *self.discrete]
+        offered += [AGE] * bool(self.ages) + [STOP] * self.can_stop
+        methods, made = [name for name in methods if hasattr(self.model, name)], {}
+        taken = {*always}.union(*(arguments_taken(self.model, name, offered) for name in methods))
+
+        def once(fixed: dict[str, Any]) -> Any:
+            key = tuple(value for name, value in fixed.items() if name in taken)
+            if key not in made:
+                try:
+                    made[key] = make(fixed)
+                except ModelError as error:
+                    raise _located(error, {n: v for n, v in fixed.items() if n in taken}) from None
+            return made[key]
+
+        return once
+
+    def _going_on(self, fixed: dict[str, Any]) -> Traced:
+        recorder, names = _DataRecorder(), [*self.choices, *self.discrete]
+        graph = recorder.graph
+        reward = trace(recorder, self.model, "reward", [*self._known, *self.choices], single, fixed)
+        # A low constant for a whole option needs no reading: if it is a penalty, it loses.
+        payoff = penalties_as_infeasible(recorder, reward["value"], tested=self.choices)
+        self._penalties += recorder.penalties
+        ends = dict[Any, int]()
+
+        def unpack(bounds: Any) -> Mapping[Any, Any]:
+            is_bare = len(self.choices or names) == 1 and not isinstance(bounds, Mapping)
+            return pairs_by_name(names, {names[0]: bounds} if is_bare else bounds)
+
+        if hasattr(self.model, "bounds") and names:
+            ends = trace(recorder, self.model, "bounds", self._known, unpack, fixed)
+        for name in self.discrete:
+            if (name, 0) in ends:  # An option outside its bounds is infeasible.
+                if isinstance(value := fixed[name], str):
+                    self._refuse(f"the options of {name} are words, and so cannot be bounded")
+                low, high = (Symbol(recorder, ends[name, side]) for side in (0, 1))
+                slack = ROUNDING * max(map(abs, self.discrete[name]))
+                is_allowed = (low <= value + slack) & (value - slack <= high)
+                payoff = graph.add("where", is_allowed.index, payoff, graph.literal(-np.inf))
+        free = graph.literal(-np.inf), graph.literal(np.inf)
+        pairs = [(ends[n, 0], ends[n, 1]) if (n, 0) in ends else free for n in self.choices]
+        return self._traced(recorder, payoff, pairs)
+
+    def _stopping(self, fixed: dict[str, Any]) -> Traced:
+        return self._last(fixed, "stop_value", self._known)
+
+    def _leaving(self, fixed: dict[str, Any]) -> Traced:
+        left = [name + NEXT for name in self._known]  # Either spelling means what is left behind.
+        return self._last(fixed, "terminal_value", [*self._known, *left])
+
+    def _last(self, fixed: dict[str, Any], method: str, variables: list[str]) -> Traced:
+        """A value after which nothing follows. The states stay, and the controls are 0."""
+        recorder = _DataRecorder()
+        graph, written = (
+            recorder.graph,
+            trace(recorder, self.model, method, variables, single, fixed),
+        )
+        stems = {name + NEXT: name for name in self._known}
+        value = graph.renamed(written["value"], stems)
+        held = [graph.add("input", name) for name in self.continuous]
+        held += [graph.literal(0)] * len(self.controls)
+        return self._traced(recorder, value, [(node, node) for node in held])
+
+    def _traced(self, recorder: Recorder, reward: int, ends: list[tuple[int, int]]) -> Traced:
+        nodes, given = tuple(recorder.graph.nodes), (*self.listed, *self.shocks)
+        system = System(nodes, self.continuous, self.choices, given, (), (), ())
+        constants = tuple(map(float, recorder.constants))
+        return Traced(system, Program(reward, reward, tuple(ends), ()), constants)
+
+    def _reported(self, fixed: dict[str, Any]) -> Outcomes:
+        return Outcomes(self.model, [*self._known, *self.choices], [*self.shocks, *fixed], fixed)
+
+    def _survival(self, date: dict[str, int]) -> float:
+        if self.ages and date[AGE] == self.ages - 1:
+            return 0.0
+        if not self.ages or not hasattr(self.model, "survival"):
+            return 1.0
+        method = self.model.survival
+        if not callable(method):
+            self._refuse("survival must be a method, as in def survival(self, age)")
+        taken = {name: date[name] for name in arguments_taken(self.model, "survival", [AGE])}
+        try:
+            chance = method(**taken)
+        except Exception as error:
+            raise mistake(error, f"{self.name}.survival") from None
+        if not (isinstance(chance, Real) and 0 <= float(chance) <= 1):
+            self._refuse(
+                f"survival must be a chance from 0 to 1, but is {chance} at age {date[AGE]}"
+            )
+        return float(chance)
+
+    def _refuse(self, cause: str, remedy: str = "") -> NoReturn:
+        raise ModelError(f"{self.name}: {cause}.", remedy)
+
+
+def _located(error: ModelError, fixed: Mapping[str, Any]) -> ModelError:
+    """With the age and the option at which it arose, since a list may be too short for them."""
+    place = ", ".join(f"{name}={value!r}" for name, value in fixed.items())
+    return type(error)(f"{error.cause} That is at {place}.", error.remedy) if place else error
+
+
+@lru_cache(maxsize=256)
+def _has_kinks(system: System, reward: int) -> bool:
+    graph = Graph(system.nodes)
+    marks = (graph.literal(-np.inf), graph.literal(np.nan))
+
+    def unguarded(node: Node) -> int:
+        if node[0] == "where" and (node[2] in marks or node[3] in marks):
+            return node[3] if node[2] in marks else node[2]
+        return graph.add(*node)
+
+    plain = graph.rebuilt(reward, unguarded)
+    tests = [graph.nodes[i][1] for i in graph.needed_by([plain]) if graph.nodes[i][0] == "where"]
+    return any(graph.inputs_of(i) & {*system.unknowns} for i in graph.switches([plain]) + tests)

@@ -1,0 +1,1 @@
+"""A fast path for a dynamic program with one state and one choice."""

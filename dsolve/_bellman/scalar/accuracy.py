@@ -1,0 +1,87 @@
+"""A solver's own check between its nodes, which decides whether it needs more of them."""
+
+import numpy as np
+
+from dsolve._bellman.scalar.continuation import expected_values
+from dsolve._bellman.scalar.continuous_policy import ContinuousPolicy
+from dsolve._bellman.scalar.optimality import best_states_to_keep
+from dsolve._bellman.scalar.predictor import ErgodicSet, parameters_of
+from dsolve._core.positions import every_node, points_of
+from dsolve._core.simulation import visited_states
+from dsolve._numerics.whitening import mahalanobis, whitening
+
+# The slope of a spline is unusually exact half-way through a cell, and least exact here.
+_PLACE_IN_CELL = 0.21
+_PERIODS, _RADIUS, _PROBES = 1000, 4.5, 17
+_MOST_REWARDS = 25_000_000  # Beyond this, the value is checked in a spread of cells.
+
+
+def ergodic_set(policy: ContinuousPolicy, known: ErgodicSet | None = None) -> ErgodicSet:
+    """Where a policy takes the economy. `known` will do, unless a sweep has moved far from it."""
+    if known is not None and known.suits(policy.problem):
+        return known
+    path = visited_states(policy, "process", _PERIODS, seed=0, burn_in=60)
+    x = policy.axis.coordinate(np.clip(path.k_next, policy.axis.lower, policy.axis.upper))
+    visited = np.column_stack([x, points_of(policy.process, path.where)])
+    # A short path understates the spread of a persistent state, so allow for a wider one.
+    spread = np.atleast_2d(np.cov(visited.T))
+    spread[0, 0] += (np.ptp(policy.axis.ends) / 50) ** 2
+    return ErgodicSet(parameters_of(policy.problem), visited.mean(axis=0), whitening(spread))
+
+
+def has_kinks(policy: ContinuousPolicy) -> bool:
+    """Whether a bound binds at some of the states that the economy visits, and not at others."""
+    assert policy.ergodic_set is not None
+    k, nodes = every_node(policy.process, policy.axis.even(_PROBES))
+    table = np.column_stack([policy.axis.coordinate(k), policy.process.states[nodes]])
+    near = mahalanobis(table, policy.ergodic_set.center, policy.ergodic_set.to_white) <= _RADIUS
+    return len(np.unique(policy.choices(k[near], nodes[near]).status)) > 1
+
+
+def error_between_nodes(policy: ContinuousPolicy, around: ErgodicSet) -> float:
+    """The largest relative gap between W and its definition, within four or five sds."""
+    knots = policy.axis.coordinate(policy.grid)
+    x = knots[:-1] + _PLACE_IN_CELL * np.diff(knots)
+    k, nodes = every_node(policy.process, policy.axis.state(x))
+    table = np.column_stack([np.tile(x, len(policy.rows)), policy.process.states[nodes]])
+    distance = mahalanobis(table, around.center, around.to_white).reshape(-1, len(x))
+    near = distance <= max(_RADIUS, distance.min())
+    envelope = policy.choices(k, nodes).envelope.reshape(-1, len(x))
+    if policy.drifts and (inside := near & policy.domain.covers(k[: len(x)])).any():
+        near = inside
+    marginal = policy.marginal_values(k[: len(x)])
+    sign = np.sign(marginal[near][0])
+    if (sign * envelope > 0).all() and (sign * marginal[near] > 0).all():
+        expected = sign * policy.process.expect_positive(sign * envelope)[0]
+        return float(np.abs(expected[near] / marginal[near] - 1).max())
+    gap = np.abs(policy.process.expect(envelope) - marginal)[near].max()
+    return float(gap / (np.abs(marginal[near]).max() or 1.0))
+
+
+def value_error(policy: ContinuousPolicy) -> float:
+    """With no Euler equation: the largest gap between the spline and its definition.
+
+    It is a share of the value's spread, and is sought within each cell, at the policy's choices,
+    and where staying put pays most.
+    """
+    grid, process, beta, count = (
+        policy.grid,
+        policy.process,
+        policy.equations.beta,
+        len(policy.grid),
+    )
+    widths = np.diff(grid)
+    chosen = np.unique(np.clip(policy.history[-1].k_next, grid[0], grid[-1]))
+    inside = (grid[:-1] + np.array([[0.3], [0.7]]) * widths)[:, widths > 1e-4 * np.median(widths)]
+    k = np.concatenate([inside.T.ravel(), chosen[:: 1 + len(chosen) // count]])
+    k = np.append(grid[[0, -1]], k[:: 1 + 2 * (len(k) * len(policy.rows) * count // _MOST_REWARDS)])
+    k = np.append(k, best_states_to_keep(policy))
+    best = policy.choices(*every_node(process, k))
+    values = (best.reward + beta * best.continuation).reshape(-1, len(k))
+    gaps = process.expect(values) - expected_values(policy.basis, policy.rows, k)
+    gaps -= np.median(gaps, axis=1, keepdims=True)  # The spline leaves out a constant in each row.
+    # An error at a state that is kept comes back in every period.
+    is_kept = (best.k_next.reshape(values.shape) == k).all(axis=0)
+    deviations = np.abs(values - np.median(values, axis=1, keepdims=True))
+    spread = deviations + 4 * np.median(deviations) + 1e-9 * np.abs(values).max() + 1e-300
+    return float(np.nanmax(np.abs(gaps) / spread / np.where(is_kept, 1 - beta, 1.0)))

@@ -1,0 +1,84 @@
+"""The axis of a state that drifts: so wide that nothing beyond it matters within the domain."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from dsolve._bellman.scalar.continuous_policy import ContinuousPolicy
+from dsolve._bellman.scalar.problem import ScalarProblem
+from dsolve._core.positions import flat
+from dsolve._numerics.axis import Axis
+from dsolve._support.arrays import generator
+from dsolve._support.errors import ModelError
+
+# An error in W where the axis ends must shrink to this share of itself on its way to the domain.
+_NEGLIGIBLE = 1e-6
+_PATHS, _PERIODS_AT_ONCE, _MOST_PERIODS, _ROUNDS = 16, 250, 50_000, 6
+# Beyond exp(400), the marginal value's derivatives overflow.
+_LARGEST_LOG = 400.0
+_MARGIN = 0.15
+
+
+def pad(
+    problem: ScalarProblem, solve_on: Callable[[Axis, ContinuousPolicy | None], ContinuousPolicy]
+) -> ContinuousPolicy:
+    """Solve roughly, see how far the future still matters, and widen the axis to match."""
+    domain = problem.initial_domain.axis
+    policy = solve_on(domain, None)
+    for _ in range(_ROUNDS):
+        low, high = _reach(policy, domain)
+        if policy.axis.covers(domain.state(np.array([low, high]))).all():
+            return policy
+        spare = _MARGIN * (np.array([low, high]) - domain.ends)
+        ends = np.clip(domain.state(np.array([low, high]) + spare), *problem.initial_domain.limits)
+        policy = solve_on(
+            domain.between(min(ends[0], policy.axis.lower), max(ends[1], policy.axis.upper)), policy
+        )
+    raise _unbounded(problem)
+
+
+def _reach(policy: ContinuousPolicy, domain: Axis) -> tuple[float, float]:
+    """The range of x on paths from the domain, for as long as an error there would be felt.
+
+    An error in W at the choice moves the marginal value of the state by `response` times as much.
+    The product of those along a path falls to zero if the transversality condition holds.
+    """
+    process, stream, is_log = policy.process, generator(0), domain.origin > -np.inf
+    k = np.repeat([domain.lower, domain.upper], _PATHS // 2)
+    low, high = domain.ends
+    start, log_weights, unit = process.spread_starts(_PATHS), np.zeros((_PATHS, 1)), None
+    for _ in range(_MOST_PERIODS // _PERIODS_AT_ONCE):
+        where = process.paths(stream.random((_PATHS, _PERIODS_AT_ONCE + 1, process.draws)), start)
+        states = policy.paths(k, where[:, :-1])
+        best = policy.choices(states[:, :-1].ravel(), flat(where[:, :-1]))
+        log_marginal = np.log(np.abs(best.marginal) + 1e-300).reshape(_PATHS, -1)
+        if unit is None:
+            unit = log_marginal[:, :1] if is_log else log_marginal[:, 0].max()
+        log_weights = log_weights[:, -1:] + np.log(np.abs(best.response)).reshape(
+            _PATHS, -1
+        ).cumsum(axis=1)
+        # On a log axis errors are shares of W. Otherwise W may cross zero, and they do not vanish.
+        felt = log_weights + np.maximum(log_marginal - unit, -np.inf if is_log else 0.0)
+        x = domain.coordinate(states[:, 1:])
+        # Where numbers would overflow or cancel, the constant elasticity of the tails must do.
+        is_sound = np.isfinite(x)
+        if is_log:
+            is_sound &= (np.abs(log_marginal) < _LARGEST_LOG) & (np.abs(x) < _LARGEST_LOG / 2)
+            is_sound &= domain.stretch(states[:, 1:]) > 1e-6 * abs(domain.origin)
+        matters = np.logical_and.accumulate(is_sound, axis=1) & (felt > np.log(_NEGLIGIBLE))
+        low, high = x[matters].min(initial=low), x[matters].max(initial=high)
+        if (~is_sound[:, 1:] & matters[:, :-1] & (felt[:, :-1] > 0)).all(axis=0).any():
+            break
+        if not matters[:, -1].any():
+            return low, high
+        k, start = states[:, -1], where[:, -1]
+        log_weights[~matters[:, -1]] = -np.inf
+    raise _unbounded(policy.problem)
+
+
+def _unbounded(problem: ScalarProblem) -> ModelError:
+    return ModelError(
+        f"The distant future never stops mattering as {problem.equations.state} drifts, so the "
+        "value is not finite or there is no best plan.",
+        "Check the parameters, or bound the choice.",
+    )

@@ -1,0 +1,289 @@
+"""Howard steps: the value of following a fixed policy for ever.
+
+In each shock state, values are kept relative to one end of the grid. The choice depends on
+nothing else, and the constant that is left out is what makes plain iteration slow when beta is
+near 1 or shocks are persistent.
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from dsolve._bellman.scalar.grid_search import at_choices
+from dsolve._bellman.scalar.preconditioner import Moves, lottery_inverse
+from dsolve._numerics.krylov import solve_linear
+from dsolve._numerics.multigrid import multigrid_change
+from dsolve._support.arrays import Array
+from dsolve._support.errors import ConvergenceError
+from dsolve._support.kernels import kernel, lean_kernel
+from dsolve._support.threads import run_in_parts
+from dsolve.shocks._internal import ProcessView
+
+# Fills rows `first` to `last` of `out` with beta `continuation` at the policy's choices.
+Gather = Callable[[Array, Array, int, int], None]
+
+# With negative weights policy iteration can cycle. It is given up after this many steps that
+# set no new low.
+_CYCLE = 25
+_ROUNDING = 5e-15
+_SHRINKING = 0.8
+_FIRST_RESTART = 14
+_COLUMNS_AT_ONCE, _LARGE = 256, 200_000
+_FINE_POINTS, _FINE_STATES = 400, 30_000  # Below these, a coarse grid costs more than it saves.
+
+
+class Values:
+    """A table (shock nodes, grid) of relative values, and the steps that improve it.
+
+    Where a process interpolates and the problem is concave, the expectation is taken in logs of
+    the steps between grid points. That keeps it monotone, and accurate over many magnitudes.
+    """
+
+    def __init__(self, process: ProcessView, concave: bool, start: Array, tolerance: float) -> None:
+        # A change that is only the rounding of the level must pass for none, but no more than it.
+        self._level_weight = min(_ROUNDING / tolerance, 0.05)
+        self.process, self.end = process, flatter_end(start)
+        self.relative = start - start[:, [self.end]]
+        self._in_logs = concave and not process.is_finite
+        self._gap, self._scale = np.empty(start.shape), np.empty(start.shape)
+        self._is_slow = False  # Whether plain GMRES has stalled.
+        self._suits_multigrid = True
+        self._by_row = np.empty(len(start))
+        self._expect_change: Callable[[Array], Array] = self._expect
+
+    def expected(self) -> Array:
+        """E[relative values]. Later Howard steps use its derivative here."""
+        self._expect_change = self._expect
+        if self._in_logs:
+            steps = np.diff(self.relative, axis=1)
+            sign = np.sign(steps[0, 0])
+            if (sign * steps > 0).all():
+                expected, slope = self.process.expect_positive(sign * steps)
+                self._expect_change = lambda v: from_steps(slope(np.diff(v, axis=1)), self.end)
+                return from_steps(sign * expected, self.end)
+        return self._expect(self.relative)
+
+    def residual(self, updated: Array) -> float:
+        """The largest relative change that the Bellman update `updated` makes."""
+        tables = (updated, self.relative, self._gap, self._scale)
+        _on_rows(
+            partial(_measure_gap, tables, self.end, self._level_weight, self._by_row), updated, 2.0
+        )
+        return float(self._by_row.max())
+
+    def follow(
+        self, gather: Gather, updated: Array, reduction: float, moves: Moves | None = None
+    ) -> None:
+        """Cut the last residual by `reduction`, under the policy that `gather` applies."""
+        self.relative += self._change(gather, self._gap, self._scale, self.end, reduction, moves)
+        if self._in_logs:
+            self._stay_near(updated)
+
+    def follow_on_grid(self, policy: Array, beta: float, updated: Array, reduction: float) -> None:
+        """`follow` for a policy of indices.
+
+        Only the innermost of its ranges needs a linear solve, and one step then gives each range
+        from the one inside it.
+        """
+        if self._in_logs:
+            self.follow(partial(at_choices, policy, beta), updated, reduction)
+            return
+        ranges = nested_ranges(policy)
+        if len(ranges) == 1:
+            self.relative += self._change_on_grid(
+                policy, beta, self._gap, self._scale, self.end, reduction
+            )
+            return
+        low, high = ranges.pop()
+        gap, scale = self._gap[:, low:high], self._scale[:, low:high].copy()
+        gap, inner = gap - gap[:, :1] * scale[:, :1] / scale, policy[:, low:high] - np.int32(low)
+        change = self._change_on_grid(inner, beta, gap, scale, 0, reduction)
+        for outer_low, outer_high in reversed(ranges):
+            continuation, change = (
+                self._expect(change),
+                np.empty((len(gap), outer_high - outer_low)),
+            )
+            tables = (self._gap, self._scale, policy, continuation, change)
+            _on_rows(partial(_step_outward, tables, beta, low, outer_low), change, 2.0)
+            low = outer_low
+        _on_rows(partial(_add_relative, self.relative, change, self.end), change, 1.0)
+
+    def _change_on_grid(
+        self, policy: Array, beta: float, gap: Array, scale: Array, end: int, reduction: float
+    ) -> Array:
+        """With two grids for as long as they gain quickly, and then by GMRES."""
+        gather = partial(at_choices, policy, beta)
+        if not self._suits_multigrid or gap.shape[1] < _FINE_POINTS or gap.size < _FINE_STATES:
+            return self._change(gather, gap, scale, end, reduction)
+        change, left, needed = multigrid_change(
+            self._expect, policy, beta, gap, scale, end, reduction
+        )
+        if left is None:
+            return change
+        self._suits_multigrid = needed > 3 * reduction  # They may try again if they gained a lot.
+        return change + self._change(gather, left, scale, end, needed)
+
+    def _change(
+        self,
+        gather: Gather,
+        gap: Array,
+        scale: Array,
+        end: int,
+        reduction: float,
+        moves: Moves | None = None,
+    ) -> Array:
+        """Solve change = gap + beta E[change at the choice], where `gap` is in units of `scale`."""
+        image, unscaled = np.empty(gap.shape), np.empty(gap.shape)
+
+        def rows_of_step(continuation: Array, first: int, last: int) -> None:
+            gather(continuation, image, first, last)
+            _relative_to_scale(image, scale, end, first, last)
+
+        def step(change: Array) -> Array:
+            if gap.size < _LARGE or self._in_logs:
+                continuation = self._expect_change(np.multiply(change, scale, unscaled))
+            else:
+                continuation = self._expect_in_blocks(change, scale)
+            _on_rows(partial(rows_of_step, continuation), gap, 3.0)
+            return image
+
+        if not self._is_slow:
+            change, converged = solve_linear(step, gap, reduction, first_restart=_FIRST_RESTART)
+            self._is_slow = not converged and moves is not None
+        if self._is_slow:
+            assert moves is not None
+            inverse = lottery_inverse(self.process, moves, scale, end) or np.copy
+            change = inverse(
+                solve_linear(lambda y: y - (x := inverse(y)) + step(x), gap, reduction)[0]
+            )
+        return change * scale
+
+    def _stay_near(self, updated: Array) -> None:
+        """Keep each step within a factor of the Bellman update's, so that its log exists."""
+        safe = np.diff(updated, axis=1)
+        ratios = np.diff(self.relative, axis=1) / safe
+        if (safe * np.sign(safe[0, 0]) > 0).all() and not ((ratios > 0.2) & (ratios < 5)).all():
+            self.relative = from_steps(safe * np.clip(ratios, 0.2, 5), self.end)
+
+    def _expect(self, values: Array) -> Array:
+        if values.size < _LARGE:
+            return self.process.expect_table(values)
+        return self._expect_in_blocks(values)
+
+    def _expect_in_blocks(self, values: Array, scale: Array | None = None) -> Array:
+        """E[values * scale], with each block's product still in cache when it is used."""
+        expected = np.empty(values.shape)
+
+        def columns(first: int, last: int) -> None:
+            for block in range(first, last):
+                part = slice(block * _COLUMNS_AT_ONCE, (block + 1) * _COLUMNS_AT_ONCE)
+                scaled = values[:, part] if scale is None else values[:, part] * scale[:, part]
+                expected[:, part] = self.process.expect_table(scaled)
+
+        blocks = -(-values.shape[1] // _COLUMNS_AT_ONCE)
+        run_in_parts(columns, blocks, 2.0 * _COLUMNS_AT_ONCE * len(values))
+        return expected
+
+
+def _on_rows(work: Callable[[int, int], None], table: Array, cost_ns: float) -> None:
+    if table.size < _LARGE:
+        work(0, len(table))
+    else:
+        run_in_parts(work, len(table), cost_ns * table.shape[1])
+
+
+def is_cycling(residuals: list[float]) -> bool:
+    return len(residuals) - 1 - residuals.index(min(residuals)) >= _CYCLE
+
+
+def expected_levels(process: ProcessView, beta: float, at_end: Array) -> Array:
+    """The expectation of the constants left out, from the Bellman update at the end of the grid."""
+    levels, converged = solve_linear(
+        lambda v: beta * process.expect(v), at_end, 1e-13, 5000, 1, 500
+    )
+    if not converged:
+        raise ConvergenceError("The level of the value function did not converge.", "Lower beta.")
+    return process.expect(levels)
+
+
+def nested_ranges(policy: Array, margin: int = 0) -> list[tuple[int, int]]:
+    """The whole grid, the range of its choices, that of theirs, and so on while they shrink."""
+    ranges = [(0, policy.shape[1])]
+    while True:
+        low, high = ranges[-1]
+        choices = policy[:, low:high]
+        inner = max(int(choices.min()) - margin, low), min(int(choices.max()) + 1 + margin, high)
+        if inner[1] - inner[0] > _SHRINKING * (high - low) or inner[0] >= inner[1]:
+            return ranges
+        ranges.append(inner)
+
+
+def flatter_end(values: Array) -> int:
+    """The column to measure from. At the steep end, high risk aversion would swamp the rest."""
+    step = max(values.shape[1] // 8, 1)
+    low, high = values[:, step] - values[:, 0], values[:, -1] - values[:, -1 - step]
+    return 0 if np.abs(low).sum() < np.abs(high).sum() else values.shape[1] - 1
+
+
+def from_steps(steps: Array, end: int) -> Array:
+    """Values from the steps between them, summed from the end where they are zero."""
+    values = np.zeros((len(steps), steps.shape[1] + 1))
+    if end == 0:
+        np.cumsum(steps, axis=1, out=values[:, 1:])
+    else:
+        np.cumsum(-steps[:, ::-1], axis=1, out=values[:, -2::-1])
+    return values
+
+
+@kernel
+def _measure_gap(
+    tables: tuple[Array, ...], end: int, level_weight: float, largest: Array, first: int, last: int
+) -> None:
+    updated, relative, gap, scale = tables
+    count = relative.shape[1]
+    for row in range(first, last):
+        level = updated[row, end]
+        # A value's own size, and never less than the differences near the end, or rounding.
+        floor = (
+            abs(updated[row, abs(end - count // 8)] - level) + level_weight * abs(level) + 1e-300
+        )
+        for i in range(count):
+            new = updated[row, i] - level
+            scale[row, i] = abs(new) + floor
+            gap[row, i] = (new - relative[row, i]) / (abs(new) + floor)
+        most = 0.0
+        for i in range(count):
+            if not abs(gap[row, i]) <= most:
+                most = abs(gap[row, i]) if math.isfinite(gap[row, i]) else math.inf
+        largest[row] = most
+
+
+@lean_kernel
+def _relative_to_scale(values: Array, scale: Array, end: int, first: int, last: int) -> None:
+    for row in range(first, last):
+        level = values[row, end]
+        for i in range(values.shape[1]):
+            values[row, i] = (values[row, i] - level) / scale[row, i]
+
+
+@lean_kernel
+def _step_outward(
+    tables: tuple[Array, ...], beta: float, inner_low: int, low: int, first: int, last: int
+) -> None:
+    """The change on a range that starts at `low`, from the future on the range inside it."""
+    gap, scale, policy, continuation, change = tables
+    for row in range(first, last):
+        gaps, scales, choices = gap[row, low:], scale[row, low:], policy[row, low:]
+        for i in range(change.shape[1]):
+            ahead = continuation[row, np.uint32(choices[i] - inner_low)]
+            change[row, i] = gaps[i] * scales[i] + beta * ahead
+
+
+@lean_kernel
+def _add_relative(values: Array, change: Array, end: int, first: int, last: int) -> None:
+    for row in range(first, last):
+        level = change[row, end]
+        for i in range(values.shape[1]):
+            values[row, i] += change[row, i] - level

@@ -1,0 +1,80 @@
+"""A smooth policy as a polynomial, which simulates several times faster than choosing afresh."""
+
+import math
+
+import numpy as np
+
+from dsolve._bellman.scalar.continuous_policy import ContinuousPolicy
+from dsolve._core.policy import Paths, Policy
+from dsolve._core.positions import every_node, on_nodes
+from dsolve._numerics import chebyshev
+from dsolve._support.arrays import Array
+from dsolve._support.kernels import kernel
+
+_NODES = 32
+# As a share of the domain. It is far below the sampling error of any study.
+_NEGLIGIBLE = 1e-10
+_LANES = 16
+
+
+class PolynomialPolicy:
+    """Next period's place on the axis as a Chebyshev series in this period's, by shock node."""
+
+    def __init__(self, policy: ContinuousPolicy, series: Array) -> None:
+        self.policy, self.series = policy, series
+
+    @classmethod
+    def of(cls, policy: Policy) -> "PolynomialPolicy | None":
+        """The polynomial, if one matches the policy."""
+        if (
+            not isinstance(policy, ContinuousPolicy)
+            or not policy.problem.shape(policy.axis).concave
+        ):
+            return None
+        nodes, transform = chebyshev.nodes_and_transform(_NODES)
+        with np.errstate(all="ignore"):
+            moved = policy.axis.unit(
+                policy.next_state(*every_node(policy.process, policy.axis.at(nodes)))
+            )
+        series = moved.reshape(-1, _NODES) @ transform
+        needed = np.flatnonzero(~(np.abs(series).max(axis=0) < _NEGLIGIBLE))
+        if not needed.size or needed[-1] >= _NODES - 4:
+            return None
+        return cls(policy, np.ascontiguousarray(series[:, : needed[-1] + 1]))
+
+    def follow(self, start: Array, where: Array) -> Paths:
+        """As `Policy.follow`. The policy itself takes over any path that leaves the domain."""
+        policy, places = self.policy, np.empty((len(start), where.shape[1] + 1))
+        places[:, 0] = policy.axis.unit(start)
+        if on_nodes(where):
+            _follow(self.series, np.ascontiguousarray(where, dtype=np.int64), places)
+        else:
+            periods = np.arange(where.shape[1])[None]
+            for path, shocks in zip(places, where, strict=True):
+                _follow(policy.process.interpolate(self.series, shocks), periods, path[None])
+        states = policy.axis.at(places)
+        strayed = np.flatnonzero(np.isnan(places[:, -1]))
+        if strayed.size:
+            states[strayed] = policy.paths(start[strayed], where[strayed])
+        return Paths(states[:, :-1], states[:, 1:], where)
+
+
+@kernel
+def _follow(series: Array, row_of: Array, places: Array) -> None:
+    """Clenshaw's recurrence, on several paths at once since each step waits for the last."""
+    later, latest = np.empty(_LANES), np.empty(_LANES)
+    twice, rows = np.empty(_LANES), np.empty(_LANES, np.uint64)
+    for first in range(0, len(places), _LANES):
+        lanes = min(_LANES, len(places) - first)
+        for period in range(row_of.shape[1]):
+            for lane in range(lanes):
+                place = places[first + lane, period]
+                twice[lane] = 2.0 * place if abs(place) <= 1.0 + 1e-9 else math.nan
+                rows[lane], later[lane], latest[lane] = row_of[first + lane, period], 0.0, 0.0
+            for mode in range(series.shape[1] - 1, 0, -1):
+                for lane in range(lanes):
+                    term = series[rows[lane], np.uint64(mode)] - latest[lane]
+                    later[lane], latest[lane] = twice[lane] * later[lane] + term, later[lane]
+            for lane in range(lanes):
+                term = series[rows[lane], 0] - latest[lane]
+                places[first + lane, period + 1] = 0.5 * twice[lane] * later[lane] + term

@@ -1,0 +1,1 @@
+"""What both engines share: policies, discretizations, domains, stopping and diagnostics."""

@@ -1,1 +1,0 @@
-"""From a model's plain Python to derivatives and compiled functions."""

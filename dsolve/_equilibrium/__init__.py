@@ -1,0 +1,1 @@
+"""The engine for equilibrium conditions: steady states, perturbation and projection."""

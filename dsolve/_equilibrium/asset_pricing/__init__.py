@@ -1,0 +1,1 @@
+"""A fast path for an asset price, whose only states are the shocks."""

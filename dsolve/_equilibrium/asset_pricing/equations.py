@@ -1,0 +1,64 @@
+"""A `PricingModel` in the form that the solvers use."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dsolve._support.arrays import Array
+from dsolve._support.errors import ModelError
+from dsolve._symbolic.outcomes import Outcomes, single
+from dsolve._symbolic.symbols import Recorder
+from dsolve._symbolic.tracing import trace
+from dsolve.models import PricingModel
+from dsolve.shocks import Law
+from dsolve.shocks._internal import LawView
+
+RETURNS = ("risk_free_rate", "equity_premium")
+_PRICE_NEXT = "price_next"
+
+
+class Terms(NamedTuple):
+    """price = E[kernel (dividend + growth price_next)]."""
+
+    kernel: Array
+    dividend: Array
+    growth: Array
+
+
+class PricingEquations:
+    """The kernel and the payoff, traced so that they work on arrays."""
+
+    state, states, beta = None, (), None
+
+    def __init__(self, model: PricingModel, law: Law) -> None:
+        self.model, self.law, self.policy_name = model, law, model.price_name
+        self.observed = tuple(model.shock_names)
+        self.shocks = LawView(law).variable_names(self.observed)
+        both = [*self.observed, *(f"{name}_next" for name in self.observed)]
+        recorder = Recorder()
+        kernel = trace(recorder, model, "kernel", both, single)["value"]
+        payoff = trace(recorder, model, "payoff", [*both, _PRICE_NEXT], single)["value"]
+        self.graph, self.constants = recorder.graph, [float(c) for c in recorder.constants]
+        growth = self.graph.derivative(payoff, _PRICE_NEXT)
+        switched = any(
+            self.graph.nodes[index][0] in ("less", "less_equal", "equal")
+            and _PRICE_NEXT in self.graph.inputs_of(index)
+            for index in self.graph.needed_by([payoff])
+        )
+        if switched or _PRICE_NEXT in self.graph.inputs_of(growth):
+            raise ModelError(f"{type(model).__name__}: payoff must be linear in price_next.")
+        self.nodes = [kernel, payoff, growth]
+        reserved = [*self.shocks, *RETURNS, model.price_name]
+        self.outcomes = Outcomes(model, [*self.observed, "price"], reserved)
+
+    def terms(self, now: Array, following: Array) -> Terms:
+        """The terms at `now` (points, variables) and `following` (points, nodes, variables)."""
+        inputs: dict[str, Array | float] = {_PRICE_NEXT: 0.0}
+        for index, name in enumerate(self.observed):
+            inputs[name], inputs[f"{name}_next"] = now[:, None, index], following[..., index]
+        values = self.graph.evaluate(self.nodes, inputs, self.constants)
+        return Terms(*(np.broadcast_to(value, following.shape[:-1]) for value in values))
+
+    def identity(self) -> str:
+        """Text that changes whenever the equations or their numbers do."""
+        return repr((self.graph.nodes, self.nodes, self.constants, self.outcomes.identity()))

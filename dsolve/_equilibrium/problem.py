@@ -1,0 +1,278 @@
+"""A system of conditions under one shock process."""
+
+import copy
+from functools import cached_property
+
+import numpy as np
+
+from dsolve._bellman.scalar.equations import ScalarProgram
+from dsolve._bellman.scalar.steady_state import find_attractors
+from dsolve._core.positions import points_of
+from dsolve._equilibrium.conditions import Conditions
+from dsolve._equilibrium.projection.period import PeriodForm, period_form
+from dsolve._equilibrium.qz import Linear, NoLinearSolution
+from dsolve._equilibrium.shock_layout import ShockLayout
+from dsolve._equilibrium.steady_state import SteadyState, find_steady_state, steady_state_near
+from dsolve._support.arrays import Array
+from dsolve._support.errors import ModelError, Remedy, Spellings
+from dsolve._symbolic.bounds import NEXT
+from dsolve.models._internal import has_one_choice
+from dsolve.shocks._internal import ProcessView
+
+Ranges = dict[str, tuple[float, float]]
+DOMAINS = Spellings("domain={'k': (lowest, highest)}", "--range k LOW HIGH")
+
+
+class EquilibriumProblem:
+    """`domain` gives the ranges of some states, or of none."""
+
+    risk = 1.0
+    earlier_steady_state: SteadyState | None = (
+        None  # At other parameters. It stands in for a missing guess.
+    )
+
+    def __init__(self, conditions: Conditions, process: ProcessView, domain: Ranges) -> None:
+        self.equations, self.process, self.domain = conditions, process, domain
+        self.center = np.array(process.center, dtype=float)
+
+    def under(self, process: ProcessView) -> "EquilibriumProblem":
+        """The same problem, under another process for the same law."""
+        twin = copy.copy(self)
+        twin.process = process
+        vars(twin).pop("layout", None)
+        return twin
+
+    def at_risk(self, risk: float) -> "EquilibriumProblem":
+        """The same problem, in which the shocks move by only this share."""
+        twin = copy.copy(self)
+        twin.risk = risk
+        return twin
+
+    def shocks_at(self, where: Array) -> Array:
+        points = points_of(self.process, where)
+        return points if self.risk == 1 else self.center + self.risk * (points - self.center)
+
+    @cached_property
+    def steady_state(self) -> SteadyState:
+        conditions = self.equations
+        if self.earlier_steady_state is not None and not conditions.guess:
+            near = steady_state_near(
+                conditions, self.earlier_steady_state._replace(shocks=self.center)
+            )
+            if near is not None:
+                return near
+        if not has_one_choice(conditions.model):
+            middles = {f"{name}_next": sum(ends) / 2 for name, ends in self.domain.items()}
+            return find_steady_state(conditions, self.center, middles | conditions.guess)
+        equations = ScalarProgram(conditions.model, conditions.law)  # type: ignore[arg-type]
+        rests = [r for r in find_attractors(equations, self.center, None) or () if r.is_steady]
+        guess = {equations.choice: rests[-1].k} if rests else {}
+        return find_steady_state(conditions, self.center, guess)
+
+    @cached_property
+    def linear(self) -> Linear:
+        return Linear(self.equations, self.steady_state)
+
+    @cached_property
+    def guide(self) -> Linear | None:
+        """The linear solution as the start of a global method. A full domain can do without."""
+        states = self.equations.states
+        try:
+            linear = self.linear
+        except NoLinearSolution:
+            # A bound or a kink may hold an economy that would explode around its steady state.
+            is_kinked = self.equations.system.bounds or self.equations.form.gaps
+            if is_kinked and states and len(self.domain) == len(states):
+                return None
+            raise
+        if linear.has_unit_root and len(self.domain) < len(states):
+            raise ModelError(
+                f"{self.equations.name} has a unit root (modulus {linear.largest_root:.8g}), so "
+                "its states wander without limit and there is no domain to solve it on.",
+                Remedy(
+                    "Divide out the trend, use {method}, or give every state a {domain}.",
+                    method="perturbation",
+                    domain=DOMAINS,
+                ),
+            )
+        return linear
+
+    @cached_property
+    def expects_kinks(self) -> bool:
+        """Whether the linear economy meets a bound or a kink, or cannot do without one."""
+        return self.guide is None or bool(self.guide.likely_kinks())
+
+    @cached_property
+    def known_steady_state(self) -> SteadyState | None:
+        """For what can do without a steady state."""
+        try:
+            return self.steady_state
+        except ModelError:
+            return None
+
+    @cached_property
+    def known_linear(self) -> Linear | None:
+        try:
+            return None if self.known_steady_state is None else self.linear
+        except ModelError:
+            return None
+
+    @cached_property
+    def units(self) -> Array:
+        """The size of each unknown: its steady value or its sd, or what the equations imply."""
+        linear, steady_state = self.known_linear, self.known_steady_state
+        sizes = self.sds if steady_state is None else np.maximum(np.abs(steady_state.x), self.sds)
+        implied = np.ones(len(sizes)) if linear is None else linear.units
+        return np.where(sizes > 1e-12 * implied, sizes, implied)
+
+    @cached_property
+    def sds(self) -> Array:
+        """Of the unknowns, in the linear solution."""
+        if (linear := self.known_linear) is None:
+            return np.zeros(len(self.equations.unknowns))
+        return np.sqrt(
+            np.abs(((linear.policy_slopes @ linear.cov) * linear.policy_slopes).sum(axis=1))
+        )
+
+    @property
+    def period_form(self) -> PeriodForm:
+        return period_form(self.equations.system, len(self.equations.constants))
+
+    @cached_property
+    def limits(self) -> Array:
+        """The bounds of each unknown that nothing moves, (2, unknowns)."""
+        conditions = self.equations
+        limits = np.array([[-np.inf], [np.inf]]).repeat(len(conditions.unknowns), axis=1)
+        for bound in conditions.system.bounds:
+            for side, end in enumerate((bound.lower, bound.upper)):
+                if not conditions.form.graph.inputs_of(end):
+                    limits[side, bound.unknown] = conditions.evaluate([end], {})[0]
+        return limits
+
+    @cached_property
+    def keeps_sign(self) -> Array:
+        """Whether some equation breaks down if an unknown takes the other sign than at rest."""
+        x = self.steady_state.x
+        return (x != 0) & ~self.is_defined(x * (1 - 2 * np.eye(len(x))))
+
+    def is_defined(self, x: Array) -> Array:
+        """Whether the equations are finite at these steady values, with no pole on the way."""
+        conditions, shape = self.equations, x.shape[:-1]
+        nodes = [*conditions.system.equations, *(conditions.program or ())[:1]]
+        inputs, poles = self.steady_state._replace(x=x).inputs(conditions), conditions.form.poles
+        sides = conditions.evaluate(poles, self.steady_state.inputs(conditions))
+        is_beyond = (conditions.evaluate(poles, inputs, shape) * sides < 0).any(axis=-1)
+        values = conditions.evaluate(nodes, inputs, shape)
+        return np.asarray(np.isfinite(values).all(axis=-1) & ~is_beyond)
+
+    @cached_property
+    def is_multiplier(self) -> Array:
+        """Whether each unknown prices a constraint: it is no state, and its lower bound is zero.
+
+        Its equation, which is the constraint's slack, looks only at today and does not hold it.
+        """
+        conditions, found = self.equations, np.zeros(len(self.equations.unknowns), bool)
+        for bound in conditions.system.bounds:
+            inputs = conditions.form.graph.inputs_of(conditions.system.equations[bound.equation])
+            found[bound.unknown] = not (
+                conditions.unknowns[bound.unknown] in inputs
+                or conditions.form.looks_ahead[bound.equation]
+            )
+        return found & (self.limits[0] == 0)
+
+    @cached_property
+    def least_sizes(self) -> Array:
+        """For each equation, a size far below any that matters, for where all terms vanish."""
+        conditions = self.equations
+        if self.known_steady_state is None:
+            return np.zeros(len(conditions.unknowns))
+        slopes = conditions.form.derivatives.first(
+            self.steady_state.inputs(conditions), conditions.constants
+        )[1]
+        first = len(conditions.states) + len(conditions.shocks)
+        return 1e-5 * np.abs(slopes[:, first : first + len(self.units)]) @ self.units
+
+    @cached_property
+    def anchored_constants(self) -> list[float]:
+        conditions = self.equations
+        return self.period_form.with_anchors(
+            conditions.constants, self.steady_state.inputs(conditions)
+        )
+
+    @cached_property
+    def layout(self) -> ShockLayout:
+        recalled = np.array(self.period_form.split.recalled, dtype=bool)
+        return ShockLayout(self.process, self.equations.law, recalled)
+
+    @property
+    def active(self) -> list[int]:
+        """The states that expectations depend on. The carried variables begin with them."""
+        return self.period_form.active
+
+    def states_at(self, post_decision: Array) -> Array:
+        """All the states, with those that are not active at rest."""
+        k = np.tile(self.steady_state.x[: len(self.equations.states)], (len(post_decision), 1))
+        k[:, self.active] = post_decision[:, : len(self.active)]
+        return k
+
+    @cached_property
+    def post_decision_columns(self) -> Array:
+        """Where each carried variable stands among the states and then the unknowns."""
+        names = [*self.equations.states, *self.equations.unknowns]
+        return np.array(
+            [names.index(name) for name in self.period_form.post_decision], dtype=np.int64
+        )
+
+    def post_decision(self, k: Array, x: Array) -> Array:
+        """What is known at the end of a period, beside the shocks."""
+        return np.concatenate([k, x], axis=-1)[..., self.post_decision_columns]
+
+    @cached_property
+    def steady_post_decision(self) -> Array:
+        return self.post_decision(
+            self.steady_state.x[: len(self.equations.states)], self.steady_state.x
+        )
+
+    def given(self, k: Array, shocks: Array) -> Array:
+        """What a `Period` takes. Yesterday affects no decision, so it is put at rest."""
+        before = np.append(self.center, self.steady_post_decision[len(self.active) :])
+        return np.hstack([k, shocks, np.broadcast_to(before, (len(k), len(before)))])
+
+    @cached_property
+    def home(self) -> Array:
+        """What is given in the steady state, and then the unknowns."""
+        k = self.steady_state.x[None, : len(self.equations.states)]
+        return np.append(self.given(k, self.center[None]), self.steady_state.x)
+
+    @cached_property
+    def slopes(self) -> Array:
+        """Of the unknowns in the states and the shocks, as far as they are known."""
+        if self.guide is None:
+            return np.zeros(
+                (len(self.steady_state.x), len(self.equations.states) + len(self.center))
+            )
+        return np.ascontiguousarray(self.guide.policy_slopes)
+
+    def first_guess(self, k: Array, shocks: Array) -> Array:
+        """The linear policy, which is log-linear in what must keep its sign."""
+        x, in_logs, states = self.steady_state.x, self.keeps_sign, k.shape[1]
+        with np.errstate(all="ignore"):
+            moves = np.where(in_logs[:states], x[:states] * np.log(k / x[:states]), k - x[:states])
+            change = np.hstack([moves, shocks - self.center]) @ self.slopes.T
+            return np.clip(np.where(in_logs, x * np.exp(change / x), x + change), *self.limits)
+
+    def linear_errors(self, k: Array) -> Array:
+        """How far `first_guess` misses the conditions at each state, with no risk."""
+        conditions, shocks = self.equations, np.tile(self.center, (len(k), 1))
+        x = self.first_guess(k, shocks)
+        k_next = x[:, : k.shape[1]]
+        inputs = conditions.named(k_next, shocks, self.first_guess(k_next, shocks), NEXT)
+        inputs |= conditions.named(k, shocks, x)
+        gaps, sizes = (
+            conditions.evaluate(nodes, inputs, (len(k),))
+            for nodes in (conditions.system.equations, conditions.form.sizes)
+        )
+        gaps[:, [bound.equation for bound in conditions.system.bounds]] *= 0
+        with np.errstate(all="ignore"):
+            errors = np.where(gaps == 0, 0.0, np.abs(gaps) / np.maximum(sizes, self.least_sizes))
+        return np.nan_to_num(errors, nan=np.inf).max(axis=1)

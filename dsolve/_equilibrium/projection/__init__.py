@@ -1,0 +1,1 @@
+"""Global solutions by parameterized expectations, fitted on a grid or on a simulation."""

@@ -1,0 +1,150 @@
+"""The form of a system of conditions, whatever the numbers in it.
+
+Today's unknowns are next period's states, then the controls, then any multipliers. A name with
+``_next`` added is the same variable a period later, so ``k_next_next`` is tomorrow's choice.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from itertools import accumulate, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from dsolve._support.arrays import Array
+from dsolve._symbolic.bounds import NEXT
+from dsolve._symbolic.derivatives import Derivatives
+from dsolve._symbolic.graph import Graph, Node
+from dsolve._symbolic.poles import poles_of
+
+
+class Bound(NamedTuple):
+    """An unknown's ends, as nodes. Its equation may be positive at the lower end."""
+
+    unknown: int
+    equation: int
+    lower: int
+    upper: int
+
+    @property
+    def regime(self) -> str:
+        """An input that is -1 at the lower end, 1 at the upper, and else 0."""
+        return f"regime {self.unknown}"
+
+
+@dataclass(frozen=True)
+class System:
+    """E[equation | today] = 0 for each of `equations`, which are nodes."""
+
+    nodes: tuple[Node, ...]
+    states: tuple[str, ...]
+    unknowns: tuple[str, ...]
+    shocks: tuple[str, ...]
+    names: tuple[str, ...]
+    equations: tuple[int, ...]
+    bounds: tuple[Bound, ...]
+
+    @property
+    def today(self) -> tuple[str, ...]:
+        return (*self.states, *self.shocks, *self.unknowns)
+
+    @property
+    def tomorrow(self) -> tuple[str, ...]:
+        """What is not known today."""
+        return tuple(name + NEXT for name in (*self.shocks, *self.unknowns))
+
+    def blocks(self, slopes: Array) -> list[Array]:
+        """The columns of the states, the shocks and the unknowns, and of tomorrow's last two."""
+        widths = map(len, (self.states, self.shocks, self.unknowns, self.shocks, self.unknowns))
+        return [slopes[:, first:last] for first, last in pairwise(accumulate(widths, initial=0))]
+
+
+class SystemForm:
+    """What is derived from a system once, for all values of its parameters."""
+
+    def __init__(self, system: System) -> None:
+        self.system, self.graph = system, Graph(system.nodes)
+        tomorrow = set(system.tomorrow)
+        self.looks_ahead = np.array(
+            [bool(self.graph.inputs_of(i) & tomorrow) for i in system.equations]
+        )
+        self.ends = [end for bound in system.bounds for end in (bound.lower, bound.upper)]
+
+    @cached_property
+    def derivatives(self) -> Derivatives:
+        """Of the equations in force, by today's variables and then tomorrow's."""
+        system = self.system
+        in_force = equations_in_force(self.graph, system, system.equations)
+        return Derivatives(self.graph, in_force, (*system.today, *system.tomorrow))
+
+    @cached_property
+    def sizes(self) -> list[int]:
+        """What each equation is measured against: the size of one side, or 1 if it is in logs."""
+        half = self.graph.literal(0.5)
+        return [self.graph.add("multiply", half, self._size(i)) for i in self.system.equations]
+
+    @cached_property
+    def leading_terms(self) -> list[int]:
+        """One term of each equation. Where it changes sign, the size may pass through zero."""
+        return [self.terms(node)[0] for node in self.system.equations]
+
+    @cached_property
+    def gaps(self) -> list[int]:
+        """Nodes that change sign at a kink."""
+        switches = self.graph.switches([*self.system.equations, *self.ends])
+        return [self.graph.gap_of(i) for i in switches if self.graph.inputs_of(i)]
+
+    @cached_property
+    def poles(self) -> list[int]:
+        return poles_of(self.graph, self.system.equations)
+
+    def terms(self, node: int) -> list[int]:
+        """What a node adds and subtracts."""
+        terms, waiting = [], [node]
+        while waiting:
+            kind, *arguments = self.graph.nodes[node := waiting.pop()]
+            if kind in ("add", "subtract", "negative") and self.graph.inputs_of(node):
+                waiting += arguments[::-1]
+            else:
+                terms.append(node)
+        return terms
+
+    def _size(self, node: int) -> int:
+        add, terms = self.graph.add, self.terms(node)
+        kind, *arguments = self.graph.nodes[terms[0]]
+        if len(terms) == 1 and kind == "multiply":
+            return add("multiply", *map(self._size, arguments))
+        if len(terms) == 1 and kind == "divide":
+            return add("divide", self._size(arguments[0]), add("size", arguments[1]))
+        if len(terms) == 1 and kind in ("minimum", "maximum", "where"):
+            return add("maximum", *map(self._size, arguments[-2:]))
+        sizes = [add("size", term) for term in terms]
+        if any(self.graph.nodes[term][0] == "log" for term in terms):
+            return self.graph.literal(2)  # A gap between logs is a relative one already.
+        total = sizes[0]
+        for size in sizes[1:]:
+            total = add("add", total, size)
+        return total
+
+
+form_of_system = lru_cache(maxsize=64)(SystemForm)
+
+
+def equations_in_force(graph: Graph, system: System, equations: Sequence[int]) -> list[int]:
+    """Where a bound binds, it takes the place of its equation."""
+    in_force, zero = list(equations), graph.literal(0)
+    for bound in system.bounds:
+        regime = graph.add("input", bound.regime)
+        unknown = graph.add("input", system.unknowns[bound.unknown])
+        for end, sides in ((bound.lower, (regime, zero)), (bound.upper, (zero, regime))):
+            if not is_infinite(graph, end):
+                gap, others = graph.add("subtract", unknown, end), in_force[bound.equation]
+                in_force[bound.equation] = graph.add(
+                    "where", graph.add("less", *sides), gap, others
+                )
+    return in_force
+
+
+def is_infinite(graph: Graph, node: int) -> bool:
+    return graph.nodes[node] in (("literal", "inf"), ("literal", "-inf"))

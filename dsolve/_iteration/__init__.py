@@ -1,1 +1,0 @@
-"""The iterations that several methods share, and the rough rule from which all start."""

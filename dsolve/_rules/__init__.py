@@ -1,1 +1,0 @@
-"""Decision rules: what a solver produces, and how it is evaluated anywhere."""

@@ -1,1 +1,0 @@
-"""GMM on simulated data."""

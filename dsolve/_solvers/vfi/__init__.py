@@ -1,1 +1,0 @@
-"""Value-function iteration."""

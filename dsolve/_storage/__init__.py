@@ -1,0 +1,1 @@
+"""Saved solutions, in every released format."""

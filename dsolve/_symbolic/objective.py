@@ -1,0 +1,97 @@
+"""The reward of a dynamic program with several choices, in the form that kernels run."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from dsolve._equilibrium.conditions import Conditions, Program
+from dsolve._equilibrium.system import System
+from dsolve._support.arrays import Array
+from dsolve._symbolic.derivatives import Derivatives
+from dsolve._symbolic.graph import Graph
+from dsolve._symbolic.rewriting import forgiving, with_explicit_tests
+from dsolve._symbolic.tape import Tape, interpreter_address
+
+
+class Objective(NamedTuple):
+    """A tape and the places in its `work`, which begins with the states, shocks and choices."""
+
+    address: int
+    work: Array
+    stages: Array  # What is given, the reward, its derivatives too, and those of `moves`.
+    first_choice: int
+    states: int
+    beta: float
+    reward: int
+    gradient: Array
+    hessian: Array
+    ends: Array  # (choices, 2)
+    breaks: Array  # Rows of (choice, place of a value at which the reward kinks or jumps).
+    moves: Array  # The slopes in each state of the reward, of each end and of each break.
+
+
+class ObjectiveForm:
+    """With `on_grid`, comparisons forgive rounding, and a last constant is the grid's step."""
+
+    def __init__(self, system: System, program: Program, constants: int, on_grid: bool) -> None:
+        self.graph = graph = Graph(system.nodes)
+        given = [*system.states, *system.shocks]
+        choices = system.unknowns[: len(program.ends)]
+        moving = {*system.states, *choices}
+        reward = with_explicit_tests(graph, program.reward, moving)
+        self.gaps = [
+            graph.gap_of(i) for i in graph.switches([reward]) if graph.inputs_of(i) & moving
+        ]
+        self.breaks = list(
+            dict.fromkeys(
+                (column, root)
+                for gap in self.gaps
+                for column, name in enumerate(choices)
+                if graph.inputs_of(gap) & {*choices} == {name}
+                and (root := graph.root_of(gap, name)) is not None
+            )
+        )
+        self.derivatives = Derivatives(graph, [reward], [*system.states, *choices])
+        if on_grid:
+            on_the_grid = {*system.states, *choices[: len(system.states)]}
+            reward = forgiving(graph, reward, on_the_grid, graph.add("constant", constants))
+        gradient = [graph.derivative(reward, name) for name in choices]
+        hessian = [graph.derivative(slope, name) for slope in gradient for name in choices]
+        ends, roots = (
+            [end for pair in program.ends for end in pair],
+            [root for _, root in self.breaks],
+        )
+        self.reward, self.ends = reward, ends
+        moves = [graph.derivative(n, k) for n in (reward, *ends, *roots) for k in system.states]
+        self._sizes = len(given), len(system.states)
+        self.tape = tape = Tape(
+            graph,
+            [*given, *choices],
+            given,
+            [[reward, *ends, *roots], [reward, *gradient, *hessian], [reward, *gradient, *moves]],
+        )
+        self._places = (
+            int(tape.places([reward])[0]),
+            tape.places(gradient),
+            tape.places(hessian).reshape(len(choices), len(choices)),
+            tape.places(ends).reshape(-1, 2),
+            np.column_stack([[column for column, _ in self.breaks], tape.places(roots)]).astype(
+                np.int64
+            ),
+            tape.places(moves).reshape(1 + len(ends) + len(roots), len(system.states)),
+        )
+
+    def objective(self, constants: Sequence[float], beta: float, step: float | None) -> Objective:
+        work, stages = self.tape.work([*constants, step or 0.0]), np.array(self.tape.stages)
+        given, states = self._sizes
+        return Objective(interpreter_address(), work, stages, given, states, beta, *self._places)
+
+
+form_of_objective = lru_cache(maxsize=256)(ObjectiveForm)
+
+
+def objective_form(conditions: Conditions, on_grid: bool = False) -> ObjectiveForm:
+    constants = len(conditions.constants)
+    return form_of_objective(conditions.system, conditions.program, constants, on_grid)

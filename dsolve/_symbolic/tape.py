@@ -1,0 +1,88 @@
+"""A graph as a list of instructions, which one compiled function runs for every model.
+
+So a new model compiles nothing, however large it is. The function is called by its address:
+``call(address, stage, work, 0.0)`` fills the places in `work` of one stage's nodes.
+"""
+
+import threading
+from collections.abc import Collection, Sequence
+from typing import Any
+
+import numpy as np
+
+from dsolve._support.arrays import Array
+from dsolve._symbolic.compilation import compile_source
+from dsolve._symbolic.evaluation import LEAVES
+from dsolve._symbolic.graph import Graph
+from dsolve._symbolic.operations import OPERATIONS
+
+_CODES = {kind: code for code, kind in enumerate(OPERATIONS)}
+_WIDTH = 5  # The operation, the place of its result, and those of three arguments.
+
+_compiled: list[Any] = []
+_lock = threading.Lock()
+
+
+def interpreter_address() -> int:
+    with _lock:
+        if not _compiled:
+            _compiled.append(compile_source(_interpreter_source()))
+    return _compiled[0].address
+
+
+def _interpreter_source() -> str:
+    lines = [
+        "def model_equations(stage, work, x):",
+        "    for step in range(int(work[stage])):",
+        f"        at = stage + 1 + {_WIDTH} * step",
+        "        code, a, b = int(work[at]), work[int(work[at + 2])], work[int(work[at + 3])]",
+    ]
+    for kind, code in _CODES.items():
+        formula = OPERATIONS[kind].source.format("a", "b", "work[int(work[at + 4])]")
+        lines += [
+            f"        {'elif' if code else 'if'} code == {code}:",
+            f"            x = {formula}",
+        ]
+    return "\n".join([*lines, "        work[int(work[at + 1])] = x", "    return 0.0", ""])
+
+
+class Tape:
+    """`work` begins with the inputs. The first stage computes all that only `slow` inputs move.
+
+    Each later stage computes the rest of one list of `outputs`.
+    """
+
+    def __init__(
+        self,
+        graph: Graph,
+        inputs: Sequence[str],
+        slow: Collection[str],
+        outputs: Sequence[Sequence[int]],
+    ) -> None:
+        self.graph = graph
+        self._places = {graph.add("input", name): place for place, name in enumerate(inputs)}
+        needed = graph.needed_by(node for nodes in outputs for node in nodes)
+        for node in needed:
+            self._places.setdefault(node, len(self._places))
+        self._fixed = [node for node in needed if not graph.inputs_of(node)]
+        moving = [n for n in needed if graph.inputs_of(n) and graph.nodes[n][0] not in LEAVES]
+        fast = {node for node in moving if not graph.inputs_of(node) <= set(slow)}
+        stages = [[node for node in moving if node not in fast]]
+        stages += [[node for node in graph.needed_by(nodes) if node in fast] for nodes in outputs]
+        words, self.stages = [0] * len(self._places), []
+        for nodes in stages:
+            self.stages.append(len(words))
+            words.append(len(nodes))
+            for node in nodes:
+                kind, *arguments = graph.nodes[node]
+                places = [self._places[index] for index in (node, *arguments)]
+                words += [_CODES[kind], *places, 0, 0][:_WIDTH]
+        self._blank = np.array(words, dtype=float)
+
+    def places(self, nodes: Sequence[int]) -> Array:
+        return np.array([self._places[node] for node in nodes], dtype=np.int64)
+
+    def work(self, constants: Sequence[float]) -> Array:
+        work = self._blank.copy()
+        work[self.places(self._fixed)] = self.graph.evaluate(self._fixed, {}, constants)
+        return work
