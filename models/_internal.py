@@ -1,5 +1,6 @@
 """What the layers above may use of this folder, beside its public names."""
 
+import copy
 import dataclasses
 from numbers import Real
 from typing import Any
@@ -13,6 +14,7 @@ from dsolve.models._markets import checked_ranges as checked_ranges
 from dsolve.models._markets import price_ranges as price_ranges
 from dsolve.models._stopping import STOP as STOP
 from dsolve.models._utility import NEARLY_LOG as NEARLY_LOG
+from dsolve.shocks import Law
 
 
 def field_values(model: Any) -> dict[str, Any]:
@@ -65,3 +67,11 @@ def require_model(model: object) -> None:
             f"Expected a model such as models.Growth(), and got {type(model).__name__}."
         )
     model._validate()  # A user's class may not have run it, or may have changed since.
+
+
+def with_law(model: Model, law: Law) -> Model:
+    if law is not model.law:
+        model = copy.copy(model)
+        object.__setattr__(model, "law", law)
+        require_model(model)
+    return model

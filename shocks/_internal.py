@@ -29,5 +29,5 @@ from dsolve.shocks._stored import (
     timeline_data,
     timeline_from,
 )
-from dsolve.shocks._timeline import Timeline, timeline_of
+from dsolve.shocks._timeline import StationaryTimeline, Timeline, timeline_of
 from dsolve.shocks._views import ChainView, LawView, ProcessView, view_of

@@ -98,6 +98,15 @@ class Timeline:
         return self.nodes(0)[positions] if is_indices else positions
 
 
+class StationaryTimeline(Timeline):
+    """Any process at one date that follows itself, as far as a Bellman step needs to see it."""
+
+    def __init__(self, view: ProcessView) -> None:
+        self.view, self.is_exact_between_nodes = view, False
+        self.nodes = lambda age: view.states
+        self.expect = lambda age, values: view.expect_table(values)
+
+
 class AgeView(ProcessView):
     """Describes shocks whose nodes change with age. Only their `Timeline` can follow them."""
 

@@ -5,11 +5,11 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from dsolve._analysis.transition import Operator
-from dsolve._bellman.continuation import sweep
+from dsolve._analysis.transition import Transition
 from dsolve._bellman.discrete_choice import STOPS
 from dsolve._bellman.lives import require_viable
 from dsolve._bellman.policy import BellmanPolicy
+from dsolve._bellman.step import Bellman
 from dsolve._core.policy import Paths
 from dsolve._core.positions import points_of
 from dsolve._numerics.lotteries import lottery_weights, tensor_points
@@ -30,20 +30,19 @@ class Cohort:
     ) -> None:
         """With a `mass`, only the states that have some are kept."""
         problem, self.policy, self.age, points = policy.problem, policy, age, tensor_points(axes)
-        swept = sweep(
-            problem, policy.menus.options[age], policy.stages[age].continuation, age, points
-        )
-        is_kept, self.shape = swept.share != 0, swept.share.shape[1:]
+        bellman = Bellman(policy.timeline, policy.box, policy.menus.options)
+        step = bellman.step(policy.continuations[age], points)
+        is_kept, self.shape = step.share != 0, step.share.shape[1:]
         if mass is not None:
             is_kept &= np.abs(mass) > _NEGLIGIBLE * np.abs(mass).max()
         _, self.node, column = np.nonzero(is_kept)
-        self.state, self.share = self.node * self.shape[1] + column, swept.share[is_kept]
+        self.state, self.share = self.node * self.shape[1] + column, step.share[is_kept]
         k = np.empty((len(column), len(problem.start)))
         k[:, problem.continuous] = points[column % len(points)]
         k[:, problem.discrete] = problem.listed[column // len(points)]
-        k, option = policy.with_age(k, age), swept.option[is_kept]
-        decisions = policy.decisions(k, swept.x[is_kept], option)
-        decisions[swept.value[is_kept] == -np.inf] = np.nan
+        k, option = policy.with_age(k, age), step.option[is_kept]
+        decisions = policy.decisions(k, step.x[is_kept], option)
+        decisions[step.value[is_kept] == -np.inf] = np.nan
         where = self.node if policy.process.is_finite else policy.timeline.nodes(age)[self.node]
         self.paths, self.following = Paths(k, decisions, where), problem.leads_to[option]
         self.goes_on = (self.following != STOPS) & ~np.isnan(decisions[:, -1])
@@ -51,7 +50,7 @@ class Cohort:
     def lead_to(self, axes: list[Array]) -> None:
         """Spread next period's states over these axes, by lotteries."""
         problem = self.policy.problem
-        columns, weights = lottery(axes, np.nan_to_num(self.paths.k_next[:, problem.continuous]))
+        columns, weights = lottery(axes, np.nan_to_num(self.paths.x[:, problem.continuous]))
         points = int(np.prod([len(axis) for axis in axes]))
         self.width = points * len(problem.listed)
         columns += (self.node * self.width + self.following.clip(0) * points)[:, None]
@@ -117,26 +116,26 @@ def newborn(policy: BellmanPolicy, axes: list[Array]) -> Array:
     return np.outer(policy.timeline.first_mass, by_column)
 
 
-class Population(Operator):
+class Population(Transition):
     """Tables are (1, decisions, ...). Under the benchmark a share may be slightly negative."""
 
     policy: BellmanPolicy
 
     def _hold(self, policy: BellmanPolicy, cohorts: list[Cohort]) -> None:
         self.policy, self.cohorts = policy, cohorts
-        self.k, self.k_next, self.where = map(
+        self.k, self.x, self.where = map(
             np.concatenate, zip(*(c.paths for c in cohorts), strict=True)
         )
         self.shape, self.smooth = (1, len(self.k)), any((c.share < 0).any() for c in cohorts)
 
-    def ahead(self, values: Array, k: Array, k_next: Array, where: Array) -> Array:
+    def ahead(self, values: Array, k: Array, x: Array, where: Array) -> Array:
         raise NotImplementedError  # The solver gives the value, which is all that would ask.
 
     @property
     def share_leaving(self) -> float:
         """At an end that the solver chose. An end that the user gave has had its warning."""
         policy = self.policy
-        k, (low, high) = self.k_next[:, policy.problem.continuous], policy.box.solved
+        k, (low, high) = self.x[:, policy.problem.continuous], policy.box.solved
         is_open = ~policy.problem.final_ends(policy.box)
         is_cut = ((k <= low) & is_open[0] | (k >= high) & is_open[1]).any(axis=1)
         return float(self.stationary[0] @ is_cut)
@@ -145,10 +144,10 @@ class Population(Operator):
         """True probabilities, with the exact total for each age and option."""
         mass, count = self.stationary[0], len(self.policy.problem.leads_to)
         held = mass > 0
-        groups = self.policy.ages_of(self.k) * count + np.nan_to_num(self.k_next[:, -1]).astype(int)
+        groups = self.policy.ages_of(self.k) * count + np.nan_to_num(self.x[:, -1]).astype(int)
         exact, clipped = np.bincount(groups, mass).clip(0), np.bincount(groups, mass * held)
         mass = mass[held] * exact[groups[held]] / clipped[groups[held]]
-        return Paths(self.k[held], self.k_next[held], self.where[held]), mass / mass.sum()
+        return Paths(self.k[held], self.x[held], self.where[held]), mass / mass.sum()
 
 
 class Generations(Population):
@@ -159,7 +158,7 @@ class Generations(Population):
         k, chances = problem.birth.listed
         axes = axes_through(k[:, problem.continuous], chances, count)
         mass = newborn(policy, axes)
-        for age in range(len(policy.stages)):
+        for age in range(len(policy.continuations)):
             cohorts.append(cohort := Cohort(policy, age, axes, mass))
             self.masses.append(own := cohort.divided(mass))
             if age == 0:
@@ -167,7 +166,7 @@ class Generations(Population):
             _require_feasible(policy, cohort.paths, own)
             if not (cohort.goes_on.any() and policy.equations.survival[age] > 0):
                 break
-            moved = cohort.paths.k_next[cohort.goes_on][:, problem.continuous]
+            moved = cohort.paths.x[cohort.goes_on][:, problem.continuous]
             axes = axes_through(moved, own[cohort.goes_on], count)
             cohort.lead_to(axes)
             mass = cohort.pushed(own)
@@ -175,7 +174,7 @@ class Generations(Population):
 
     @cached_property
     def stationary(self) -> Array:
-        mass = np.where(np.isnan(self.k_next[:, -1]), 0.0, np.concatenate(self.masses))
+        mass = np.where(np.isnan(self.x[:, -1]), 0.0, np.concatenate(self.masses))
         return mass[None] / mass.sum()
 
     @property
@@ -189,10 +188,10 @@ class Generations(Population):
             "birth. The autocorrelation is that of survivors."
         )
 
-    def push(self, mass: Array) -> Array:
+    def forward(self, mass: Array) -> Array:
         raise NotImplementedError  # Each age is pushed once, as it is built.
 
-    def expect(self, values: Array) -> Array:
+    def backward(self, values: Array) -> Array:
         parts = np.split(values[0], np.cumsum([len(mass) for mass in self.masses])[:-1])
         steps = zip(self.cohorts, self.cohorts[1:], parts[1:], strict=False)
         return np.vstack([*(now.expect(later, f) for now, later, f in steps), 0 * parts[-1]])[None]
@@ -202,7 +201,7 @@ class Generations(Population):
         if lags > 1:
             raise ModelError("A life has no business cycle to filter.", "Use its moments by age.")
         mass, f = self.stationary[0], centered[0]
-        later = self.expect(np.hstack([np.ones((len(f), 1)), f, f**2])[None])[0]
+        later = self.backward(np.hstack([np.ones((len(f), 1)), f, f**2])[None])[0]
         lives, (ahead, squares) = later[:, 0], np.split(later[:, 1:], 2, axis=1)
         now, weights = (mass * f.T) @ f, mass / (mass @ lives or 1.0)
         first, second = (weights * lives) @ f, weights @ ahead
@@ -224,7 +223,7 @@ class Renewal(Population):
         self.cohort.lead_to(axes)
         self.entrants = self.cohort.divided(newborn(policy, axes))
         is_born = self.entrants != 0
-        require_viable(policy, self.cohort.paths.k[is_born], self.cohort.paths.k_next[is_born])
+        require_viable(policy, self.cohort.paths.k[is_born], self.cohort.paths.x[is_born])
         self._hold(policy, [self.cohort])
 
     @property
@@ -237,18 +236,18 @@ class Renewal(Population):
         entry = " An entrant replaces each one who stops." * self.policy.equations.can_stop
         return f"Computed from the stationary distribution{grid}, with no simulation.{entry}"
 
-    def push(self, mass: Array) -> Array:
+    def forward(self, mass: Array) -> Array:
         leaving = mass[0] @ ~self.cohort.goes_on
         return (self.cohort.divided(self.cohort.pushed(mass[0])) + leaving * self.entrants)[None]
 
-    def expect(self, values: Array) -> Array:
+    def backward(self, values: Array) -> Array:
         f = values.reshape(self.shape[1], -1)
         anew = np.outer(~self.cohort.goes_on, self.entrants @ f)
         return (self.cohort.expect(self.cohort, f) + anew).reshape(values.shape)
 
 
 def _require_feasible(policy: BellmanPolicy, paths: Paths, mass: Array) -> None:
-    lost = np.where(np.isnan(paths.k_next[:, -1]), mass, 0.0)
+    lost = np.where(np.isnan(paths.x[:, -1]), mass, 0.0)
     if lost.sum() > 1e-9 * mass.sum():
         place = lost.argmax()
         state = policy.equations.describe(

@@ -193,7 +193,7 @@ def distribution_of(dynamics: Dynamics, variable: str, given: Mapping[str, Any])
 
 def _stays_on_grid(policy: Policy, states: Paths) -> bool:
     """Whether every state is chosen from a grid, so that no value lies between those listed."""
-    k, k_next = policy.columns(states.k), policy.columns(states.k_next)
+    k, k_next = states.k, states.x
     is_listed = on_nodes(states.where) and k.shape[1] > 0
     some = k_next[:: 1 + len(k) // 50, : k.shape[1]]
     return is_listed and all((k == value).any() for value in some.ravel())

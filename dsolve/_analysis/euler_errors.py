@@ -105,15 +105,15 @@ def euler_errors(simulator: Simulator, under: str, periods: int, seed: Seed) -> 
     distance = distances_from_mean(states)
     spread = np.unique(np.arange(_EVENLY_SPREAD) * len(path.k) // _EVENLY_SPREAD)
     times = np.concatenate([spread, np.setdiff1d(np.argsort(distance)[-_OUTERMOST:], spread)])
-    k, where, successors = path.k[times], path.where[times], simulator.successors
+    (k, x, where), successors = path.at(times), policy.successors
     step = max(1, _SUCCESSORS_AT_ONCE // successors(k[:1], where[:1], under)[1].size)
     parts = (slice(first, first + step) for first in range(0, len(times), step))
     table = np.concatenate(
         [policy.residuals(k[p], where[p], *successors(k[p], where[p], under)) for p in parts]
     )
-    binds, table = policy.at_bound(k, where, table), table.reshape(len(k), -1)
     errors = table[np.arange(len(k)), np.abs(table).argmax(axis=1)]
     is_left_out = np.isnan(errors)
+    binds = policy.at_bound(k, x, where) | is_left_out
     typical = np.abs(table[: len(spread)][~is_left_out[: len(spread)]])
     by_equation = {
         "max": np.abs(table[~is_left_out]).max(axis=0, initial=0.0),
@@ -128,10 +128,10 @@ def euler_errors(simulator: Simulator, under: str, periods: int, seed: Seed) -> 
             mean=float(typical.mean()) if typical.size else 0.0,
             std_error=standard_error(typical) if typical.size else 0.0,
             share_binding=float(binds[: len(spread)].mean()),
-            share_outside=float(1 - policy.covers(path.k, path.where, path.k_next).mean()),
+            share_outside=float(1 - policy.covers(path.k, path.where, path.x).mean()),
             frame=frame,
             by_equation=pd.DataFrame(
-                by_equation, pd.Index(policy.condition_names, name="equation")
+                by_equation, pd.Index(policy.equations.condition_names, name="equation")
             ),
             _skips_bounds=bool(is_left_out.any()),
             under=under,
@@ -145,8 +145,8 @@ def den_haan_marcet(
     from scipy.special import chdtrc
 
     policy, paths = simulator.policy, simulator(under, periods + 1, seed, paths=replications)
-    now = Paths(*(table[:, :-1] for table in paths)).flattened()
-    following = Paths(*(table[:, 1:] for table in paths)).flattened().where
+    now = paths.at(np.s_[:, :-1]).flattened()
+    following = paths.at(np.s_[:, 1:]).flattened().where
     realised = policy.surprises(now.k, now.where, following)
     realised = np.where(np.isnan(realised), 0.0, realised)  # A binding bound is known in advance.
     if not np.isfinite(realised).all() or not np.abs(realised).max(initial=0.0) > 1e-9:
@@ -192,4 +192,4 @@ def den_haan_marcet(
 
 
 def _state_table(policy: Policy, path: Paths) -> Array:
-    return np.hstack([policy.columns(path.k), points_of(policy.process, path.where)])
+    return np.hstack([path.k, points_of(policy.process, path.where)])

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from dsolve._analysis.system_transition import Polynomials
-from dsolve._analysis.transition import Transition
-from dsolve._core.policy import Paths, Policy
+from dsolve._analysis.lottery import Lottery
+from dsolve._analysis.polynomial_transition import Polynomials
+from dsolve._core.policy import Paths, Policy, source_of
 from dsolve._core.positions import on_nodes, points_of
-from dsolve._core.simulation import checked, repeated, source_of
+from dsolve._core.simulation import checked, repeated
 from dsolve._support.arrays import Array, generator
 from dsolve._support.errors import InputError, unknown_name, warn
 from dsolve._support.memory import require_memory
@@ -54,7 +54,7 @@ def _column_of(policy: Policy, shock: str, impact: Array) -> int:
     """A shock's own innovation, which is the last one that moves it."""
     names = policy.equations.shocks
     if not names:
-        raise InputError(f"{type(policy.equations.model).__name__} has no shocks to respond to.")
+        raise InputError(f"{policy.equations.name} has no shocks to respond to.")
     moved = [name for name, row in zip(names, impact, strict=True) if row.any()]
     if shock not in names:
         raise unknown_name("shock", shock, moved or names)
@@ -66,7 +66,7 @@ def _column_of(policy: Policy, shock: str, impact: Array) -> int:
 def _at_impact(policy: Policy, k: Any, impulse: Impulse, periods: int) -> tuple[Paths, Array]:
     """Period 0 at each position, and a table (2, periods, variables) with its first row filled."""
     states = repeated(k, len(impulse.where))
-    now = Paths(states, policy.next_state(states, impulse.where), impulse.where)
+    now = Paths(states, policy.decide(states, impulse.where), impulse.where)
     variables = np.column_stack(list(policy.variables(*now).values()))
     require_memory(64.0 * periods * variables.shape[1], "The response", "Use fewer periods.")
     paths = np.empty((2, periods, variables.shape[1]))
@@ -74,13 +74,13 @@ def _at_impact(policy: Policy, k: Any, impulse: Impulse, periods: int) -> tuple[
     return now, paths
 
 
-def pushed_paths(transition: Transition, k: Any, impulse: Impulse, periods: int) -> Array:
+def pushed_paths(transition: Lottery, k: Any, impulse: Impulse, periods: int) -> Array:
     """Expected paths, by moving the distribution forward."""
     process, where = transition.process, impulse.where
     now, paths = _at_impact(transition.policy, k, impulse, periods)
     tables = np.nan_to_num(np.stack(list(transition.variables().values()), axis=-1))
     over_grid = np.zeros((len(where), transition.shape[1]))
-    columns, shares = transition.weights(now.k_next)
+    columns, shares = transition.weights(now.x)
     np.put_along_axis(over_grid, columns, shares, axis=1)
     for path, weights in zip(paths, impulse.weights, strict=True):
         mass = weights[:, None] * over_grid
@@ -89,15 +89,15 @@ def pushed_paths(transition: Transition, k: Any, impulse: Impulse, periods: int)
         mass = process.push(mass)
         for period in range(1, periods):
             path[period] = np.tensordot(mass, tables, 2)
-            mass = transition.push(mass)
+            mass = transition.forward(mass)
     return paths
 
 
-def pulled_paths(operator: Polynomials, k: Any, impulse: Impulse, periods: int) -> Array:
+def pulled_paths(transition: Polynomials, k: Any, impulse: Impulse, periods: int) -> Array:
     """Expected paths, by taking expectations of ever later periods."""
-    now, paths = _at_impact(operator.policy, k, impulse, periods)
-    tables = np.stack(list(operator.variables().values()), axis=-1)
-    for period, means in zip(range(1, periods), operator.forecasts(tables, now), strict=False):
+    now, paths = _at_impact(transition.policy, k, impulse, periods)
+    tables = np.stack(list(transition.variables().values()), axis=-1)
+    for period, means in zip(range(1, periods), transition.forecasts(tables, now), strict=False):
         paths[:, period] = impulse.weights @ means
     return paths
 
@@ -127,7 +127,7 @@ def response_table(
 ) -> pd.DataFrame:
     """The gap between two expected paths. Standard errors come as further columns."""
     anchor, center = repeated(policy.anchor, 1), policy.process.node_positions[:1]
-    names = list(policy.variables(anchor, policy.next_state(anchor, center), center))
+    names = list(policy.variables(anchor, policy.decide(anchor, center), center))
     index = pd.RangeIndex(paths.shape[1], name="period")
     baseline, response = (pd.DataFrame(x, index, names) for x in (paths[0], paths[1] - paths[0]))
     units = (

@@ -1,7 +1,7 @@
 """The dynamics of a dynamic program with discrete choices, ages or stopping."""
 
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 
@@ -13,11 +13,9 @@ from dsolve._analysis.sampler import Sampler
 from dsolve._analysis.statistics import LongRun, OnTables
 from dsolve._bellman.continuation import lines_of
 from dsolve._bellman.lives import lives
-from dsolve._bellman.policy import BellmanPolicy, groups
+from dsolve._bellman.policy import BellmanPolicy, is_present
 from dsolve._core.policy import Paths
-from dsolve._core.positions import points_of
 from dsolve._support.arrays import Array, Seed
-from dsolve.shocks._internal import LawView
 
 # States in one period's distribution, by whether each decision needs a global search.
 _STATES = {False: 8000, True: 2500}
@@ -35,19 +33,7 @@ class _Lives(Simulator):
     def visited(self, under: str, periods: int, seed: Seed) -> Paths:
         length = self.policy.ages or 50
         paths = self(under, length, seed, paths=-(-periods // length)).flattened()
-        return Paths(*(table[self.policy.is_present(paths.k_next)] for table in paths))
-
-    def successors(self, k: Array, where: Array, under: str) -> tuple[Array, Array]:
-        policy = self.policy
-        if not policy.ages or LawView(policy.equations.law).is_stationary:
-            return super().successors(k, where, under)
-        points, ages = points_of(policy.process, where), policy.ages_of(k)
-        parts = [(p, policy.timeline.successors(age, points[p], under)) for age, p in groups(ages)]
-        most = max(weights.shape[1] for _, (_, weights) in parts)
-        following, weights = points[:, None].repeat(most, axis=1), np.zeros((len(k), most))
-        for part, (own, chances) in parts:
-            following[part, : own.shape[1]], weights[part, : own.shape[1]] = own, chances
-        return following, weights
+        return paths.at(is_present(self.policy, paths.x))
 
 
 class OptionDynamics(Dynamics):
@@ -64,11 +50,11 @@ class OptionDynamics(Dynamics):
     @cached_property
     def simulator(self) -> Simulator:
         kind = _Lives if self.policy.equations.is_mortal else Simulator
-        return kind(self.policy, lambda: None)
+        return kind(self.policy)
 
     @cached_property
     def sampler(self) -> Sampler:
-        self.policy.require_endless(
+        self.policy.equations.require_endless(
             "long samples for a study", "Simulate a panel, and use estimate."
         )
         starts = StationaryStarts(*self.distribution)
@@ -89,12 +75,6 @@ class OptionDynamics(Dynamics):
     def warn_if_confined(self) -> None:
         self._population.warn_if_confined()
 
-    def value(self, k: Array, where: Array) -> Array:
-        return self.policy.value(k, where)
-
-    def gain(self, k: Array, where: Array, start: Array, end: Array) -> NoReturn:
-        raise NotImplementedError  # Welfare costs are refused for such a model.
-
     @cached_property
     def _population(self) -> Population:
         policy, problem = self.policy, self.policy.problem
@@ -110,7 +90,7 @@ class OptionDynamics(Dynamics):
         if policy.ages:
             return Generations(policy, count)
         if not states or policy.box.step:
-            return Renewal(policy, policy.stages[0].grids)
+            return Renewal(policy, policy.continuations[0].grids)
         return Renewal(policy, self._axes(count))
 
     def _axes(self, count: int) -> list[Array]:
@@ -133,7 +113,9 @@ class OptionDynamics(Dynamics):
 
     def _brinks(self, state: int) -> Array:
         """The last feasible knots. With these on its grid, no lottery leads past them."""
-        stage = self.policy.stages[0]
-        is_feasible = lines_of(stage.table, state)[..., 0] > -np.inf
+        continuation = self.policy.continuations[0]
+        is_feasible = lines_of(continuation.table, state)[..., 0] > -np.inf
         padded = np.pad(is_feasible, [(0, 0), (1, 1)], constant_values=True)
-        return stage.grids[state][(is_feasible & ~(padded[:, :-2] & padded[:, 2:])).any(axis=0)]
+        return continuation.grids[state][
+            (is_feasible & ~(padded[:, :-2] & padded[:, 2:])).any(axis=0)
+        ]

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from dsolve._analysis.dynamics import Dynamics
-from dsolve._core.policy import Paths, Policy
-from dsolve._core.simulation import BURN_IN, checked, source_of
+from dsolve._core.policy import Paths, Policy, source_of
+from dsolve._core.simulation import BURN_IN, checked
 from dsolve._support.arrays import Array, Seed, generator
 from dsolve._support.errors import Held, holding_warnings, release
 from dsolve._support.memory import require_memory

@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 
 from dsolve._analysis.long_run import Simulator
-from dsolve._bellman.scalar.policy import OneStatePolicy
+from dsolve._bellman.policy import BellmanPolicy
+from dsolve._bellman.scalar.policy import ScalarPolicy
 from dsolve._core.policy import Policy
 from dsolve._core.positions import on_nodes
+from dsolve._equilibrium.asset_pricing.prices import PriceFunction
 from dsolve._numerics.lotteries import tensor_points
 from dsolve._support.arrays import Array
 from dsolve.shocks._internal import LawView
@@ -28,11 +30,7 @@ def held_at(policy: Policy, k: Array, but: str | None = None) -> str:
         if n != but
     ]
     if len(pairs) > 2:
-        return (
-            "at the steady state"
-            if np.array_equal(k, policy.columns(policy.anchor))
-            else "at the mean state"
-        )
+        return "at the steady state" if np.array_equal(k, policy.anchor) else "at the mean state"
     return "at " * bool(pairs) + ", ".join(f"{name} = {short(value, 4)}" for name, value in pairs)
 
 
@@ -54,7 +52,7 @@ def along_shock(policy: Policy, index: int) -> Array:
     process = policy.process
     if not policy.true_chain:
         where = np.tile(process.center, (len(_SDS), 1))
-        where[:, index] += _SDS * policy.shock_sds[index]
+        where[:, index] += _SDS * shock_sds(policy)[index]
         for states, columns in LawView(policy.equations.law).chain_blocks():
             distances = np.abs(where[:, None, columns] - states).sum(axis=2)
             where[:, columns] = states[distances.argmin(axis=1)]
@@ -81,11 +79,9 @@ def levels_of_first_shock(policy: Policy) -> Array:
 def variables_at(policy: Policy, k: Array, where: Array) -> dict[str, Array]:
     """Every variable, at one state or a table of them, and at one or more positions."""
     count = max(len(np.atleast_2d(k)), len(where))
-    k = policy.from_columns(
-        policy.nearest_states(np.array(np.broadcast_to(k, (count, k.shape[-1]))))
-    )
+    k = policy.equations.nearest_states(np.array(np.broadcast_to(k, (count, k.shape[-1]))))
     where = np.array(np.broadcast_to(where, (count, *where.shape[1:])))
-    return policy.variables(k, policy.next_state(k, where), where)
+    return policy.variables(k, policy.decide(k, where), where)
 
 
 def with_state_names(
@@ -104,7 +100,7 @@ def at_every_node(simulator: Simulator) -> pd.DataFrame:
     """Every variable at every node where the policy was fitted, or at a sample of many."""
     policy = simulator.policy
     axes, count = list(policy.grids.values()), len(policy.process.states)
-    if isinstance(policy, OneStatePolicy) or (
+    if isinstance(policy, ScalarPolicy | PriceFunction) or (
         policy.process.is_finite and count * np.prod([*map(len, axes)], dtype=float) <= _MOST_ROWS
     ):
         points = tensor_points(axes)
@@ -112,4 +108,13 @@ def at_every_node(simulator: Simulator) -> pd.DataFrame:
     else:
         k, _, where = simulator.visited("process", _SAMPLED_ROWS, 0)
     frame = pd.DataFrame(with_state_names(policy, variables_at(policy, k, where), where))
-    return frame[policy.covers(policy.from_columns(k), where)]
+    return frame[policy.covers(k, where)]
+
+
+def shock_sds(policy: Policy) -> Array:
+    """Over a life, those at the middle age."""
+    if not isinstance(policy, BellmanPolicy):
+        return np.sqrt(np.diag(policy.equations.law.stationary_cov))
+    age = len(policy.continuations) // 2
+    nodes, mass = policy.timeline.nodes(age), policy.timeline.mass(age)
+    return np.sqrt(mass @ (nodes - mass @ nodes) ** 2)

@@ -39,7 +39,7 @@ class Sampler:
         stream.advance(first * shape[0] * shape[1])
         uniforms = np.random.Generator(stream).random((count, *shape))
         if self.starts is None:
-            start, where = np.zeros(count), process.paths(uniforms)
+            start, where = np.zeros((count, 0)), process.paths(uniforms)
         else:  # Given a start, period 0 leaves its uniform free to choose that start.
             start, first_positions = self.starts(uniforms[:, 0, 0])
             where = process.paths(uniforms, first_positions)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsolve._analysis.transition import Operator
+from dsolve._analysis.transition import Transition
 from dsolve._core.policy import Policy
 from dsolve._support.arrays import Array
 from dsolve._support.errors import InputError
@@ -107,7 +107,7 @@ class OnTables(_Weighted):
     """`simulated` gives skewness and kurtosis, if the transition is too coarse for them."""
 
     def __init__(
-        self, transition: Operator, simulated: Callable[[], LongRun] | None = None
+        self, transition: Transition, simulated: Callable[[], LongRun] | None = None
     ) -> None:
         self._simulated = simulated
         self.transition, self.policy, self.method = transition, transition.policy, transition.method

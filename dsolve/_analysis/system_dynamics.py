@@ -10,13 +10,14 @@ import numpy as np
 from dsolve._analysis import pruned
 from dsolve._analysis.dynamics import Dynamics
 from dsolve._analysis.impulses import Impulse, pulled_paths, pushed_paths, simulated_paths
-from dsolve._analysis.long_run import Simulator, StationaryStarts
+from dsolve._analysis.long_run import StationaryStarts
+from dsolve._analysis.lottery import Lottery
+from dsolve._analysis.polynomial_transition import Polynomials
 from dsolve._analysis.sampler import Sampler, exact_start
 from dsolve._analysis.statistics import LongRun, OnTables
-from dsolve._analysis.system_transition import Lottery, Polynomials
-from dsolve._analysis.transition import Operator, require_long_run
+from dsolve._analysis.transition import Transition, require_long_run
 from dsolve._analysis.welfare import PolicyValue
-from dsolve._bellman.stationary_policy import StationaryPolicy, TabulatedPolicy
+from dsolve._bellman.one_option.policy import OneOptionPolicy, TabulatedPolicy
 from dsolve._core.policy import Paths
 from dsolve._equilibrium.policy import EquilibriumPolicy
 from dsolve._equilibrium.projection.domain import DomainSearch
@@ -50,11 +51,11 @@ class SystemDynamics(Dynamics):
         if isinstance(policy, PerturbationPolicy):
             is_known = LawView(policy.equations.law).is_gaussian and pruned.is_affordable(policy)
             return pruned.ClosedForm(policy, self._sampled) if is_known else self._sampled()
-        operator, has_shape = self._most_exact
+        transition, has_shape = self._most_exact
         return (
             self._sampled()
-            if operator is None
-            else OnTables(operator, None if has_shape else self._sampled)
+            if transition is None
+            else OnTables(transition, None if has_shape else self._sampled)
         )
 
     @cached_property
@@ -82,10 +83,6 @@ class SystemDynamics(Dynamics):
             self._lottery.warn_if_confined()
 
     @cached_property
-    def simulator(self) -> Simulator:
-        return Simulator(self.policy, lambda: None)
-
-    @cached_property
     def sampler(self) -> Sampler:
         is_exact = self._lottery is not None and self.policy.process.is_finite
         return Sampler(
@@ -99,22 +96,14 @@ class SystemDynamics(Dynamics):
                 paths = [pruned.expected_path(policy, k, point, periods) for point in impulse.where]
                 return np.tensordot(impulse.weights, paths, 1), None
         elif not isinstance(policy, PerturbationPolicy) and not policy.drifts:
-            if isinstance(self._operator, Lottery):
-                return pushed_paths(self._operator, k, impulse, periods), None
+            if isinstance(self._transition, Lottery):
+                return pushed_paths(self._transition, k, impulse, periods), None
             states = np.tile(k, (len(impulse.where), 1))
-            if isinstance(self._operator, Polynomials) and self._is_in_domain(
+            if isinstance(self._transition, Polynomials) and self._is_in_domain(
                 states, impulse.where
             ):
-                return pulled_paths(self._operator, k, impulse, periods), None
+                return pulled_paths(self._transition, k, impulse, periods), None
         return simulated_paths(policy, k, impulse, periods)
-
-    def value(self, k: Array, where: Array) -> Array:
-        own = self.policy.value(k, where)
-        return self._policy_value(k, where) if own is None else own
-
-    def gain(self, k: Array, where: Array, start: Array, end: Array) -> Array:
-        continuation = self._policy_value.continuation
-        return continuation(k, end, where) - continuation(k, start, where)
 
     @cached_property
     def _lottery(self) -> Lottery | None:
@@ -134,7 +123,7 @@ class SystemDynamics(Dynamics):
             return None
         ((low, high),) = policy.ranges.values()
         origin = np.array(0.0 if low > 0 else -np.inf)
-        origin = origin if isinstance(policy, StationaryPolicy) else self._domain.origin[0]
+        origin = origin if isinstance(policy, OneOptionPolicy) else self._domain.origin[0]
         ends = coordinates(np.array([low, high]), origin)
         knots = from_coordinates(np.linspace(ends[0], ends[1], count), origin).clip(low, high)
         lottery = Lottery(policy, [knots])
@@ -157,16 +146,16 @@ class SystemDynamics(Dynamics):
         return bool(self.policy.covers(k, where).all())
 
     @property
-    def _operator(self) -> Operator | None:
+    def _transition(self) -> Transition | None:
         return self._most_exact[0]
 
     @cached_property
-    def _most_exact(self) -> tuple[Operator | None, bool]:
+    def _most_exact(self) -> tuple[Transition | None, bool]:
         """Polynomials if two degrees agree, or else a lottery, and whether kurtosis is right."""
         earlier, best, least = np.array(np.nan), None, _BETTER_THAN_SIMULATED
-        for operator in self._polynomials() if self.policy.has_euler_equation else ():
+        for transition in self._polynomials() if self.policy.has_euler_equation else ():
             try:
-                long_run = OnTables(operator)
+                long_run = OnTables(transition)
                 request = dict.fromkeys(long_run.names, False)
                 mean, sd, *_ = long_run.statistics(request, np.ones(1))
                 kurtosis = np.where(sd > 0, long_run.shape(request)[1], 0.0)
@@ -177,9 +166,9 @@ class SystemDynamics(Dynamics):
                 gaps = np.abs(found - earlier) / (sd + 1e-5 * np.abs(mean) + 1e-300)
             gaps, earlier = np.nan_to_num(gaps, nan=np.inf).max(axis=1), found
             if gaps.max() < _AGREEMENT:
-                return operator, True
+                return transition, True
             if gaps[:2].max() < max(least, _AGREEMENT):
-                best, least = operator, gaps[:2].max()
+                best, least = transition, gaps[:2].max()
         if least < _AGREEMENT or self._lottery is None:
             return best, False
         return self._lottery, True
@@ -198,18 +187,18 @@ class SystemDynamics(Dynamics):
             entries = following * terms_of(len(domain.origin) + len(domain.shocks.sides), degree)
             if entries > (_MOST_ENTRIES if is_dense else _MOST_SPARSE_ENTRIES):
                 return
-            operator = Polynomials(self.policy, domain, degree)
-            if not np.isfinite(operator.k_next).all():
+            transition = Polynomials(self.policy, domain, degree)
+            if not np.isfinite(transition.x).all():
                 return
-            yield operator
+            yield transition
 
     @cached_property
     def _policy_value(self) -> PolicyValue:
         """A value is smoother than a distribution, so a lower degree or a kink does less harm."""
-        operator = None if isinstance(self.policy, PerturbationPolicy) else self._operator
-        operator = operator or next(iter([*self._polynomials((2, 3, 4, 6, 8))][::-1]), None)
-        if operator is None:
+        transition = None if isinstance(self.policy, PerturbationPolicy) else self._transition
+        transition = transition or next(iter([*self._polynomials((2, 3, 4, 6, 8))][::-1]), None)
+        if transition is None:
             raise ModelError(
                 f"{self.policy.equations.name} is too large for its value to be computed."
             )
-        return PolicyValue(operator)
+        return PolicyValue(transition)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from dsolve._analysis.long_run import Simulator
-from dsolve._analysis.transition import Operator
+from dsolve._analysis.transition import Transition
 from dsolve._core.policy import Policy
 from dsolve._core.positions import points_of
 from dsolve._core.simulation import spread_states, standard_error
@@ -15,32 +15,37 @@ from dsolve._support.arrays import Array, Seed
 from dsolve._support.errors import ModelError, Remedy
 
 
+def reward(policy: Policy, k: Array, x: Array, where: Array) -> Array:
+    """Less its constant."""
+    return policy.equations.reward(policy.variables(k, x, where))
+
+
 class PolicyValue:
     """The value of following a policy for ever: V = reward + beta E[V]."""
 
-    def __init__(self, transition: Operator) -> None:
+    def __init__(self, transition: Transition) -> None:
         self.policy, self.transition = transition.policy, transition
         self.beta = self.policy.equations.beta
-        reward = self.policy.reward(transition.k, transition.k_next, transition.where)
-        if not np.isfinite(reward).all():
+        rewards = reward(self.policy, transition.k, transition.x, transition.where)
+        if not np.isfinite(rewards).all():
             raise ModelError(
                 "The policy is infeasible in part of its domain.",
                 Remedy("Use {method}.", method="vfi"),
             )
         self.values = transition.solve(
-            lambda v: self.beta * transition.expect(v),
-            reward.reshape(transition.shape),
+            lambda v: self.beta * transition.backward(v),
+            rewards.reshape(transition.shape),
             "value function",
         )
 
-    def continuation(self, k: Array, k_next: Array, where: Array) -> Array:
+    def continuation(self, k: Array, x: Array, where: Array) -> Array:
         """The expected value next period, less its constant."""
-        return self.transition.ahead(self.values, k, k_next, where)
+        return self.transition.ahead(self.values, k, x, where)
 
     def __call__(self, k: Array, where: Array) -> Array:
-        policy, k_next = self.policy, self.policy.next_state(k, where)
-        later = self.beta * self.continuation(k, k_next, where)
-        return policy.reward(k, k_next, where) + later + policy.lifetime_constant
+        policy, x = self.policy, self.policy.decide(k, where)
+        later = self.beta * self.continuation(k, x, where)
+        return reward(policy, k, x, where) + later + policy.equations.lifetime_constant
 
 
 def welfare_cost(
@@ -58,16 +63,15 @@ def welfare_cost(
     """
     policy, equations = simulator.policy, best.equations
     if policy.drifts:
-        k, k_next, where = spread_states(policy, "law", periods, seed)
+        k, x, where = spread_states(policy, "law", periods, seed)
     else:
-        k, k_next, where = simulator("law", periods, seed).flattened()
+        k, x, where = simulator("law", periods, seed).flattened()
     if not best.true_chain:
         where = points_of(policy.process, where)
-    variables = policy.variables(k, k_next, where)
-    k, k_next = best.from_columns(policy.columns(k)), best.from_columns(policy.columns(k_next))
-    optimal = best.next_state(k, where)
-    loss = best.reward(k, optimal, where) - best.reward(k, k_next, where)
-    loss += equations.beta * gain(k, where, k_next, optimal)
+    variables = policy.variables(k, x, where)
+    optimal = best.decide(k, where)
+    loss = reward(best, k, optimal, where) - reward(best, k, x, where)
+    loss += equations.beta * gain(k, where, x, optimal)
     if not np.isfinite(loss).all():
         raise ModelError("The policy makes an infeasible choice under the true law.")
     scales = {"reward a period": 1.0, "lifetime reward": 1 - equations.beta}
@@ -75,7 +79,7 @@ def welfare_cost(
     if numeraire in equations.outcomes.nodes:
         per_choice = equations.outcomes.slope(numeraire, equations.policy_name, variables)
         if (per_choice != 0).all():
-            marginal = best.marginal_reward(k, k_next, where) / per_choice
+            marginal = equations.marginal_reward(variables) / per_choice
             scales = {f"share of {numeraire}": np.mean(marginal * variables[numeraire]), **scales}
     frame = pd.DataFrame(
         [(loss.mean() / scale, standard_error(loss) / abs(scale)) for scale in scales.values()],

@@ -1,96 +1,70 @@
-"""Backward induction, on knots that adapt to each age.
+"""Backward induction, for a dynamic program with a last age.
 
 The value is stored with its slopes, which the envelope theorem gives exactly. So the spline is
 local, and a kink harms only its own cell.
 """
 
+from functools import partial
+
 import numpy as np
 
-from dsolve._bellman.continuation import Continuation, sweep, tamed
+from dsolve._bellman.continuation import Continuation, as_table, monotone
+from dsolve._bellman.discrete_choice import without_future
 from dsolve._bellman.problem import BellmanProblem, Menus, Rectangle
-from dsolve._bellman.refinement import Accuracy, Errors, as_table, errors_of, refined
-from dsolve._numerics.adaptive_knots import respaced, through
-from dsolve._numerics.lotteries import tensor_points
+from dsolve._bellman.refinement import Errors, KnotsByAge
+from dsolve._bellman.step import Bellman, every_state
 from dsolve._numerics.tensor_spline import two_axes
 from dsolve._support.arrays import Array
 from dsolve._support.progress import pulse
 
 
-def solve_backward(
-    problem: BellmanProblem, box: Rectangle, menus: Menus, grids: list[Array], fine: Accuracy
+def backward_induction(
+    problem: BellmanProblem, box: Rectangle, menus: Menus, knots: KnotsByAge
 ) -> tuple[list[Continuation], list[Errors]]:
-    """Each age's future, from the first age to the last, and its errors."""
-    stages, errors, first_grids = list[Continuation](), list[Errors](), grids
+    """Each age's continuation value and its errors, from the first age to the last."""
+    bellman, later = Bellman(problem.timeline, box, menus.options), None
+    continuations, errors = list[Continuation](), list[Errors]()
     for age in reversed(range(len(menus.options))):
         pulse(f"age {age}")
-        period = _Period(problem, box, menus, age, stages[-1] if stages else None)
-        values = period.values_at(tensor_points(grids))
-        while True:
-            stage = period.stage(grids, values)
-            found = errors_of(problem, box, age, stage, fine)
-            if (finer := refined(grids, found, fine)) is None:
-                break
-            grids, values = finer, period.extended(values, grids, finer)
-        stages.append(stage)
+        next_value = partial(_next_value, problem, bellman, menus, age, later)
+        later, found = knots.fit(age, next_value, partial(_continuation, bellman, age))
+        continuations.append(later)
         errors.append(found)
-        if period.is_last:
-            grids = first_grids
-        elif fine.most_cells:
-            grids = [
-                through(respaced(knots, excess, fine.most_cells - len(points)), points)
-                for knots, excess, points in zip(
-                    grids, found.excesses, fine.mass_points, strict=True
-                )
-            ]
-    return stages[::-1], errors[::-1]
+    return continuations[::-1], errors[::-1]
 
 
-class _Period:
-    """What is carried out of one age is worth this, to the living and as a bequest."""
+def _next_value(
+    problem: BellmanProblem,
+    bellman: Bellman,
+    menus: Menus,
+    age: int,
+    later: Continuation | None,
+    points: Array,
+) -> Array:
+    """Of the states that are left after `age`, to the living and as a bequest.
 
-    def __init__(
-        self,
-        problem: BellmanProblem,
-        box: Rectangle,
-        menus: Menus,
-        age: int,
-        later: Continuation | None,
-    ) -> None:
-        self.problem, self.box, self.age, self.later = problem, box, age, later
-        self.with_slopes, survival = box.step is None, problem.equations.survival[age]
-        self.parts = [(survival, menus.options[age + 1])] if survival > 0 else []
-        if survival < 1 and menus.bequests:
-            self.parts.append((1 - survival, menus.bequests[age]))
-        self.is_last = not self.parts
-        self.shape = (len(problem.timeline.nodes(age + 1)), len(problem.listed))
+    The table is (shock nodes, discrete states, points, the value and its slopes).
+    """
+    survival, with_slopes = problem.equations.survival[age], bellman.box.step is None
+    nodes, listed = problem.timeline.nodes(age + 1), problem.listed
+    total = np.zeros((len(nodes), len(listed), len(points), 1 + points.shape[1] * with_slopes))
+    if survival > 0 and later is not None:
+        total += survival * bellman.step(later, points, with_slopes).values.reshape(total.shape)
+    if survival < 1 and (bequests := problem.equations.bequests):
+        # A bequest that no shock affects is worked out once.
+        nodes = nodes if bequests[age].depends_on_shocks else nodes[:1]
+        given = every_state(nodes, listed, points)[0]
+        left = without_future(menus.bequests[age], given, total.shape[3] - 1)
+        both = np.column_stack([left.value[0], left.slopes[0]])
+        total += (1 - survival) * both.reshape(-1, *total.shape[1:])
+    return total
 
-    def values_at(self, points: Array) -> Array:
-        """(shock nodes, discrete states, points, the value and its slopes)."""
-        total = np.zeros((*self.shape, len(points), 1 + points.shape[1] * self.with_slopes))
-        if self.parts and self.later is None:  # A bequest reads no future, so any will do.
-            grids = [np.unique(column) for column in points.T]
-            self.later = self.stage(grids, total)
-        for chance, menu in self.parts:
-            assert self.later is not None
-            continuation = self.later.continuation
-            swept = sweep(self.problem, menu, continuation, self.age + 1, points, self.with_slopes)
-            total += chance * swept.values.reshape(total.shape)
-        return total
 
-    def extended(self, values: Array, grids: list[Array], finer: list[Array]) -> Array:
-        """The values on finer grids, of which only the new points are solved."""
-        is_old = np.zeros([len(grid) for grid in finer], bool)
-        is_old[np.ix_(*map(np.searchsorted, finer, grids))] = True
-        is_old, table = is_old.ravel(), np.empty((*self.shape, is_old.size, values.shape[3]))
-        table[:, :, is_old] = values
-        table[:, :, ~is_old] = self.values_at(tensor_points(finer)[~is_old])
-        return table
-
-    def stage(self, grids: list[Array], values: Array) -> Continuation:
-        values = values.reshape(*self.shape, *map(len, two_axes(grids)), -1)
-        slopes = [values[..., 1 + state] for state in range(values.shape[4] - 1)]
-        table = as_table(values[..., 0], grids, slopes)
-        if not np.isfinite(values[..., 1:]).all():  # As where nothing is left to consume.
-            tamed(grids, table.reshape(-1, *table.shape[2:]))
-            table[..., 1:, 1:][~np.isfinite(table[..., 1:, 1:])] = 0.0
-        return Continuation(self.problem, self.box, self.age, grids, table)
+def _continuation(bellman: Bellman, age: int, grids: list[Array], values: Array) -> Continuation:
+    values = values.reshape(*values.shape[:2], *map(len, two_axes(grids)), -1)
+    slopes = [values[..., 1 + state] for state in range(values.shape[4] - 1)]
+    table = as_table(values[..., 0], grids, slopes)
+    if not np.isfinite(values[..., 1:]).all():  # As where nothing is left to consume.
+        monotone(grids, table.reshape(-1, *table.shape[2:]))
+        table[..., 1:, 1:][~np.isfinite(table[..., 1:, 1:])] = 0.0
+    return bellman.continuation(table, grids, age)

@@ -13,11 +13,12 @@ from dsolve._bellman.maximize import (
     Search,
     Workspace,
     X,
-    climb_all,
+    maximize,
     new_workspace,
     set_state,
     value_at,
 )
+from dsolve._numerics.tensor_spline import two_axes
 from dsolve._support.arrays import Array
 from dsolve._support.kernels import inner_kernel, lean_kernel
 from dsolve._support.threads import run_in_parts
@@ -62,7 +63,7 @@ class ContinuationTable(NamedTuple):
     knots: tuple[Array, Array]
     table: Array
     scan: Array
-    domain: Array  # (choices, 2), as in `Search`.
+    domain: Array  # (states, 2), as in `Search`.
     box: Array
     is_concave: bool
     on_grid: bool
@@ -73,7 +74,7 @@ class Decisions(NamedTuple):
 
     x: Array
     value: Array
-    slopes: Array  # Of the worth in each continuous state.
+    slopes: Array  # Of the value in each continuous state, and then in each choice.
     best: Array  # (points,)
 
 
@@ -172,6 +173,7 @@ def _envelope(search: Search, workspace: Workspace, table: Array, row: int, slop
         for side in range(2):
             if x[BEST, i] == work[objective.ends[i, side]] and not (holder and gain < 0):
                 holder = 1 + 2 * i + side
+        slopes[objective.states + i] = gain
         for state in range(objective.states if holder else 0):
             if work[moves[holder, state]] != 0.0:
                 slopes[state] += gain * work[moves[holder, state]]
@@ -227,7 +229,7 @@ def _decide(
                     inset = min(0.1 * (x[HIGH, i] - x[LOW, i]), 1e3 * menu.units[i])
                     guess = x[LOW, i] + inset if guess < x[LOW, i] else guess
                     x[X, i] = x[HIGH, i] - inset if guess > x[HIGH, i] else guess
-                value = climb_all(search, workspace, continuation.table, row)
+                value = maximize(search, workspace, continuation.table, row)
             for i in range(x.shape[1]):
                 past[1, i], past[0, i] = past[0, i], x[BEST, i] if value > -math.inf else math.nan
             is_best = value > best or option == 0
@@ -253,27 +255,32 @@ def decide(
     run: int = 1,
     follows: bool = False,
     keeps_all: bool = False,
-    with_slopes: bool = False,
+    slopes: int = 0,
     known: Decisions | None = None,
 ) -> Decisions:
     """The decisions at each list of continuous states, discrete states and shocks in `given`.
 
-    `rows` are the rows of the shocks in the future's table. The result is no worse than any
-    decisions that are `known` at the same points.
+    `rows` are the rows of the shocks in the continuation's table. The result is no worse than any
+    decisions that are `known` at the same points. It has the first so many `slopes`.
     """
     size, shape = len(menu.units), (len(menu.traits) if keeps_all else 1, len(rows))
-    slopes = np.empty((*shape, menu.states * with_slopes))
     out = Decisions(
-        np.empty((*shape, size)), np.empty(shape), slopes, np.empty(len(rows), np.int64)
+        np.empty((*shape, size)),
+        np.empty(shape),
+        np.empty((*shape, slopes)),
+        np.empty(len(rows), np.int64),
     )
     points = (np.array(given, dtype=float, order="C"), np.array(rows, dtype=np.int64))
 
+    domain, box = np.full((2, size, 2), [-np.inf, np.inf])  # Neither limits a control.
+    domain[: menu.states], box[: menu.states] = continuation.domain, continuation.box
+
     def part(first: int, last: int) -> None:
         earlier = np.zeros((len(menu.traits), 2, size))
-        scratch = (new_workspace(np.empty(0), size), continuation.domain, earlier, np.zeros(2))
+        scratch = (new_workspace(size), domain, earlier, np.zeros(menu.states + size))
         own = (
             menu._replace(work=menu.work.copy()),
-            continuation._replace(domain=continuation.domain.copy()),
+            continuation._replace(domain=domain.copy(), box=box),
         )
         _decide(*own, scratch, points, known or _NONE_KNOWN, out, run, follows, first, last)
 
@@ -281,6 +288,14 @@ def decide(
     cost = len(menu.traits) * (800 if is_local else 150 * len(continuation.scan))
     run_in_parts(part, -(-len(rows) // run), cost * run)
     return out
+
+
+def without_future(menu: Menu, given: Array, slopes: int = 0, run: int = 1) -> Decisions:
+    """`decide` for a menu whose options all stop, such as a bequest."""
+    free, nowhere = np.full((menu.states, 2), [-np.inf, np.inf]), np.zeros((1, menu.states))
+    table = np.zeros((1,) * 5)
+    nothing = ContinuationTable(two_axes([]), table, nowhere, free, free, True, False)
+    return decide(menu, nothing, given, np.zeros(len(given), np.int64), run=run, slopes=slopes)
 
 
 class Probes(NamedTuple):

@@ -10,10 +10,11 @@ import numpy as np
 
 from dsolve._bellman.policy import BellmanPolicy
 from dsolve._bellman.problem import BellmanProblem, Rectangle
+from dsolve._core.domain import search_domain
 from dsolve._core.policy import Paths
 from dsolve._numerics.lotteries import tensor_points
 from dsolve._support.arrays import Array, generator
-from dsolve._support.errors import ModelError, Remedy, warn
+from dsolve._support.errors import ModelError, Remedy
 
 _SIGNS = np.array([[-1.0], [1.0]])
 _MOST_ROUNDS = 9
@@ -52,61 +53,60 @@ class BoxSearch:
         if self.is_open and box.step is None:
             self.box, self.needs_rough_pass = self._around(box.shown, box.unit), False
 
+    def allows(self, box: Rectangle) -> bool:
+        """Whether a box from other parameters holds the births, and ends at today's bounds."""
+        holds_births = (np.clip(self.births, *box.solved) == self.births) | self.is_hard
+        return bool(holds_births.all() and (self._within_limits(box.solved) == box.solved).all())
+
     def settle(self, solve: Callable[[Rectangle], BellmanPolicy], may_shrink: bool) -> Paths:
         """Solve until the box is wide enough. The result is what the economy visits."""
-        for _ in range(_MOST_ROUNDS):
-            policy, box = solve(self.box), self.box
-            own, others = self._visited(policy, from_corners=not may_shrink)
-            if not self.is_open:
-                break
-            reach, farthest = self._reach(own), self._reach(own, others)
-            room = np.where(
-                self.problem.final_ends(box), np.inf, _SIGNS * (box.solved - self.center)
-            )
-            is_short = _SIGNS * (farthest - self.center) > _NEAR * room
-            if is_short.any():
-                wider = self.center + (box.solved - self.center) * _GROWTH[len(box.unit)]
-                solved = self._within_limits(np.where(is_short, wider, box.solved))
-                self.box = box._replace(solved=solved)
-                continue
-            width = np.ptp(reach, axis=0)
-            padded = reach + _SIGNS * _PADDING[len(box.unit) < 2] * np.where(
-                width > 0, width, box.unit
-            )
-            if may_shrink:
-                unit = np.where(width > 0, np.minimum(box.unit, width), box.unit)
-                self.box = self._around(padded, unit)
-                if (np.ptp(self.box.solved, axis=0) < 0.01 * np.ptp(box.solved, axis=0)).any():
-                    continue  # So wide a box said little of so narrow a range.
-            else:
-                shown = _hull(box.shown, np.where(self.is_asked, reach, padded))
-                trusted = np.where(room < np.inf, self.center + _SIGNS * _NEAR * room, box.solved)
-                policy.box = self.box = box._replace(shown=np.clip(shown, *trusted))
-            break
-        else:
-            side, state = np.argwhere(is_short)[0] if is_short.any() else (1, 0)
+        revise = self._shrunk if may_shrink else self.widened
+        _, is_settled = search_domain(
+            solve(self.box), revise, lambda box, _: solve(box), _MOST_ROUNDS
+        )
+        if not is_settled:
+            side, state = np.argwhere(self._is_short)[0] if self._is_short.any() else (1, 0)
             raise ModelError(
-                f"{self.problem.equations.continuous[state]} passes {box.solved[side, state]:.3g} "
-                "and shows no sign of settling.",
+                f"{self.problem.equations.continuous[state]} passes "
+                f"{self.box.solved[side, state]:.3g} and shows no sign of settling.",
                 Remedy("Check its bounds, or give it a {domain}."),
             )
-        self._warn_if_confined(policy, own)
-        return own
+        return self.sample
 
-    def confined_to(
-        self,
-        grids: list[Array],
-        on_grid: bool,
-        solve: Callable[[Rectangle, list[Array]], BellmanPolicy],
-    ) -> Paths:
-        """Solve on these very knots."""
-        ends = np.array([grid[[0, -1]] for grid in grids]).T
-        step = min(float(np.diff(grid).min()) for grid in grids) if on_grid else None
-        self.box = Rectangle(ends, ends, np.ones(ends.shape, bool), self.box.unit, step)
-        policy = solve(self.box, grids)
-        own = self._visited(policy, from_corners=False)[0]
-        self._warn_if_confined(policy, own)
-        return own
+    def widened(self, policy: BellmanPolicy, from_corners: bool = True) -> Rectangle | None:
+        """A wider box, or None if this one will do. Then what is shown of it holds the sample."""
+        self.box = box = policy.box
+        self.sample, others = self.visited(policy, from_corners)
+        if not self.is_open:
+            return None
+        room = np.where(self.problem.final_ends(box), np.inf, _SIGNS * (box.solved - self.center))
+        self._is_short = _SIGNS * (self._reach(self.sample, others) - self.center) > _NEAR * room
+        if self._is_short.any():
+            wider = self.center + (box.solved - self.center) * _GROWTH[len(box.unit)]
+            solved = self._within_limits(np.where(self._is_short, wider, box.solved))
+            return box._replace(solved=solved)
+        shown = _hull(box.shown, np.where(self.is_asked, self._reach(self.sample), self._padded()))
+        trusted = np.where(room < np.inf, self.center + _SIGNS * _NEAR * room, box.solved)
+        policy.box = self.box = box._replace(shown=np.clip(shown, *trusted))
+        return None
+
+    def _shrunk(self, policy: BellmanPolicy) -> Rectangle | None:
+        """As `widened`, but it leaves a box that lies closely around the sample."""
+        box = policy.box
+        if (wider := self.widened(policy, from_corners=False)) is not None or not self.is_open:
+            return wider
+        width = np.ptp(self._reach(self.sample), axis=0)
+        unit = np.where(width > 0, np.minimum(box.unit, width), box.unit)
+        self.box = self._around(self._padded(), unit)
+        # So wide a box said little of so narrow a range.
+        is_far_smaller = np.ptp(self.box.solved, axis=0) < 0.01 * np.ptp(box.solved, axis=0)
+        return self.box if is_far_smaller.any() else None
+
+    def _padded(self) -> Array:
+        """The range of the sample, with a margin."""
+        reach, unit = self._reach(self.sample), self.box.unit
+        width = np.ptp(reach, axis=0)
+        return reach + _SIGNS * _PADDING[len(unit) < 2] * np.where(width > 0, width, unit)
 
     def _around(self, shown: Array, unit: Array, margin: float | None = None) -> Rectangle:
         shown = _hull(np.where(self.is_asked, self.asked, shown), self.births, self.center[None])
@@ -133,7 +133,7 @@ class BoxSearch:
         tight = np.clip(allowed, *ends)
         return np.where(self.is_hard, self.asked, np.where(tight[0] < tight[1], tight, ends))
 
-    def _visited(self, policy: BellmanPolicy, from_corners: bool) -> tuple[Paths, Paths]:
+    def visited(self, policy: BellmanPolicy, from_corners: bool) -> tuple[Paths, Paths]:
         """The feasible periods of paths from birth, and of those from the corners."""
         problem, stream, ages = self.problem, generator(0), policy.ages
         starts = problem.birth.drawn(
@@ -151,14 +151,14 @@ class BoxSearch:
             policy.with_age(starts, 0), policy.timeline.paths(uniforms, "process")
         )
         parts = (Paths(*(t[part] for t in paths)).flattened() for part in np.s_[:count, count:])
-        own, others = (Paths(*(t[part.k_next[:, -1] >= 0] for t in part)) for part in parts)
+        own, others = (Paths(*(t[part.x[:, -1] >= 0] for t in part)) for part in parts)
         if ages and not policy.menus.bequests:
             self._require_last_limit(policy, own, others)
         return own, others
 
     def _require_last_limit(self, policy: BellmanPolicy, *visited: Paths) -> None:
         for paths in visited:
-            last = paths.k_next[paths.k[:, -1] == len(policy.stages) - 1][
+            last = paths.x[paths.k[:, -1] == len(policy.continuations) - 1][
                 :, self.problem.continuous
             ]
             is_loose = (last[:, None] == policy.box.solved) & ~self.problem.final_ends(policy.box)
@@ -171,24 +171,8 @@ class BoxSearch:
 
     def _reach(self, *visited: Paths) -> Array:
         columns = self.problem.continuous
-        tables = [table[:, columns] for paths in visited for table in (paths.k, paths.k_next)]
+        tables = [table[:, columns] for paths in visited for table in (paths.k, paths.x)]
         return _hull(self.center[None], *tables)
-
-    def _warn_if_confined(self, policy: BellmanPolicy, paths: Paths) -> None:
-        if not (policy.box.is_hard.any() and len(paths.k)):
-            return
-        k_next, ends = paths.k_next[:, None, self.problem.continuous], policy.box.solved
-        bounds = policy.margins(*paths)[1].swapaxes(1, 2)
-        slack = 1e-9 * np.ptp(ends, axis=0)
-        is_cut = (_SIGNS * (k_next - ends) >= 0) & (_SIGNS * (bounds - ends) > slack)
-        for state, share in enumerate((is_cut & policy.box.is_hard).any(axis=1).mean(axis=0)):
-            if share > 0:
-                warn(
-                    f"In {share:.1%} of simulated periods {policy.equations.continuous[state]} "
-                    f"runs into the edge of the domain, {ends[0, state]:.6g} to "
-                    f"{ends[1, state]:.6g}, which distorts the policy.",
-                    "Widen the domain or the grid.",
-                )
 
 
 def _hull(*tables: Array) -> Array:

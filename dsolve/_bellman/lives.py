@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from dsolve._bellman.policy import BellmanPolicy
-from dsolve._core.policy import Paths
-from dsolve._core.simulation import checked, repeated, source_of
+from dsolve._bellman.policy import BellmanPolicy, is_present
+from dsolve._core.policy import Paths, source_of
+from dsolve._core.simulation import checked, repeated
 from dsolve._support.arrays import Array, Seed, generator
 from dsolve._support.errors import ModelError
 from dsolve._support.memory import require_memory
@@ -43,13 +43,11 @@ def lives(
     where = timeline.paths(np.ascontiguousarray(uniforms[..., :draws]), under, age, positions)
     followed = policy.follow(first, where)
     if start is None:
-        require_viable(policy, followed.k[:, 0], followed.k_next[:, 0])
+        require_viable(policy, followed.k[:, 0], followed.x[:, 0])
     survival = np.array(policy.equations.survival[age : age + periods])
     if (survival[:-1] < 1).any():
         dies = uniforms[..., draws] >= survival
-        followed = policy.ended(
-            followed, dies | ~policy.is_present(np.roll(followed.k_next, -1, 1))
-        )
+        followed = policy.ended(followed, dies | ~is_present(policy, np.roll(followed.x, -1, 1)))
     return checked(policy, followed, 0)
 
 

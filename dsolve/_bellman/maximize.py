@@ -1,4 +1,10 @@
-"""The best of several choices within their bounds: Newton's method from each likely peak."""
+"""The best continuous choices of one option, within their bounds.
+
+The objective is reward + beta continuation. If it is concave, Newton's method from any feasible
+point finds its maximum. Otherwise a scan over the next states finds the highest few peaks, and
+Newton's method climbs each. A maximum may also lie exactly on a kink or a jump of the reward, where
+Newton's method cannot stop, so the scan is repeated with the choices held on each of those.
+"""
 
 import math
 from typing import NamedTuple
@@ -7,8 +13,7 @@ import numpy as np
 
 from dsolve._numerics.tensor_spline import read_spline
 from dsolve._support.arrays import Array
-from dsolve._support.kernels import inner_kernel, lean_kernel
-from dsolve._support.threads import run_in_parts
+from dsolve._support.kernels import inner_kernel
 from dsolve._symbolic.compilation import call
 from dsolve._symbolic.objective import Objective
 
@@ -16,7 +21,7 @@ _LAST_STEP, _MOST_STEPS, _MOST_CUTS, _PEAKS = 1e-9, 80, 60, 3
 _ROUGH_STEP, _ROUGH_STEPS = 1e-2, 8  # Enough to rank the points of a scan.
 _ROUNDING, _LEAP, _MOST_KNOTS = 1e-12, 1e-4, 1000
 # Rows of a workspace's vectors.
-X, LOW, HIGH, _TRIAL, _STEP, _SLOPE, _UNIT, BEST, _BEST_SLOPE, _FIRST_PEAK = range(10)
+X, LOW, HIGH, _TRIAL, _STEP, _SLOPE, _UNIT, BEST, _FIRST_PEAK = range(9)
 
 
 class Search(NamedTuple):
@@ -42,17 +47,17 @@ class Workspace(NamedTuple):
     peaks: Array
 
 
-def new_workspace(work: Array, size: int) -> Workspace:
+def new_workspace(size: int) -> Workspace:
     """Scratch space for one thread, for `size` choices."""
     vectors, matrix = np.zeros((_FIRST_PEAK + _PEAKS, size)), np.zeros((2, size, size))
-    return Workspace(work.copy(), vectors, matrix, np.zeros((3, 3, 3, 2)), np.zeros(_PEAKS))
+    return Workspace(np.empty(0), vectors, matrix, np.zeros((3, 3, 3, 2)), np.zeros(_PEAKS))
 
 
 @inner_kernel
 def value_at(
     search: Search, workspace: Workspace, table: Array, row: int, slot: int, orders: int
 ) -> float:
-    """reward + beta future at a slot, or -inf. A negative row means no future.
+    """reward + beta continuation at a slot, or -inf. A negative row means no future.
 
     With `orders` of 2 come its slopes and the objective's `moves`, and with 3 its curvature.
     """
@@ -212,7 +217,6 @@ def _kept_if_best(workspace: Workspace, value: float, best: float) -> float:
         return best
     for i in range(workspace.vectors.shape[1]):
         workspace.vectors[BEST, i] = workspace.vectors[X, i]
-        workspace.vectors[_BEST_SLOPE, i] = workspace.vectors[_SLOPE, i]
     return value
 
 
@@ -225,8 +229,16 @@ def set_state(search: Search, workspace: Workspace, given: Array) -> bool:
 
 
 @inner_kernel
+def _lowest_peak(workspace: Workspace) -> int:
+    lowest = 0
+    for index in range(_PEAKS):
+        lowest = index if workspace.peaks[index] < workspace.peaks[lowest] else lowest
+    return lowest
+
+
+@inner_kernel
 def _scan_knots(search: Search, workspace: Workspace, table: Array, row: int) -> None:
-    """Note the highest hills along a lone choice. At a knot the future needs no interpolation."""
+    """Note the highest peaks along a lone choice. At a knot nothing needs interpolation."""
     objective, work, x, knots = search.objective, workspace.work, workspace.vectors, search.knots[0]
     _open_bounds(search, workspace)
     slack = _ROUNDING * max(search.units[0], abs(knots[0]), abs(knots[-1])) * search.on_grid
@@ -254,196 +266,94 @@ def _scan_knots(search: Search, workspace: Workspace, table: Array, row: int) ->
 
 
 @inner_kernel
-def _lowest_peak(workspace: Workspace) -> int:
-    lowest = 0
-    for index in range(_PEAKS):
-        lowest = index if workspace.peaks[index] < workspace.peaks[lowest] else lowest
-    return lowest
+def _hold_on_kinks(search: Search, workspace: Workspace, held: int) -> bool:
+    """Open the bounds, and close them on each kink whose bit is set in `held`, if they allow it."""
+    x, breaks, is_allowed = workspace.vectors, search.objective.breaks, True
+    _open_bounds(search, workspace)
+    for index in range(len(breaks)):
+        if (held >> index) & 1:
+            choice, kink = breaks[index, 0], workspace.work[breaks[index, 1]]
+            is_allowed &= x[LOW, choice] <= kink <= x[HIGH, choice]
+            x[LOW, choice] = x[HIGH, choice] = kink
+    return is_allowed
 
 
 @inner_kernel
-def climb_all(search: Search, workspace: Workspace, table: Array, row: int) -> float:
-    """From the guess in X, from the best hills of the scan, and along each kink or jump."""
-    x, states, breaks = workspace.vectors, search.objective.states, search.objective.breaks
-    best, scanned = -math.inf, len(search.scan) * search.starts
-    is_lone = x.shape[1] == states == 1 and len(search.scan) > 1
-    if not search.on_grid:
-        best = _kept_if_best(
-            workspace, _climb(search, workspace, table, row, np.bool_(False)), best
-        )
-        if search.is_concave and best > -math.inf:
-            return best
-    for pattern in range(1 if is_lone and search.on_grid else 1 << len(breaks)):
+def _hold_next_states(search: Search, workspace: Workspace, point: int) -> bool:
+    """Close the bounds of the next states on a point of the scan, if that point tells anything."""
+    x, scan, states = workspace.vectors, search.scan, search.objective.states
+    if states == 1:  # Of the points past a bound, only the nearest is new.
+        if point > 0 and scan[point - 1, 0] >= x[HIGH, 0]:
+            return False
+        if point + 1 < len(scan) and scan[point + 1, 0] <= x[LOW, 0]:
+            return False
+    for i in range(states):
+        inside = min(max(scan[point, i], x[LOW, i]), x[HIGH, i])
+        if search.on_grid:
+            if abs(inside - scan[point, i]) > _ROUNDING * max(search.units[i], abs(inside)):
+                return False
+            inside = scan[point, i]
+        x[LOW, i] = x[HIGH, i] = inside
+    return True
+
+
+@inner_kernel
+def _scan(
+    search: Search, workspace: Workspace, table: Array, row: int, held: int, best: float
+) -> float:
+    """Note the highest peaks among the points of the scan, each with its own best controls."""
+    x, states, peaks = workspace.vectors, search.objective.states, workspace.peaks
+    is_a_line = states == 1 and search.starts == 1
+    before, rising = -math.inf, -1  # On a line: the last value, and the peak that it belongs to.
+    for turn in range(len(search.scan) * search.starts):
+        point, start = divmod(turn, search.starts)
+        if not _hold_on_kinks(search, workspace, held):
+            break
+        if not _hold_next_states(search, workspace, point):
+            continue
+        for i in range(states, x.shape[1] if search.starts > 1 else 0):
+            x[X, i] = search.controls[start, i - states]
+        value = _climb(search, workspace, table, row, np.bool_(not search.on_grid))
+        best = _kept_if_best(workspace, value, best)
+        slot, is_new = _lowest_peak(workspace), True
         for peak in range(_PEAKS):
-            workspace.peaks[peak] = -math.inf
-        before, hill, first_turn = -math.inf, -1, 0
-        if is_lone and pattern == 0:
-            _scan_knots(search, workspace, table, row)
-            first_turn = scanned
-            for peak in range(_PEAKS * search.on_grid):
-                x[X, 0] = x[_FIRST_PEAK + peak, 0]
-                best = _kept_if_best(workspace, workspace.peaks[peak], best)
-        for turn in range(first_turn, scanned + (0 if search.on_grid else _PEAKS)):
-            peak, point = turn - scanned, turn // search.starts
-            _open_bounds(search, workspace)
-            is_allowed = peak < 0 or workspace.peaks[peak] > -math.inf
-            for index in range(len(breaks)):
-                if (pattern >> index) & 1:
-                    i, value = breaks[index, 0], workspace.work[breaks[index, 1]]
-                    is_allowed &= x[LOW, i] <= value <= x[HIGH, i]
-                    x[LOW, i] = x[HIGH, i] = value
-            if peak < 0 and states == 1:  # Of the points past a bound, only the nearest is new.
-                is_allowed &= point == 0 or search.scan[point - 1, 0] < x[HIGH, 0]
-                is_allowed &= point + 1 == len(search.scan) or search.scan[point + 1, 0] > x[LOW, 0]
-            for i in range(states if peak < 0 else 0):
-                inside = min(max(search.scan[point, i], x[LOW, i]), x[HIGH, i])
-                if search.on_grid:
-                    is_allowed &= abs(inside - search.scan[point, i]) <= _ROUNDING * max(
-                        search.units[i], abs(inside)
-                    )
-                    inside = search.scan[point, i]
-                x[LOW, i] = x[HIGH, i] = inside
-            if not is_allowed:
-                continue
-            for i in range(states, x.shape[1] if search.starts > 1 else 0):
-                x[X, i] = search.controls[turn % search.starts, i - states]
-            for i in range(x.shape[1] if peak >= 0 else 0):
-                x[X, i] = x[_FIRST_PEAK + peak, i]
-            objective_value = _climb(
-                search, workspace, table, row, np.bool_(peak < 0 and not search.on_grid)
-            )
-            best = _kept_if_best(workspace, objective_value, best)
-            lowest, is_new = _lowest_peak(workspace), peak < 0
-            for index in range(_PEAKS):
-                is_new &= objective_value != workspace.peaks[index]
-            if states == 1 and search.starts == 1:  # Along a line, each hill needs only its top.
-                is_new, hill = (
-                    is_new and objective_value > before,
-                    hill if objective_value > before else -1,
-                )
-                lowest, before = lowest if hill < 0 else hill, objective_value
-            if is_new and objective_value > workspace.peaks[lowest]:
-                workspace.peaks[lowest], hill = objective_value, lowest
-                for i in range(x.shape[1]):
-                    x[_FIRST_PEAK + lowest, i] = x[X, i]
+            is_new &= value != peaks[peak]
+        if is_a_line:  # A point that is higher than the one before it takes that one's slot.
+            is_new, rising = is_new and value > before, rising if value > before else -1
+            slot, before = slot if rising < 0 else rising, value
+        if is_new and value > peaks[slot]:
+            peaks[slot], rising = value, slot
+            for i in range(x.shape[1]):
+                x[_FIRST_PEAK + slot, i] = x[X, i]
     return best
 
 
-@lean_kernel
-def _choose(
-    search: Search,
-    workspace: Workspace,
-    table: Array,
-    points: tuple[Array, Array],
-    results: tuple[Array, Array, Array],
-    periods: int,
-    first: int,
-    last: int,
-) -> None:
-    """Points come in paths of `periods`, along which each choice is the next one's state."""
-    (given, rows), (x, values, slopes), vectors = points, results, workspace.vectors
-    for point in range(first * periods, last * periods):
-        is_later = point % periods > 0
-        for i in range(x.shape[1]):
-            vectors[X, i] = x[point - is_later, i]
-            if is_later and i < search.objective.states:
-                given[point, i] = x[point - 1, i]
-        values[point] = -math.inf
-        if set_state(search, workspace, given[point]):
-            values[point] = climb_all(search, workspace, table, rows[point])
-        for i in range(x.shape[1]):
-            x[point, i] = vectors[BEST, i] if values[point] > -math.inf else math.nan
-            slopes[point, i] = vectors[_BEST_SLOPE, i]
-
-
-def best_choices(
-    search: Search, table: Array, given: Array, rows: Array, guess: Array, periods: int = 1
-) -> tuple[Array, Array, Array]:
-    """The choices at each state and shock in `given`, their worth, and its slope in each."""
-    results = (np.array(guess, order="C"), np.empty(len(rows)), np.empty(guess.shape))
-    points = (np.array(given, order="C"), np.array(rows, dtype=np.int64))
-
-    def part(first: int, last: int) -> None:
-        _choose(
-            search,
-            new_workspace(search.objective.work, len(search.units)),
-            table,
-            points,
-            results,
-            periods,
-            first,
-            last,
-        )
-
-    cost = 2000 * periods * (1 if search.is_concave else len(search.scan) * search.starts)
-    run_in_parts(part, len(rows) // periods, cost)
-    return results
-
-
-@lean_kernel
-def _rewards(
-    search: Search,
-    workspace: Workspace,
-    table: Array,
-    given: Array,
-    moves: Array,
-    results: tuple[Array, Array],
-    first: int,
-    last: int,
-) -> None:
-    (rewards, controls), x, states = results, workspace.vectors, search.objective.states
-    breaks = search.objective.breaks
-    for point in range(first, last):
-        has_room = set_state(search, workspace, given[point])
-        for move in range(rewards.shape[1]):
-            best = -math.inf
-            for index in range(-search.starts, len(breaks)):
-                if index >= 0 and breaks[index, 0] < states:
-                    continue
-                is_allowed = has_room and _open_bounds(search, workspace)
-                for i in range(x.shape[1]):
-                    if i < states or (index >= 0 and i == breaks[index, 0]):
-                        value = (
-                            moves[point % len(moves), move, i]
-                            if i < states
-                            else workspace.work[breaks[index, 1]]
-                        )
-                        slack = _ROUNDING * search.units[i]
-                        is_allowed &= x[LOW, i] - slack <= value <= x[HIGH, i] + slack
-                        x[LOW, i] = x[HIGH, i] = value
-                    elif index < 0:
-                        is_warm = move > 0 and rewards[point, move - 1] > -math.inf
-                        x[X, i] = search.controls[-1 - index, i - states]
-                        x[X, i] = x[BEST, i] if is_warm and search.starts == 1 else x[X, i]
-                if is_allowed:
-                    best = _kept_if_best(
-                        workspace, _climb(search, workspace, table, -1, np.bool_(False)), best
-                    )
-            rewards[point, move] = best
-        for i in range(controls.shape[1]):
-            controls[point, i] = x[BEST, states + i]
-
-
-def best_rewards(search: Search, given: Array, moves: Array) -> tuple[Array, Array]:
-    """The reward (points, moves) with the best controls, and those controls at the last move.
-
-    `moves` holds next states, as (1, moves, states) or as (points, moves, states).
-    """
-    results = (
-        np.empty((len(given), moves.shape[1])),
-        np.empty((len(given), search.controls.shape[1])),
-    )
-    tables = (np.zeros((1, 2, 2, 2, 2)), np.ascontiguousarray(given), np.ascontiguousarray(moves))
-
-    def part(first: int, last: int) -> None:
-        _rewards(
-            search,
-            new_workspace(search.objective.work, len(search.units)),
-            *tables,
-            results,
-            first,
-            last,
-        )
-
-    run_in_parts(part, len(given), 300 * moves.shape[1])
-    return results
+@inner_kernel
+def maximize(search: Search, workspace: Workspace, table: Array, row: int) -> float:
+    """The highest value, from the guess in X. Its choices are left in BEST."""
+    x, best = workspace.vectors, -math.inf
+    if not search.on_grid:
+        value = _climb(search, workspace, table, row, np.bool_(False))
+        best = _kept_if_best(workspace, value, best)
+        if search.is_concave and best > -math.inf:
+            return best
+    is_lone = x.shape[1] == search.objective.states == 1 and len(search.scan) > 1
+    # A lone choice on a grid has had all its values tried by the first scan.
+    patterns = 1 if is_lone and search.on_grid else 1 << len(search.objective.breaks)
+    for held in range(patterns):
+        for peak in range(_PEAKS):
+            workspace.peaks[peak] = -math.inf
+        if is_lone and not held:
+            _scan_knots(search, workspace, table, row)
+        else:
+            best = _scan(search, workspace, table, row, held, best)
+        for peak in range(_PEAKS):
+            value = workspace.peaks[peak]
+            if value == -math.inf or not _hold_on_kinks(search, workspace, held):
+                continue
+            for i in range(x.shape[1]):
+                x[X, i] = x[_FIRST_PEAK + peak, i]
+            if not search.on_grid:
+                value = _climb(search, workspace, table, row, np.bool_(False))
+            best = _kept_if_best(workspace, value, best)
+    return best

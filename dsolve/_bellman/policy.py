@@ -7,13 +7,22 @@ from typing import Any
 import numpy as np
 
 from dsolve._bellman.continuation import Continuation
-from dsolve._bellman.discrete_choice import STOPS, ContinuationTable, Decisions, Menu, decide, probe
+from dsolve._bellman.discrete_choice import (
+    STOPS,
+    ContinuationTable,
+    Decisions,
+    Menu,
+    decide,
+    probe,
+    without_future,
+)
 from dsolve._bellman.problem import BellmanProblem, Menus, Rectangle
-from dsolve._core.policy import Paths, Policy, batches
+from dsolve._core.policy import Paths, Policy, batches, require_euler_equation
 from dsolve._core.positions import flat, on_nodes, points_of
 from dsolve._core.stopping import Convergence
 from dsolve._support.arrays import Array, generator
 from dsolve._support.errors import InputError, ModelError
+from dsolve.shocks._internal import LawView
 
 _PATHS, _PERIODS = 15, 200
 GONE = -1  # The option of one who has died or stopped.
@@ -25,12 +34,15 @@ class BellmanPolicy(Policy):
     A decision holds the next state, the controls and the index of the option.
     """
 
-    def __init__(self, problem: BellmanProblem, box: Rectangle, stages: list[Continuation]) -> None:
-        self.problem, self.box, self.stages = problem, box, stages
+    def __init__(
+        self, problem: BellmanProblem, box: Rectangle, continuations: list[Continuation]
+    ) -> None:
+        self.problem, self.box, self.continuations = problem, box, continuations
         self.equations, self.process = problem.equations, problem.process
         self.timeline, self.ages = problem.timeline, problem.equations.ages
         count, controls = len(self.equations.states), len(self.equations.controls)
         self._count, self._chosen = count, problem.continuous + [*range(count, count + controls)]
+        self.is_on_grid = box.step is not None
         self._width = count + controls + 1
 
     @cached_property
@@ -77,22 +89,13 @@ class BellmanPolicy(Policy):
     def grids(self) -> dict[str, Array]:
         """Over a life the knots change with age, and these are the first."""
         equations = self.equations
-        grids = dict(zip(equations.continuous, self.stages[0].grids, strict=True))
+        grids = dict(zip(equations.continuous, self.continuations[0].grids, strict=True))
         grids |= dict(zip(equations.listed, map(np.unique, self.problem.listed.T), strict=True))
         return {name: grids.get(name, np.arange(self.ages or 0.0)) for name in equations.states}
 
     def with_age(self, k: Array, age: int) -> Array:
         """The model's own states, as states of this policy."""
         return np.column_stack([k, np.full(len(k), age)]) if self.ages else k
-
-    def from_columns(self, table: Array) -> Array:
-        for name, column in zip(self.equations.listed, self.problem.discrete, strict=True):
-            values, listed = np.ravel(table[..., column]), self.equations.discrete[name + "_next"]
-            if (is_odd := ~np.isin(values, listed)).any():
-                raise InputError(
-                    f"{name} must be one of {listed!r:.60}, not {values[is_odd][0]:g}."
-                )
-        return table
 
     def ages_of(self, k: Array) -> Array:
         if not self.ages:
@@ -115,15 +118,12 @@ class BellmanPolicy(Policy):
             table[:, self._count - 1] = k[:, -1] + 1
         return table
 
-    def next_state(self, k: Array, where: Array) -> Array:
+    def decide(self, k: Array, where: Array) -> Array:
         found = self._decided(k, where)
         return self._feasible(self.decisions(k, found.x[0], found.best), found)
 
     def value(self, k: Array, where: Array) -> Array:
         return self._decided(k, where).value[0]
-
-    def is_present(self, k_next: Array) -> Array:
-        return k_next[..., -1] != GONE
 
     def follow(self, start: Array, where: Array) -> Paths:
         """After a stop or the last age, the option is `GONE`. Nobody dies before that."""
@@ -155,9 +155,9 @@ class BellmanPolicy(Policy):
         x[..., -1][periods > last] = GONE
         return Paths(k, x, where)
 
-    def variables(self, k: Array, k_next: Array, where: Array) -> dict[str, Array]:
+    def variables(self, k: Array, x: Array, where: Array) -> dict[str, Array]:
         equations, shape = self.equations, k.shape[:-1]
-        k, x = (table.reshape(int(np.prod(shape)), table.shape[-1]) for table in (k, k_next))
+        k, x = (table.reshape(int(np.prod(shape)), table.shape[-1]) for table in (k, x))
         names, option = equations.model.state_names, np.nan_to_num(x[:, -1]).astype(np.int64)
         known = dict(zip(equations.states, k.T, strict=True))
         known |= dict(zip(equations.shocks, points_of(self.process, flat(where)).T, strict=True))
@@ -176,7 +176,7 @@ class BellmanPolicy(Policy):
                 outcomes[name][part] = values
         return {name: values.reshape(shape) for name, values in (known | outcomes).items()}
 
-    def covers(self, k: Array, where: Array, k_next: Array | None = None) -> Array:
+    def covers(self, k: Array, where: Array, x: Array | None = None) -> Array:
         low, high = self._ends
         slack = 1e-9 * (high - low)
         inside = ((low - slack <= k) & (k <= high + slack)).all(axis=1)
@@ -185,32 +185,16 @@ class BellmanPolicy(Policy):
                 inside[part] &= self.timeline.covers(age, points_of(self.process, where[part]))
         return inside
 
-    def spread(self, count: int, stream: np.random.Generator) -> Array:
-        return self.nearest_states(
-            self._ends[0] + np.ptp(self._ends, axis=0) * stream.random((count, self._count))
-        )
-
-    @property
-    def shock_sds(self) -> Array:
-        """Over a life, those at the middle age."""
-        age = len(self.stages) // 2
-        nodes, mass = self.timeline.nodes(age), self.timeline.mass(age)
-        return np.sqrt(mass @ (nodes - mass @ nodes) ** 2)
-
     @property
     def has_euler_equation(self) -> bool:
         is_alone = len(self.problem.leads_to) == 1 and self.box.step is None
         is_smooth = not any(one.has_kinks for menu in self.equations.menus for one in menu)
         return is_alone and is_smooth and not self.menus.is_pinned.all()
 
-    @property
-    def condition_names(self) -> tuple[str, ...]:
-        return self.equations.choices[: len(self.problem.continuous)]
-
     def residuals(self, k: Array, where: Array, following: Array, weights: Array) -> Array:
         """One for each continuous state. A choice that a bound holds has none."""
-        self.require_euler_equation()
-        x, states = self.next_state(k, where), len(self.problem.continuous)
+        require_euler_equation(self)
+        x, states = self.decide(k, where), len(self.problem.continuous)
         cost, ends = self.margins(k, x, where)
         ahead, later = np.zeros((*weights.shape, states)), flat(following)
         for age, part in groups(np.repeat(self.ages_of(k), weights.shape[1])):
@@ -227,26 +211,28 @@ class BellmanPolicy(Policy):
             is_held.all(axis=1, keepdims=True), np.nan, np.nan_to_num(errors, nan=np.inf)
         )
 
-    def surprises(self, k: Array, where: Array, following: Array) -> Array:
-        return self.residuals(k, where, following[:, None], np.ones((len(k), 1)))
+    def successors(self, k: Array, where: Array, under: str = "process") -> tuple[Array, Array]:
+        if not self.ages or LawView(self.equations.law).is_stationary:
+            return super().successors(k, where, under)
+        points, ages = points_of(self.process, where), self.ages_of(k)
+        parts = [(p, self.timeline.successors(age, points[p], under)) for age, p in groups(ages)]
+        most = max(weights.shape[1] for _, (_, weights) in parts)
+        following, weights = points[:, None].repeat(most, axis=1), np.zeros((len(k), most))
+        for part, (own, chances) in parts:
+            following[part, : own.shape[1]], weights[part, : own.shape[1]] = own, chances
+        return following, weights
 
-    def at_bound(self, k: Array, where: Array, residuals: Array) -> Array:
-        x, is_free = self.next_state(k, where), ~self.menus.is_pinned
+    def at_bound(self, k: Array, x: Array, where: Array) -> Array:
+        is_free = ~self.menus.is_pinned
         is_held = (x[:, self.problem.continuous, None] == self.margins(k, x, where)[1]).any(axis=2)
         return (is_held & is_free).any(axis=1) & (x[:, -1] < len(self.equations.options))
 
-    def nearest_states(self, table: Array) -> Array:
-        table = table.copy()
-        for column, grid in enumerate(self.grids.values()):
-            if column not in self.problem.continuous:
-                table[:, column] = grid[np.abs(table[:, column, None] - grid).argmin(axis=1)]
-        return table
-
-    def require_endless(self, wanted: str, remedy: str) -> None:
-        if self.equations.is_mortal:
-            raise ModelError(
-                f"{self.equations.name} comes to an end, so it has no {wanted}.", remedy
-            )
+    def at_edge(self, k: Array, x: Array, where: Array) -> Array:
+        is_cut, columns = super().at_edge(k, x, where), self.problem.continuous
+        if self.box.is_hard.any():
+            bounds = self.margins(k, x, where)[1]
+            is_cut[:, columns] = self.box.cuts(x[:, columns], bounds).any(axis=1)
+        return is_cut
 
     def steady_state(self) -> dict[str, float]:
         raise ModelError(
@@ -259,17 +245,17 @@ class BellmanPolicy(Policy):
         lines = [("shocks", f"{self.process.label}, {count:,} state{'s' * (count > 1)}")]
         for i, name in enumerate(self.equations.continuous):
             low, high = self.ranges[name]
-            most = max(len(stage.grids[i]) for stage in self.stages)
+            most = max(len(continuation.grids[i]) for continuation in self.continuations)
             nodes = f"{'up to ' * bool(self.ages)}{most:,} nodes"
             lines.append(("domain", f"{name} from {low:.6g} to {high:.6g}, {nodes}"))
-        return lines + [("ages", f"0 to {len(self.stages) - 1}")] * bool(self.ages)
+        return lines + [("ages", f"0 to {len(self.continuations) - 1}")] * bool(self.ages)
 
     def _feasible(self, decisions: Array, found: Decisions) -> Array:
         return np.where(found.value[0, :, None] > -np.inf, decisions, np.nan)
 
     def _stretches(self, where: Array) -> Iterator[tuple[int, int]]:
         """Periods that one call can follow."""
-        (paths, periods), row = where.shape[:2], self.stages[0].values[0].size
+        (paths, periods), row = where.shape[:2], self.continuations[0].values[0].size
         is_chained = on_nodes(where) and self.process.is_finite
         step = 1 if self.ages else periods if is_chained else max(2**20 // row // paths, 1)
         return ((first, min(first + step, periods)) for first in range(0, periods, step))
@@ -286,36 +272,36 @@ class BellmanPolicy(Policy):
         x, value = np.empty((1, len(k), len(self._chosen))), np.empty((1, len(k)))
         out, given = Decisions(x, value, slopes, np.empty(len(k), np.int64)), self._given(k, where)
         for age, group in groups(self.ages_of(k)):
-            for part, continuation, rows in self._continuations(age, group, where, run):
+            for part, spline, rows in self._splines(age, group, where, run):
                 found = decide(
                     self.menus.options[age],
-                    continuation,
+                    spline,
                     given[part],
                     rows,
                     run=run,
                     follows=run > 1,
-                    with_slopes=with_slopes,
+                    slopes=slopes.shape[2],
                 )
                 x[:, part], value[:, part], slopes[:, part], out.best[part] = found
         return out
 
-    def _continuations(
+    def _splines(
         self, age: int, group: Array, where: Array, run: int
     ) -> Iterator[tuple[Array, ContinuationTable, Array]]:
         """Parts of a group of points, each with the future that it faces and its rows there."""
-        stage = self.stages[age]
+        continuation = self.continuations[age]
         if on_nodes(where) and self.process.is_finite:
-            yield group, stage.continuation, where[group]
+            yield group, continuation.spline, where[group]
             return
-        shocks, row = points_of(self.process, where[group]), stage.values[0].size
+        shocks, row = points_of(self.process, where[group]), continuation.values[0].size
         # Distinct shocks differ along this direction.
         keys = shocks @ np.sqrt(np.arange(2.0, shocks.shape[1] + 2))
         _, firsts, rows = np.unique(keys, return_index=True, return_inverse=True)
         if run > 1 or len(firsts) * row <= 2**20:
-            yield group, stage.continuation_from(shocks[firsts]), rows
+            yield group, continuation.spline_from(shocks[firsts]), rows
             return
-        for part in batches(len(group), max(row, len(stage.values))):
-            yield group[part], stage.continuation_from(shocks[part]), np.arange(len(group[part]))
+        for part in batches(len(group), max(row, len(continuation.values))):
+            yield group[part], continuation.spline_from(shocks[part]), np.arange(len(group[part]))
 
     def _marginal_values(self, age: int, k_next: Array, where: Array) -> Array:
         """Of the states that are carried out of `age`, to the living and as a bequest."""
@@ -323,13 +309,8 @@ class BellmanPolicy(Policy):
         if survival > 0:
             total = survival * self._decided(k_next, where, with_slopes=True).slopes[0]
         if survival < 1 and self.menus.bequests:
-            given, rows = self._given(k_next, where), np.zeros(len(where), np.int64)
-            left = decide(
-                self.menus.bequests[age],
-                self.stages[age].continuation,
-                given,
-                rows,
-                with_slopes=True,
+            left = without_future(
+                self.menus.bequests[age], self._given(k_next, where), len(self.problem.continuous)
             )
             total = total + (1 - survival) * left.slopes[0]
         return np.asarray(total)
@@ -357,3 +338,8 @@ def groups(keys: Array) -> Iterator[tuple[int, Array]]:
         order = np.argsort(keys, kind="stable")
         for part in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1):
             yield int(keys[part[0]]), part
+
+
+def is_present(policy: Policy, x: Array) -> Array:
+    """Whether each decision is made by one who has not died or stopped before."""
+    return x[..., -1] != GONE if policy.equations.is_mortal else np.ones(x.shape[:-1], bool)

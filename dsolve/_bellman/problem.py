@@ -18,7 +18,6 @@ from dsolve._bellman.discrete_choice import (
     Probes,
 )
 from dsolve._bellman.program import DynamicProgram, Traced
-from dsolve._bellman.starts import spread_controls
 from dsolve._numerics.adaptive_knots import widening
 from dsolve._numerics.lotteries import tensor_points
 from dsolve._support.arrays import Array, generator
@@ -31,6 +30,8 @@ _LIMIT_POINTS = {0: 1, 1: 33, 2: 7}  # On each axis, by the number of continuous
 _PROBES, _FEWEST_PROBES = 6000, 48  # Over all options, and for each.
 # A choice is found to a share of its size, or near zero, of this share of its unit.
 _FINE = 1e-3
+# Controls are tried at these shares of the way between two bounds, or at these multiples.
+_SHARES, _MULTIPLES = (0.5, 0.9, 0.1, 0.999, 0.001, 0.3), (1.0, 3.0, 0.3, 30.0, 0.01, -1.0)
 
 
 class Rectangle(NamedTuple):
@@ -41,6 +42,20 @@ class Rectangle(NamedTuple):
     is_hard: Array  # Whether no choice may pass an end. Elsewhere the box must be wide enough.
     unit: Array  # A distance over which each state matters.
     step: float | None = None  # The least of a grid to which the next states are confined.
+    is_concave: bool = False  # Whether the problem, and so its value, is known to be concave here.
+
+    def cuts(self, k_next: Array, bounds: Array) -> Array:
+        """Whether a hard end holds each next state short of its `bounds`, (points, 2, states)."""
+        outward, slack = np.array([[-1], [1]]), 1e-9 * np.ptp(self.solved, axis=0)
+        is_reached = outward * (k_next[:, None] - self.solved) >= 0
+        return self.is_hard & is_reached & (outward * (bounds.swapaxes(1, 2) - self.solved) > slack)
+
+
+def confined_to(grids: list[Array], unit: Array, on_grid: bool = False) -> Rectangle:
+    """The box of these knots, which no choice may leave."""
+    ends = np.array([grid[[0, -1]] for grid in grids]).T
+    step = min(float(np.diff(grid).min()) for grid in grids) if on_grid else None
+    return Rectangle(ends, ends, np.ones(ends.shape, bool), unit, step)
 
 
 class Menus(NamedTuple):
@@ -95,24 +110,6 @@ class BellmanProblem:
             options = np.array(self.equations.discrete[name + NEXT], float)
             index = index * len(options) + (values[:, None] == options).argmax(axis=1)
         return index
-
-    def given(self, age: int, points: Array, listed: Array | None = None) -> tuple[Array, Array]:
-        """Every shock node, discrete state and point as the kernels take them, and their nodes."""
-        nodes, listed = self.timeline.nodes(age), self.listed if listed is None else listed
-        states, both = points.shape[1], points.shape[1] + listed.shape[1]
-        table = np.empty((len(nodes), len(listed), len(points), both + nodes.shape[1]))
-        table[..., :states], table[..., states:both] = points, listed[:, None]
-        table[..., both:] = nodes[:, None, None]
-        rows = np.repeat(np.arange(len(nodes)), len(listed) * len(points))
-        return table.reshape(len(rows), table.shape[3]), rows
-
-    @cached_property
-    def outlooks(self) -> tuple[Array, Array]:
-        """Shock nodes with the same future share an outlook. A node of each, and each node's."""
-        nodes = self.timeline.nodes(0)
-        probes = self.timeline.expect(0, generator(0).random((len(nodes), 2))).round(13)
-        _, firsts, of_node = np.unique(probes, return_index=True, return_inverse=True, axis=0)
-        return firsts, of_node.ravel()
 
     @cached_property
     def unit(self) -> Array:
@@ -274,6 +271,19 @@ class BellmanProblem:
     def __getstate__(self) -> dict[str, Any]:
         # An address means nothing in another process.
         return {name: value for name, value in vars(self).items() if name != "_stacks"}
+
+
+def spread_controls(first: Array, low: Array, high: Array) -> Array:
+    """`first`, and then values between the bounds, or of other sizes where a bound is missing."""
+    with np.errstate(invalid="ignore"):
+        is_closed = np.isfinite(high - low)
+        others = [
+            np.where(
+                is_closed, low + share * (high - low), np.where(first != 0, first, 1.0) * multiple
+            )
+            for share, multiple in zip(_SHARES, _MULTIPLES, strict=True)
+        ]
+    return np.array([first, *others][: 1 + len(others) * bool(first.size)])
 
 
 def _is_concave(probes: Probes, among: Array) -> Array:

@@ -9,26 +9,25 @@ import math
 from collections.abc import Callable, Mapping
 from functools import cached_property, lru_cache
 from numbers import Integral, Real
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from dsolve._equilibrium.conditions import Program
-from dsolve._equilibrium.system import System
+from dsolve._core.equations import Equations
 from dsolve._support.arrays import Array
-from dsolve._support.errors import ModelError
-from dsolve._symbolic.bounds import NEXT, pairs_by_name
+from dsolve._support.errors import InputError, ModelError
+from dsolve._symbolic.bounds import NEXT, trace_bounds, unbounded
 from dsolve._symbolic.graph import Graph, Node
 from dsolve._symbolic.objective import Objective, form_of_objective
 from dsolve._symbolic.outcomes import Outcomes, single
 from dsolve._symbolic.penalties import penalties_as_infeasible
 from dsolve._symbolic.rewriting import ROUNDING
 from dsolve._symbolic.symbols import Recorder, Symbol
+from dsolve._symbolic.system import Program, System
 from dsolve._symbolic.tracing import arguments_taken, mistake, trace
 from dsolve.models import ChoiceModel, LifeCycleModel, StoppingModel
 from dsolve.models._internal import AGE, STOP
 from dsolve.shocks import Law
-from dsolve.shocks._internal import LawView, same_law
 
 _MOST_TRACES = 50_000  # Each takes a fraction of a millisecond, and holds its own tape.
 
@@ -49,6 +48,13 @@ class Traced(NamedTuple):
         """In the continuous choices. A test that only marks some as infeasible makes none."""
         return _has_kinks(self.system, self.program.reward)
 
+    @property
+    def depends_on_shocks(self) -> bool:
+        """Or on a discrete state."""
+        return any(
+            node[0] == "input" and node[1] in self.system.shocks for node in self.system.nodes
+        )
+
 
 class _DataRecorder(Recorder):
     """Whole numbers are data too, so that all ages and options can share one form."""
@@ -65,15 +71,17 @@ class _DataRecorder(Recorder):
         return super().node_of(value)
 
 
-class DynamicProgram:
-    """Traced anew for every solve, and then immune to changes in the model or in globals.
+class DynamicProgram(Equations):
+    """`menus` holds, for each age, the reward and the bounds of each option.
 
     `continuous` and `listed` are the two kinds of the model's states, and `states` ends with the
     age if there is one. A model that lasts for ever has the one age 0.
     """
 
+    beta: float
+
     def __init__(self, model: ChoiceModel, law: Law) -> None:
-        self.model, self.law, self.name = model, law, type(model).__name__
+        super().__init__(model, law)
         self.beta, self.controls = float(model.beta), tuple(model.control_names)
         self.ages = int(model.ages) if isinstance(model, LifeCycleModel) else None
         self.can_stop = isinstance(model, StoppingModel)
@@ -81,7 +89,7 @@ class DynamicProgram:
         self.listed = tuple(name for name in model.state_names if name + NEXT in self.discrete)
         self.continuous = tuple(name for name in model.state_names if name not in self.listed)
         self.states = (*model.state_names, *[AGE] * bool(self.ages))
-        self.shocks = LawView(law).variable_names(tuple(model.shock_names))
+        self.is_mortal = bool(self.ages or self.can_stop)
         self.choices = (*(name + NEXT for name in self.continuous), *self.controls)
         self._known, self._penalties = [*model.state_names, *model.shock_names], list[float]()
         count = math.prod(map(len, self.discrete.values())) * (self.ages or 1)
@@ -110,6 +118,9 @@ class DynamicProgram:
         self.outcomes = [[reported(date | one) for one in self._every_option()] for date in dates]
         if len({frozenset(one.nodes) for row in self.outcomes for one in row}) > 1:
             self._refuse("outcomes must return the same variables at every age and option")
+        self.penalty = max(self._penalties, default=None)
+        chosen = [*self.free_choices, *self.discrete, *[STOP] * self.can_stop, *self.choices, AGE]
+        self.policy_name = chosen[0]
 
     @cached_property
     def free_choices(self) -> list[str]:
@@ -128,20 +139,6 @@ class DynamicProgram:
         ends = [one.program.ends for menu in self.menus for one in menu[: len(self.options)]]
         return np.array([[low == high for low, high in pairs] for pairs in ends], bool)
 
-    @property
-    def policy_name(self) -> str:
-        """The first variable that a solver determines, and that no law of motion gives."""
-        return [*self.free_choices, *self.discrete, *[STOP] * self.can_stop, *self.choices, AGE][0]
-
-    @property
-    def penalty(self) -> float | None:
-        """The mildest of the low constant rewards that were read as marks of infeasibility."""
-        return max(self._penalties, default=None)
-
-    @property
-    def is_mortal(self) -> bool:
-        return bool(self.ages or self.can_stop)
-
     def option_values(self) -> dict[str, Array]:
         """What each option reports. Words count as their places in the list, from 0."""
         return {
@@ -155,18 +152,30 @@ class DynamicProgram:
             for name in self._every_option()[0]
         }
 
-    def describe(self, k: Array, shocks: Array) -> str:
-        pairs = zip((*self.states, *self.shocks), (*k, *shocks), strict=True)
-        return ", ".join(f"{name}={value:.6g}" for name, value in pairs)
-
     def identity(self) -> str:
         """Text that changes whenever the equations or their numbers do."""
         outcomes = [one.identity() for row in self.outcomes for one in row]
         return repr((self.menus, self.survival, self.bequests, self.discrete, outcomes))
 
-    def same_as(self, other: Any) -> bool:
-        is_alike = self.beta == other.beta and same_law(self.law, other.law)
-        return is_alike and self.identity() == other.identity()
+    @property
+    def condition_names(self) -> tuple[str, ...]:
+        return self.choices[: len(self.continuous)]
+
+    def nearest_states(self, k: Array) -> Array:
+        k = k.copy()
+        for column, name in enumerate(self.states):
+            if name not in self.continuous:
+                values = np.unique(self.discrete.get(name + NEXT, range(self.ages or 0)))
+                k[:, column] = values[np.abs(k[:, column, None] - values).argmin(axis=1)]
+        return k
+
+    def require_states(self, k: Array) -> None:
+        for name in self.listed:
+            values, listed = k[:, self.states.index(name)], self.discrete[name + NEXT]
+            if (is_odd := ~np.isin(values, listed)).any():
+                raise InputError(
+                    f"{name} must be one of {listed!r:.60}, not {values[is_odd][0]:g}."
+                )
 
     def _every_option(self) -> list[dict[str, Any]]:
         """One who stops is shown with the first option."""
@@ -201,24 +210,17 @@ class DynamicProgram:
         # A low constant for a whole option needs no reading: if it is a penalty, it loses.
         payoff = penalties_as_infeasible(recorder, reward["value"], tested=self.choices)
         self._penalties += recorder.penalties
-        ends = dict[Any, int]()
-
-        def unpack(bounds: Any) -> Mapping[Any, Any]:
-            is_bare = len(self.choices or names) == 1 and not isinstance(bounds, Mapping)
-            return pairs_by_name(names, {names[0]: bounds} if is_bare else bounds)
-
-        if hasattr(self.model, "bounds") and names:
-            ends = trace(recorder, self.model, "bounds", self._known, unpack, fixed)
+        ends = trace_bounds(recorder, self.model, self._known, names, fixed)
         for name in self.discrete:
-            if (name, 0) in ends:  # An option outside its bounds is infeasible.
+            if name in ends:  # An option outside its bounds is infeasible.
                 if isinstance(value := fixed[name], str):
                     self._refuse(f"the options of {name} are words, and so cannot be bounded")
-                low, high = (Symbol(recorder, ends[name, side]) for side in (0, 1))
+                low, high = (Symbol(recorder, end) for end in ends[name])
                 slack = ROUNDING * max(map(abs, self.discrete[name]))
                 is_allowed = (low <= value + slack) & (value - slack <= high)
                 payoff = graph.add("where", is_allowed.index, payoff, graph.literal(-np.inf))
-        free = graph.literal(-np.inf), graph.literal(np.inf)
-        pairs = [(ends[n, 0], ends[n, 1]) if (n, 0) in ends else free for n in self.choices]
+        free = unbounded(graph)
+        pairs = [ends.get(name, free) for name in self.choices]
         return self._traced(recorder, payoff, pairs)
 
     def _stopping(self, fixed: dict[str, Any]) -> Traced:
@@ -268,9 +270,6 @@ class DynamicProgram:
                 f"survival must be a chance from 0 to 1, but is {chance} at age {date[AGE]}"
             )
         return float(chance)
-
-    def _refuse(self, cause: str, remedy: str = "") -> NoReturn:
-        raise ModelError(f"{self.name}: {cause}.", remedy)
 
 
 def _located(error: ModelError, fixed: Mapping[str, Any]) -> ModelError:

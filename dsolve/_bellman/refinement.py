@@ -1,13 +1,13 @@
-"""Knots for the future of a dynamic program with options, and how fine they must be."""
+"""Knots for a continuation value, which are added where its errors are large."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from dsolve._bellman.continuation import Continuation, lines_of
-from dsolve._bellman.problem import BellmanProblem, Rectangle
-from dsolve._numerics.adaptive_knots import cell_errors, split
+from dsolve._numerics.adaptive_knots import cell_errors, respaced, split, through
+from dsolve._numerics.lotteries import tensor_points
 from dsolve._support.arrays import Array
 
 # Shock nodes that are rarer than this share of the likeliest may have larger errors.
@@ -29,51 +29,71 @@ class Errors(NamedTuple):
     excesses: list[Array]
 
 
-def errors_of(
-    problem: BellmanProblem, box: Rectangle, age: int, stage: Continuation, fine: Accuracy
-) -> Errors:
-    errors, mass = Errors([], []), problem.timeline.mass(age)
+def errors_of(continuation: Continuation, accuracy: Accuracy) -> Errors:
+    errors, mass = Errors([], []), continuation.timeline.mass(continuation.age)
     by_node = np.sqrt(np.clip(mass / (_RARE * mass.max()), _RARE**2, 1.0))
-    for state, knots in enumerate(stage.grids if fine.most_cells else ()):
-        lines, is_alone = lines_of(stage.table, state), len(stage.grids) == 1
+    grids, units = continuation.grids, continuation.box.unit
+    for state, knots in enumerate(grids if accuracy.most_cells else ()):
+        lines, tolerance = lines_of(continuation.table, state), accuracy.tolerances[state]
         weights = by_node.repeat(len(lines) // len(by_node))
-        found = cell_errors(
-            knots, lines, weights, box.unit[state], fine.tolerances[state], is_alone
-        )
+        found = cell_errors(knots, lines, weights, units[state], tolerance, len(grids) == 1)
         errors.sizes.append(found[0])
         errors.excesses.append(found[1])
     return errors
 
 
-def refined(grids: list[Array], errors: Errors, fine: Accuracy) -> list[Array] | None:
+def refined(grids: list[Array], errors: Errors, accuracy: Accuracy) -> list[Array] | None:
     """Finer knots that include these, or None if none are needed or affordable."""
     if not any(excess.max() > 1 for excess in errors.excesses):
         return None
     pairs = zip(grids, errors.excesses, strict=True)
-    finer = [split(knots, excess, fine.most_cells) for knots, excess in pairs]
+    finer = [split(knots, excess, accuracy.most_cells) for knots, excess in pairs]
     return finer if sum(map(len, finer)) > sum(map(len, grids)) else None
 
 
-def as_table(values: Array, grids: list[Array], slopes: Sequence[Array | None]) -> Array:
-    """A spline's table, from values and slopes (shock nodes, discrete states, knots, knots)."""
-    kinds = [1 + (one is not None) for one in [*slopes, None, None][:2]]
-    table = np.zeros((*values.shape, *kinds))
-    table[..., 0, 0] = values
-    for state, own in enumerate(slopes):
-        if own is not None:
-            table[..., 1 - state, state] = own
-    if kinds == [2, 2]:
-        table[..., 1, 1] = differences(table[..., 1, 0], grids[1], 1, values > -np.inf)
+class KnotsByAge:
+    """Each age starts from the knots of the next one, and adds more where its errors are large.
+
+    With `frozen` knots for each age, it only measures the errors.
+    """
+
+    def __init__(
+        self, first: list[Array], accuracy: Accuracy, frozen: Sequence[list[Array]] = ()
+    ) -> None:
+        self.grids, self.accuracy, self.frozen = first, accuracy, frozen
+
+    def fit(
+        self,
+        age: int,
+        value_at: Callable[[Array], Array],
+        continuation_on: Callable[[list[Array], Array], Continuation],
+    ) -> tuple[Continuation, Errors]:
+        accuracy, grids = self.accuracy, self.frozen[age] if self.frozen else self.grids
+        values = value_at(tensor_points(grids))
+        while True:
+            continuation = continuation_on(grids, values)
+            errors = errors_of(continuation, accuracy)
+            if self.frozen or (finer := refined(grids, errors, accuracy)) is None:
+                break
+            grids, values = finer, _extended(values, grids, finer, value_at)
+        # A value that is zero everywhere, as after the last age, says nothing of the knots needed.
+        if accuracy.most_cells and not self.frozen and values.any():
+            self.grids = [
+                through(respaced(knots, excess, accuracy.most_cells - len(points)), points)
+                for knots, excess, points in zip(
+                    grids, errors.excesses, accuracy.mass_points, strict=True
+                )
+            ]
+        return continuation, errors
+
+
+def _extended(
+    values: Array, grids: list[Array], finer: list[Array], value_at: Callable[[Array], Array]
+) -> Array:
+    """The values on finer grids, of which only the new points are solved."""
+    is_old = np.zeros([len(grid) for grid in finer], bool)
+    is_old[np.ix_(*map(np.searchsorted, finer, grids))] = True
+    is_old, table = is_old.ravel(), np.empty((*values.shape[:2], is_old.size, values.shape[3]))
+    table[:, :, is_old] = values
+    table[:, :, ~is_old] = value_at(tensor_points(finer)[~is_old])
     return table
-
-
-def differences(values: Array, knots: Array, state: int, is_feasible: Array) -> Array:
-    """Slopes in one state, of the parabola through a knot and its two feasible neighbours."""
-    values = np.where(is_feasible, values, 0.0).swapaxes(2 + state, 3)
-    is_feasible, widths = is_feasible.swapaxes(2 + state, 3), np.diff(knots)
-    weights = (is_feasible[..., 1:] & is_feasible[..., :-1]) / widths
-    terms, slopes, total = weights * np.diff(values) / widths, *np.zeros((2, *values.shape))
-    for side in (slice(1, None), slice(None, -1)):
-        slopes[..., side] += terms
-        total[..., side] += weights
-    return (slopes / np.where(total > 0, total, 1.0)).swapaxes(2 + state, 3)

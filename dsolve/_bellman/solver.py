@@ -1,28 +1,41 @@
 """Value iteration with discrete choices, ages or stopping: the choice of domain and of knots."""
 
-import dataclasses
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from dsolve._bellman.backward_induction import solve_backward
+from dsolve._bellman.backward_induction import backward_induction
+from dsolve._bellman.continuation import Continuation
 from dsolve._bellman.domain import BoxSearch
+from dsolve._bellman.infinite_horizon import InfiniteHorizon
 from dsolve._bellman.mass_points import mass_points
-from dsolve._bellman.policy import BellmanPolicy
-from dsolve._bellman.problem import BellmanProblem, Menus, Rectangle
-from dsolve._bellman.refinement import Accuracy, Errors
-from dsolve._bellman.step import PolicyIteration
+from dsolve._bellman.options import ValueIterationOptions
+from dsolve._bellman.policy import BellmanPolicy, groups
+from dsolve._bellman.policy_iteration import policy_iteration
+from dsolve._bellman.problem import BellmanProblem, Menus, Rectangle, confined_to
+from dsolve._bellman.refinement import Accuracy, KnotsByAge, errors_of, refined
+from dsolve._bellman.step import Bellman
 from dsolve._core.policy import Paths, Policy
+from dsolve._core.solver import Discretization, Solved
 from dsolve._core.stopping import Convergence, StoppingRule
 from dsolve._numerics.adaptive_knots import through, widening
 from dsolve._support.arrays import Array
-from dsolve._support.errors import InputError, Remedy, unknown_name, warn
+from dsolve._support.errors import (
+    ConvergenceError,
+    InputError,
+    ModelError,
+    Remedy,
+)
 from dsolve._support.memory import require_memory
-from dsolve._symbolic.penalties import warn_if_penalty_is_mild
+from dsolve._support.progress import pulse
 
 # Errors sought between the ends of a cell. With its middle knot, a cubic does 8 times better.
 _ERROR_SOUGHT, _WITH_NO_RISK, _OF_A_LINE, _ROUGH_ERROR = 4e-5, 5e-9, 2e-6, 3e-3
-_ALARMING_ERROR = 5e-3
+# The residuals that will do while the knots, and while the domain, are still being chosen.
+_ROUGH, _ROUGH_RESIDUAL = 1e-7, 1e-5
 # Decisions in one period that are affordable, by whether each needs a global search.
 _MOST_DECISIONS = {False: 60_000, True: 16_000}
 _MOST_CELLS, _FEWEST_CELLS = {1: 8000, 2: 48}, {1: 64, 2: 14}
@@ -31,135 +44,176 @@ _MOST_SCANNED_CELLS = 500  # A global search visits every knot from every knot.
 _FIRST_CELLS, _DISCRETE_NODES = {1: 32, 2: 8}, {1: 500, 2: 36}
 
 
-def solve_options(
-    problem: BellmanProblem,
-    start: Policy | None,
-    *,
-    choice: str = "continuous",
-    grid: dict[str, Array] | None = None,
-    nodes: int | None = None,
-    tolerance: float | None = None,
-    max_iterations: int | None = None,
-) -> tuple[Policy, Convergence]:
-    if choice not in ("continuous", "discrete"):
-        raise unknown_name("choice", choice, ["continuous", "discrete"])
-    names, given = problem.equations.continuous, grid or {}
-    if given and (nodes or len(given) < len(names)):
-        raise InputError("Give either nodes, or a grid for every continuous state.")
-    is_fixed = bool(given) or choice == "discrete"
-    solver = _Solver(problem, nodes, tolerance, StoppingRule(max_iterations, 200))
-    search = BoxSearch(problem, confines=is_fixed or not problem.equations.ages)
-    if isinstance(start, BellmanPolicy) and start.equations.continuous == names:
-        search.begin_at(start.box)
-    if search.needs_rough_pass or (is_fixed and search.is_open):
-        search.settle(solver.roughly, may_shrink=True)
-    if is_fixed and names:
-        count = nodes or _DISCRETE_NODES[len(names)]
+@dataclass(frozen=True, kw_only=True)
+class ValueIteration(ValueIterationOptions):
+    """The nodes of its discretization are the knots of each age, and the accuracy sought."""
+
+    def adapt(self, problem: BellmanProblem, start: Policy | None) -> Solved:
+        names = problem.equations.continuous
+        if self.grid and (self.nodes or len(self.grid) < len(names)):
+            raise InputError("Give either nodes, or a grid for every continuous state.")
+        is_fixed, run = bool(self.grid) or self.is_on_grid, _Run(self, problem)
+        search = BoxSearch(problem, confines=is_fixed or not problem.equations.ages)
+        if isinstance(start, BellmanPolicy) and start.equations.continuous == names:
+            search.begin_at(start.box)
+        if search.needs_rough_pass or (is_fixed and search.is_open):
+            search.settle(partial(run.adapt_on, is_rough=True), may_shrink=True)
+        if not (is_fixed and names):
+            solved = run.result(search.settle(run.adapt_on, may_shrink=False))
+            knots = [continuation.grids for continuation in solved.policy.continuations]
+            sought = max(run.accuracy.tolerances, default=0.0)
+            chosen = Discretization(solved.policy.box, (knots, run.accuracy), sought)
+            return solved._replace(discretization=chosen)
+        count = self.nodes or _DISCRETE_NODES[len(names)]
         evens = (np.linspace(low, high, count) for low, high in search.box.shown.T)
-        grids = [given.get(name, even) for name, even in zip(names, evens, strict=True)]
-        paths = search.confined_to(grids, choice == "discrete", solver.on)
-    else:
-        paths = search.settle(solver.finely, may_shrink=False)
-    return solver.result(paths)
+        grids = [self.grid.get(name, even) for name, even in zip(names, evens, strict=True)]
+        run.accuracy = Accuracy((), 0)
+        policy = run.solve(confined_to(grids, search.box.unit, self.is_on_grid), grids)
+        return run.result(search.visited(policy, from_corners=False)[0])
+
+    def can_start_from(self, problem: BellmanProblem, start: BellmanPolicy) -> bool:
+        new, old = problem.equations, start.equations
+        return (new.ages, new.discrete, new.choices) == (old.ages, old.discrete, old.choices)
+
+    def solve_on(
+        self, problem: BellmanProblem, discretization: Discretization, start: BellmanPolicy
+    ) -> Solved:
+        box, run = discretization.domain, _Run(self, problem)
+        search = BoxSearch(problem, confines=not problem.equations.ages)
+        if not search.allows(box):
+            raise ConvergenceError("The bounds or the states at birth have moved.")
+        knots, run.accuracy = discretization.nodes
+        run.policy, menus = start, problem.menus(box)
+        if problem.equations.has_laws_of_motion:
+            new, old = run.accuracy_on(box, menus).mass_points, run.accuracy.mass_points
+            if not all(map(np.array_equal, new, old)):
+                raise ConvergenceError("A law of motion leads to other points.")
+        policy = run.solve(box, knots[0], menus, frozen=knots)
+        if any(np.isinf(excess).any() for errors in run.errors for excess in errors.excesses):
+            raise ConvergenceError("The edge of the feasible states has moved.")
+        if search.widened(policy) is not None:
+            raise ConvergenceError("The economy came near the edge of that domain.")
+        return run.result(search.sample)
 
 
-class _Solver:
-    """Solves on one box after another, and keeps the last."""
+class _Run:
+    """Solves on one box after another, and keeps the last policy."""
 
-    def __init__(
-        self,
-        problem: BellmanProblem,
-        nodes: int | None,
-        tolerance: float | None,
-        stopping: StoppingRule,
-    ) -> None:
-        self.problem, self.nodes, self.tolerance = problem, nodes, tolerance
-        self.stopping, self.states = stopping, len(problem.continuous)
+    def __init__(self, options: ValueIteration, problem: BellmanProblem) -> None:
+        self.options, self.problem, self.states = options, problem, len(problem.continuous)
         self.policy: BellmanPolicy | None = None
+        self.accuracy = Accuracy((), 0)
 
-    def roughly(self, box: Rectangle) -> BellmanPolicy:
-        return self._solved(box, None, is_rough=True)
-
-    def finely(self, box: Rectangle) -> BellmanPolicy:
-        return self._solved(box, None, is_rough=False)
-
-    def on(self, box: Rectangle, grids: list[Array]) -> BellmanPolicy:
-        return self._solved(box, grids, is_rough=False)
-
-    def result(self, paths: Paths) -> tuple[BellmanPolicy, Convergence]:
-        """With the error between knots, where the economy goes."""
-        policy, report = self.policy, self.report
-        assert policy is not None
-        ages, met = policy.ages_of(paths.k), [np.zeros(0)]
-        for age, (stage, own) in enumerate(zip(policy.stages, self.errors, strict=True)):
-            for knots, sizes, column, is_pinned in zip(
-                stage.grids,
-                own.sizes,
-                policy.problem.continuous,
-                policy.menus.is_pinned,
-                strict=False,
-            ):
-                k_next, rounding = paths.k_next[ages == age, column], 1e-12 * np.ptp(knots)
-                above = np.searchsorted(knots, k_next - rounding).clip(max=len(knots) - 1)
-                # A law of motion that leads to a knot reads its value alone, which is exact.
-                is_exact = is_pinned & (np.abs(knots[above] - k_next) <= rounding)
-                met.append(np.where(is_exact, 0.0, sizes[np.searchsorted(knots[2:-1:2], k_next)]))
-        errors = np.concatenate(met)
-        if errors.size and errors.mean() > _ALARMING_ERROR:
-            warn(
-                "Between nodes the value function or its slope is off by "
-                f"{errors.mean():.0e} on average.",
-                Remedy("Use more {nodes}, or a narrower {domain}."),
-            )
-        if (penalty := policy.equations.penalty) is not None and len(paths.k):
-            values = np.abs(policy.value(paths.k[::10], paths.where[::10]))
-            horizon = policy.equations.ages or 1 / (1 - policy.equations.beta)
-            warn_if_penalty_is_mild(penalty, values / horizon)
-        if errors.size and policy.has_euler_equation:
-            report = dataclasses.replace(report, between_nodes=float(errors.max()))
-        return policy, report
-
-    def _solved(self, box: Rectangle, grids: list[Array] | None, is_rough: bool) -> BellmanPolicy:
+    def adapt_on(self, box: Rectangle, is_rough: bool = False) -> BellmanPolicy:
+        """From a few knots, to which more are added where the errors are large."""
         problem, menus = self.problem, self.problem.menus(box)
-        fine = Accuracy((), 0)
-        if grids is None:
-            fine = self._accuracy(menus.is_pinned, is_rough) if self.states else fine
-            cells = min(_FIRST_CELLS.get(self.states, 0), fine.most_cells)
-            fine = self._with_mass_points(fine, box, menus) if self.states else fine
-            centers, points = problem.start[problem.continuous], fine.mass_points
-            grids = [
-                through(widening(ends, np.clip(center, *ends), unit, cells), own)
-                for ends, center, unit, own in zip(
-                    box.solved.T, centers, box.unit, points, strict=True
-                )
-            ]
-        self._require_memory(math.prod(max(len(grid), 2 * fine.most_cells) for grid in grids))
-        if problem.equations.ages:
-            stages, self.errors = solve_backward(problem, box, menus, grids, fine)
-            size = max(int(np.prod([*map(len, stage.grids)])) for stage in stages)
-            # Backward induction has no stopping rule, and so leaves no residual.
-            self.report = Convergence(len(stages), 0.0, max(fine.tolerances, default=0.0), size)
-        else:
-            iteration = PolicyIteration(problem, box, menus, self.stopping)
-            tolerance = self.tolerance or (1e-10 if iteration.is_cubic.any() else 1e-12)
-            is_same_box = self.policy and np.array_equal(self.policy.box.solved, box.solved)
-            start = self.policy.stages[0] if self.policy and is_same_box else None
-            stage, errors, self.report = iteration.solve(
-                grids, fine, 1e-5 if is_rough else tolerance, start
+        if not self.states:
+            return self.solve(box, [], menus=menus)
+        self.accuracy = self.accuracy_on(box, menus, is_rough)
+        cells = min(_FIRST_CELLS[self.states], self._accuracy(menus.is_pinned, is_rough).most_cells)
+        centers = np.clip(problem.start[problem.continuous], *box.solved)
+        grids = [
+            through(widening(ends, center, unit, cells), points)
+            for ends, center, unit, points in zip(
+                box.solved.T, centers, box.unit, self.accuracy.mass_points, strict=True
             )
-            stages, self.errors = [stage], list[Errors]([errors])
-        self.policy = BellmanPolicy(problem, box, stages)
+        ]
+        return self.solve(box, grids, menus=menus, tolerance=_ROUGH_RESIDUAL if is_rough else None)
+
+    def solve(
+        self,
+        box: Rectangle,
+        grids: list[Array],
+        menus: Menus | None = None,
+        frozen: Sequence[list[Array]] = (),
+        tolerance: float | None = None,
+    ) -> BellmanPolicy:
+        problem, menus = self.problem, menus or self.problem.menus(box)
+        self._require_memory(math.prod(max(len(g), 2 * self.accuracy.most_cells) for g in grids))
+        if problem.equations.ages:
+            knots = KnotsByAge(grids, self.accuracy, frozen)
+            continuations, self.errors = backward_induction(problem, box, menus, knots)
+            size = max(math.prod(map(len, one.grids)) for one in continuations)
+            # Backward induction has no stopping rule, and so leaves no residual.
+            sought = max(self.accuracy.tolerances, default=0.0)
+            self.report = Convergence(len(continuations), 0.0, sought, size)
+        else:
+            continuations = [self._iterate(box, menus, grids, bool(frozen), tolerance)]
+        self.policy = BellmanPolicy(problem, box, continuations)
         self.policy.menus = menus
         return self.policy
 
-    def _with_mass_points(self, fine: Accuracy, box: Rectangle, menus: Menus) -> Accuracy:
-        """They get half of the cells, or cells of their own if that holds every one of them."""
-        half = fine.most_cells // 2
-        most = half if self.nodes else max(half, _MOST_MASS_POINTS[self.states])
+    def result(self, sample: Paths) -> Solved:
+        """With the mean error of the cells to which the economy goes."""
+        policy, report = self.policy, self.report
+        assert policy is not None
+        met = [np.zeros(0)]
+        for age, part in groups(policy.ages_of(sample.k)):
+            for state, sizes in enumerate(self.errors[age].sizes):
+                knots = policy.continuations[age].grids[state]
+                k_next = sample.x[part, self.problem.continuous[state]]
+                errors = sizes[np.searchsorted(knots[2:-1:2], k_next)]
+                if policy.menus.is_pinned[state]:
+                    # A law of motion that leads to a knot reads its value alone, which is exact.
+                    rounding = 1e-12 * np.ptp(knots)
+                    above = np.searchsorted(knots, k_next - rounding).clip(max=len(knots) - 1)
+                    errors[np.abs(knots[above] - k_next) <= rounding] = 0.0
+                met.append(errors)
+        errors = np.concatenate(met)
+        if policy.has_euler_equation:
+            report = replace(report, between_nodes=float(errors.max(initial=0.0)))
+        value_error = float(errors.mean()) if errors.size else 0.0
+        return Solved(policy, report, None, value_error, sample)
+
+    def _iterate(
+        self,
+        box: Rectangle,
+        menus: Menus,
+        grids: list[Array],
+        is_frozen: bool,
+        tolerance: float | None,
+    ) -> Continuation:
+        """Policy iteration on ever finer knots, until the errors between them are small."""
+        bellman = Bellman(self.problem.timeline, box, menus.options)
+        is_cubic = ~menus.is_pinned & (box.step is None)
+        tolerance = tolerance or self.options.tolerance or (1e-10 if is_cubic.any() else 1e-12)
+        stopping, earlier = StoppingRule(self.options.max_iterations, 200), None
+        if self.policy and np.array_equal(self.policy.box.solved, box.solved):
+            earlier = self.policy.continuations[0]
+        is_last = is_frozen or not (self.accuracy.most_cells and grids)
+        while True:
+            goal = tolerance if is_last else max(tolerance, _ROUGH)
+            operator = InfiniteHorizon(bellman, grids, is_cubic, self._require_feasible)
+            found = policy_iteration(operator, operator.first_value(earlier), goal, stopping)
+            size, remedy = len(operator.points), "Change {nodes}, or try {choice}."
+            self.report, earlier = (
+                found.report(goal, stopping, size, remedy),
+                found.step.continuation,
+            )
+            self.errors = [errors_of(earlier, self.accuracy)]
+            if is_last:
+                return earlier
+            finer = refined(grids, self.errors[0], self.accuracy)
+            grids, is_last = finer or grids, finer is None
+            pulse(f"{' by '.join(f'{len(grid):,}' for grid in grids)} nodes")
+
+    def _require_feasible(self, is_feasible: Array) -> None:
+        if not is_feasible.any():
+            raise ModelError(
+                f"{self.problem.equations.name} has no state from which some choice stays feasible "
+                "for ever.",
+                Remedy("Check the bounds, and any {domain} or {grid}."),
+            )
+
+    def accuracy_on(self, box: Rectangle, menus: Menus, is_rough: bool = False) -> Accuracy:
+        """Mass points get half of the cells, or cells of their own if that holds them all."""
+        accuracy = self._accuracy(menus.is_pinned, is_rough)
+        half = accuracy.most_cells // 2
+        most = half if self.options.nodes else max(half, _MOST_MASS_POINTS[self.states])
         found = mass_points(self.problem, box, menus, most)
         found = [own if len(own) < most else own[:half] for own in found]
-        cells = max(fine.most_cells, half + max(map(len, found)))
-        return Accuracy(fine.tolerances, cells, found)
+        cells = max(accuracy.most_cells, half + max(map(len, found)))
+        return Accuracy(accuracy.tolerances, cells, found)
 
     def _accuracy(self, is_pinned: Array, is_rough: bool) -> Accuracy:
         problem, equations = self.problem, self.problem.equations
@@ -171,11 +225,11 @@ class _Solver:
         cells = int(affordable ** (1 / self.states) / 2)
         cells = min(max(cells, _FEWEST_CELLS[self.states]), _MOST_CELLS[self.states])
         cells = min(cells, _MOST_SCANNED_CELLS) if is_global else cells
-        cells = cells if self.nodes is None else max(self.nodes // 2, 5)
+        cells = cells if self.options.nodes is None else max(self.options.nodes // 2, 5)
         if is_rough:
             return Accuracy((_ROUGH_ERROR,) * self.states, min(cells, _FEWEST_CELLS[self.states]))
         if equations.ages:
-            sought = self.tolerance or (_WITH_NO_RISK if nodes == 1 else _ERROR_SOUGHT)
+            sought = self.options.tolerance or (_WITH_NO_RISK if nodes == 1 else _ERROR_SOUGHT)
             return Accuracy((sought,) * self.states, cells)
         return Accuracy(tuple(np.where(is_pinned, _OF_A_LINE, _ERROR_SOUGHT)), cells)
 

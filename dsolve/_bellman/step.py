@@ -1,170 +1,96 @@
-"""Policy iteration for a dynamic program with options that has no last period.
+"""The Bellman step, for any continuous states, discrete states, controls, options and ages.
 
-The value is a line in a state that the options alone move, since that keeps the iteration
-monotone and is exact on a grid. In a state that is chosen freely it is a local cubic.
+    V(k, z) = max over options and choices of reward + beta E[V(k', z') | z]
+
+`continuation` takes the expectation and `step` takes the maximum. Policy iteration, backward
+induction and the distribution of the population all call these two.
 """
+
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from dsolve._bellman.continuation import Continuation, Swept, sweep
-from dsolve._bellman.discrete_choice import STOPS
-from dsolve._bellman.problem import BellmanProblem, Menus, Rectangle
-from dsolve._bellman.refinement import (
-    Accuracy,
-    Errors,
-    as_table,
-    differences,
-    errors_of,
-    refined,
-)
-from dsolve._bellman.tabulated_step import total_gain
-from dsolve._core.stopping import Convergence, StoppingRule
-from dsolve._numerics.lotteries import tensor_points
-from dsolve._numerics.tensor_spline import read_table, two_axes
+from dsolve._bellman.continuation import Continuation
+from dsolve._bellman.discrete_choice import Decisions, Menu, decide
+from dsolve._bellman.problem import Rectangle
 from dsolve._support.arrays import Array
-from dsolve._support.errors import ModelError, Remedy
-from dsolve._support.progress import pulse
+from dsolve.shocks._internal import Timeline
 
-_ROUGH = 1e-7  # The residual that will do while the knots are still being chosen.
-_STEADY = 1e-3  # From this residual on, a cubic's full solve does not run wild.
+_RUN = 64  # Points that guess from one another. It is fixed, so that threads change nothing.
 
 
-class PolicyIteration:
-    """Values are tables (shock nodes, discrete states, knots, knots), with -inf if infeasible."""
+class Step(NamedTuple):
+    """Tables (options, shock nodes, columns, ...). On a chain only the best option is kept."""
 
-    def __init__(
-        self, problem: BellmanProblem, box: Rectangle, menus: Menus, stopping: StoppingRule
-    ) -> None:
-        self.problem, self.box, self.menu, self.stopping = problem, box, menus.options[0], stopping
-        self.is_cubic = ~menus.is_pinned & (box.step is None)
+    continuation: Continuation
+    option: Array
+    share: Array  # Of each option in the integral over the shocks.
+    x: Array
+    value: Array
+    slopes: Array
+    found: Decisions  # The same, as lists.
 
-    def solve(
-        self, grids: list[Array], fine: Accuracy, tolerance: float, start: Continuation | None
-    ) -> tuple[Continuation, Errors, Convergence]:
-        """Knots are added until the errors between them are small."""
-        is_last = not (fine.most_cells and grids)
-        while True:
-            stage, ending = self._iterate(
-                grids, start, tolerance if is_last else max(tolerance, _ROUGH)
-            )
-            errors = errors_of(self.problem, self.box, 0, stage, fine)
-            if is_last:
-                return stage, errors, ending
-            finer, start = refined(grids, errors, fine), stage
-            grids, is_last = finer or grids, finer is None
-            pulse(f"{' by '.join(f'{len(grid):,}' for grid in grids)} nodes")
+    @property
+    def values(self) -> Array:
+        """The value and its slopes, (shock nodes, columns, 1 + states)."""
+        both = np.concatenate([self.value[..., None], self.slopes], axis=3)
+        if len(both) == 1:
+            return both[0]
+        return (self.share[..., None] * np.where(self.share[..., None] != 0, both, 0.0)).sum(axis=0)
 
-    def _iterate(
-        self, grids: list[Array], start: Continuation | None, tolerance: float
-    ) -> tuple[Continuation, Convergence]:
-        problem, points = self.problem, tensor_points(grids)
-        shape = (len(problem.timeline.nodes(0)), len(problem.listed), *map(len, two_axes(grids)))
-        values, residuals, known = np.zeros(shape), list[float](), None
-        if start is not None:
-            values = sweep(problem, self.menu, start.continuation, 0, points).values.reshape(shape)
-            values = _hopeful(values, grids, start)
-        while True:
-            was_feasible = values > -np.inf
-            stage = Continuation(
-                problem, self.box, 0, grids, self._table(grids, values, was_feasible)
-            )
-            swept = sweep(problem, self.menu, stage.continuation, 0, points, known=known)
-            updated, known = swept.values.reshape(shape), swept.found
-            is_feasible = updated > -np.inf
-            self._require_feasible(is_feasible)
-            if (is_feasible != was_feasible).any():  # That news may travel a knot a step.
-                values = updated
-                continue
-            change = np.subtract(updated, values, out=np.zeros(shape), where=is_feasible)
-            scale = _scale(updated, is_feasible)
-            residual = float(np.abs(change / scale).max())
-            if residual < tolerance:
-                break
-            if not np.isfinite(residual) or not self.stopping.allows(residuals):
-                raise self.stopping.failure(
-                    "Value iteration",
-                    residual,
-                    len(residuals),
-                    tolerance,
-                    "Change {nodes}, or try {choice}.",
-                    choice="discrete",
-                )
-            is_steady = residual < _STEADY and not (residuals and residual > min(residuals))
-            fully = is_steady or not self.is_cubic.any()
-            values = values + self._total(stage, swept, change, scale, fully)
-            residuals.append(residual)
-        return stage, Convergence(len(residuals) + 1, residual, tolerance, len(points))
 
-    def _table(self, grids: list[Array], values: Array, is_feasible: Array) -> Array:
-        slopes = [
-            differences(values, knots, state, is_feasible) if self.is_cubic[state] else None
-            for state, knots in enumerate(grids)
-        ]
-        return as_table(values, grids, slopes)
+class Bellman:
+    """`menus` holds the options of each age. A program with no last period has one age."""
 
-    def _total(
-        self, stage: Continuation, swept: Swept, change: Array, scale: Array, fully: bool
-    ) -> Array:
-        """What a change in every period is worth under the decisions in `swept`.
+    def __init__(self, timeline: Timeline, box: Rectangle, menus: Sequence[Menu]) -> None:
+        self.timeline, self.box, self.menus = timeline, box, menus
 
-        The unknown is its expectation, which is a far smaller table if shocks are independent.
+    def continuation(self, value: Array, grids: list[Array], age: int = 0) -> Continuation:
+        """At the end of `age`, from the next age's value as a spline on `grids`."""
+        return Continuation(self.timeline, self.box, age, grids, value)
+
+    def step(
+        self,
+        continuation: Continuation,
+        points: Array,
+        with_slopes: bool = False,
+        known: Decisions | None = None,
+    ) -> Step:
+        """The decisions at every shock node, discrete state and point (points, continuous states).
+
+        They are no worse than any that are `known` at the same points.
         """
-        problem, grids, (firsts, outlook) = self.problem, stage.grids, self.problem.outlooks
-        following = problem.leads_to[swept.option]
-        goes_on = (swept.share != 0) & (swept.value > -np.inf) & (following != STOPS)
-        _, node, column = np.nonzero(goes_on)
-        states, rows = node * goes_on.shape[2] + column, outlook[node] * len(problem.listed)
-        rows, weights = rows + following[goes_on], problem.equations.beta * swept.share[goes_on]
-        knots, places = two_axes(grids), np.ascontiguousarray(swept.x[goes_on][:, : len(grids)])
-        own = stage.table.reshape(*change.shape[:2], *stage.table.shape[1:])[firsts]
-        is_feasible = own[..., 0, 0] > -np.inf
-        damping = own / self._table(grids, own[..., 0, 0], is_feasible)
-        damping = np.where((damping >= 0) & (damping < 1), damping, 1.0)
-
-        def mean(values: Array) -> Array:
-            table = problem.timeline.expect(0, values.reshape(len(values), -1))
-            return table[firsts].reshape(is_feasible.shape)
-
-        def today(continuation: Array) -> Array:
-            if fully:
-                table = damping * self._table(grids, continuation * units, is_feasible)
-            else:  # Beside a plunge a cubic's correction overshoots, and a line's cannot.
-                table = as_table(continuation * units, grids, [])
-            gains = weights * read_table(knots, table.reshape(-1, *table.shape[2:]), rows, places)
-            return np.bincount(states, gains, change.size).reshape(change.shape)
-
-        # Where some stop or values plunge, gains in the far future differ too much to guess.
-        is_even, units = not problem.equations.can_stop and np.ptp(scale) == 0, mean(scale)
-        beta, first = problem.equations.beta * is_even, mean(change) / units
-        return change + today(total_gain(lambda w: mean(today(w)) / units, first, beta, fully))
-
-    def _require_feasible(self, is_feasible: Array) -> None:
-        if not is_feasible.any():
-            raise ModelError(
-                f"{self.problem.equations.name} has no state from which some choice stays feasible "
-                "for ever.",
-                Remedy("Check the bounds, and any {domain} or {grid}."),
-            )
+        timeline, age = self.timeline, continuation.age
+        menu = self.menus[age]
+        given, rows = every_state(timeline.nodes(age), menu.listed, points)
+        # To integrate over a threshold between two nodes, each option's own value is needed.
+        keeps_all = timeline.is_exact_between_nodes and len(menu.traits) > 1
+        found = decide(
+            menu,
+            continuation.spline,
+            given,
+            rows,
+            run=_RUN,
+            keeps_all=keeps_all,
+            slopes=menu.states * with_slopes,
+            known=known,
+        )
+        shape = (len(found.value), rows[-1] + 1, len(rows) // (rows[-1] + 1))
+        x, value, slopes = (table.reshape(*shape, *table.shape[2:]) for table in found[:3])
+        if keeps_all:
+            option = np.broadcast_to(np.arange(shape[0])[:, None, None], shape)
+            share = timeline.shares(age, value)
+        else:
+            option, share = found.best.reshape(shape), np.ones(shape)
+        return Step(continuation, option, share, x, value, slopes, found)
 
 
-def _hopeful(values: Array, grids: list[Array], earlier: Continuation) -> Array:
-    """The values, made finite beside every knot that was feasible on the earlier grid.
-
-    A state may be feasible only by staying near itself, as at a natural debt limit. The iteration
-    can rule such a state out, but it could never rule it in.
-    """
-    is_near = earlier.values[..., 0, 0] > -np.inf
-    if is_near.all() or not (values > -np.inf).any():
-        return values
-    for axis, (old, new) in enumerate(zip(earlier.grids, grids, strict=True), 2):
-        ends = np.searchsorted(old, new, "right") - 1, np.searchsorted(old, new)
-        is_near = np.logical_or(*(is_near.take(end, axis, mode="clip") for end in ends))
-    return np.where(is_near & (values == -np.inf), values[values > -np.inf].min(), values)
-
-
-def _scale(values: Array, is_feasible: Array) -> Array:
-    """The usual spread of the values, or more where they plunge, or what rounding allows."""
-    low, middle, high = np.quantile(values[is_feasible], [0.1, 0.5, 0.9], method="nearest")
-    usual = high - middle + min(middle - low, 10 * (high - middle)) + 0.01 * abs(middle)
-    gaps = np.where(is_feasible, np.abs(values - middle), 0.0)
-    return np.maximum(usual or gaps.max() or 1.0, 0.1 * gaps)
+def every_state(nodes: Array, listed: Array, points: Array) -> tuple[Array, Array]:
+    """Every shock node, discrete state and point as the kernels take them, and their nodes."""
+    states, both = points.shape[1], points.shape[1] + listed.shape[1]
+    table = np.empty((len(nodes), len(listed), len(points), both + nodes.shape[1]))
+    table[..., :states], table[..., states:both] = points, listed[:, None]
+    table[..., both:] = nodes[:, None, None]
+    rows = np.repeat(np.arange(len(nodes)), len(listed) * len(points))
+    return table.reshape(len(rows), table.shape[3]), rows

@@ -15,12 +15,11 @@ from dsolve._comparison.equilibria import equilibrium_of
 from dsolve._comparison.result import Comparison
 from dsolve._comparison.yardstick import Yardstick
 from dsolve._solution.markets import solve_benchmark
-from dsolve._solution.methods import uses_the_law
+from dsolve._solution.methods import method_used, solver_for, uses_the_law
 from dsolve._solution.options import checked_domain, checked_options, option_names
-from dsolve._solution.pairing import BENCHMARK, law_of, with_law
+from dsolve._solution.pairing import BENCHMARK, law_of
 from dsolve._solution.solution import Solution, economy_of
 from dsolve._solution.solve import solve
-from dsolve._solution.solving import method_used, solver_function
 from dsolve._support.arrays import listed
 from dsolve._support.errors import (
     ConvergenceError,
@@ -35,7 +34,7 @@ from dsolve._support.errors import (
 from dsolve._support.progress import report, showing_progress
 from dsolve._support.threads import using_workers
 from dsolve.models import ChoiceModel, EquilibriumModel, LifeCycleModel, Model, PricingModel
-from dsolve.models._internal import file_view, has_one_choice, price_ranges, require_model
+from dsolve.models._internal import file_view, has_one_choice, price_ranges, require_model, with_law
 from dsolve.shocks import Law, LifeCycleChain, MarkovChain, ShockProcess, discretize
 from dsolve.shocks._internal import (
     DEFAULT_POINTS,
@@ -145,7 +144,7 @@ def compare(
         method, options = ["perturbation", "collocation"], {"order": [1, 2], **options}
     methods = _listed("method", method)
     for name in filter(None, methods):
-        solver_function(model, name)
+        solver_for(model, name)
         if (used := method_used(model, name)) != name:
             raise ModelError(
                 f"{type(model).__name__} has ages or discrete choices, so there is no solution by "
@@ -155,7 +154,7 @@ def compare(
     domain = options.get("domain")
     if options.get("grid") is not None:
         grids = checked_options(
-            solver_function(model, "vfi"), "vfi", {"grid": options["grid"]}, model.state_names
+            solver_for(model, "vfi"), "vfi", {"grid": options["grid"]}, model.state_names
         )
         domain = checked_domain(domain, grids, model.state_names)
     with showing_progress(progress), using_workers(options.pop("workers", None)):
@@ -339,7 +338,7 @@ def _standing_for(law: Law, process: Any) -> Any:
 
 
 def _options_of(model: Model, method: str) -> list[str]:
-    return ["domain", *option_names(solver_function(model, method))]
+    return ["domain", *option_names(solver_for(model, method))]
 
 
 def _require_takers(model: Model, options: dict[str, Any], methods: set[str]) -> None:

@@ -62,7 +62,7 @@ class Yardstick:
         states, mass = economy.dynamics.scattered_states()
         likely = np.flatnonzero(mass > 1e-7 * mass.max())
         self.weights = mass[likely] / mass[likely].sum()
-        self.k, self.where = self.policy.columns(states.k)[likely], states.where[likely]
+        self.k, self.where = states.k[likely], states.where[likely]
         exact = self._closed_form(self.k, self.where)
         self.exact = self._policy_at(truth, self.k, self.where) if exact is None else exact
         self.reference = self.benchmark_label if exact is None else _CLOSED_FORM
@@ -119,8 +119,8 @@ class Yardstick:
     def held_state(self) -> Array:
         """The steady state, unless it sits on a bound where every policy would look alike."""
         if self.unit is None:
-            return self.policy.columns(self.policy.typical)
-        return self.policy.nearest_states((self.weights @ self.k)[None])[0]
+            return self.policy.typical
+        return self.policy.equations.nearest_states((self.weights @ self.k)[None])[0]
 
     def wording(self, benchmark_euler: float) -> dict[str, Any]:
         """What the table and the figure need to explain themselves."""

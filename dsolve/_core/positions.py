@@ -1,6 +1,7 @@
 """Positions of the shocks: integer indices of a process's nodes, or points anywhere."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -45,7 +46,7 @@ def rows_at(process: ProcessView, rows: Array, where: Array) -> tuple[Array, Arr
 def every_node(process: ProcessView, grid: Array) -> tuple[Array, Array]:
     """The states and positions of the table (shock nodes, grid), flattened."""
     count = len(process.states)
-    return np.tile(grid, count), np.repeat(np.arange(count), len(grid))
+    return np.concatenate([grid] * count), np.repeat(np.arange(count), len(grid))
 
 
 def at_nodes_if_possible(process: ProcessView, points: Array) -> Array:
@@ -58,3 +59,11 @@ def at_nodes_if_possible(process: ProcessView, points: Array) -> Array:
     middles = (keys[order[1:]] + keys[order[:-1]]) / 2
     nearest = np.asarray(order[np.searchsorted(middles, points @ direction)])
     return nearest if (np.abs(nodes[nearest] - points) <= 1e-14 * units).all() else points
+
+
+def shocks_by_name(process: ProcessView, names: Sequence[str], where: Array) -> dict[str, Array]:
+    if on_nodes(where):
+        columns = [column.take(where) for column in process.states.T]
+    else:
+        columns = [np.array(where[..., index]) for index in range(where.shape[-1])]
+    return dict(zip(names, columns, strict=True))

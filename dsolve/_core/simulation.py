@@ -6,22 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from dsolve._core.policy import Paths, Policy
+from dsolve._core.policy import Paths, Policy, source_of
 from dsolve._core.positions import flat, points_of
 from dsolve._support.arrays import Array, Seed, generator
-from dsolve._support.errors import InputError, ModelError, unknown_name
+from dsolve._support.errors import InputError, ModelError
 from dsolve._support.memory import require_memory
-from dsolve.shocks._internal import LawView, ProcessView
 
 BURN_IN, SHORT_BURN_IN = 2000, 1000
-
-
-def source_of(policy: Policy, under: str) -> LawView | ProcessView:
-    if under not in ("process", "law"):
-        raise unknown_name("value of under", under, ["process", "law"])
-    return (
-        policy.process if under == "process" or policy.true_chain else LawView(policy.equations.law)
-    )
 
 
 def simulate(
@@ -85,7 +76,7 @@ def spread_states(policy: Policy, under: str, count: int, seed: Seed, **within: 
     uniforms = stream.random((count, 1, source.draws))
     where = flat(source.paths(uniforms, source.spread_starts(count)))
     k = policy.spread(count, stream, **within)
-    return Paths(k, policy.next_state(k, where), where)
+    return Paths(k, policy.decide(k, where), where)
 
 
 def repeated(state: Any, count: int) -> Array:
@@ -95,8 +86,8 @@ def repeated(state: Any, count: int) -> Array:
 
 def checked(policy: Policy, paths: Paths, skipped: int) -> Paths:
     """The paths after `skipped` periods, unless one ran into a state with no feasible choice."""
-    if np.isnan(paths.k_next[:, -1]).any():
-        path, period = np.argwhere(np.isnan(paths.k_next))[0, :2]
+    if np.isnan(paths.x[:, -1]).any():
+        path, period = np.argwhere(np.isnan(paths.x))[0, :2]
         shocks = points_of(policy.process, paths.where[path, period : period + 1])[0]
         raise ModelError(
             f"The simulation reached {policy.equations.describe(paths.k[path, period], shocks)}, "

@@ -1,4 +1,4 @@
-"""What a solver reports beside its policy."""
+"""When an iteration stops, and what it reports."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -29,6 +29,8 @@ class Convergence:
         The solver's own check of the Euler error away from the points that it fitted.
     seconds : float
         The time of the whole solve.
+    fallbacks : tuple of str
+        A sentence for each time that the solver gave up one way and took another.
 
     Examples
     --------
@@ -44,6 +46,7 @@ class Convergence:
     size: int
     between_nodes: float | None = None
     seconds: float = 0.0
+    fallbacks: tuple[str, ...] = ()
 
 
 class StoppingRule(NamedTuple):

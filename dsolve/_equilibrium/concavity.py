@@ -2,14 +2,18 @@
 
 import numpy as np
 
-from dsolve._bellman.scalar.problem import NotConcave
 from dsolve._equilibrium.conditions import Conditions
 from dsolve._equilibrium.problem import EquilibriumProblem
 from dsolve._support.arrays import Array, generator
-from dsolve._support.errors import ConvergenceError, DsolveError, Remedy
-from dsolve._symbolic.objective import objective_form
+from dsolve._support.errors import ConvergenceError, DsolveError, ModelError, Remedy
 
 JUMP = "its reward has a jump"
+
+
+class NotConcave(ModelError):
+    """A problem whose Euler equation may miss the optimum."""
+
+
 _SAMPLED, _BISECTIONS, _ROUNDING = 400, 30, 1e-9
 
 
@@ -68,7 +72,7 @@ class _Sample:
     """Rows of `points` hold the states, the shocks and the unknowns."""
 
     def __init__(self, conditions: Conditions, points: Array) -> None:
-        self.conditions, self.form, self.points = conditions, objective_form(conditions), points
+        self.conditions, self.form, self.points = conditions, conditions.objective_form(), points
         self.states = len(conditions.states)
         self.given = self.states + len(conditions.shocks)
 

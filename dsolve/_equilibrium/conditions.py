@@ -4,35 +4,28 @@ import difflib
 from collections.abc import Mapping, Sequence
 from functools import partial
 from numbers import Real
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from dsolve._core.equations import Equations
 from dsolve._equilibrium.asset_pricing.equations import RETURNS
-from dsolve._equilibrium.system import Bound, System, SystemForm, form_of_system, is_infinite
+from dsolve._equilibrium.form import SystemForm, form_of_system
 from dsolve._support.arrays import Array
 from dsolve._support.errors import ModelError, unknown_name, warn
-from dsolve._symbolic.bounds import NEXT, pairs_by_name
+from dsolve._symbolic.bounds import NEXT, trace_bounds, unbounded
 from dsolve._symbolic.graph import Graph
+from dsolve._symbolic.objective import ObjectiveForm, form_of_objective
 from dsolve._symbolic.outcomes import Outcomes, single
 from dsolve._symbolic.penalties import penalties_as_infeasible
 from dsolve._symbolic.rewriting import split_constant, with_inner_branches
 from dsolve._symbolic.symbols import Recorder, Unsupported
+from dsolve._symbolic.system import Bound, Program, System, is_infinite
 from dsolve._symbolic.tracing import trace
 from dsolve.models import ChoiceModel, Model, PricingModel
 from dsolve.shocks import Law
-from dsolve.shocks._internal import LawView, same_law
 
 Ends = dict[str, tuple[int, int]]
-
-
-class Program(NamedTuple):
-    """The dynamic program behind first-order conditions, as nodes."""
-
-    reward: int  # Less the constant, which would round away what the choices change.
-    constant: int
-    ends: tuple[tuple[int, int], ...]  # Of each choice.
-    priced: tuple[tuple[int, int], ...]  # The choice and the side that each multiplier belongs to.
 
 
 class Written(NamedTuple):
@@ -41,16 +34,15 @@ class Written(NamedTuple):
     controls: tuple[str, ...]
     equations: dict[str, int]
     ends: Ends
+    multipliers: tuple[str, ...] = ()
     program: Program | None = None
 
 
-class Conditions:
-    """Traced anew for every solve, and then immune to changes in the model or in globals."""
+class Conditions(Equations):
+    """`unknowns` are the `choices`, which are reported, and then the `multipliers`."""
 
     def __init__(self, model: Model, law: Law) -> None:
-        self.model, self.law, self.name = model, law, type(model).__name__
-        self.states, observed = tuple(model.state_names), tuple(model.shock_names)
-        self.shocks = LawView(law).variable_names(observed)
+        super().__init__(model, law)
         if twice := {*self.shocks} & {*self.states, *getattr(model, "control_names", ())}:
             self._refuse(
                 f"{min(twice)} is the name of one of the law's own variables",
@@ -61,9 +53,9 @@ class Conditions:
         self.program, self.constants = written.program, [float(c) for c in recorder.constants]
         self.penalty = max(recorder.penalties, default=None)
         self.beta = float(model.beta) if isinstance(model, ChoiceModel) else None
-        self.unknowns = (*(name + NEXT for name in self.states), *written.controls)
-        # A multiplier has a space in its name, and is not reported.
-        self.choices = tuple(name for name in self.unknowns if " " not in name)
+        self.choices = (*(name + NEXT for name in self.states), *written.controls)
+        self.multipliers = written.multipliers
+        self.unknowns = (*self.choices, *self.multipliers)
         names = tuple(written.equations)
         bounds = tuple(
             Bound(self.unknowns.index(name), self._partner(name, names), *ends)
@@ -77,8 +69,9 @@ class Conditions:
         if self.program is None:
             self._warn_if_mistimed()
         self.reported_as = {"price": model.price_name} if isinstance(model, PricingModel) else {}
+        self.policy_name = self.reported_as.get(self.choices[0], self.choices[0])
         taken = [*self.shocks, *self.reported_as.values()]
-        self.outcomes = Outcomes(model, [*self.states, *observed, *self.choices], taken)
+        self.outcomes = Outcomes(model, [*self.states, *model.shock_names, *self.choices], taken)
 
     @property
     def form(self) -> SystemForm:
@@ -86,10 +79,29 @@ class Conditions:
             self._form = form_of_system(self.system)
         return self._form
 
+    def objective_form(self) -> ObjectiveForm:
+        """Of a dynamic program: its reward with its kinks and its derivatives."""
+        return form_of_objective(self.system, self.program, len(self.constants), False)
+
     @property
-    def policy_name(self) -> str:
-        """The first variable that a solver determines."""
-        return self.reported_as.get(self.choices[0], self.choices[0])
+    def condition_names(self) -> tuple[str, ...]:
+        return self.system.names
+
+    @property
+    def constant(self) -> float:
+        return float(self.evaluate([self.program.constant], {})[0]) if self.program else 0.0
+
+    def reward(self, variables: Mapping[str, Array]) -> Array:
+        assert self.program is not None
+        return self._on_variables(self.program.reward, variables)
+
+    def marginal_reward(self, variables: Mapping[str, Array]) -> Array:
+        assert self.program is not None
+        slope = self.form.graph.derivative(self.program.reward, self.policy_name)
+        return self._on_variables(slope, variables)
+
+    def _on_variables(self, node: int, variables: Mapping[str, Array]) -> Array:
+        return self.evaluate([node], variables, variables[self.policy_name].shape)[..., 0]
 
     @property
     def guess(self) -> dict[str, float]:
@@ -123,16 +135,9 @@ class Conditions:
             table[..., column] = values
         return table
 
-    def describe(self, k: Array, shocks: Array) -> str:
-        pairs = zip((*self.states, *self.shocks), (*k, *shocks), strict=True)
-        return ", ".join(f"{name}={value:.6g}" for name, value in pairs)
-
     def identity(self) -> str:
         """Text that changes whenever the equations or their numbers do."""
         return repr((self.system, self.constants, self.outcomes.identity()))
-
-    def same_as(self, other: Any) -> bool:
-        return same_law(self.law, other.law) and self.identity() == other.identity()
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_form"}
@@ -201,9 +206,6 @@ class Conditions:
                     f"If it should, make {states[0]} a control, and its lag the state.",
                 )
 
-    def _refuse(self, cause: str, remedy: str = "") -> NoReturn:
-        raise ModelError(f"{self.name}: {cause}.", remedy)
-
 
 def write_conditions(recorder: Recorder, model: Model) -> Written:
     if isinstance(model, ChoiceModel):
@@ -233,17 +235,8 @@ def _by_name(result: Any) -> Mapping[str, Any]:
 
 
 def _ends(recorder: Recorder, model: Model, known: list[str], choices: list[str]) -> Ends:
-    """Of each choice that has a bound."""
-    if not hasattr(model, "bounds"):
-        return {}
-
-    def unpack(bounds: Any) -> Mapping[Any, Any]:
-        is_bare = len(choices) == 1 and not isinstance(bounds, Mapping)
-        return pairs_by_name(choices, {choices[0]: bounds} if is_bare else bounds)
-
-    nodes: dict[Any, int] = trace(recorder, model, "bounds", known, unpack)
-    ends = {name: (nodes[name, 0], nodes[name, 1]) for name in choices if (name, 0) in nodes}
-    graph = recorder.graph
+    """Of each choice that has a finite bound."""
+    ends, graph = trace_bounds(recorder, model, known, choices), recorder.graph
     return {
         name: pair for name, pair in ends.items() if not all(is_infinite(graph, e) for e in pair)
     }
@@ -258,10 +251,10 @@ def _first_order_conditions(recorder: Recorder, model: ChoiceModel) -> Written:
     for name in choices + states:
         if name not in graph.inputs_of(reward) and name.removesuffix(NEXT) not in states:
             raise ModelError(f"{type(model).__name__}: the reward does not depend on {name}.")
-    unbounded = (graph.literal(-np.inf), graph.literal(np.inf))
+    free = unbounded(graph)
     given = _ends(recorder, model, known, choices)
 
-    # A bound that moves with a state changes that state's worth, so it needs a multiplier.
+    # A bound that moves with a state changes that state's value, so it needs a multiplier.
     lagrangian, ends, slacks, priced = reward, {}, {}, []
     for name, pair in given.items():
         own = list(pair)
@@ -272,9 +265,9 @@ def _first_order_conditions(recorder: Recorder, model: ChoiceModel) -> Written:
                     (graph.add("input", name), pair[side]),
                 )
                 slacks[multiplier] = graph.add("subtract", *(sides[::-1] if side else sides))
-                value = graph.add("multiply", graph.add("input", multiplier), slacks[multiplier])
-                lagrangian, own[side] = graph.add("add", lagrangian, value), unbounded[side]
-                ends[multiplier] = (graph.literal(0), unbounded[1])
+                term = graph.add("multiply", graph.add("input", multiplier), slacks[multiplier])
+                lagrangian, own[side] = graph.add("add", lagrangian, term), free[side]
+                ends[multiplier] = (graph.literal(0), free[1])
                 priced.append((choices.index(name), side))
         if not all(is_infinite(graph, end) for end in own):
             ends[name] = (own[0], own[1])
@@ -287,9 +280,9 @@ def _first_order_conditions(recorder: Recorder, model: ChoiceModel) -> Written:
         envelope = graph.renamed(graph.derivative(lagrangian, state), shift)
         benefit = graph.add("multiply", beta, envelope)
         equations[state + NEXT] = graph.add("subtract", equations[state + NEXT], benefit)
-    pairs = tuple(given.get(name, unbounded) for name in choices)
+    pairs = tuple(given.get(name, free) for name in choices)
     program = Program(reward, constant, pairs, tuple(priced))
-    return Written((*controls, *slacks), equations | slacks, ends, program)
+    return Written(tuple(controls), equations | slacks, ends, tuple(slacks), program)
 
 
 def _pricing_conditions(recorder: Recorder, model: PricingModel) -> Written:

@@ -1,10 +1,12 @@
 """Perturbation of order 1 or 2 in levels (Schmitt-Grohé and Uribe 2004)."""
 
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from dsolve._core.policy import Policy
+from dsolve._core.solver import Solved, Solver
 from dsolve._core.stopping import Convergence
 from dsolve._equilibrium.problem import EquilibriumProblem
 from dsolve._equilibrium.pruning import Expansion, PerturbationPolicy
@@ -16,35 +18,46 @@ from dsolve._symbolic.derivatives import Derivatives
 from dsolve._symbolic.graph import Graph, Node
 from dsolve.shocks._internal import LawView
 
-USES_THE_LAW = True
 _TOLERANCE = 1e-7
 
 
-def solve_system(
-    problem: EquilibriumProblem, start: Policy | None, *, order: int = 1
-) -> tuple[Policy, Convergence]:
-    if isinstance(order, bool) or order not in (1, 2):
-        raise InputError(f"order must be 1 or 2, not {order!r}.")
-    if problem.domain:
-        raise InputError("Perturbation works around the steady state, and so takes no domain.")
-    linear, name = problem.linear, problem.equations.name
-    expansion = Expansion(
-        problem.steady_state.x, linear.policy_slopes, None, np.zeros(len(problem.steady_state.x))
-    )
-    if order == 2:
-        expansion = _second_order(linear)
-    if not all(np.isfinite(part).all() for part in expansion if part is not None):
-        raise ModelError(f"{name} has no finite derivatives of order {order} at its steady state.")
-    if kinks := linear.likely_kinks():
-        what, sds = min(kinks, key=lambda kink: kink[1])
-        warn(
-            f"Perturbation does not see {what}, which is only {sds:.2g} sds from the steady state.",
-            Remedy("Use {method}.", method="collocation"),
+@dataclass(frozen=True, kw_only=True)
+class Perturbation(Solver):
+    order: int = 1
+
+    def adapt(self, problem: EquilibriumProblem, start: Policy | None) -> Solved:
+        if isinstance(self.order, bool) or self.order not in (1, 2):
+            raise InputError(f"order must be 1 or 2, not {self.order!r}.")
+        if problem.domain:
+            raise InputError("Perturbation works around the steady state, and so takes no domain.")
+        linear, name = problem.linear, problem.equations.name
+        expansion = Expansion(
+            problem.steady_state.x,
+            linear.policy_slopes,
+            None,
+            np.zeros(len(problem.steady_state.x)),
         )
-    if linear.has_unit_root:
-        warn(f"{name} has a unit root, so its variables wander and have no long-run moments.")
-    policy = PerturbationPolicy(problem, _with_outcomes(linear, expansion))
-    return policy, Convergence(1, linear.residual, _TOLERANCE, order)
+        if self.order == 2:
+            expansion = _second_order(linear)
+        if not all(np.isfinite(part).all() for part in expansion if part is not None):
+            raise ModelError(
+                f"{name} has no finite derivatives of order {self.order} at its steady state."
+            )
+        if kinks := linear.likely_kinks():
+            what, sds = min(kinks, key=lambda kink: kink[1])
+            warn(
+                f"Perturbation does not see {what}, which is only {sds:.2g} sds from the "
+                "steady state.",
+                Remedy("Use {method}.", method="collocation"),
+            )
+        if linear.has_unit_root:
+            warn(f"{name} has a unit root, so its variables wander and have no long-run moments.")
+        policy = PerturbationPolicy(problem, _with_outcomes(linear, expansion))
+        return Solved(policy, Convergence(1, linear.residual, _TOLERANCE, self.order))
+
+    def sample(self, solved: Solved) -> None:
+        """A Taylor series is exact to its order, and promises nothing more."""
+        return
 
 
 def _second_order(linear: Linear) -> Expansion:

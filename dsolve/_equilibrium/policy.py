@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from dsolve._core.policy import Policy
+from dsolve._core.policy import Paths, Policy, require_euler_equation
 from dsolve._core.positions import points_of
 from dsolve._equilibrium.conditions import Conditions
 from dsolve._equilibrium.problem import EquilibriumProblem
@@ -30,22 +30,9 @@ class EquilibriumPolicy(Policy):
         return self.problem.steady_state.x[: self.state_count]
 
     @property
-    def condition_names(self) -> tuple[str, ...]:
-        return self.equations.system.names
-
-    @property
     def least_burn_in(self) -> int:
         linear = self.problem.known_linear
         return 0 if linear is None else int(8 / (1 - min(linear.largest_root, 0.9998)))
-
-    @property
-    def lifetime_constant(self) -> float:
-        """What the reward's additive constant is worth, which every reward here leaves out."""
-        conditions = self.equations
-        assert conditions.program is not None and conditions.beta is not None
-        return float(
-            conditions.evaluate([conditions.program.constant], {})[0] / (1 - conditions.beta)
-        )
 
     def steady_state(self) -> dict[str, float]:
         steady_state = self.problem.steady_state
@@ -57,35 +44,20 @@ class EquilibriumPolicy(Policy):
         variables = self._own_variables(inputs) | self.equations.outcomes(inputs)
         return {name: values[0] for name, values in variables.items()}
 
-    def variables(self, k: Array, k_next: Array, where: Array) -> dict[str, Array]:
-        inputs = self.inputs(k, k_next, where)
+    def variables(self, k: Array, x: Array, where: Array) -> dict[str, Array]:
+        inputs = self.inputs(k, x, where)
         return self._own_variables(inputs) | self.equations.outcomes(inputs)
-
-    def reward(self, k: Array, k_next: Array, where: Array) -> Array:
-        assert self.equations.program is not None
-        inputs = self.inputs(k, k_next, where)
-        return self.equations.evaluate([self.equations.program.reward], inputs, (len(k),))[:, 0]
-
-    def marginal_reward(self, k: Array, k_next: Array, where: Array) -> Array:
-        conditions = self.equations
-        assert conditions.program is not None
-        slope = conditions.form.graph.derivative(conditions.program.reward, conditions.policy_name)
-        return conditions.evaluate([slope], self.inputs(k, k_next, where), (len(k),))[:, 0]
 
     def inputs(self, k: Array, x: Array, where: Array, ending: str = "") -> dict[str, Array]:
         """The variables of the conditions' graph, by name."""
         return self.equations.named(k, points_of(self.process, where), x, ending)
 
-    def spread(self, count: int, stream: np.random.Generator) -> Array:
-        low, high = np.reshape([*self.ranges.values()], (-1, 2)).T
-        return low + (high - low) * stream.random((count, len(low)))
-
     def residuals(self, k: Array, where: Array, following: Array, weights: Array) -> Array:
         """A column for each condition. One that rightly fails at its bound has no error."""
         conditions, form = self.equations, self.equations.form
-        self.require_euler_equation()
+        require_euler_equation(self)
         nodes = [*conditions.system.equations, *form.sizes, *form.leading_terms]
-        x = self.next_state(k, where)
+        x = self.decide(k, where)
         means = self._means(nodes, k, x, where, following, weights)
         gaps, sizes, leads = np.split(means, 3, axis=1)
         with np.errstate(all="ignore"):
@@ -98,17 +70,20 @@ class EquilibriumPolicy(Policy):
             errors[side * errors[:, bound.equation] < 0, bound.equation] = 0.0
         return np.nan_to_num(errors, nan=np.inf, posinf=np.inf, neginf=-np.inf)
 
-    def at_bound(self, k: Array, where: Array, residuals: Array) -> Array:
+    def at_bound(self, k: Array, x: Array, where: Array) -> Array:
         """A multiplier is at zero while its constraint is slack, so it counts in reverse."""
-        conditions, x = self.equations, self.next_state(k, where)
+        conditions = self.equations
         is_held = self._sides(k, x, where) != 0
         return (
             is_held != self.problem.is_multiplier[[b.unknown for b in conditions.system.bounds]]
         ).any(axis=1)
 
+    def has_kinks(self, sample: Paths) -> bool:
+        return bool(self.equations.form.gaps) or super().has_kinks(sample)
+
     def surprises(self, k: Array, where: Array, following: Array) -> Array:
-        self.require_euler_equation()
-        system, x = self.equations.system, self.next_state(k, where)
+        require_euler_equation(self)
+        system, x = self.equations.system, self.decide(k, where)
         gaps = self._means(system.equations, k, x, where, following[:, None], np.ones((len(k), 1)))
         for bound, side in zip(system.bounds, self._sides(k, x, where).T, strict=True):
             gaps[side != 0, bound.equation] = 0.0
@@ -151,7 +126,7 @@ class EquilibriumPolicy(Policy):
             part = slice(first, first + step)
             rows, outcomes = np.nonzero(np.abs(weights[part]) > NEGLIGIBLE)
             k_next, later = x[part][rows, : self.state_count], following[part][rows, outcomes]
-            inputs = self.inputs(k_next, self.next_state(k_next, later), later, NEXT)
+            inputs = self.inputs(k_next, self.decide(k_next, later), later, NEXT)
             inputs |= self.inputs(k[part][rows], x[part][rows], where[part][rows])
             terms = self.equations.evaluate(nodes, inputs, rows.shape)
             chances = weights[part][rows, outcomes]

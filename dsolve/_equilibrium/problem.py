@@ -5,18 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from dsolve._bellman.scalar.equations import ScalarProgram
-from dsolve._bellman.scalar.steady_state import find_attractors
 from dsolve._core.positions import points_of
 from dsolve._equilibrium.conditions import Conditions
-from dsolve._equilibrium.projection.period import PeriodForm, period_form
+from dsolve._equilibrium.period.form import PeriodForm, period_form
 from dsolve._equilibrium.qz import Linear, NoLinearSolution
 from dsolve._equilibrium.shock_layout import ShockLayout
 from dsolve._equilibrium.steady_state import SteadyState, find_steady_state, steady_state_near
 from dsolve._support.arrays import Array
 from dsolve._support.errors import ModelError, Remedy, Spellings
 from dsolve._symbolic.bounds import NEXT
-from dsolve.models._internal import has_one_choice
 from dsolve.shocks._internal import ProcessView
 
 Ranges = dict[str, tuple[float, float]]
@@ -27,9 +24,10 @@ class EquilibriumProblem:
     """`domain` gives the ranges of some states, or of none."""
 
     risk = 1.0
-    earlier_steady_state: SteadyState | None = (
-        None  # At other parameters. It stands in for a missing guess.
-    )
+    # Two things that may stand in for a missing guess: the steady state at other parameters, and
+    # a search of the caller's.
+    earlier_steady_state: SteadyState | None = None
+    found_guess: dict[str, float] | None = None
 
     def __init__(self, conditions: Conditions, process: ProcessView, domain: Ranges) -> None:
         self.equations, self.process, self.domain = conditions, process, domain
@@ -61,12 +59,8 @@ class EquilibriumProblem:
             )
             if near is not None:
                 return near
-        if not has_one_choice(conditions.model):
-            middles = {f"{name}_next": sum(ends) / 2 for name, ends in self.domain.items()}
-            return find_steady_state(conditions, self.center, middles | conditions.guess)
-        equations = ScalarProgram(conditions.model, conditions.law)  # type: ignore[arg-type]
-        rests = [r for r in find_attractors(equations, self.center, None) or () if r.is_steady]
-        guess = {equations.choice: rests[-1].k} if rests else {}
+        middles = {f"{name}_next": sum(ends) / 2 for name, ends in self.domain.items()}
+        guess = middles | conditions.guess if self.found_guess is None else self.found_guess
         return find_steady_state(conditions, self.center, guess)
 
     @cached_property

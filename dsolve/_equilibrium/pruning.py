@@ -61,14 +61,14 @@ class PerturbationPolicy(EquilibriumPolicy):
     def summary(self, report: Convergence) -> list[tuple[str, str]]:
         return [("order", f"{report.size}, around the steady state, under the law itself")]
 
-    def covers(self, k: Array, where: Array, k_next: Array | None = None) -> Array:
+    def covers(self, k: Array, where: Array, x: Array | None = None) -> Array:
         return np.ones(len(k), bool)
 
     def spread(self, count: int, stream: np.random.Generator) -> Array:
         sds = self.problem.sds[: self.state_count]
         return self.anchor + sds * stream.uniform(-1, 1, (count, self.state_count))
 
-    def next_state(self, k: Array, where: Array) -> Array:
+    def decide(self, k: Array, where: Array) -> Array:
         s, expansion = (
             np.hstack([k, points_of(self.process, where)]) - self.linear.steady,
             self.expansion,
@@ -87,9 +87,9 @@ class PerturbationPolicy(EquilibriumPolicy):
         x = expansion.steady + expansion.first_order(s) + second
         return Paths(np.concatenate([start[:, None], x[:, :-1, :states]], axis=1), x, where)
 
-    def variables(self, k: Array, k_next: Array, where: Array) -> dict[str, Array]:
-        outcomes = np.moveaxis(k_next[..., len(self.equations.unknowns) :], -1, 0)
-        own = self._own_variables(self.inputs(k, k_next, where))
+    def variables(self, k: Array, x: Array, where: Array) -> dict[str, Array]:
+        outcomes = np.moveaxis(x[..., len(self.equations.unknowns) :], -1, 0)
+        own = self._own_variables(self.inputs(k, x, where))
         return own | dict(zip(self.equations.outcomes.nodes, outcomes.copy(), strict=True))
 
     def _carried_on(self, start: Array, pushes: Array) -> Array:

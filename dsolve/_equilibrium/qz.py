@@ -7,10 +7,10 @@ from scipy import linalg
 
 from dsolve._equilibrium.conditions import Conditions
 from dsolve._equilibrium.steady_state import SteadyState
-from dsolve._equilibrium.system import Bound
 from dsolve._support.arrays import Array
 from dsolve._support.errors import ModelError
 from dsolve._symbolic.derivatives import Derivatives
+from dsolve._symbolic.system import Bound
 from dsolve.shocks._internal import LawView, lyapunov
 
 # A root this near the unit circle is on it, and is counted among the stable ones, as in Dynare.
@@ -82,9 +82,8 @@ class Linear:
             ends = [end for end in (bound.lower, bound.upper) if self._can_bind(bound, end)]
             gaps = [graph.add("subtract", graph.add("input", unknown), end) for end in ends]
             nodes += [system.equations[bound.equation]] if regime else gaps
-            names += [f"the {unknown}" if " " in unknown else f"the bound on {unknown}"] * (
-                len(nodes) - len(names)
-            )
+            what = unknown if unknown in conditions.multipliers else f"bound on {unknown}"
+            names += [f"the {what}"] * (len(nodes) - len(names))
         nodes += conditions.form.gaps
         if not nodes:
             return []

@@ -9,6 +9,7 @@ import numpy as np
 from dsolve._equilibrium.conditions import Conditions
 from dsolve._support.arrays import Array, generator
 from dsolve._support.errors import ModelError
+from dsolve._symbolic.system import is_infinite
 
 # Of each equation against its size. Newton's method goes on to rounding once it is this near.
 _SOLVED, _LAST_STEP, _ROUNDING = 1e-10, 1e-13, 5e-16
@@ -94,11 +95,11 @@ def _attempts(
 
 def _patterns(conditions: Conditions) -> Iterator[tuple[float, ...]]:
     """A multiplier is usually at its lower bound, and any other unknown usually inside."""
-    nodes, options = conditions.system.nodes, []
+    graph, options = conditions.form.graph, []
     for bound in conditions.system.bounds:
-        is_multiplier = conditions.unknowns[bound.unknown] not in conditions.choices
+        is_multiplier = conditions.unknowns[bound.unknown] in conditions.multipliers
         ends = {-1.0: bound.lower, 1.0: bound.upper}
-        sides = [side for side, end in ends.items() if "inf" not in str(nodes[end][1])[-3:]]
+        sides = [side for side, end in ends.items() if not is_infinite(graph, end)]
         is_held = is_multiplier or conditions.guess.get(conditions.unknowns[bound.unknown]) == 0
         options.append([*sides, 0.0] if is_held else [0.0, *sides])
     for count in range(len(options) + 1):

@@ -146,7 +146,7 @@ def _fill_errors(
 
 
 @kernel
-def tame(knots: Array, table: Array) -> None:
+def limit_slopes(knots: Array, table: Array) -> None:
     """Limit the slopes in (lines, knots, 2), so that no cubic overshoots (Fritsch and Carlson)."""
     for f in table:
         left = f[0, 1]

@@ -1,5 +1,7 @@
 """Distances in standard deviations."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from dsolve._support.arrays import Array
@@ -29,3 +31,19 @@ def outermost(points: Array, count: int) -> Array:
     """The indices of up to `count` rows that lie farthest from the mean, in no order."""
     count = min(count, len(points))
     return np.argpartition(distances_from_mean(points), -count)[-count:]
+
+
+class Ellipsoid(NamedTuple):
+    """Its centre, and the map that makes it the unit ball."""
+
+    center: Array
+    to_unit_ball: Array
+
+    @classmethod
+    def around(cls, points: Array, margin: float = 1.4) -> "Ellipsoid":
+        center, to_white = points.mean(axis=0), whitening(np.atleast_2d(np.cov(points.T)))
+        radius = margin * mahalanobis(points, center, to_white).max()
+        return cls(center, to_white / (radius or 1.0))
+
+    def holds(self, points: Array) -> Array:
+        return mahalanobis(points, *self) <= 1

@@ -1,25 +1,37 @@
 """A solved economy as the package itself sees it. `Solution` is its face to users."""
 
 import hashlib
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from dsolve._analysis.dynamics import Dynamics, OneStateDynamics
+from dsolve._analysis.dynamics import Dynamics, PriceDynamics
 from dsolve._analysis.option_dynamics import OptionDynamics
+from dsolve._analysis.scalar_dynamics import ScalarDynamics
 from dsolve._analysis.system_dynamics import SystemDynamics
 from dsolve._bellman.policy import BellmanPolicy
+from dsolve._bellman.scalar.policy import ScalarPolicy
 from dsolve._core.policy import Policy
 from dsolve._core.stopping import Convergence
+from dsolve._equilibrium.asset_pricing.prices import PriceFunction
 from dsolve._equilibrium.policy import EquilibriumPolicy
 from dsolve._solution.methods import uses_the_law
+from dsolve._solution.pairing import Processes
 from dsolve._support.arrays import Array
-from dsolve._support.errors import Held, ModelError, warn
+from dsolve._support.errors import ModelError, warn
 from dsolve._support.threads import using_workers
 from dsolve.models import Model
 from dsolve.models._internal import field_values
+
+_DYNAMICS: list[tuple[type, Callable[[Any], Dynamics]]] = [
+    (BellmanPolicy, OptionDynamics),
+    (EquilibriumPolicy, SystemDynamics),
+    (ScalarPolicy, ScalarDynamics),
+    (PriceFunction, PriceDynamics),
+]
 
 
 @dataclass(eq=False)
@@ -30,8 +42,7 @@ class Economy:
     method: str
     options: dict[str, Any]
     convergence: Convergence
-    request: tuple[Any, ...]  # What the process was made from.
-    doubts: Held = field(default_factory=list)  # The warnings that came with that process.
+    processes: Processes | None = None
     given: Model | None = None  # The model as it was passed, before any field was set for it.
 
     @cached_property
@@ -59,7 +70,7 @@ class Economy:
         equations, process = self.policy.equations, self.policy.process
         probe = process.probe()
         return {
-            "model": type(equations.model).__name__,
+            "model": equations.name,
             "parameters": {name: repr(v) for name, v in field_values(equations.model).items()},
             "equations": digest(repr(equations.identity())),
             "process": process.label,
@@ -82,18 +93,12 @@ class Economy:
 
     def require_reward(self, wanted: str) -> None:
         if self.policy.equations.beta is None:
-            name = type(self.policy.equations.model).__name__
+            name = self.policy.equations.name
             raise ModelError(f"{name} has no choice that maximises a reward, and so no {wanted}.")
 
 
 def dynamics_of(policy: Policy) -> Dynamics:
-    if isinstance(policy, BellmanPolicy):
-        return OptionDynamics(policy)
-    return (
-        SystemDynamics(policy)
-        if isinstance(policy, EquilibriumPolicy)
-        else OneStateDynamics(policy)
-    )
+    return next(dynamics(policy) for kind, dynamics in _DYNAMICS if isinstance(policy, kind))
 
 
 def usual_range(economy: Economy, index: int) -> tuple[float, float]:
@@ -101,13 +106,13 @@ def usual_range(economy: Economy, index: int) -> tuple[float, float]:
     policy = economy.policy
     low, high = list(policy.ranges.values())[index]
     if not np.isfinite(low):
-        middle = policy.columns(policy.anchor)[index]
+        middle = policy.anchor[index]
         low, high = middle + np.array([-0.2, 0.2]) * (abs(middle) or 1.0)
     if policy.drifts:
         return low, high
     with using_workers(None):
         states, mass = economy.dynamics.distribution
-    k = policy.columns(states.k)[:, index]
+    k = states.k[:, index]
     order = np.argsort(k, kind="stable")
     first, last = k[
         order[np.searchsorted(mass[order].cumsum(), [1e-4, 1 - 1e-4]).clip(max=len(k) - 1)]

@@ -44,7 +44,7 @@ def plot_policy(
     """One variable against the state, at three levels of one shock, and against each shock."""
     policy, model = economy.policy, economy.policy.equations.model
     states, shocks = model.state_names[:_MOST_PANELS], model.shock_names[:_MOST_PANELS]
-    variable, anchor = variable or policy.equations.policy_name, policy.columns(policy.typical)
+    variable, anchor = variable or policy.equations.policy_name, policy.typical
     has_ages = isinstance(model, LifeCycleModel)
     if not (states or shocks or has_ages):
         raise ModelError("The model has no state and no shock, so there is nothing to draw.")

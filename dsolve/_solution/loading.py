@@ -1,21 +1,11 @@
 """The public `load_solution`."""
 
-import numpy as np
-
-from dsolve._core.stopping import Convergence
 from dsolve._solution.economy import Economy
 from dsolve._solution.solution import Solution
-from dsolve._storage.archive import Data, damaged, read_archive
-from dsolve._storage.checks import equation_difference, misread_variable
-from dsolve._storage.model import another_model, model_from
-from dsolve._storage.policies import Misfit, codec_of, misread
+from dsolve._storage.solutions import read_solution
 from dsolve._support.errors import InputError
 from dsolve._support.files import PathLike
-from dsolve._support.threads import using_workers
 from dsolve.models import Model
-from dsolve.shocks._internal import law_from
-
-_REPORTED = ("iterations", "residual", "tolerance", "size", "between_nodes", "seconds")
 
 
 def load_solution(path: PathLike, model: Model | None = None) -> Solution:
@@ -50,27 +40,6 @@ def load_solution(path: PathLike, model: Model | None = None) -> Solution:
     0.190919
     """
     try:
-        data = read_archive(path)
-        with using_workers(None), np.errstate(all="ignore"):
-            return Solution(_economy(data, model))
+        return Solution(Economy(*read_solution(path, model), given=model))
     except InputError as error:
         raise type(error)(f"{path!s:.200}: {error.cause}", error.remedy) from error.__cause__
-
-
-def _economy(data: Data, given: Model | None) -> Economy:
-    if not {"model", "rule", "checks"} <= data.keys():
-        raise damaged()
-    codec, model = codec_of(data["rule"]), model_from(data["model"], given)
-    law = model.law if data["law"] is None else law_from(data["law"])
-    assert law is not None
-    try:
-        equations = codec.trace(data["rule"], model, law)
-        if difference := equation_difference(data["checks"], equations):
-            raise Misfit(difference)
-        policy = codec.restore(data["rule"], equations)
-    except Misfit as misfit:
-        raise another_model(data["model"], str(misfit)) from None
-    if variable := misread_variable(data["checks"], policy):
-        raise misread(variable)
-    convergence = Convergence(*(data["convergence"][name] for name in _REPORTED))
-    return Economy(policy, data["method"], data["options"], convergence, (), given=given)

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from dsolve._analysis.policy_curves import STATE
-from dsolve._core.policy import Policy
+from dsolve._core.policy import Policy, source_of
 from dsolve._core.positions import at_nodes_if_possible, on_nodes, points_of
-from dsolve._core.simulation import source_of, start_position
+from dsolve._core.simulation import start_position
 from dsolve._support.arrays import Array
 from dsolve._support.errors import InputError, ModelError, unknown_name, warn
 
@@ -67,7 +67,9 @@ class NamedStates:
         table = np.empty((*shape, len(self.domain)))
         for column, name in enumerate(self.domain):
             table[..., column] = arrays[name]
-        return self.policy.from_columns(table.reshape(len(where), len(self.domain))), where, shape
+        k = table.reshape(len(where), len(self.domain))
+        self.policy.equations.require_states(k)
+        return k, where, shape
 
     def start(self, start: Mapping[str, Any], under: str) -> tuple[Any, Array]:
         """One state and a list of one position. What is left out is at the steady state."""
@@ -75,12 +77,11 @@ class NamedStates:
         if any(np.ndim(value) for value in start.values()):
             raise InputError("start must give one number for each variable.")
         steady, shocks = (
-            zip(self.domain, policy.columns(policy.anchor), strict=True),
+            zip(self.domain, policy.anchor, strict=True),
             policy.equations.shocks,
         )
-        k = policy.from_columns(
-            np.array([given.get(name, value) for name, value in steady], dtype=float)
-        )
+        k = np.array([given.get(name, value) for name, value in steady], dtype=float)
+        policy.equations.require_states(k[None])
         if where is not None:
             is_own = source_of(policy, under) is policy.process
             return k, where[None] if is_own else points_of(policy.process, where[None])

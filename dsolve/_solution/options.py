@@ -1,38 +1,38 @@
 """Checks on the options that a user gives a solver."""
 
-import inspect
-from collections.abc import Callable, Mapping, Sequence
-from functools import cache
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from dsolve._solution.methods import SOLVERS
+from dsolve._core.solver import Solver
+from dsolve._solution.methods import METHODS
 from dsolve._support.arrays import Array, whole_number
 from dsolve._support.errors import InputError, Remedy, require_known
 
+_LEAST = {"nodes": 2, "max_iterations": 1, "degree": 1, "periods": 100}
 
-@cache
-def option_names(run: Callable[..., Any]) -> list[str]:
-    parameters = inspect.signature(run).parameters.values()
-    return [parameter.name for parameter in parameters if parameter.kind is parameter.KEYWORD_ONLY]
+
+def option_names(solver: type[Solver]) -> list[str]:
+    return [option.name for option in fields(solver)]
 
 
 def checked_options(
-    run: Callable[..., Any], method: str, given: dict[str, Any], states: Sequence[str]
+    solver: type[Solver], method: str, given: dict[str, Any], states: Sequence[str]
 ) -> dict[str, Any]:
     """The options that are set, or an error that names the bad one."""
     options = {name: value for name, value in given.items() if value is not None}
     for name, value in options.items():
-        if name not in option_names(run):
-            offered = ", ".join(option_names(run)) or "none"
+        if name not in option_names(solver):
+            offered = ", ".join(option_names(solver)) or "none"
             raise InputError(
                 f"The method {method!r} has no option {name!r} for this model (it has: {offered}).",
                 _where_it_belongs(name),
             )
-        if name in ("nodes", "max_iterations", "degree"):
-            options[name] = whole_number(name, value, least=2 if name == "nodes" else 1)
+        if name in _LEAST:
+            options[name] = whole_number(name, value, least=_LEAST[name])
         elif name == "tolerance" and not (isinstance(value, Real) and 0 < float(value) < 1):
             raise InputError(f"tolerance must be above 0 and below 1, not {value!r}.")
         elif name == "grid":
@@ -41,7 +41,7 @@ def checked_options(
 
 
 def _where_it_belongs(option: str) -> str:
-    owners = [name for name, s in SOLVERS.items() if option in option_names(s.solve_system)]
+    owners = [name for name, s in METHODS.items() if option in option_names(s.system)]
     if len(owners) == 1:
         return Remedy("It goes with {method}.", method=owners[0])
     return "A discretizer's options go in its name, as in 'tauchen(width=2.5)'."

@@ -65,7 +65,9 @@ def plot_impulse_responses(
     first = next(iter(cases.values()))
     for solution in cases.values():
         policy = economy_of(solution).policy
-        policy.require_endless("impulse responses", "Simulate it along two paths of shocks.")
+        policy.equations.require_endless(
+            "impulse responses", "Simulate it along two paths of shocks."
+        )
     moving = list(dict.fromkeys(s for one in cases.values() for s in moving_shocks(one.model)))
     chosen = moving[:MOST_SHOCKS] if shocks is None else _names("shock", shocks, moving)
     options = {"periods": periods, "size": size, "start": start}

@@ -8,7 +8,7 @@ import pandas as pd
 
 from dsolve._analysis.panel import given_panel, random_panel, require_room
 from dsolve._analysis.policy_curves import STATE, with_state_names
-from dsolve._bellman.policy import BellmanPolicy
+from dsolve._bellman.policy import BellmanPolicy, is_present
 from dsolve._core.policy import Paths, Policy
 from dsolve._core.positions import points_of
 from dsolve._solution.economy import Economy
@@ -37,7 +37,7 @@ def given_paths(
     if clash := [name for name in start if name in (*policy.equations.shocks, STATE)]:
         raise InputError(f"shocks gives the first period too, so start cannot set {clash[0]}.")
     require_known("state", start, named.domain)
-    steady = dict(zip(named.domain, policy.columns(policy.anchor), strict=True))
+    steady = dict(zip(named.domain, policy.anchor, strict=True))
     first = {name: finite_array(name, value) for name, value in (steady | dict(start)).items()}
     if any(value.ndim > 1 for value in first.values()):
         raise InputError("start must give each state one number, or one for each agent.")
@@ -74,10 +74,10 @@ def frame_of(policy: Policy, paths: Paths, is_panel: bool) -> tuple[pd.DataFrame
     index: pd.Index = pd.RangeIndex(periods, name="period")
     if is_panel:
         index = pd.MultiIndex.from_product([pd.RangeIndex(agents, name="agent"), index])
-    if not (is_present := policy.is_present(listed.k_next)).all():
-        listed, index = Paths(*(table[is_present] for table in listed)), index[is_present]
+    if not (present := is_present(policy, listed.x)).all():
+        listed, index = listed.at(present), index[present]
     variables = policy.variables(*listed)
-    NamedStates(policy).warn_if_outside(listed.k, listed.where, "periods", listed.k_next)
+    NamedStates(policy).warn_if_outside(listed.k, listed.where, "periods", listed.x)
     return pd.DataFrame(with_state_names(policy, variables, listed.where), index), variables
 
 

@@ -101,7 +101,7 @@ class Solution:
         """
         k, where, shape = self._states.located(state)
         with using_workers(None):
-            k_next = self._policy.next_state(k, where)
+            k_next = self._policy.decide(k, where)
             self._states.warn_if_outside(k, where, "states", k_next)
             self._states.require_feasible(k, k_next, where)
             variables = self._policy.variables(k, k_next, where)
@@ -201,7 +201,7 @@ class Solution:
 
         An exact policy puts 5% of the statistics in each 5% tail.
         """
-        self._policy.require_endless("long samples to test", "Use euler_errors.")
+        self._policy.equations.require_endless("long samples to test", "Use euler_errors.")
         periods = whole_number("periods", periods, least=20)
         replications = whole_number("replications", replications)
         with using_workers(None):
@@ -347,7 +347,9 @@ class Solution:
             Divide by the path with no innovation. Shocks stay in levels, and so, with a warning,
             does a variable whose path touches zero.
         """
-        self._policy.require_endless("impulse responses", "Simulate it along two paths of shocks.")
+        self._policy.equations.require_endless(
+            "impulse responses", "Simulate it along two paths of shocks."
+        )
         if not np.isfinite(size):
             raise InputError(f"size must be a finite number of sds, not {size!r}.")
         start, periods = start or {}, whole_number("periods", periods)
@@ -413,9 +415,11 @@ class Solution:
         The file holds arrays and plain data in a versioned format, and is written whole or not at
         all. Any name will do; it is a zip file that numpy can open, so ``.npz`` suits it.
         """
-        from dsolve._storage.solutions import save_economy
+        from dsolve._storage.solutions import Saved, write_solution
 
-        save_economy(self._economy, path)
+        economy = self._economy
+        saved = Saved(self._policy, self.method, economy.options, self.convergence)
+        write_solution(saved, economy.given, path)
 
     def __repr__(self) -> str:
         report = self.convergence
@@ -428,6 +432,8 @@ class Solution:
         ]
         if report.between_nodes is not None:
             lines.append(f"  accuracy   Euler error {report.between_nodes:.1e} between nodes")
+        for sentence in report.fallbacks:
+            lines += _wrapped("fallback", sentence)
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
@@ -445,6 +451,10 @@ def _as_list(variables: Sequence[str] | None) -> list[str] | None:
 
 def _lines(heading: str, values: Mapping[str, float]) -> list[str]:
     text = ", ".join(f"{name}={value:.6g}" for name, value in values.items())
+    return _wrapped(heading, text)
+
+
+def _wrapped(heading: str, text: str) -> list[str]:
     return textwrap.wrap(text, 80, initial_indent=f"  {heading:<11}", subsequent_indent=" " * 13)
 
 

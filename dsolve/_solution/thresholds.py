@@ -20,7 +20,7 @@ def threshold(policy: Policy, variable: str | None, state: Mapping[str, Any]) ->
     equations = policy.equations
     if not isinstance(policy, BellmanPolicy) or len(policy.problem.leads_to) < 2:
         raise ModelError(
-            f"{type(equations.model).__name__} has no discrete choice, and so no threshold.",
+            f"{equations.name} has no discrete choice, and so no threshold.",
             "Give it discrete_choices, or write it as a models.StoppingModel.",
         )
     names = [*equations.continuous, *equations.shocks]
@@ -36,7 +36,7 @@ def threshold(policy: Policy, variable: str | None, state: Mapping[str, Any]) ->
     def options(rows: Array, values: Array) -> Array:
         points = rows.copy()
         points[:, column] = values
-        return policy.next_state(*np.split(points, [k.shape[1]], axis=1))[:, -1]
+        return policy.decide(*np.split(points, [k.shape[1]], axis=1))[:, -1]
 
     line = np.linspace(ends[0], ends[1], _SCANNED)
     chosen = options(table.repeat(_SCANNED, axis=0), np.tile(line, len(table))).reshape(

@@ -41,14 +41,14 @@ def checks_data(policy: Policy) -> Data:
     width = len(equations.states) + len(equations.shocks)
     count = int(np.clip(_MOST_NUMBERS // (width + 1), _FEWEST_POINTS, _POINTS))
     k, where = sample_states(policy, count, stream)
-    k_next = policy.next_state(k, where)
+    k_next = policy.decide(k, where)
     points = _jittered(variables_of_equations(policy, k, k_next, where), equations, stream)
     k, k_next, where = k[:_REPLAYED], k_next[:_REPLAYED], where[:_REPLAYED]
     variables = policy.variables(k, k_next, where)
     return {
         "points": _table(points),
         "equations": _table(equation_values(equations, points)),
-        "states": policy.columns(k),
+        "states": k,
         "positions": where,
         "variables": _table(variables),
         "markets": _market_gaps(equations.model, variables),
@@ -87,8 +87,10 @@ def equation_difference(data: Data, equations: Any) -> str | None:
 
 def misread_variable(data: Data, policy: Policy) -> str | None:
     """A variable that the policy no longer gives as it did when it was saved."""
-    k, where = policy.from_columns(data["states"]), data["positions"]
-    found = policy.variables(k, policy.next_state(k, where), where)
+    where, count = data["positions"], len(policy.equations.states)
+    # A file may hold one state as a plain list, and a column of zeros where there is none.
+    k = data["states"].reshape(len(where), -1)[:, :count]
+    found = policy.variables(k, policy.decide(k, where), where)
     for name, values in _columns(data["variables"]).items():
         if (
             name not in found
@@ -106,8 +108,6 @@ def sample_states(policy: Policy, count: int, stream: np.random.Generator) -> tu
         where = _some_nodes(policy, count, stream)
     else:
         where = process.paths(stream.random((count, 1, process.draws)))[:, 0]
-    if not policy.equations.states:
-        return policy.from_columns(np.zeros((count, 0))), where
     return policy.spread(count, stream), where
 
 
@@ -146,7 +146,7 @@ def variables_of_equations(policy: Policy, k: Array, k_next: Array, where: Array
     if isinstance(policy, EquilibriumPolicy):
         today = policy.inputs(k, k_next, where)
         return today if policy.equations.program else _tomorrow(today) | today
-    return {policy.equations.state: k, **shocks, policy.equations.choice: k_next}
+    return {policy.equations.state: k[:, 0], **shocks, policy.equations.choice: k_next[:, 0]}
 
 
 @singledispatch

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from dsolve import models
-from dsolve._solution.pairing import with_law
 from dsolve._storage.archive import Data, is_plain
 from dsolve._support.errors import InputError, ModelError
 from dsolve.models import Model
@@ -18,6 +17,7 @@ from dsolve.models._internal import (
     model_from_file_data,
     price_ranges,
     require_model,
+    with_law,
 )
 from dsolve.shocks import Law
 from dsolve.shocks._internal import NeedsCode, essentials, law_data, law_from

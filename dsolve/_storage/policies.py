@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dsolve._bellman.continuation import Continuation
+from dsolve._bellman.one_option.policy import SplinePolicy, TabulatedPolicy
 from dsolve._bellman.policy import BellmanPolicy
 from dsolve._bellman.problem import BellmanProblem, Rectangle
 from dsolve._bellman.program import DynamicProgram
@@ -17,9 +18,8 @@ from dsolve._bellman.scalar import continuation
 from dsolve._bellman.scalar.continuous_policy import ContinuousPolicy
 from dsolve._bellman.scalar.equations import ScalarProgram
 from dsolve._bellman.scalar.grid_policy import GridPolicy
-from dsolve._bellman.scalar.policy import OneStatePolicy, ScalarPolicy
+from dsolve._bellman.scalar.policy import ScalarPolicy
 from dsolve._bellman.scalar.problem import BetterChoices, ScalarProblem
-from dsolve._bellman.stationary_policy import SplinePolicy, TabulatedPolicy
 from dsolve._core.policy import Policy
 from dsolve._equilibrium.asset_pricing.equations import PricingEquations
 from dsolve._equilibrium.asset_pricing.prices import PriceFunction
@@ -32,6 +32,7 @@ from dsolve._equilibrium.steady_state import SteadyState
 from dsolve._numerics.axis import Axis
 from dsolve._numerics.basis import Basis, basis_on
 from dsolve._numerics.boxes import Box, Domain
+from dsolve._numerics.whitening import Ellipsoid
 from dsolve._storage.archive import Data
 from dsolve._storage.model import is_close
 from dsolve._support.arrays import Array
@@ -41,6 +42,7 @@ from dsolve.models._internal import has_one_choice, has_options
 from dsolve.shocks import Law
 from dsolve.shocks._internal import process_data, process_from, timeline_data, timeline_from
 
+_ELLIPSOID = ("center", "to_unit_ball")
 _BASES = {
     "chebyshev marginal value": continuation.MARGINAL_SERIES,
     "linear marginal value": continuation.MARGINAL_LINES,
@@ -85,17 +87,14 @@ def require_fit(holds: object, what: str) -> None:
 # One state and one choice, or a price.
 
 
-def _one_state_data(policy: OneStatePolicy) -> Data:
-    domain = policy.ellipsoid and {
-        "center": policy.ellipsoid[0],
-        "to_unit_ball": policy.ellipsoid[1],
-    }
-    return {"process": process_data(policy.process, policy.equations.law), "fitted_on": domain}
+def _one_state_data(policy: ScalarPolicy | PriceFunction) -> Data:
+    fitted_on = policy.fitted_on and dict(zip(_ELLIPSOID, policy.fitted_on, strict=True))
+    return {"process": process_data(policy.process, policy.equations.law), "fitted_on": fitted_on}
 
 
-def _with_ellipsoid(policy: OneStatePolicy, data: Data) -> Policy:
-    if domain := data["fitted_on"]:
-        policy.ellipsoid = domain["center"], domain["to_unit_ball"]
+def _with_ellipsoid(policy: ScalarPolicy | PriceFunction, data: Data) -> Policy:
+    if fitted_on := data["fitted_on"]:
+        policy.fitted_on = Ellipsoid(*(fitted_on[key] for key in _ELLIPSOID))
     return policy
 
 
@@ -155,7 +154,7 @@ def _continuation_data(policy: ContinuousPolicy) -> Data:
         "choices": [basis.floor, basis.ceiling],
         "rows": policy.rows,
         "value_at_end": policy.at_end,
-        "value_error": policy.value_error,
+        "value_error": 0.0,  # Nothing reads it now, and earlier releases need the key.
     }
 
 
@@ -167,7 +166,6 @@ def _continuation_policy(data: Data, equations: ScalarProgram) -> Policy:
     )
     parts = _choice_parts(data, equations)
     policy = ContinuousPolicy(*parts, basis, data["rows"], data["value_at_end"])
-    policy.value_error = data["value_error"]
     return _with_ellipsoid(policy, data)
 
 
@@ -293,8 +291,8 @@ def misread(what: str) -> ModelError:
 
 
 def _spline_data(policy: SplinePolicy) -> Data:
-    tables = {"axes": policy.axes, "choices": policy.x, "future": policy.continuation}
-    return _system_data(policy) | tables | {"is_concave": policy.is_concave}
+    tables = {"axes": policy.axes, "choices": policy.x, "future": policy.spline.table}
+    return _system_data(policy) | tables | {"is_concave": policy.box.is_concave}
 
 
 def _spline_policy(data: Data, conditions: Conditions) -> Policy:
@@ -330,7 +328,9 @@ def _option_data(policy: BellmanPolicy) -> Data:
         "is_hard": box.is_hard,
         "unit": box.unit,
         "step": box.step,
-        "stages": [{"grids": list(stage.grids), "values": stage.values} for stage in policy.stages],
+        "stages": [
+            {"grids": list(stage.grids), "values": stage.values} for stage in policy.continuations
+        ],
     }
 
 
@@ -371,11 +371,11 @@ def _option_policy(data: Data, equations: DynamicProgram) -> Policy:
         "its at_birth differs from the model's",
     )
     box = Rectangle(data["solved"], data["shown"], data["is_hard"], data["unit"], data["step"])
-    stages = [
-        Continuation(problem, box, age, stage["grids"], stage["values"])
+    continuations = [
+        Continuation(timeline, box, age, stage["grids"], stage["values"])
         for age, stage in enumerate(data["stages"])
     ]
-    return BellmanPolicy(problem, box, stages)
+    return BellmanPolicy(problem, box, continuations)
 
 
 CODECS = {

@@ -6,12 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsolve._equilibrium.conditions import Conditions, Program
-from dsolve._equilibrium.system import System
 from dsolve._support.arrays import Array
 from dsolve._symbolic.derivatives import Derivatives
 from dsolve._symbolic.graph import Graph
 from dsolve._symbolic.rewriting import forgiving, with_explicit_tests
+from dsolve._symbolic.system import Program, System
 from dsolve._symbolic.tape import Tape, interpreter_address
 
 
@@ -33,13 +32,28 @@ class Objective(NamedTuple):
 
 
 class ObjectiveForm:
-    """With `on_grid`, comparisons forgive rounding, and a last constant is the grid's step."""
+    """With `on_grid`, comparisons forgive rounding, and a last constant is the grid's step.
 
-    def __init__(self, system: System, program: Program, constants: int, on_grid: bool) -> None:
+    With `controls_only`, the next states are given too, after the shocks.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        program: Program,
+        constants: int,
+        on_grid: bool,
+        controls_only: bool = False,
+    ) -> None:
         self.graph = graph = Graph(system.nodes)
-        given = [*system.states, *system.shocks]
-        choices = system.unknowns[: len(program.ends)]
-        moving = {*system.states, *choices}
+        next_states, first = (
+            system.unknowns[: len(system.states)],
+            len(system.states) * controls_only,
+        )
+        states = () if controls_only else system.states
+        given = [*system.states, *system.shocks, *system.unknowns[:first]]
+        choices = system.unknowns[first : len(program.ends)]
+        moving = {*system.states, *next_states, *choices}
         reward = with_explicit_tests(graph, program.reward, moving)
         self.gaps = [
             graph.gap_of(i) for i in graph.switches([reward]) if graph.inputs_of(i) & moving
@@ -55,17 +69,17 @@ class ObjectiveForm:
         )
         self.derivatives = Derivatives(graph, [reward], [*system.states, *choices])
         if on_grid:
-            on_the_grid = {*system.states, *choices[: len(system.states)]}
+            on_the_grid = {*system.states, *next_states}
             reward = forgiving(graph, reward, on_the_grid, graph.add("constant", constants))
         gradient = [graph.derivative(reward, name) for name in choices]
         hessian = [graph.derivative(slope, name) for slope in gradient for name in choices]
         ends, roots = (
-            [end for pair in program.ends for end in pair],
+            [end for pair in program.ends[first:] for end in pair],
             [root for _, root in self.breaks],
         )
         self.reward, self.ends = reward, ends
-        moves = [graph.derivative(n, k) for n in (reward, *ends, *roots) for k in system.states]
-        self._sizes = len(given), len(system.states)
+        moves = [graph.derivative(n, k) for n in (reward, *ends, *roots) for k in states]
+        self._sizes = len(given), len(states)
         self.tape = tape = Tape(
             graph,
             [*given, *choices],
@@ -80,7 +94,7 @@ class ObjectiveForm:
             np.column_stack([[column for column, _ in self.breaks], tape.places(roots)]).astype(
                 np.int64
             ),
-            tape.places(moves).reshape(1 + len(ends) + len(roots), len(system.states)),
+            tape.places(moves).reshape(1 + len(ends) + len(roots), len(states)),
         )
 
     def objective(self, constants: Sequence[float], beta: float, step: float | None) -> Objective:
@@ -90,8 +104,3 @@ class ObjectiveForm:
 
 
 form_of_objective = lru_cache(maxsize=256)(ObjectiveForm)
-
-
-def objective_form(conditions: Conditions, on_grid: bool = False) -> ObjectiveForm:
-    constants = len(conditions.constants)
-    return form_of_objective(conditions.system, conditions.program, constants, on_grid)

@@ -4,8 +4,6 @@ from collections.abc import Collection
 
 import numpy as np
 
-from dsolve._support.arrays import Array
-from dsolve._support.errors import warn
 from dsolve._symbolic.symbols import Recorder
 
 PENALTY = -1e6
@@ -28,16 +26,6 @@ def penalties_as_infeasible(
     if tested is None:
         branches = [_infeasible_if_penalty(recorder, branch) for branch in branches]
     return graph.add("where", arguments[0], *branches)
-
-
-def warn_if_penalty_is_mild(penalty: float, rewards: Array) -> None:
-    """Beside rewards as large, it may have been meant as an ordinary cost."""
-    if 100 * (usual := np.median(np.abs(rewards))) > -penalty:
-        warn(
-            f"The constant reward {penalty:.3g} was read as marking an infeasible "
-            f"choice, although usual rewards are {usual:.3g} in size.",
-            "Return -np.inf if that is meant, and otherwise scale the reward down.",
-        )
 
 
 def _infeasible_if_penalty(recorder: Recorder, node: int) -> int:

@@ -12,7 +12,7 @@ import dsolve
 from benchmarks.timing import Row, medians, require
 from dsolve import models
 from dsolve._solution import solving
-from dsolve._solution.methods import SOLVERS
+from dsolve._solution.methods import METHODS
 
 CASES: dict[str, tuple[models.Model, dict[str, Any]]] = {
     "growth, collocation": (models.ChristianoEichenbaum(), {}),
@@ -30,8 +30,8 @@ CASES: dict[str, tuple[models.Model, dict[str, Any]]] = {
 
 
 def _by_the_engine(model: models.Model, **options: Any) -> dsolve.Solution:
-    general = SOLVERS[options.get("method", "collocation")].solve_system
-    with mock.patch.object(solving, "solver_function", return_value=general):
+    general = METHODS[options.get("method", "collocation")].system
+    with mock.patch.object(solving, "solver_for", return_value=general):
         return dsolve.solve(model, "rouwenhorst", **options)
 
 

@@ -21,7 +21,7 @@ def ergodic_set(policy: ContinuousPolicy, known: ErgodicSet | None = None) -> Er
     if known is not None and known.suits(policy.problem):
         return known
     path = visited_states(policy, "process", _PERIODS, seed=0, burn_in=60)
-    x = policy.axis.coordinate(np.clip(path.k_next, policy.axis.lower, policy.axis.upper))
+    x = policy.axis.coordinate(np.clip(path.x[:, 0], policy.axis.lower, policy.axis.upper))
     visited = np.column_stack([x, points_of(policy.process, path.where)])
     # A short path understates the spread of a persistent state, so allow for a wider one.
     spread = np.atleast_2d(np.cov(visited.T))
@@ -29,7 +29,7 @@ def ergodic_set(policy: ContinuousPolicy, known: ErgodicSet | None = None) -> Er
     return ErgodicSet(parameters_of(policy.problem), visited.mean(axis=0), whitening(spread))
 
 
-def has_kinks(policy: ContinuousPolicy) -> bool:
+def binds_in_ergodic_set(policy: ContinuousPolicy) -> bool:
     """Whether a bound binds at some of the states that the economy visits, and not at others."""
     assert policy.ergodic_set is not None
     k, nodes = every_node(policy.process, policy.axis.even(_PROBES))

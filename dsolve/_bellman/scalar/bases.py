@@ -22,7 +22,7 @@ _SHARES_KEPT = np.array([0.95, 0.8, 0.5, 0.1, 1.0, 1.1, 2.0])
 class Series:
     """Nearly exact for a smooth W, but it rings at kinks."""
 
-    kind = MARGINAL_SERIES
+    kind, in_words = MARGINAL_SERIES, "Chebyshev polynomials"
     bytes_per_node = 24  # And for each other node of the row.
 
     def __init__(self, problem: ScalarProblem, axis: Axis, count: int) -> None:
@@ -87,7 +87,7 @@ class Lines(Series):
     elsewhere, and backward induction converges from any start.
     """
 
-    kind = MARGINAL_LINES
+    kind, in_words = MARGINAL_LINES, "straight lines"
     bytes_per_node = 0
 
     @cached_property

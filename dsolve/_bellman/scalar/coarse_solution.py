@@ -8,11 +8,13 @@ import numpy as np
 from dsolve._bellman.scalar import euler_newton
 from dsolve._bellman.scalar.bases import FEW_LINES, Lines, Series
 from dsolve._bellman.scalar.continuous_policy import ContinuousPolicy
-from dsolve._bellman.scalar.domain import search_domain
-from dsolve._bellman.scalar.drifting_domain import pad
-from dsolve._bellman.scalar.problem import NotConcave, ScalarProblem
+from dsolve._bellman.scalar.domain import search_interval
+from dsolve._bellman.scalar.drifting_domain import search_padded_interval
+from dsolve._bellman.scalar.problem import ScalarProblem
 from dsolve._bellman.scalar.spline_step import SplineBellman
+from dsolve._core.fallbacks import record_fallback
 from dsolve._core.stopping import StoppingRule
+from dsolve._equilibrium.concavity import NotConcave
 from dsolve._numerics.axis import Axis
 from dsolve._support.errors import ConvergenceError, ModelError
 
@@ -23,7 +25,7 @@ _LONG_AXIS = 7.0
 SolveOn = Callable[[Axis, ContinuousPolicy | None], ContinuousPolicy]
 
 
-def coarse(problem: ScalarProblem, needs_concavity: bool) -> ContinuousPolicy:
+def coarse_solution(problem: ScalarProblem, needs_concavity: bool) -> ContinuousPolicy:
     """From the Euler equation, which is quick, or else by value iteration, which assumes less."""
 
     def by_value(axis: Axis, previous: ContinuousPolicy | None) -> ContinuousPolicy:
@@ -31,10 +33,14 @@ def coarse(problem: ScalarProblem, needs_concavity: bool) -> ContinuousPolicy:
         start = None
         if axis.is_open:  # A discrete choice cannot leave the axis, and so is no start.
             start = previous or euler_newton.guessed(Lines(problem, axis, FEW_LINES))
-        return bellman.iterate(*bellman.start_from(start), 1e-6, StoppingRule(12, 0)).policy
+        return bellman.solve(start, 1e-6, StoppingRule(12, 0))[0]
 
     def search(solve_on: SolveOn, smallest: Axis) -> ContinuousPolicy:
-        return pad(problem, solve_on) if drifts else search_domain(problem, solve_on, smallest)
+        return (
+            search_padded_interval(problem, solve_on)
+            if drifts
+            else search_interval(problem, solve_on, smallest)
+        )
 
     modest, drifts = problem.initial_domain.axis, problem.initial_domain.drifts
     bases = [(Series, _CHEBYSHEV_NODES), (Lines, FEW_LINES)]
@@ -46,8 +52,8 @@ def coarse(problem: ScalarProblem, needs_concavity: bool) -> ContinuousPolicy:
             if needs_concavity:
                 raise
             break
-        except (ConvergenceError, ModelError):
-            pass
+        except (ConvergenceError, ModelError) as failure:
+            record_fallback(f"A coarse solution with {kind.in_words} failed. {failure.cause}")
     try:
         policy = search(by_value, _room_for_jumps(problem, modest))
     except (ConvergenceError, ModelError):
@@ -61,7 +67,7 @@ def coarse(problem: ScalarProblem, needs_concavity: bool) -> ContinuousPolicy:
 def coarse_solution_from(start: ContinuousPolicy, problem: ScalarProblem) -> ContinuousPolicy:
     """A rough policy on a domain that holds the economy, from the policy of a similar problem."""
     solve_on = partial(_by_euler, problem, Lines, FEW_LINES)
-    return search_domain(
+    return search_interval(
         problem, solve_on, problem.initial_domain.axis, solve_on(start.axis, start)
     )
 

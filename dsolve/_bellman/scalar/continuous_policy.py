@@ -1,6 +1,6 @@
-"""A continuous choice, made afresh at each state against a stored worth of the future.
+"""A continuous choice, made afresh at each state against a stored continuation value.
 
-Storing the future in place of the policy keeps kinks at binding bounds and jumps exact.
+Storing that in place of the policy keeps kinks at binding bounds and jumps exact.
 """
 
 from typing import NamedTuple
@@ -14,8 +14,8 @@ from dsolve._bellman.scalar.howard import expected_levels
 from dsolve._bellman.scalar.policy import ScalarPolicy
 from dsolve._bellman.scalar.predictor import ErgodicSet, PastSolution
 from dsolve._bellman.scalar.problem import ScalarProblem
-from dsolve._core.policy import batches
-from dsolve._core.positions import flat, on_nodes, rows_at, values_at
+from dsolve._core.policy import Paths, batches
+from dsolve._core.positions import every_node, flat, on_nodes, rows_at, values_at
 from dsolve._numerics.axis import Axis
 from dsolve._support.arrays import Array
 from dsolve._support.threads import run_in_parts
@@ -69,8 +69,6 @@ class ContinuousPolicy(ScalarPolicy):
     # What a later solve that starts from this policy can reuse.
     history: tuple[PastSolution, ...] = ()
     ergodic_set: ErgodicSet | None = None
-    # With no Euler equation, the solver's check of the value between its nodes.
-    value_error: float = 0.0
 
     def __init__(
         self,
@@ -112,15 +110,19 @@ class ContinuousPolicy(ScalarPolicy):
         best = self.choices(k, where)
         return best.k_next, best.status == maximize.INTERIOR, best.cost, best.envelope
 
+    def has_kinks(self, sample: Paths) -> bool:
+        """A bound that binds anywhere on the domain bends a series all over it."""
+        return bool(
+            (self.choices(*every_node(self.process, self.grid)).status != maximize.INTERIOR).any()
+        )
+
     def value(self, k: Array, where: Array) -> Array | None:
         if self.at_end is None:
             return None
-        best = self.choices(k, where)
+        best = self.choices(k[:, 0], where)
         beta = self.equations.beta
         levels = values_at(self.process, expected_levels(self.process, beta, self.at_end), where)
-        return (
-            best.reward + beta * (best.continuation + levels) + self.equations.constant / (1 - beta)
-        )
+        return best.reward + beta * (best.continuation + levels) + self.equations.lifetime_constant
 
     def paths(self, start: Array, where: Array) -> Array:
         paths = np.empty((len(start), where.shape[1] + 1))

@@ -1,6 +1,7 @@
 """The default domain: an interval that the policy does not leave under any likely shock."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -8,8 +9,11 @@ import numpy as np
 from dsolve._bellman.scalar.feasible_states import fixed_bounds
 from dsolve._bellman.scalar.initial_domain import DOMAIN
 from dsolve._bellman.scalar.policy import ScalarPolicy
-from dsolve._bellman.scalar.problem import LIKELY_SDS, NotConcave, ScalarProblem
+from dsolve._bellman.scalar.problem import LIKELY_SDS, ScalarProblem
+from dsolve._core.domain import search_domain
+from dsolve._core.fallbacks import record_fallback
 from dsolve._core.simulation import simulate
+from dsolve._equilibrium.concavity import NotConcave
 from dsolve._numerics.axis import Axis
 from dsolve._support.arrays import Array
 from dsolve._support.errors import ConvergenceError, ModelError, Remedy
@@ -33,32 +37,31 @@ class Reach(NamedTuple):
     closed: bool
 
 
-def search_domain(
+def search_interval(
     problem: ScalarProblem,
     solve_on: Callable[[Axis, AnyPolicy | None], AnyPolicy],
     smallest: Axis,
     first: AnyPolicy | None = None,
 ) -> AnyPolicy:
-    """Solve roughly on an interval, see where the policy leads, and widen the interval to match."""
+    """A coarse policy on an interval that holds it under every likely shock, or else on paths."""
     first = first or solve_on(smallest, None)
     if problem.initial_domain.is_final:
         return first
     failure: Exception | None = None
     for measure in (_reach_of, _simulated_reach):
-        policy = first
         try:
-            for _ in range(_ROUNDS):
-                reach = measure(policy)
-                wanted = _axis_around(policy, reach, smallest)
-                if _holds(policy.axis, reach):
-                    width = np.ptp(policy.axis.coordinate(np.array([wanted.lower, wanted.upper])))
-                    if 1.25 * width > np.ptp(policy.axis.ends):
-                        return policy
-                policy = solve_on(wanted, policy)
+            revise = partial(_better_axis, measure, smallest)
+            policy, is_settled = search_domain(first, revise, solve_on, _ROUNDS)
         except NotConcave:
             raise
         except (ConvergenceError, ModelError) as error:
-            failure = error
+            failure, is_settled = error, False
+        if is_settled:
+            if measure is _simulated_reach:
+                record_fallback(
+                    "No domain holds every run of shocks, so it covers simulated paths."
+                )
+            return policy
     raise ModelError(
         f"No range of {problem.equations.state} holds this economy: it drifts without limit, or "
         "bad shocks take it where nothing is affordable.",
@@ -66,6 +69,18 @@ def search_domain(
             "Check the parameters, use a narrower grid of shocks, or give {domain}.", domain=DOMAIN
         ),
     ) from failure
+
+
+def _better_axis(
+    measure: Callable[[ScalarPolicy], Reach], smallest: Axis, policy: ScalarPolicy
+) -> Axis | None:
+    """One around the policy's reach, unless its own holds that and is not much too wide."""
+    reach, axis = measure(policy), policy.axis
+    wanted = _axis_around(policy, reach, smallest)
+    if not _holds(axis, reach):
+        return wanted
+    width = np.ptp(axis.coordinate(np.array([wanted.lower, wanted.upper])))
+    return None if 1.25 * width > np.ptp(axis.ends) else wanted
 
 
 def _simulated_reach(policy: ScalarPolicy) -> Reach:
@@ -133,7 +148,7 @@ def _axis_around(policy: ScalarPolicy, reach: Reach, smallest: Axis) -> Axis:
     origin = policy.axis.origin
     # The state may reach a bound at zero, which a log cannot hold.
     if policy.axis.side == 1 and reach.lower <= origin:
-        origin = reach.lower - 0.3 * (policy.anchor - reach.lower)
+        origin = reach.lower - 0.3 * (policy.anchor[0] - reach.lower)
     bare = Axis(reach.lower, reach.upper, origin, policy.axis.is_open)
     lower, upper = bare.at(np.array([-1, 1]) * (1 + 2 * _MARGIN))
     lowest, highest = _choice_range(policy)

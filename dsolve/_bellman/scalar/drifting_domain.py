@@ -6,6 +6,7 @@ import numpy as np
 
 from dsolve._bellman.scalar.continuous_policy import ContinuousPolicy
 from dsolve._bellman.scalar.problem import ScalarProblem
+from dsolve._core.domain import search_domain
 from dsolve._core.positions import flat
 from dsolve._numerics.axis import Axis
 from dsolve._support.arrays import generator
@@ -19,22 +20,24 @@ _LARGEST_LOG = 400.0
 _MARGIN = 0.15
 
 
-def pad(
+def search_padded_interval(
     problem: ScalarProblem, solve_on: Callable[[Axis, ContinuousPolicy | None], ContinuousPolicy]
 ) -> ContinuousPolicy:
-    """Solve roughly, see how far the future still matters, and widen the axis to match."""
+    """A coarse policy on an axis that reaches as far as the future still matters."""
     domain = problem.initial_domain.axis
-    policy = solve_on(domain, None)
-    for _ in range(_ROUNDS):
-        low, high = _reach(policy, domain)
-        if policy.axis.covers(domain.state(np.array([low, high]))).all():
-            return policy
-        spare = _MARGIN * (np.array([low, high]) - domain.ends)
-        ends = np.clip(domain.state(np.array([low, high]) + spare), *problem.initial_domain.limits)
-        policy = solve_on(
-            domain.between(min(ends[0], policy.axis.lower), max(ends[1], policy.axis.upper)), policy
-        )
-    raise _unbounded(problem)
+
+    def wider(policy: ContinuousPolicy) -> Axis | None:
+        reach, axis = np.array(_reach(policy, domain)), policy.axis
+        if axis.covers(domain.state(reach)).all():
+            return None
+        padded = domain.state(reach + _MARGIN * (reach - domain.ends))
+        low, high = np.clip(padded, *problem.initial_domain.limits)
+        return domain.between(min(low, axis.lower), max(high, axis.upper))
+
+    policy, is_settled = search_domain(solve_on(domain, None), wider, solve_on, _ROUNDS)
+    if not is_settled:
+        raise _unbounded(problem)
+    return policy
 
 
 def _reach(policy: ContinuousPolicy, domain: Axis) -> tuple[float, float]:

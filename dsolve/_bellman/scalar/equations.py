@@ -3,7 +3,7 @@
 import copy
 import dataclasses
 from collections.abc import Mapping
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,17 +11,17 @@ import numpy as np
 from dsolve._bellman.scalar import compiled_reward as layout
 from dsolve._bellman.scalar.compiled_reward import Structure, compiled
 from dsolve._bellman.scalar.reward_form import Form, form_of
+from dsolve._core.equations import Equations
 from dsolve._support.arrays import Array
 from dsolve._support.kernels import kernel, lean_kernel
-from dsolve._symbolic.bounds import pairs_by_name
+from dsolve._symbolic.bounds import trace_bounds, unbounded
 from dsolve._symbolic.compilation import call
 from dsolve._symbolic.outcomes import Outcomes, single
-from dsolve._symbolic.penalties import PENALTY, penalties_as_infeasible
+from dsolve._symbolic.penalties import penalties_as_infeasible
 from dsolve._symbolic.symbols import Recorder
 from dsolve._symbolic.tracing import trace
 from dsolve.models import ChoiceModel
 from dsolve.shocks import Law
-from dsolve.shocks._internal import LawView, same_law
 
 
 class Compiled(NamedTuple):
@@ -49,24 +49,25 @@ class Local(NamedTuple):
     branch: Array
 
 
-class ScalarProgram:
-    """Traced anew for every solve, and then immune to changes in the model or in globals."""
+class ScalarProgram(Equations):
+    """A reward in one state and one choice, which is compiled to machine code."""
+
+    beta: float
 
     def __init__(self, model: ChoiceModel, law: Law) -> None:
-        self.model, self.law, self.beta = model, law, float(model.beta)
-        self.state = model.state_names[0]
-        self.states = (self.state,)
+        super().__init__(model, law)
+        self.beta, self.state = float(model.beta), model.state_names[0]
         self.choice = self.policy_name = f"{self.state}_next"
         shocks = tuple(model.shock_names)
-        self.shocks = LawView(law).variable_names(shocks)
         recorder = Recorder()
         now = [self.state, *shocks]
         reward = trace(recorder, model, "reward", [*now, self.choice], single)["value"]
         self._as_written, reward = reward, penalties_as_infeasible(recorder, reward)
-        bounds = trace(recorder, model, "bounds", now, partial(_only_pair, self.choice))
+        self.penalty = max(recorder.penalties, default=None)
+        bounds = trace_bounds(recorder, model, now, [self.choice])
+        ends = bounds.get(self.choice) or unbounded(recorder.graph)
         self.constants = np.array(recorder.constants, dtype=float)
-        nodes, (lower, upper) = tuple(recorder.graph.nodes), bounds.values()
-        ends = lower, upper
+        nodes = tuple(recorder.graph.nodes)
         self.structure = Structure(nodes, reward, ends, self.state, shocks, len(self.constants))
         self.outcomes = Outcomes(model, [*now, self.choice], reserved=self.shocks)
         self.grid_step: float | None = None
@@ -77,20 +78,12 @@ class ScalarProgram:
 
     @property
     def constant(self) -> float:
-        """The reward's additive constant. Every reward in the solvers leaves it out."""
         return self.form.constant(self.constants)
-
-    @property
-    def penalty(self) -> float | None:
-        """The mildest of the low constant rewards that were read as marks of infeasibility."""
-        if self._as_written == self.structure.reward:
-            return None
-        literals = [float(node[1]) for node in self.structure.nodes if node[0] == "literal"]
-        return max(value for value in (*self.constants, *literals) if value <= PENALTY)
 
     def with_penalties_as_written(self) -> "ScalarProgram":
         twin = copy.copy(self)
         twin.structure = dataclasses.replace(self.structure, reward=self._as_written)
+        twin.penalty = None
         return twin
 
     def on_grid(self, step: float | None) -> "ScalarProgram":
@@ -122,6 +115,17 @@ class ScalarProgram:
         """The reward and its derivatives. `k`, `k_next` and `shocks[..., 0]` broadcast."""
         return Local(*self._tabulate(k, k_next, shocks)[: len(Local._fields)])
 
+    def reward(self, variables: Mapping[str, Array]) -> Array:
+        return self._at(variables).reward
+
+    def marginal_reward(self, variables: Mapping[str, Array]) -> Array:
+        return self._at(variables).r_2
+
+    def _at(self, variables: Mapping[str, Array]) -> Local:
+        k = variables[self.state]
+        shocks = np.reshape([variables[name] for name in self.shocks], (-1, len(k))).T
+        return self.local(k, variables[self.choice], shocks)
+
     def breakpoints(self, k: Any, shocks: Array) -> Array:
         """The choices at which the reward may kink or jump, (breakpoints, ...)."""
         return self._tabulate(k, k, shocks)[len(Local._fields) :]
@@ -130,18 +134,9 @@ class ScalarProgram:
         """The states within the range of `k` where the reward, or a bound, may kink or jump."""
         return self.form.state_kinks(self.constants, k, nodes, with_bounds)
 
-    def describe(self, k: float, shocks: Array) -> str:
-        pairs = zip((self.state, *self.shocks), (k, *shocks), strict=True)
-        return ", ".join(f"{name}={value:.6g}" for name, value in pairs)
-
     def identity(self) -> str:
         """Text that changes whenever the equations or their numbers do."""
         return repr((self.structure, self.constants.tolist(), self.outcomes.identity()))
-
-    def same_as(self, other: "ScalarProgram") -> bool:
-        """Whether both are one problem."""
-        is_alike = self.beta == other.beta and same_law(self.law, other.law)
-        return is_alike and self.identity() == other.identity()
 
     def _tabulate(self, k: Any, k_next: Any, shocks: Array) -> Array:
         shape = np.broadcast_shapes(np.shape(k), np.shape(k_next), shocks.shape[:-1])
@@ -153,11 +148,6 @@ class ScalarProgram:
     def __getstate__(self) -> dict[str, Any]:
         # An address means nothing in another process, and a copy may change its form.
         return {name: v for name, v in vars(self).items() if name not in ("compiled", "form")}
-
-
-def _only_pair(choice: str, bounds: Any) -> Mapping[str, Any]:
-    given = bounds if isinstance(bounds, Mapping) else {choice: bounds}
-    return pairs_by_name([choice], given or {choice: (-np.inf, np.inf)})
 
 
 @lean_kernel

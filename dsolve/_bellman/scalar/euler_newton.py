@@ -13,6 +13,7 @@ import numpy as np
 from dsolve._bellman.scalar.bases import Series, myopic_marginal
 from dsolve._bellman.scalar.continuous_policy import Choices, ContinuousPolicy, choose
 from dsolve._bellman.scalar.maximize import INFEASIBLE
+from dsolve._core.fallbacks import record_fallback
 from dsolve._core.positions import every_node
 from dsolve._core.stopping import StoppingRule
 from dsolve._numerics import gauss_seidel
@@ -56,7 +57,9 @@ def fit(
         try:
             return _System(nodes, sign).solve(guess, tolerance, stopping)
         except _SignChanged:
-            pass
+            record_fallback(
+                "The marginal value changes sign, so it was fitted in levels, not logs."
+            )
     return _System(nodes, 0.0).solve(guess, tolerance, stopping)
 
 

@@ -14,7 +14,6 @@ from dsolve._support.kernels import kernel
 from dsolve._symbolic.rewriting import ROUNDING
 
 _LINEAR = extrap_options.LINEAR
-_SETTLING_PERIODS = 100
 
 
 class GridPolicy(ScalarPolicy):
@@ -22,6 +21,8 @@ class GridPolicy(ScalarPolicy):
 
     `continuation` is the expected value that was chosen against, less a constant in each row.
     """
+
+    is_on_grid = True
 
     def __init__(
         self,
@@ -36,40 +37,19 @@ class GridPolicy(ScalarPolicy):
         self.indices, self.values, self.continuation = indices, values, continuation
 
     @property
-    def anchor(self) -> float:
-        return float(self.grid[self._anchor_index])
-
-    @property
-    def stuck_at(self) -> float | None:
-        """An inner grid point, if the economy ends up on one that no shock moves it from."""
-        attractors = (self.indices == np.arange(len(self.grid))).all(axis=0)
-        if not (attractors[1:-1].any() and np.ptp(self.problem.nodes, axis=0).any()):
-            return None
-        index, usual = self._anchor_index, self.indices[len(self.indices) // 2]
-        for _ in range(_SETTLING_PERIODS):
-            index = usual[index]
-        return float(self.grid[index]) if attractors[index] and 0 < index < len(usual) - 1 else None
-
-    @property
-    def _anchor_index(self) -> int:
-        return int(np.abs(self.grid - self.problem.initial_domain.anchor.k).argmin())
+    def anchor(self) -> Array:
+        return self.grid[[np.abs(self.grid - self.problem.initial_domain.anchor.k).argmin()]]
 
     def next_state(self, k: Array, where: Array) -> Array:
         k_next = self._read(self.grid[self.indices], k, where)
         at = self.equations.local(k, k, points_of(self.process, where))
-        outside = ~np.isin(k_next, self.grid)  # The search has vetted choices on the grid.
+        outside = ~np.isin(k_next, self.grid)  # The search has checked choices on the grid.
         k_next = np.where(outside, np.clip(k_next, at.lower, at.upper), k_next)
         slack = ROUNDING * np.abs(self.grid[[0, -1]]).max()
         return np.where(at.lower <= at.upper + slack, k_next, np.nan)
 
-    @property
-    def touches_edge(self) -> bool:
-        return bool(self.indices.min() == 0 or self.indices.max() == len(self.grid) - 1)
-
     def value(self, k: Array, where: Array) -> Array:
-        return self._read(self.values, k, where) + self.equations.constant / (
-            1 - self.equations.beta
-        )
+        return self._read(self.values, k[:, 0], where) + self.equations.lifetime_constant
 
     def margins(self, k: Array, where: Array) -> tuple[Array, Array, Array, Array]:
         k_next = self.next_state(k, where)

@@ -1,14 +1,14 @@
 """Value iteration with the choice confined to the grid."""
 
-import itertools
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from dsolve._bellman.policy_iteration import BellmanOperator, FixedPoint, policy_iteration
 from dsolve._bellman.scalar.grid_search import search_all, search_nearby
-from dsolve._bellman.scalar.howard import Values, is_cycling, nested_ranges
+from dsolve._bellman.scalar.howard import Values, nested_ranges
 from dsolve._bellman.scalar.problem import ScalarProblem
 from dsolve._bellman.scalar.shape import Shape
 from dsolve._core.stopping import StoppingRule
@@ -37,8 +37,7 @@ class Discrete(NamedTuple):
     values: Values
     updated: Array  # reward + beta future
     continuation: Array  # E[relative value]
-    steps: int
-    residual: float
+    ending: FixedPoint
     rewards: Array  # Of each choice and of the two beside it, as far as they are known.
 
 
@@ -52,17 +51,14 @@ def solve_on_grid(
 ) -> Discrete:
     """The optimal policy. With no start, coarser grids supply one."""
     coarse = None if start else _coarse_start(problem, grid, shape)
-    iteration = None
+    bellman = None
     if coarse and shape.concave and shape.monotone and _has_small_core(coarse.policy):
-        iteration = _Iteration(problem, grid, shape, coarse, needs_values=False)
-    if iteration is None or not iteration.work_outward(tolerance, stopping):
-        iteration = _Iteration(problem, grid, shape, start or coarse)
-    result = iteration.run(tolerance, stopping)
-    if not result.residual < tolerance:
-        other_ways = "Raise {tolerance}." if problem.process.is_finite else "Use a Markov chain."
-        raise stopping.failure(
-            "Value iteration", result.residual, result.steps, tolerance, other_ways
-        )
+        bellman = GridBellman(problem, grid, shape, coarse, needs_values=False)
+    if bellman is None or not bellman.work_outward(tolerance, stopping):
+        bellman = GridBellman(problem, grid, shape, start or coarse)
+    result = bellman.run(tolerance, stopping)
+    other_ways = "Raise {tolerance}." if problem.process.is_finite else "Use a Markov chain."
+    result.ending.report(tolerance, stopping, len(grid), other_ways)
     return result
 
 
@@ -76,12 +72,16 @@ def _coarse_start(problem: ScalarProblem, grid: Array, shape: Shape) -> Start | 
         return start  # Good enough to find that core, which gets its own coarse grids.
     most_steps = 30 if start is None else 3 if count * len(problem.nodes) < _SMALL else 10
     try:  # A grid's own error is of the order 1 / count**2, so more accuracy would be lost on it.
-        rough = _Iteration(problem, coarse, shape, start).run(
+        rough = GridBellman(problem, coarse, shape, start).run(
             10 / count**2, StoppingRule(most_steps, 0)
         )
     except ModelError:  # The coarse grid misses some state's feasible choices.
         return None
-    return Start(coarse, rough.values.relative, rough.policy) if rough.residual < np.inf else None
+    return (
+        Start(coarse, rough.values.relative, rough.policy)
+        if rough.ending.residual < np.inf
+        else None
+    )
 
 
 def _has_small_core(policy: Array) -> bool:
@@ -90,7 +90,7 @@ def _has_small_core(policy: Array) -> bool:
     return len(ranges) > 1 and ranges[-1][1] - ranges[-1][0] < _SMALL_CORE * policy.shape[1]
 
 
-class _Iteration:
+class GridBellman(BellmanOperator):
     """The tables of one grid, and the steps that improve them."""
 
     def __init__(
@@ -107,7 +107,8 @@ class _Iteration:
         self.previous = np.full_like(self.policy, -1)
         self.is_local = shape.concave and shape.monotone
         self.rewards = np.full((*size, 3 * self.is_local), np.nan)
-        self.is_nearly_done = False
+        self.is_thorough = False  # Whether a local search also proves that its result is best.
+        self.may_cycle = not problem.process.is_finite
         if start is not None and not needs_values:
             places = np.searchsorted(grid, start.grid)
             for row, choices in zip(self.policy, start.policy, strict=True):
@@ -150,47 +151,53 @@ class _Iteration:
             self._search_from_below(continuation, columns)
             low, high = columns
         np.copyto(self.previous, self.policy)
-        self.is_nearly_done = True
+        self.is_thorough = True
         return bool(self.policy.min() >= 0 and np.isfinite(self.updated).all())
 
     def run(self, tolerance: float, stopping: StoppingRule) -> Discrete:
         """Policy iteration. It ends when no choice beats the policy at the policy's own value."""
-        problem, policy, updated = self.problem, self.policy, self.updated
-        values, thorough = (
-            Values(problem.process, self.shape.concave, updated, tolerance),
-            self.is_nearly_done,
-        )
+        values = Values(self.problem.process, self.shape.concave, self.updated, tolerance)
+        self._tolerance, self._steps = tolerance, 0
         # News of a better choice may travel one grid point a step.
-        stopping, residuals = (
-            stopping._replace(usual=stopping.usual + len(self.grid)),
-            list[float](),
-        )
-        for step in itertools.count(1):
-            continuation = values.expected()
-            from_nothing = not self.is_local or (step == 1 and self.start is None)
-            if from_nothing:
-                self._search_all(continuation)
-            else:
-                cost = 60 if step <= 2 and not thorough else 4
-                self._search_nearby(continuation, thorough, cost)
-            if policy.min() < 0:
-                problem.require_feasible(policy >= 0, self.grid, among=" on the grid")
-            residual = values.residual(updated)
-            if residual < tolerance and (thorough or from_nothing):
-                break
-            residuals.append(residual)
-            is_stuck = not problem.process.is_finite and is_cycling(residuals)
-            if residual == np.inf or is_stuck or not stopping.allows(residuals):
-                residual = max(residual, tolerance)
-                break
-            # While the policy moves, a rough value will do. Once it rests, finish it.
-            settled = np.count_nonzero(policy != self.previous) < 1 + _FEW * policy.size
-            reduction = residual**0.5 if settled else _ROUGH
-            reduction = max(reduction, 0.1 * tolerance / max(residual, tolerance))
-            np.copyto(self.previous, policy)
-            values.follow_on_grid(policy, self.model.beta, updated, reduction)
-            thorough = thorough or residual * reduction < tolerance
-        return Discrete(policy, values, updated, continuation, step, residual, self.rewards)
+        stopping = stopping._replace(usual=stopping.usual + len(self.grid))
+        found = policy_iteration(self, values, tolerance, stopping)
+        return Discrete(self.policy, values, self.updated, found.step, found, self.rewards)
+
+    def continuation(self, value: Values) -> Array:
+        return value.expected()
+
+    def step(self, continuation: Array) -> Array:
+        """It works in place, on `policy` and `updated`, and hands on the continuation value."""
+        self._steps += 1
+        if self._searches_all:
+            self._search_all(continuation)
+        else:
+            cost = 60 if self._steps <= 2 and not self.is_thorough else 4
+            self._search_nearby(continuation, self.is_thorough, cost)
+        if self.policy.min() < 0:
+            self.problem.require_feasible(self.policy >= 0, self.grid, among=" on the grid")
+        return continuation
+
+    def residual(self, value: Values, step: Array) -> float:
+        """A search that proves nothing cannot end the iteration."""
+        self._residual = value.residual(self.updated)
+        is_proof = self.is_thorough or self._searches_all
+        return self._residual if is_proof else max(self._residual, self._tolerance)
+
+    def evaluate(self, value: Values, step: Array) -> Values:
+        """While the policy moves, a rough value will do. Once it settles, finish it."""
+        policy, residual, tolerance = self.policy, self._residual, self._tolerance
+        is_settled = np.count_nonzero(policy != self.previous) < 1 + _FEW * policy.size
+        reduction = residual**0.5 if is_settled else _ROUGH
+        reduction = max(reduction, 0.1 * tolerance / max(residual, tolerance))
+        np.copyto(self.previous, policy)
+        value.follow_on_grid(policy, self.model.beta, self.updated, reduction)
+        self.is_thorough |= residual * reduction < tolerance
+        return value
+
+    @property
+    def _searches_all(self) -> bool:
+        return not self.is_local or (self._steps == 1 and self.start is None)
 
     def _search_all(self, continuation: Array) -> None:
         cost = len(self.grid) * (100 if self.shape.monotone else 10 * len(self.grid))

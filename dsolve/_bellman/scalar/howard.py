@@ -24,9 +24,6 @@ from dsolve.shocks._internal import ProcessView
 # Fills rows `first` to `last` of `out` with beta `continuation` at the policy's choices.
 Gather = Callable[[Array, Array, int, int], None]
 
-# With negative weights policy iteration can cycle. It is given up after this many steps that
-# set no new low.
-_CYCLE = 25
 _ROUNDING = 5e-15
 _SHRINKING = 0.8
 _FIRST_RESTART = 14
@@ -192,10 +189,6 @@ def _on_rows(work: Callable[[int, int], None], table: Array, cost_ns: float) -> 
         work(0, len(table))
     else:
         run_in_parts(work, len(table), cost_ns * table.shape[1])
-
-
-def is_cycling(residuals: list[float]) -> bool:
-    return len(residuals) - 1 - residuals.index(min(residuals)) >= _CYCLE
 
 
 def expected_levels(process: ProcessView, beta: float, at_end: Array) -> Array:

@@ -173,7 +173,7 @@ class InitialDomainFinder:
         limits = fixed_bounds(self.equations, np.array([-1.0, 0.5, 3.0]), self.nodes)
         if np.isfinite(limits).all() and limits[0] < limits[1]:
             return self._adrift(limits, may_widen=False)
-        name, state = type(self.equations.model).__name__, self.equations.state
+        name, state = self.equations.name, self.equations.state
         found = "a unit root: every state is a steady state" if has_unit_root else "no steady state"
         raise ModelError(
             f"{name} has {found} at the mean of the shocks, so the range of {state} is unknown.",

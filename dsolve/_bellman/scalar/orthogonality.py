@@ -1,31 +1,21 @@
 """The orthogonality conditions of a choice, and Newton's method on them."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from dsolve._bellman.scalar.continuation import MARGINAL_SERIES
 from dsolve._bellman.scalar.continuous_policy import Choices, ContinuousPolicy, choose
-from dsolve._bellman.scalar.policy import OneStatePolicy
 from dsolve._core.policy import Paths
 from dsolve._core.positions import every_node, flat, on_nodes, values_at
 from dsolve._core.stopping import StoppingRule
+from dsolve._equilibrium.simulated_fit import Trial
 from dsolve._numerics import chebyshev
 from dsolve._numerics.polynomials import identified, shock_polynomials
+from dsolve._numerics.whitening import Ellipsoid
 from dsolve._support.arrays import Array
 from dsolve._support.errors import ConvergenceError
 from dsolve._support.memory import require_memory
 
 _WEIGHT_AROUND = 0.3
-
-
-class Trial(NamedTuple):
-    """The fit at one degree."""
-
-    policy: OneStatePolicy
-    steps: int
-    moment: float
-    size: int
 
 
 def _with_surroundings(policy: ContinuousPolicy, sample: Paths) -> tuple[Paths, Array]:
@@ -36,7 +26,8 @@ def _with_surroundings(policy: ContinuousPolicy, sample: Paths) -> tuple[Paths, 
     """
     k, nodes = every_node(policy.process, policy.axis.even(41))
     where, count = policy.process.node_positions[nodes], len(sample.k)
-    is_near = policy.within(policy.ellipsoid_around(sample.k, sample.where), k, where)
+    k, visited = k[:, None], Ellipsoid.around(policy.coordinates(sample.k, sample.where))
+    is_near = visited.holds(policy.coordinates(k, where))
     near = np.flatnonzero(
         is_near | policy.axis.is_open
     )  # There even rare states weigh heavily on W.
@@ -48,14 +39,15 @@ def _with_surroundings(policy: ContinuousPolicy, sample: Paths) -> tuple[Paths, 
 
 def _stored(policy: ContinuousPolicy, sample: Paths) -> Array:
     """log |W|, or W, on a sample."""
-    modes = chebyshev.modes(policy.axis.unit(sample.k_next), policy.rows.shape[1])
+    modes = chebyshev.modes(policy.axis.unit(sample.x[:, 0]), policy.rows.shape[1])
     return (modes * values_at(policy.process, policy.rows, sample.where)).sum(axis=1)
 
 
 def mean_gap(policy: ContinuousPolicy, sample: Paths) -> float:
     """The mean relative gap between W and its definition."""
+    sample = sample._replace(x=policy.decide(sample.k, sample.where))
     following, weights = policy.process.successors(sample.where)
-    envelope = policy.choices(np.repeat(sample.k_next, weights.shape[1]), flat(following)).envelope
+    envelope = policy.choices(np.repeat(sample.x[:, 0], weights.shape[1]), flat(following)).envelope
     expected = (weights * np.where(weights != 0, envelope.reshape(weights.shape), 0.0)).sum(axis=1)
     stored = _stored(policy, sample)
     if policy.basis.sign:
@@ -80,10 +72,10 @@ class MomentConditions:
         )
         self.used = degrees[:, None] + np.arange(self.count) <= degree
         self.later = values_at(process, self.polynomials, following)
-        self.k = np.repeat(sample.k_next, self.weights.shape[1])
+        self.k = np.repeat(sample.x[:, 0], self.weights.shape[1])
         self.following = flat(following)
         now = values_at(process, self.polynomials, sample.where)
-        modes = chebyshev.modes(rough.axis.unit(sample.k_next), self.count)
+        modes = chebyshev.modes(rough.axis.unit(sample.x[:, 0]), self.count)
         self.guess = _stored(rough, sample)
         self.regressors = (now[:, :, None] * modes[:, None, :])[:, self.used]
         instruments, self.directions = identified(emphasis * self.regressors, cutoff)

@@ -45,7 +45,7 @@ class PolynomialPolicy:
     def follow(self, start: Array, where: Array) -> Paths:
         """As `Policy.follow`. The policy itself takes over any path that leaves the domain."""
         policy, places = self.policy, np.empty((len(start), where.shape[1] + 1))
-        places[:, 0] = policy.axis.unit(start)
+        places[:, 0] = policy.axis.unit(start[:, 0])
         if on_nodes(where):
             _follow(self.series, np.ascontiguousarray(where, dtype=np.int64), places)
         else:
@@ -55,8 +55,8 @@ class PolynomialPolicy:
         states = policy.axis.at(places)
         strayed = np.flatnonzero(np.isnan(places[:, -1]))
         if strayed.size:
-            states[strayed] = policy.paths(start[strayed], where[strayed])
-        return Paths(states[:, :-1], states[:, 1:], where)
+            states[strayed] = policy.paths(start[strayed, 0], where[strayed])
+        return Paths(states[:, :-1, None], states[:, 1:, None], where)
 
 
 @kernel

@@ -28,10 +28,10 @@ class ErgodicSet(NamedTuple):
     center: Array
     to_white: Array
 
-    def suits(self, problem: ScalarProblem) -> bool:
+    def suits(self, problem: ScalarProblem, drift: float = _LARGEST_DRIFT) -> bool:
         """Whether a problem's numbers are so close to these that it visits the same states."""
         new, old = parameters_of(problem), self.parameters
-        return new.shape == old.shape and bool((abs(new - old) <= _LARGEST_DRIFT * abs(old)).all())
+        return new.shape == old.shape and bool((abs(new - old) <= drift * abs(old)).all())
 
 
 def parameters_of(problem: ScalarProblem) -> Array:

@@ -8,16 +8,12 @@ import numpy as np
 from dsolve._bellman.scalar.equations import ScalarProgram
 from dsolve._bellman.scalar.initial_domain import InitialDomain, InitialDomainFinder
 from dsolve._bellman.scalar.shape import SCANNED, Shape, find_shape, lost_in_rounding
+from dsolve._equilibrium.concavity import NotConcave
 from dsolve._numerics.axis import Axis
 from dsolve._numerics.whitening import mahalanobis, whitening
 from dsolve._support.arrays import Array
 from dsolve._support.errors import DsolveError, ModelError, Remedy
 from dsolve.shocks._internal import ProcessView
-
-
-class NotConcave(ModelError):
-    """A problem whose Euler equation may miss the optimum."""
-
 
 # The domain must hold the economy while any shock this many sds out lasts for ever.
 LIKELY_SDS = 6.5
@@ -109,7 +105,7 @@ class ScalarProblem:
         """Refuse a problem whose Euler equation may miss the optimum."""
         if not self.shape(axis).concave:
             raise NotConcave(
-                f"{type(self.equations.model).__name__} cannot be solved from its Euler equation, "
+                f"{self.equations.name} cannot be solved from its Euler equation, "
                 f"since {self.shape(axis).flaw}.",
                 Remedy("Use {method}, which finds the global optimum.", method="vfi"),
             )
@@ -127,7 +123,7 @@ class ScalarProblem:
 
     def explained(self, failure: DsolveError) -> DsolveError:
         """A solver's failure, with its likely cause if the initial domain shows one."""
-        if "initial domain" not in vars(self):
+        if "initial_domain" not in vars(self):
             return failure
         if lost := lost_in_rounding(self.shape(self.initial_domain.axis)):
             return type(failure)(f"{failure.cause} {lost.cause}", lost.remedy)

@@ -1,15 +1,15 @@
 """Value iteration with a continuous choice against a cubic spline of the expected value."""
 
-import itertools
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from dsolve._bellman.policy_iteration import BellmanOperator, FixedPoint, policy_iteration
 from dsolve._bellman.scalar.continuation import CONCAVE_SPLINE, GENERAL_SPLINE, RowFormat
-from dsolve._bellman.scalar.continuous_policy import ContinuousPolicy, choose
+from dsolve._bellman.scalar.continuous_policy import Choices, ContinuousPolicy, choose
 from dsolve._bellman.scalar.grid_step import solve_on_grid
-from dsolve._bellman.scalar.howard import Values, from_steps, is_cycling
+from dsolve._bellman.scalar.howard import Values, from_steps
 from dsolve._bellman.scalar.maximize import INFEASIBLE
 from dsolve._bellman.scalar.preconditioner import Moves
 from dsolve._bellman.scalar.predictor import SOLUTIONS_KEPT, PastSolution, parameters_of, predict
@@ -27,15 +27,11 @@ _LONG_SEARCH = 300  # Nodes from which a search for new peaks takes most of the 
 _QUICK_STEPS = 5
 
 
-class Continuous(NamedTuple):
-    """A policy, and how the iteration ended."""
+class SplineBellman(BellmanOperator):
+    """The continuation value is a row of values and slopes for each shock node."""
 
-    policy: ContinuousPolicy
-    steps: int
-    residual: float
+    may_cycle = True
 
-
-class SplineBellman:
     def __init__(self, problem: ScalarProblem, axis: Axis, grid: Array) -> None:
         grid, breaks = with_kinks(axis, grid, problem.kinks(axis))
         self.problem, self.axis, self.grid = problem, axis, grid
@@ -48,7 +44,7 @@ class SplineBellman:
         kind = CONCAVE_SPLINE if problem.shape(axis).concave else GENERAL_SPLINE
         self.basis = RowFormat(kind, axis.origin, 0.0, self.knots, grid, axis.lower, axis.upper)
 
-    def start_from(self, start: ContinuousPolicy | None) -> tuple[Array, Array]:
+    def _start_from(self, start: ContinuousPolicy | None) -> tuple[Array, Array]:
         """Values and choices to begin with: those of `start`, or of a discrete choice."""
         if start is None:
             rough = solve_on_grid(
@@ -77,56 +73,66 @@ class SplineBellman:
         values = best.reward + self.problem.equations.beta * best.continuation
         return values.reshape(self.shape), best.k_next
 
-    def iterate(
-        self, start: Array, k_next: Array, tolerance: float, stopping: StoppingRule
-    ) -> Continuous:
-        """Policy iteration, until neither the values nor the policy move."""
-        problem, model = self.problem, self.problem.equations.compiled
-        values = Values(problem.process, self.basis.kind == CONCAVE_SPLINE, start, tolerance)
-        rows = np.empty((self.shape[0], 2 * self.shape[1]))
+    def solve(
+        self, start: ContinuousPolicy | None, tolerance: float, stopping: StoppingRule
+    ) -> tuple[ContinuousPolicy, FixedPoint]:
+        """Policy iteration, until neither the values nor the policy move. It may fall short."""
+        problem, (first, self._k_next) = self.problem, self._start_from(start)
+        values = Values(problem.process, self.basis.kind == CONCAVE_SPLINE, first, tolerance)
+        self._rows = np.empty((self.shape[0], 2 * self.shape[1]))
         if self.axis.is_open:
-            rows = np.hstack([rows, self.tails])
-        residuals: list[float] = []
-        may_skimp = self.basis.kind == GENERAL_SPLINE and self.shape[1] >= _LONG_SEARCH
-        quick_steps, usual = 0, _QUICK_STEPS if may_skimp and stopping.most is None else 0
-        for step in itertools.count(1):
-            fit = partial(_fill_rows, self.factors, values.expected(), rows)
-            run_in_parts(fit, self.shape[0], 8 * self.shape[1])
-            # A step that only follows the known peaks is quick, but cannot be the last.
-            nearby = quick_steps > 0
-            states = (problem.nodes, self.node_of, self.k)
-            best = choose(model, self.basis, rows, *states, k_next, nearby)
-            if step == 1:
-                problem.require_feasible(best.status != INFEASIBLE, self.grid)
-            updated = (best.reward + model.beta * best.continuation).reshape(self.shape)
-            value_change = values.residual(updated)
-            moves = np.abs(best.k_next - k_next).reshape(self.shape).max(axis=0)
-            policy_change = (moves / self.axis.stretch(self.grid)).max() / np.ptp(self.knots)
-            # An error in the choice costs value only at second order, and so is weighed lightly.
-            residual, k_next = max(value_change, 1e-3 * policy_change), best.k_next
-            quick_steps = usual if not nearby else (quick_steps - 1) * (residual > tolerance)
-            if not nearby:
-                residuals.append(residual)
-                is_final = not tolerance <= residual < np.inf or is_cycling(residuals)
-                if is_final or not stopping.allows(residuals):
-                    break
-            # Policy iteration is Newton's method, so the next residual is about this one squared.
-            reduction = min(
-                0.03, max(value_change, 0.03 * tolerance / max(value_change, tolerance))
-            )
-            x = self.axis.coordinate(k_next)
-            cells, weights = stencils(self.knots, self.tails, x)
-            gather = partial(_at_choices, (self.factors, cells, weights), model.beta)
-            places: Any = partial(np.interp, x, self.knots, np.arange(len(self.knots)))
-            values.follow(gather, updated, reduction, Moves(model.beta, places))
+            self._rows = np.hstack([self._rows, self.tails])
+        is_long = self.basis.kind == GENERAL_SPLINE and self.shape[1] >= _LONG_SEARCH
+        self._quick_steps = _QUICK_STEPS if is_long and stopping.most is None else 0
+        self._quick_steps_left, self._tolerance, self._is_first_step = 0, tolerance, True
+        found = policy_iteration(self, values, tolerance, stopping)
+        at_end = self._updated[:, values.end].copy()
         policy = ContinuousPolicy(
-            problem, self.axis, self.grid, self._unconfined(), rows, updated[:, values.end].copy()
+            problem, self.axis, self.grid, self._unconfined(), self._rows, at_end
         )
-        policy.history = (
-            *self.history,
-            PastSolution(parameters_of(problem), values.relative, k_next),
-        )
-        return Continuous(policy, step, float(residual))
+        latest = PastSolution(parameters_of(problem), values.relative, self._k_next)
+        policy.history = (*self.history, latest)
+        return policy, found
+
+    def continuation(self, value: Values) -> Array:
+        fit = partial(_fill_rows, self.factors, value.expected(), self._rows)
+        run_in_parts(fit, self.shape[0], 8 * self.shape[1])
+        return self._rows
+
+    def step(self, continuation: Array) -> Choices:
+        """A quick step only follows the known peaks."""
+        model, states = self.problem.equations.compiled, (self.problem.nodes, self.node_of, self.k)
+        is_quick = self._quick_steps_left > 0
+        best = choose(model, self.basis, continuation, *states, self._k_next, is_quick)
+        if self._is_first_step:  # Later, it is the iteration that has failed.
+            self.problem.require_feasible(best.status != INFEASIBLE, self.grid)
+        self._is_first_step = False
+        return best
+
+    def residual(self, value: Values, step: Choices) -> float | None:
+        beta = self.problem.equations.beta
+        self._updated = (step.reward + beta * step.continuation).reshape(self.shape)
+        self._value_change = value.residual(self._updated)
+        moves = np.abs(step.k_next - self._k_next).reshape(self.shape).max(axis=0)
+        policy_change = (moves / self.axis.stretch(self.grid)).max() / np.ptp(self.knots)
+        # An error in the choice costs value only at second order, and so is weighed lightly.
+        residual, self._k_next = float(max(self._value_change, 1e-3 * policy_change)), step.k_next
+        if not self._quick_steps_left:
+            self._quick_steps_left = self._quick_steps
+            return residual
+        self._quick_steps_left = (self._quick_steps_left - 1) * (residual > self._tolerance)
+        return None
+
+    def evaluate(self, value: Values, step: Choices) -> Values:
+        # Policy iteration is Newton's method, so the next residual is about this one squared.
+        change, tolerance, beta = self._value_change, self._tolerance, self.problem.equations.beta
+        reduction = min(0.03, max(change, 0.03 * tolerance / max(change, tolerance)))
+        x = self.axis.coordinate(step.k_next)
+        cells, weights = stencils(self.knots, self.tails, x)
+        gather = partial(_at_choices, (self.factors, cells, weights), beta)
+        places: Any = partial(np.interp, x, self.knots, np.arange(len(self.knots)))
+        value.follow(gather, self._updated, reduction, Moves(beta, places))
+        return value
 
     def _unconfined(self) -> RowFormat:
         floor, ceiling = self.axis.choices
@@ -145,7 +151,7 @@ class SplineBellman:
 def as_spline(policy: ContinuousPolicy, count: int) -> ContinuousPolicy:
     """The same policy to the spline's accuracy, with values that integrate its envelope."""
     bellman = SplineBellman(policy.problem, policy.axis, policy.axis.even(count))
-    return bellman.iterate(*bellman.start_from(policy), 1e-9, StoppingRule(1, 0)).policy
+    return bellman.solve(policy, 1e-9, StoppingRule(1, 0))[0]
 
 
 @kernel

@@ -4,14 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dsolve._core.equations import Equations
 from dsolve._support.arrays import Array
-from dsolve._support.errors import ModelError
 from dsolve._symbolic.outcomes import Outcomes, single
 from dsolve._symbolic.symbols import Recorder
 from dsolve._symbolic.tracing import trace
 from dsolve.models import PricingModel
 from dsolve.shocks import Law
-from dsolve.shocks._internal import LawView
 
 RETURNS = ("risk_free_rate", "equity_premium")
 _PRICE_NEXT = "price_next"
@@ -25,15 +24,14 @@ class Terms(NamedTuple):
     growth: Array
 
 
-class PricingEquations:
+class PricingEquations(Equations):
     """The kernel and the payoff, traced so that they work on arrays."""
 
-    state, states, beta = None, (), None
+    model: PricingModel
 
     def __init__(self, model: PricingModel, law: Law) -> None:
-        self.model, self.law, self.policy_name = model, law, model.price_name
-        self.observed = tuple(model.shock_names)
-        self.shocks = LawView(law).variable_names(self.observed)
+        super().__init__(model, law)
+        self.policy_name, self.observed = model.price_name, tuple(model.shock_names)
         both = [*self.observed, *(f"{name}_next" for name in self.observed)]
         recorder = Recorder()
         kernel = trace(recorder, model, "kernel", both, single)["value"]
@@ -46,7 +44,7 @@ class PricingEquations:
             for index in self.graph.needed_by([payoff])
         )
         if switched or _PRICE_NEXT in self.graph.inputs_of(growth):
-            raise ModelError(f"{type(model).__name__}: payoff must be linear in price_next.")
+            self._refuse("payoff must be linear in price_next")
         self.nodes = [kernel, payoff, growth]
         reserved = [*self.shocks, *RETURNS, model.price_name]
         self.outcomes = Outcomes(model, [*self.observed, "price"], reserved)

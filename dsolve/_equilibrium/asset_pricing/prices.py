@@ -4,39 +4,60 @@ from functools import cached_property
 
 import numpy as np
 
-from dsolve._bellman.scalar.policy import OneStatePolicy
-from dsolve._core.positions import points_of, values_at
+from dsolve._core.policy import Paths, Policy
+from dsolve._core.positions import on_nodes, points_of, shocks_by_name, values_at
 from dsolve._equilibrium.asset_pricing.equations import RETURNS, PricingEquations
+from dsolve._numerics.whitening import Ellipsoid
 from dsolve._support.arrays import Array
 from dsolve.shocks._internal import ProcessView
 
 
-class PriceFunction(OneStatePolicy):
+class PriceFunction(Policy):
     """`price` holds the price at every shock node."""
 
     equations: PricingEquations
+    # A price that was fitted on a sample is trusted only around that sample.
+    fitted_on: Ellipsoid | None = None
 
     def __init__(self, equations: PricingEquations, process: ProcessView, price: Array) -> None:
         self.equations, self.process, self.price = equations, process, price
-        self.axis, self.grid = None, np.zeros(1)
+
+    def decide(self, k: Array, where: Array) -> Array:
+        return k
+
+    def follow(self, start: Array, where: Array) -> Paths:
+        nothing = np.zeros((*where.shape[:2], 0))
+        return Paths(nothing, nothing, where)
+
+    def covers(self, k: Array, where: Array, x: Array | None = None) -> Array:
+        inside = np.ones(len(k), bool) if on_nodes(where) else self.process.covers(where)
+        if self.fitted_on is not None:
+            inside &= self.fitted_on.holds(self.coordinates(k, where))
+        return inside
+
+    def coordinates(self, k: Array, where: Array) -> Array:
+        """The shocks, after a column of zeros that saved files hold in the place of a state."""
+        return np.column_stack([np.zeros(len(k)), points_of(self.process, where)])
 
     @property
-    def anchor(self) -> float:
-        return 0.0
+    def anchor(self) -> Array:
+        return np.zeros(0)
 
-    def next_state(self, k: Array, where: Array) -> Array:
-        return np.zeros(len(k))
+    @property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        return {}
 
-    def paths(self, start: Array, where: Array) -> Array:
-        return np.zeros((len(start), where.shape[1] + 1))
+    @property
+    def grids(self) -> dict[str, Array]:
+        return {}
 
-    def variables(self, k: Array, k_next: Array, where: Array) -> dict[str, Array]:
+    def variables(self, k: Array, x: Array, where: Array) -> dict[str, Array]:
         if where.ndim == 3:  # One path at a time, so that its rounding is its own.
             table = np.array([values_at(self.process, self._at_nodes, path) for path in where])
         else:
             table = values_at(self.process, self._at_nodes, where)
         names = (self.equations.model.price_name, *RETURNS)
-        known = self._shock_columns(where)
+        known = shocks_by_name(self.process, self.equations.shocks, where)
         prices = {name: table[..., column] for column, name in enumerate(names)}
         return {**known, **prices, **self.equations.outcomes({**known, "price": table[..., 0]})}
 
@@ -44,7 +65,7 @@ class PriceFunction(OneStatePolicy):
         kernel, payoff = self._kernel_and_payoff(where, following, weights)
         price = values_at(self.process, self.price, where)
         scale = np.abs(price) if (price > 0).all() else np.sqrt(np.mean(price**2)) or 1.0
-        return ((weights * kernel * payoff).sum(axis=1) - price) / scale
+        return (((weights * kernel * payoff).sum(axis=1) - price) / scale)[:, None]
 
     @cached_property
     def _at_nodes(self) -> Array:

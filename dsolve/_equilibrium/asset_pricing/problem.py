@@ -13,6 +13,8 @@ from dsolve.shocks._internal import ProcessView
 class PricingProblem:
     """price = dividends + operator @ price, at the nodes of one shock process."""
 
+    domain = None
+
     def __init__(self, equations: PricingEquations, process: ProcessView) -> None:
         self.equations, self.process = equations, process
         count = len(process.states)
@@ -31,8 +33,7 @@ class PricingProblem:
     def _require_finite(self, totals: Array) -> None:
         if not np.isfinite(totals).all():
             node = np.argmin(np.isfinite(totals))
-            pairs = zip(self.equations.shocks, self.process.states[node], strict=True)
-            state = ", ".join(f"{name}={value:.6g}" for name, value in pairs)
+            state = self.equations.describe((), self.process.states[node])
             raise ModelError(f"The kernel or the payoff is not finite after the state {state}.")
 
     def _require_price(self) -> None:

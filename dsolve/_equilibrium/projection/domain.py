@@ -1,13 +1,12 @@
 """Find where an economy lives: first from its linear solution, and then from its own policy."""
 
-from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
-from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from dsolve._core.domain import search_domain
+from dsolve._core.fallbacks import record_fallback
 from dsolve._core.policy import Paths, Policy
 from dsolve._core.positions import points_of
 from dsolve._core.simulation import repeated
@@ -19,7 +18,7 @@ from dsolve._equilibrium.projection.mesh import Mesh
 from dsolve._equilibrium.projection.period_solver import is_kinked
 from dsolve._equilibrium.projection.policy import Expectations, ProjectionPolicy
 from dsolve._equilibrium.projection.regression import Sample, mesh_on_ball
-from dsolve._equilibrium.projection.step import Fitted, FixedPoint
+from dsolve._equilibrium.projection.step import Collocation, Fitted
 from dsolve._numerics.boxes import (
     NEGATIVE,
     Box,
@@ -43,6 +42,7 @@ _MOST_NODES, _MOST_AXES_OF_A_CUBIC = 2000, 6
 _NEAR = 0.4  # A start is of use if things have moved by less than this share of a half side.
 _SDS = (5.0, 4.0, 3.0)
 _FARTHEST = 2.0  # A policy is not believed beyond this multiple of its domain.
+_MOST_REACH = 1.2  # A domain will do if its economy stays within this multiple of it.
 _BEHIND = 0.03  # Knots crowd towards a bound, with the origin of their log this far behind it.
 
 
@@ -54,9 +54,6 @@ class CoarseSolution(NamedTuple):
     sample: Sample
     is_kinked: bool  # Somewhere in the domain.
     meets_kinks: bool  # On the sample.
-    # The solution of a like problem that it came from, and the way to a coarse solution without
-    # that.
-    start: tuple[ProjectionPolicy, Callable[[], "CoarseSolution"]] | None = None
 
 
 def may_use_lines(domain: Domain) -> bool:
@@ -96,37 +93,18 @@ class DomainSearch:
                 failure, risk = failure or error, reached + (risk - reached) / 2.5
                 if risk - reached < _LEAST_RISK:
                     raise failure from None
+                record_fallback(f"The risk was raised in steps from nothing. {failure.cause}")
                 report(f"starting from {risk:.0%} of the risk")
             else:
                 reached, risk = risk, min(risk + 1.3 * (risk - reached), 1.0)
         return coarse
 
-    def is_near(self, start: ProjectionPolicy) -> bool:
-        """Whether the steady state and the shocks have moved by little, beside its domain."""
-        problem, domain = self.problem, start.means.domain
-        if not np.array_equal(self.origin == NEGATIVE, domain.origin == NEGATIVE):
-            return False
-        old, new = (
-            domain.place(own.steady_post_decision, domain.shocks.place(own.center))
-            for own in (start.problem, problem)
-        )
-        before = start.process.states
-        shift = np.abs(problem.process.states - before).max(axis=0)
-        return bool(
-            (np.abs(new - old) < _NEAR).all()
-            and (shift <= _NEAR * np.ptp(before, axis=0) / 2).all()
-        )
-
-    def coarse_solution_from(
-        self, start: ProjectionPolicy, periods: int, seed: int
-    ) -> CoarseSolution:
+    def coarse_from(self, start: ProjectionPolicy, periods: int, seed: int) -> CoarseSolution:
         """From an earlier solution, in place of the linear one and the steps in risk."""
         self.is_kinked |= bool(len(start.means.basis.knots))
         iteration = self._iteration(self.problem, replace(start.means.domain, shocks=self.shocks))
         fitted = _rough_solution(iteration, iteration.start_from(start.means))
-        coarse, old = self._settled(fitted, periods, seed), start.means.domain
-        # On the very same domain, even a high degree carries over with no extrapolation.
-        return coarse._replace(domain=old) if old.is_like(coarse.domain) else coarse
+        return self._settled(fitted, periods, seed)
 
     def linear_domain(self) -> Domain:
         problem, linear, states = (
@@ -158,7 +136,7 @@ class DomainSearch:
         (low, high), active = self.given[:, : self.states], self.problem.active
         start = np.fmin(np.fmax(policy.anchor[active], low), high)
         paths = policy.follow(self.problem.states_at(repeated(start, _PATHS)), where)
-        is_near = _is_near(reach := self._reach(policy, paths))
+        is_near = _has_not_strayed(reach := self._reach(policy, paths))
         is_whole = bool(is_near.all())
         is_near[:, : skipped * is_whole] = False
         if not is_near.any():
@@ -167,7 +145,7 @@ class DomainSearch:
                 f"The conditions of {name} have no solution at its steady state, given the policy.",
                 "Check whether a kink lies there.",
             )
-        usual, farthest = Paths(*(table[is_near] for table in paths)), reach[is_near].max()
+        usual, farthest = paths.at(is_near), reach[is_near].max()
 
         # Each state in turn goes up and down, or anywhere in its domain, from points of the paths.
         count = (
@@ -185,20 +163,20 @@ class DomainSearch:
         if not count:  # The shocks are then all there is, and a chain's rare states count too.
             nodes = process.node_positions[:_MOST_NODES] if process.is_finite else usual.where[:0]
             k = repeated(policy.anchor, len(nodes))
-            return Sample(usual, Paths(k, policy.next_state(k, nodes), nodes), is_whole, farthest)
+            return Sample(usual, Paths(k, policy.decide(k, nodes), nodes), is_whole, farthest)
         uniforms = stream.random((count, _PERIODS_AFTER_A_MOVE, process.draws))
         moved = policy.follow(
             self.problem.states_at(k), process.paths(uniforms, usual.where[picks])
         )
-        is_near = _is_near(self._reach(policy, moved))
-        return Sample(usual, Paths(*(table[is_near] for table in moved)), is_whole, farthest)
+        is_near = _has_not_strayed(self._reach(policy, moved))
+        return Sample(usual, moved.at(is_near), is_whole, farthest)
 
     def around(self, sample: Sample) -> Domain:
         """A domain that holds the sample with a margin."""
         problem = self.problem
         (x, places), (moved_x, moved_places) = (
             (
-                coordinates(problem.post_decision(path.k, path.k_next), self.origin),
+                coordinates(problem.post_decision(path.k, path.x), self.origin),
                 self.shocks.place(points_of(problem.process, path.where)),
             )
             for path in sample[:2]
@@ -223,9 +201,7 @@ class DomainSearch:
         # Knots are cheap, and an economy that a bound holds on one side has a long tail.
         room = _ROOM_FOR_LINES if self.is_kinked and not self._may_turn and self.states < 3 else 1
         domain = Domain(self.origin, box.between(*(room * np.array(sides))), self.shocks, shear)
-        return self._within_limits(
-            domain, problem.post_decision(sample.usual.k, sample.usual.k_next)
-        )
+        return self._within_limits(domain, problem.post_decision(sample.usual.k, sample.usual.x))
 
     @property
     def _may_turn(self) -> bool:
@@ -288,12 +264,10 @@ class DomainSearch:
         """How far each state leads along any axis of the policy's domain that is free to grow."""
         domain = policy.means.domain
         shocks = domain.shocks.place(points_of(policy.process, path.where))
-        places = np.abs(domain.place(self.problem.post_decision(path.k, path.k_next), shocks))
+        places = np.abs(domain.place(self.problem.post_decision(path.k, path.x), shocks))
         if not self._may_turn:
             places = places * np.isnan(self.given[0])
-        return np.where(
-            np.isfinite(path.k_next).all(axis=-1), places.max(axis=-1, initial=0.0), np.inf
-        )
+        return np.where(np.isfinite(path.x).all(axis=-1), places.max(axis=-1, initial=0.0), np.inf)
 
     def _first_fit(self, risk: float, earlier: CoarseSolution | None) -> Fitted:
         problem, self.moves = self.problem.at_risk(risk), self._full_moves
@@ -313,74 +287,91 @@ class DomainSearch:
             where = where + (growth - 1) * (where - problem.center) * problem.layout.has_axis
         return _rough_solution(iteration, iteration.start_from(policy.means, where))
 
-    def _settled(self, fitted: Fitted, periods: int, seed: int) -> CoarseSolution:
+    def _settled(self, first: Fitted, periods: int, seed: int) -> CoarseSolution:
         """Move the domain until the policy's own economy stays in it."""
-        self.moves = fitted.policy.problem.risk * self._full_moves
-        for _ in range(_MOST_ROUNDS):
+        problem = first.policy.problem
+        self.moves = problem.risk * self._full_moves
+
+        def simulated(fitted: Fitted) -> CoarseSolution:
             self.is_kinked |= is_kinked(fitted.sweep.ahead)
             sample = self.sample(fitted.policy, periods, seed)
-            domain = self.around(sample)
-            if sample.is_whole and sample.reach < 1.2:
-                break
-            report("widening the domain")
-            iteration = self._iteration(fitted.policy.problem, domain)
-            fitted = _rough_solution(iteration, iteration.start_from(fitted.policy.means))
-        meets_kinks = fitted.policy.meets_kinks(*sample.usual)
-        return CoarseSolution(fitted, domain, sample, self.is_kinked or meets_kinks, meets_kinks)
+            return CoarseSolution(fitted, self.around(sample), sample, self.is_kinked, False)
 
-    def _iteration(self, problem: EquilibriumProblem, domain: Domain) -> FixedPoint:
+        def revise(coarse: CoarseSolution) -> Domain | None:
+            stays = coarse.sample.is_whole and coarse.sample.reach < _MOST_REACH
+            return None if stays else coarse.domain
+
+        def solve_on(domain: Domain, last: CoarseSolution) -> CoarseSolution:
+            iteration = self._iteration(problem, domain)
+            return simulated(
+                _rough_solution(iteration, iteration.start_from(last.fitted.policy.means))
+            )
+
+        coarse, _ = search_domain(simulated(first), revise, solve_on, _MOST_ROUNDS)
+        meets_kinks = coarse.fitted.policy.meets_kinks(*coarse.sample.usual)
+        return coarse._replace(is_kinked=self.is_kinked or meets_kinks, meets_kinks=meets_kinks)
+
+    def _iteration(self, problem: EquilibriumProblem, domain: Domain) -> Collocation:
         """A box's corners are far less likely than its sides, so a ball of points is safer."""
         axes, domain = len(self.origin) + len(self.shocks.sides), self._within_limits(domain)
         if self.is_kinked and may_use_lines(domain):
-            return FixedPoint(
+            return Collocation(
                 Mesh.on_grid(problem, domain, Size(4, knots=(40, 12)[len(self.origin) - 1]))
             )
         degree = 3 if axes <= _MOST_AXES_OF_A_CUBIC and not self.is_kinked else 2
         if len(problem.layout.row_positions) > 1 or problem.domain or not 1 < axes <= 8:
-            return FixedPoint(Mesh.on_grid(problem, domain, Size(degree), not self.is_kinked))
-        return FixedPoint(mesh_on_ball(problem, domain, degree, not self.is_kinked))
+            return Collocation(Mesh.on_grid(problem, domain, Size(degree), not self.is_kinked))
+        return Collocation(mesh_on_ball(problem, domain, degree, not self.is_kinked))
 
 
-def _is_near(reach: Array) -> Array:
+def _has_not_strayed(reach: Array) -> Array:
     """Whether each period comes before its path first strays, or is that period itself."""
     is_near = np.isfinite(reach)
     is_near[:, 1:] &= np.logical_and.accumulate(reach[:, :-1] < _FARTHEST, axis=1)
     return is_near
 
 
-def _rough_solution(iteration: FixedPoint, start: Expectations) -> Fitted:
+def _rough_solution(iteration: Collocation, start: Expectations) -> Fitted:
     """Around a kink, Newton's method needs a start that has the right shape."""
     is_lined = iteration.mesh.fitter.knots is not None
     return iteration.solve(start, ROUGH, StoppingRule(None, _ROUGH_STEPS), _PLAIN_STEPS * is_lined)
 
 
-def _is_alike(start: ProjectionPolicy, problem: EquilibriumProblem) -> bool:
-    """Whether it stores the same means, and can be read at this problem's shocks."""
-    old, new = start.process, problem.process
-    return (
-        start.equations.system == problem.equations.system
-        and start.problem.domain == problem.domain
-        and (old.is_finite, old.states.shape) == (new.is_finite, new.states.shape)
-        and start.means.domain.shear.shape[0] == len(problem.layout.box(1.0).sides)
-    )
+def is_near(start: ProjectionPolicy, problem: EquilibriumProblem) -> bool:
+    """Whether it holds the same expectations, and the steady state and the shocks moved little."""
+    if _layout_of(start.problem) != _layout_of(problem):
+        return False
+    domain, both = start.means.domain, (start.problem, problem)
+    old, new = (domain.place(p.steady_post_decision, domain.shocks.place(p.center)) for p in both)
+    return bool((np.abs(new - old) < _NEAR).all())
+
+
+def _layout_of(problem: EquilibriumProblem) -> tuple[Any, ...]:
+    """What must be the same for one table of expectations to serve two problems."""
+    layout, process = problem.layout, problem.process
+    rows = process.is_finite and (len(process.states), layout.row_positions.tolist())
+    axes = len(layout.row_positions), len(layout.box(1.0).sides)
+    return problem.equations.system, problem.domain, rows, axes
 
 
 def coarse_solution(
     problem: EquilibriumProblem, periods: int = _PERIODS, seed: int = 0, start: Policy | None = None
 ) -> CoarseSolution:
     """On as wide a range of the shocks as has an equilibrium. A poor `start` costs only time."""
-    if isinstance(start, ProjectionPolicy) and _is_alike(start, problem):
-        problem.earlier_steady_state = start.problem.steady_state
-        with suppress(ConvergenceError):
-            if (search := DomainSearch(problem, _SDS[0])).is_near(start):
-                cold = partial(coarse_solution, problem, periods, seed)
-                return search.coarse_solution_from(start, periods, seed)._replace(
-                    start=(start, cold)
-                )
-    failures = []
-    for sds in _SDS[: None if problem.layout.has_axis.any() else 1]:
+    if isinstance(start, ProjectionPolicy) and is_near(start, problem):
+        try:
+            return DomainSearch(problem, _SDS[0]).coarse_from(start, periods, seed)
+        except ConvergenceError as failure:
+            record_fallback(f"The start was set aside. {failure.cause}")
+    *wider, narrowest = _SDS if problem.layout.has_axis.any() else _SDS[:1]
+    for sds in wider:
         try:
             return DomainSearch(problem, sds).coarse(periods, seed)
         except ConvergenceError as failure:
-            failures.append(failure)
-    raise explained(failures[-1], problem)
+            record_fallback(
+                f"The domain holds less than {sds:g} sds of the shocks. {failure.cause}"
+            )
+    try:
+        return DomainSearch(problem, narrowest).coarse(periods, seed)
+    except ConvergenceError as failure:
+        raise explained(failure, problem) from None

@@ -7,44 +7,57 @@ from dataclasses import replace
 
 import numpy as np
 
+from dsolve._core.domain import search_domain
+from dsolve._core.fallbacks import record_fallback
 from dsolve._core.stopping import StoppingRule
 from dsolve._equilibrium.projection.domain import CoarseSolution, may_use_lines
 from dsolve._equilibrium.projection.grids import Size
 from dsolve._equilibrium.projection.mesh import Mesh
 from dsolve._equilibrium.projection.policy import Expectations
-from dsolve._equilibrium.projection.step import Fitted, FixedPoint
+from dsolve._equilibrium.projection.step import Collocation, Fitted
 from dsolve._numerics.boxes import Domain
 from dsolve._support.errors import ConvergenceError, Remedy, warn
-from dsolve._support.progress import report
 
-_KNOTS, _MOST_ROUNDS = {1: 200, 2: 16}, 8
+_KNOTS, _MOST_ROUNDS = {1: 200, 2: 16}, 7
 _CLEAR = 1e-3
 _NEGLIGIBLE, _HARMFUL = 1e-4, 1e-3  # Relative changes in an expectation.
 
 
-def with_room(coarse: CoarseSolution) -> CoarseSolution:
-    """Widen the domain until another guess beyond its edges changes nothing that matters."""
+def widened(coarse: CoarseSolution) -> tuple[CoarseSolution, float]:
+    """Widen the domain until another guess beyond its edges changes nothing that matters.
+
+    The number is the relative change in the expectations that such a guess still makes.
+    """
     if not (coarse.is_kinked and may_use_lines(coarse.domain)):
-        return coarse
-    fitted, domain, effect = coarse.fitted, coarse.domain, 0.0
-    for _ in range(_MOST_ROUNDS):
-        try:
-            fitted = _solved(_lines_on(domain, fitted), fitted)
-            effect = _effect_of_edges(fitted, coarse)
-        except ConvergenceError:
-            break
-        coarse = coarse._replace(domain=domain, fitted=fitted)
-        if effect < _NEGLIGIBLE or fitted.policy.problem.domain:
-            break
-        report("widening the domain")
-        domain = _widened(fitted)
+        return coarse, 0.0
+    found = [(coarse, 0.0)]
+
+    def solve_on(
+        domain: Domain, last: tuple[CoarseSolution, float]
+    ) -> tuple[CoarseSolution, float]:
+        fitted = _solved(_lines_on(domain, last[0].fitted), last[0].fitted)
+        effect = _effect_of_edges(fitted, coarse)
+        found.append((coarse._replace(domain=domain, fitted=fitted), effect))
+        return found[-1]
+
+    def revise(last: tuple[CoarseSolution, float]) -> Domain | None:
+        fitted, effect = last[0].fitted, last[1]
+        return None if effect < _NEGLIGIBLE or fitted.policy.problem.domain else _wider(fitted)
+
+    try:
+        search_domain(solve_on(coarse.domain, found[0]), revise, solve_on, _MOST_ROUNDS)
+    except ConvergenceError as failure:
+        record_fallback(f"The domain was not widened any further. {failure.cause}")
+    return found[-1]
+
+
+def warn_of_edges(effect: float) -> None:
     if effect > _HARMFUL:
         warn(
             "The policy depends on states beyond the region that was solved: another guess there "
             f"moves its expectations by {effect:.1e}, which Euler errors do not show.",
             Remedy("Give a wider {domain}, and see whether the answer changes."),
         )
-    return coarse
 
 
 def _lines_on(domain: Domain, earlier: Fitted) -> Mesh:
@@ -52,7 +65,7 @@ def _lines_on(domain: Domain, earlier: Fitted) -> Mesh:
 
 
 def _solved(mesh: Mesh, earlier: Fitted) -> Fitted:
-    iteration = FixedPoint(mesh)
+    iteration = Collocation(mesh)
     return iteration.solve(iteration.start_from(_in_logs(earlier)), 1e-7, StoppingRule(None, 20), 5)
 
 
@@ -81,7 +94,7 @@ def _effect_of_edges(fitted: Fitted, coarse: CoarseSolution) -> float:
     return 8 * float((np.abs(after - before) / np.abs(before).mean(axis=0)).max(initial=0.0))
 
 
-def _widened(fitted: Fitted) -> Domain:
+def _wider(fitted: Fitted) -> Domain:
     """Each side that some decision passes moves out by the width of the domain."""
     mesh = fitted.mesh
     domain, post_decision = mesh.domain, mesh.problem.post_decision(mesh.k, fitted.sweep.x)

@@ -30,6 +30,12 @@ class Size(NamedTuple):
     knots: int = 0
     most_points: int = 0
 
+    @property
+    def in_words(self) -> str:
+        if self.knots:
+            return f"with {self.knots:,} knots"
+        return f"of degree {self.degree} on a {'sample' if self.most_points else 'grid'}"
+
 
 class Grid:
     """`points` lie in [-1, 1], with the axes of the states first, as in `exponents`."""

@@ -1,5 +1,6 @@
 """Points at the end of a period, and all the states that can follow them."""
 
+import copy
 from typing import Protocol
 
 import numpy as np
@@ -47,7 +48,7 @@ class Mesh:
         With `is_rough`, a long quadrature rule gives way to one that matches only two moments.
         """
         self.problem, self.domain, self.fitter = problem, domain, fitter
-        self.post_decision, self.where = post_decision, where
+        self.post_decision, self.where, self._repeats = post_decision, where, repeats
         self.basis = basis_on(domain, fitter.exponents, fitter.knots)
         process, self._weights = problem.process, None
         if repeats:  # Each state is then solved once, whichever row it follows.
@@ -97,6 +98,16 @@ class Mesh:
         where = layout.positions(domain.shocks, rows, places[:, states:])
         repeats = len(grid.points) * _is_shared(problem)
         return cls(problem, domain, grid, post_decision, where, repeats, is_rough)
+
+    def under(self, problem: EquilibriumProblem) -> "Mesh":
+        """The same points, for a problem with other parameters."""
+        if problem.process is self.problem.process:
+            twin = copy.copy(self)
+            twin.problem, twin.k = problem, problem.states_at(self.post_decision[self.before])
+            return twin
+        box = self.domain.shocks
+        where = problem.layout.positions(box, *self.problem.layout.located(box, self.where))
+        return Mesh(problem, self.domain, self.fitter, self.post_decision, where, self._repeats)
 
     def expect(self, values: Array) -> Array:
         """The means at the points, of values (following states, columns)."""

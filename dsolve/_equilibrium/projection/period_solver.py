@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsolve._equilibrium.projection.period import Period
+from dsolve._equilibrium.period.form import Period
 from dsolve._numerics.basis import POST_DECISION, SHOCKS, Basis, Reader, load, new_reader, read
 from dsolve._support.arrays import Array
 from dsolve._support.kernels import inner_kernel, outer_kernel, pasted_kernel

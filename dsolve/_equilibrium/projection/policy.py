@@ -72,10 +72,6 @@ def setting_of(problem: EquilibriumProblem, means: Expectations) -> Setting:
 class ProjectionPolicy(EquilibriumPolicy):
     """`nodes` are the carried variables at the points where the means were fitted."""
 
-    # For a later solve to start from: the size that the solver chose by itself, the error that it
-    # settled for, whether it was held to simulated states, and whether kinks bound.
-    settled_on: tuple[tuple[int, int, int], float, bool, bool] | None = None
-
     def __init__(self, problem: EquilibriumProblem, means: Expectations, nodes: Array) -> None:
         super().__init__(problem)
         self.means, self.nodes = means, nodes
@@ -96,7 +92,7 @@ class ProjectionPolicy(EquilibriumPolicy):
         nodes = self.problem.states_at(self.nodes)
         return {name: np.unique(nodes[:, i]) for i, name in enumerate(self.equations.states)}
 
-    def next_state(self, k: Array, where: Array) -> Array:
+    def decide(self, k: Array, where: Array) -> Array:
         x = self.problem.first_guess(k, self.problem.shocks_at(where))
         for part in self.means.batches(where):
             table, points = self._points(k[part], where[part])
@@ -129,9 +125,9 @@ class ProjectionPolicy(EquilibriumPolicy):
             vars(rough)["_setting"] = self._setting._replace(last_step=_ROUGH_STEP)
         return rough
 
-    def covers(self, k: Array, where: Array, k_next: Array | None = None) -> Array:
+    def covers(self, k: Array, where: Array, x: Array | None = None) -> Array:
         """Only where the decision leads matters, since today's conditions are solved exactly."""
-        x = self.next_state(k, where) if k_next is None else k_next
+        x = self.decide(k, where) if x is None else x
         inside = self.means.domain.covers(
             self.problem.post_decision(k, x), points_of(self.process, where)
         )

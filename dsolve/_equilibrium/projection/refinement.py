@@ -1,40 +1,43 @@
 """Raise the degree, or the number of knots, until the conditions hold between the nodes too."""
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from dsolve._core.fallbacks import record_fallback
 from dsolve._core.positions import points_of
+from dsolve._core.solver import Discretization, Solved
 from dsolve._core.stopping import Convergence, StoppingRule
 from dsolve._equilibrium.policy import EquilibriumPolicy
 from dsolve._equilibrium.problem import EquilibriumProblem
 from dsolve._equilibrium.projection.domain import ROUGH, CoarseSolution, may_use_lines
-from dsolve._equilibrium.projection.extrapolation import with_room
+from dsolve._equilibrium.projection.extrapolation import warn_of_edges, widened
 from dsolve._equilibrium.projection.grids import MOST_TENSOR_AXES, Size
 from dsolve._equilibrium.projection.mesh import Mesh, extent_of
 from dsolve._equilibrium.projection.period_solver import is_kinked
-from dsolve._equilibrium.projection.policy import Expectations, ProjectionPolicy
+from dsolve._equilibrium.projection.policy import Expectations
 from dsolve._equilibrium.projection.regression import Sample, mesh_on_sample
-from dsolve._equilibrium.projection.step import Fitted, FixedPoint
+from dsolve._equilibrium.projection.step import Collocation, Fitted
 from dsolve._numerics.whitening import outermost
 from dsolve._support.arrays import Array
 from dsolve._support.errors import ConvergenceError, InputError
 from dsolve._support.progress import report
 
 # Costs of a grid (see `extent_of`), each with the error below which it is not worth paying.
-_WORTH = ((0.0, 3e-11), (1.0, 3e-10), (4.0, 1e-6), (15.0, 1e-5), (30.0, 1e-4), (600.0, np.inf))
-_WORTH_WITH_KINKS = ((0.0, 3e-11), (0.2, 1e-6), (3.0, 3e-4), (30.0, 1e-3), (200.0, np.inf))
+_BUDGETS = ((0.0, 3e-11), (1.0, 3e-10), (4.0, 1e-6), (15.0, 1e-5), (30.0, 1e-4), (600.0, np.inf))
+_BUDGETS_WITH_KINKS = ((0.0, 3e-11), (0.2, 1e-6), (3.0, 3e-4), (30.0, 1e-3), (200.0, np.inf))
 _MODEST = 4.0  # Two kinds of fit are tried up to this cost, before the better one goes further.
 # Errors at which no other kind is tried, at a modest cost and at any, by whether kinks bind.
 _GOOD, _ACCEPTABLE = {False: 1e-6, True: 3e-4}, {False: 5e-5, True: 5e-4}
 _HIGHEST_DEGREE = {False: 60, True: 16}  # By whether the points are a sample.
 _MOST_ASKED = 120
-_DRIFT = 2.0  # A warm start may be this many times less accurate than the solve that it came from.
-_TOLERANCE, _NOISE = 1e-12, 1e-8
+_KNOTS = {1: (100, 400, 1600, 6400), 2: (20, 40, 80, 160)}  # On each axis, by the number of states.
+_DEGREE_BESIDE_LINES = (0, 10, 6, 4)  # In the shocks, by their number.
+_TOLERANCE, NOISE = 1e-12, 1e-8
 _SPREAD, _OUTERMOST, _MOVED = 200, 100, 100
 
 
@@ -48,20 +51,26 @@ class Attempt(NamedTuple):
         return self.report.between_nodes or 0.0
 
 
-Sizes = Callable[[list[Attempt]], Iterator[Size]]
+class Nodes(NamedTuple):
+    """All that a later solve needs to repeat a fit."""
+
+    mesh: Mesh
+    tolerance: float
+    checked: tuple[Array, Array]  # The states at which its error was measured.
+    is_refined: bool  # Whether it took the finer quadrature.
+    effect_of_edges: float
 
 
-class _Ladder:
-    """Ever larger fits of one kind. `next` is None when there are no more."""
+_NextSize = Callable[[list[Attempt]], Size | None]
 
-    def __init__(self, sizes: Sizes) -> None:
-        self.done = list[Attempt]()
-        self._sizes = sizes(self.done)
-        self.next = next(self._sizes, None)
 
-    def add(self, attempt: Attempt) -> None:
-        self.done.append(attempt)
-        self.next = next(self._sizes, None)
+@dataclass
+class _Fits:
+    """Ever larger fits of one kind. `next_size` gives None when a larger one is of no use."""
+
+    next_size: _NextSize
+    done: list[Attempt] = field(default_factory=list)
+    failure: ConvergenceError | None = None
 
     @property
     def error(self) -> float:
@@ -87,10 +96,12 @@ def states_to_check(policy: EquilibriumPolicy, sample: Sample) -> tuple[Array, A
     return k[inside], where[inside]  # Beyond a given domain a policy promises nothing.
 
 
-def largest_error(policy: EquilibriumPolicy, k: Array, where: Array) -> float:
-    return float(
-        np.abs(policy.residuals(k, where, *policy.process.successors(where))).max(initial=0.0)
-    )
+def report_of(fitted: Fitted, tolerance: float, checked: tuple[Array, Array]) -> Convergence:
+    """With the largest Euler error at the states that are `checked`."""
+    policy, residual, (k, where) = fitted.policy, fitted.sweep.residual, checked
+    error = np.abs(policy.residuals(k, where, *policy.successors(k, where))).max(initial=0.0)
+    reached = tolerance if residual < tolerance else NOISE
+    return Convergence(fitted.steps, residual, reached, len(fitted.mesh.where), float(error))
 
 
 class Refinement:
@@ -104,79 +115,69 @@ class Refinement:
         stopping: StoppingRule,
         is_scattered: bool = False,
     ) -> None:
-        self.coarse, self.tolerance, self.stopping = with_room(coarse), tolerance, stopping
+        self.coarse, self.effect_of_edges = widened(coarse)
+        self.tolerance, self.stopping = tolerance, stopping
         self.problem = problem.under(problem.process.refined()) if coarse.meets_kinks else problem
         self.is_scattered, self._posed = is_scattered, problem
         self.checked = states_to_check(coarse.fitted.policy, coarse.sample)
         self.states, self.shocks = len(coarse.domain.origin), len(coarse.domain.shocks.sides)
 
-    def best(self) -> Attempt:
-        """The most accurate policy that is worth its cost."""
-        if self.coarse.start is not None:
-            start, cold = self.coarse.start
-            settings = self.tolerance, self.stopping, self.is_scattered
-            return self._as_before(start) or Refinement(self._posed, cold(), *settings).best()
-        attempt = self._climbed()
-        attempt.fitted.policy.settled_on = (attempt.size[:], attempt.error, *self._terms)
-        return attempt
+    def solved(self, degree: int | None, nodes: int | None = None) -> Solved:
+        """At the user's size, or else at the most accurate one that is worth its cost."""
+        attempt = self._of_size(degree, nodes) if degree or nodes else self._best()
+        warn_of_edges(self.effect_of_edges)
+        mesh, report = attempt.fitted.mesh, attempt.report
+        is_refined = mesh.problem.process is not self._posed.process
+        frozen = Nodes(mesh, report.tolerance, self.checked, is_refined, self.effect_of_edges)
+        chosen = Discretization(mesh.domain, frozen, max(_BUDGETS[0][1], report.tolerance))
+        return Solved(attempt.fitted.policy, report, chosen)
 
-    @property
-    def _terms(self) -> tuple[bool, bool]:
-        return self.is_scattered, bool(self.coarse.meets_kinks)
+    def _best(self) -> Attempt:
+        """Which kind of fit suits a model shows only in its errors.
 
-    def _as_before(self, start: ProjectionPolicy) -> Attempt | None:
-        """At the size that an earlier solve settled on, if that is about as accurate here."""
-        if start.settled_on is None or start.settled_on[2:] != self._terms:
-            return None
-        (degree, knots, is_sample), error = start.settled_on[:2]
-        size = Size(degree, knots, self._sample_size * bool(is_sample))
-        try:
-            attempt = self._well_integrated(self._at(size, start.means, min(100 * error, 1e-3)))
-        except ConvergenceError:
-            return None
-        # The first error stays the yardstick, so that a sweep cannot lose accuracy bit by bit.
-        attempt.fitted.policy.settled_on = start.settled_on
-        floor = max(_WORTH[0][1], self.tolerance or _least_tolerance(size))
-        return attempt if attempt.error < _DRIFT * max(error, floor) else None
-
-    def _climbed(self) -> Attempt:
-        ladders, failures = [*map(_Ladder, self._kinds())], list[ConvergenceError]()
-        for most, enough, turns in ((_MODEST, _GOOD, 2), (np.inf, _ACCEPTABLE, None)):
-            count = sum(len(ladder.done) for ladder in ladders)
-            for ladder in sorted(ladders, key=lambda ladder: ladder.error)[:turns]:
-                least = min(ladder.error for ladder in ladders)
-                has_climbed = sum(len(ladder.done) for ladder in ladders) > count
-                if has_climbed and least < enough[self.coarse.meets_kinks]:
-                    break
-                try:
-                    self._climb(ladder, least, most)
-                except ConvergenceError as failure:
-                    ladder.next = None
-                    failures.append(failure)
-        if attempts := [attempt for ladder in ladders for attempt in ladder.done]:
+        So the first two kinds get a modest budget, unless the first is good already. Then each
+        kind in turn, the best first, grows for as long as that pays, until one is acceptable.
+        """
+        self._fits, has_kinks = [*map(_Fits, self._kinds())], self.coarse.meets_kinks
+        for fits in self._fits[:2]:
+            if self._grow(fits, is_modest=True) and self._least_error < _GOOD[has_kinks]:
+                break
+        for fits in sorted(self._fits, key=lambda fits: fits.error):
+            if self._grow(fits, is_modest=False) and self._least_error < _ACCEPTABLE[has_kinks]:
+                break
+        if attempts := [attempt for fits in self._fits for attempt in fits.done]:
             return self._well_integrated(min(attempts, key=lambda attempt: attempt.error))
         if self.is_scattered or self.tolerance or self.stopping.most:
-            raise failures[0]
-        rough = self.coarse.fitted  # It is a solution too, and its error will be reported.
-        error = largest_error(rough.policy, *self.checked)
-        ending = Convergence(rough.steps, rough.sweep.residual, ROUGH, len(rough.mesh.where), error)
-        return Attempt(rough, ending, Size(rough.mesh.basis.degree))
+            raise next(fits.failure for fits in self._fits if fits.failure)
+        record_fallback("The coarse solution was kept, since no finer fit converged.")
+        rough = self.coarse.fitted
+        return Attempt(rough, report_of(rough, ROUGH, self.checked), Size(rough.mesh.basis.degree))
 
-    def _climb(self, ladder: _Ladder, error: float, most_cost: float) -> None:
-        """`error` is the least so far. While there is no policy, any cost is worth paying."""
-        while size := ladder.next:
-            error = min(error, ladder.error)
-            if ladder.is_slow and most_cost < np.inf:
-                return
-            if error < np.inf and (self._cost(size) > most_cost or not self._is_worth(size, error)):
-                return
-            start = _in_best_form(ladder.done[-1]) if ladder.done else None
-            ladder.add(self._at(size, start, min(error, 1e-3)))
+    @property
+    def _least_error(self) -> float:
+        return min(fits.error for fits in self._fits)
 
-    def of_size(self, degree: int | None, nodes: int | None = None) -> Attempt:
+    def _grow(self, fits: _Fits, is_modest: bool) -> bool:
+        """Add larger fits while they are worth their cost, and say whether any was added."""
+        count = len(fits.done)
+        while not fits.failure and (size := fits.next_size(fits.done)):
+            error = self._least_error
+            must_wait = is_modest and (fits.is_slow or self._cost(size) > _MODEST)
+            # While there is no policy at all, any cost is worth paying.
+            if error < np.inf and (must_wait or not self._is_affordable(size, error)):
+                break
+            start = _in_best_form(fits.done[-1]) if fits.done else None
+            try:
+                fits.done.append(self._at(size, start, min(error, 1e-3)))
+            except ConvergenceError as failure:
+                record_fallback(f"A fit {size.in_words} was given up. {failure.cause}")
+                fits.failure = failure
+        return len(fits.done) > count
+
+    def _of_size(self, degree: int | None, nodes: int | None = None) -> Attempt:
         """A user's size. Nodes on each axis are knots where kinks bind."""
         if nodes and self.coarse.meets_kinks and may_use_lines(self.coarse.domain):
-            return self._at(next(self._knots([]))._replace(knots=nodes))
+            return self._at(Size(_DEGREE_BESIDE_LINES[self.shocks], nodes))
         if max(degree or 0, nodes or 0) > _MOST_ASKED:
             raise InputError(
                 f"A degree above {_MOST_ASKED} gains nothing over rounding.", "Use a lower one."
@@ -186,16 +187,16 @@ class Refinement:
             Size(degree or (nodes or 2) - 1, most_points=self._sample_size * is_scattered)
         )
 
-    def _kinds(self) -> list[Sizes]:
+    def _kinds(self) -> list[_NextSize]:
         """A grid suits a smooth model, a sample avoids far corners, and lines follow kinks."""
         coarse = self.coarse
-        on_grid: Sizes = partial(self._degrees, most_points=0)
-        on_sample: Sizes = partial(self._degrees, most_points=self._sample_size)
+        on_grid: _NextSize = partial(self._next_degree, most_points=0)
+        on_sample: _NextSize = partial(self._next_degree, most_points=self._sample_size)
         if self.is_scattered:
             return [on_sample]
         if not self.states + self.shocks:  # The table then has the mean in each state of a chain.
             return [on_grid]
-        lines: list[Sizes] = [self._knots] if may_use_lines(coarse.domain) else []
+        lines: list[_NextSize] = [self._next_knots] if may_use_lines(coarse.domain) else []
         if coarse.meets_kinks and not self.shocks:  # Then nothing smooths the kinks.
             return [*lines, on_sample]
         return [on_grid, on_sample, *lines][coarse.is_kinked :]
@@ -214,15 +215,15 @@ class Refinement:
             mesh = Mesh.on_grid(problem, coarse.domain, size)
         report(f"solving on {len(mesh.where):,} points")
         least = _least_tolerance(size)
-        goal = self.tolerance or float(np.clip(1e-5 * error * (cost > _WORTH[1][0]), least, _NOISE))
-        iteration = FixedPoint(mesh)
+        goal = self.tolerance or float(
+            np.clip(1e-5 * error * (cost > _BUDGETS[1][0]), least, NOISE)
+        )
+        iteration = Collocation(mesh)
         start = iteration.start_from(start or coarse.fitted.policy.means)
-        fitted = iteration.solve(start, goal, self.stopping, noise=0 if self.tolerance else _NOISE)
-        goal = goal if fitted.sweep.residual < goal else _NOISE
-        found = largest_error(fitted.policy, *self.checked)
-        report(f"  largest error {found:.1e}")
-        convergence = Convergence(fitted.steps, fitted.sweep.residual, goal, len(mesh.where), found)
-        return Attempt(fitted, convergence, size)
+        fitted = iteration.solve(start, goal, self.stopping, noise=0 if self.tolerance else NOISE)
+        attempt = Attempt(fitted, report_of(fitted, goal, self.checked), size)
+        report(f"  largest error {attempt.error:.1e}")
+        return attempt
 
     def _well_integrated(self, attempt: Attempt) -> Attempt:
         """Once more with a finer quadrature, if that is where most of the error comes from."""
@@ -234,49 +235,55 @@ class Refinement:
             np.abs(attempt.fitted.policy.residuals(k, where, *finer.successors(where))).max()
         )
         self.problem = coarse.under(finer)
-        if error < 5 * attempt.error or not self._is_worth(attempt.size, error):
+        if error < 5 * attempt.error or not self._is_affordable(attempt.size, error):
             return attempt
         try:
             return self._at(attempt.size, attempt.fitted.policy.means)
-        except ConvergenceError:
+        except ConvergenceError as failure:
+            record_fallback(f"A finer quadrature was given up. {failure.cause}")
             return attempt._replace(report=replace(attempt.report, between_nodes=error))
 
     def _cost(self, size: Size) -> float:
         return extent_of(self.problem, self.coarse.domain, size)[2]
 
-    def _is_worth(self, size: Size, error: float) -> bool:
-        cost, steps = self._cost(size), _WORTH_WITH_KINKS if self.coarse.meets_kinks else _WORTH
+    def _is_affordable(self, size: Size, error: float) -> bool:
+        cost, steps = self._cost(size), _BUDGETS_WITH_KINKS if self.coarse.meets_kinks else _BUDGETS
         return error > max(sought for least, sought in steps if cost >= least)
 
-    def _degrees(self, done: list[Attempt], most_points: int) -> Iterator[Size]:
-        """Each as high as the errors so far suggest, until two in a row gain little."""
-        axes, highest = self.states + self.shocks, _HIGHEST_DEGREE[bool(most_points)]
-        size = partial(Size, most_points=most_points)
-        if self.is_scattered and self.coarse.meets_kinks:  # A higher degree may have no solution.
-            yield size(1)
-        yield size(2 if axes > 8 else 3 if most_points else 6 if axes <= 2 else 4)
-        while (axes or most_points) and (degree := done[-1].size.degree) < highest:
-            errors = [attempt.error for attempt in done]
-            if not most_points and is_kinked(done[-1].fitted.sweep.ahead):
-                return
-            if len(done) > 2 and min(errors[-2:]) > 0.6 * min(errors[:-2]):
-                return
-            if errors[-1] > min(errors) < _ACCEPTABLE[False]:
-                return
-            step = max(1, degree // (2 if axes <= MOST_TENSOR_AXES else 3))
-            if len(done) > 1 and 0 < errors[-1] < errors[-2] < np.inf:
-                rate = math.log(errors[-2] / errors[-1]) / (degree - done[-2].size.degree)
-                step = min(step, max(1, math.ceil(math.log(3 * errors[-1] / _WORTH[0][1]) / rate)))
-            while step > 1 and not self._is_worth(size(degree + step), min(errors)):
-                step -= 1
-            yield size(degree + step)
+    def _next_degree(self, done: list[Attempt], most_points: int) -> Size | None:
+        """As high as the errors so far suggest, until two degrees in a row gain little."""
+        axes, size = self.states + self.shocks, partial(Size, most_points=most_points)
+        first = 2 if axes > 8 else 3 if most_points else 6 if axes <= 2 else 4
+        if not done and self.is_scattered and self.coarse.meets_kinks:
+            return size(1)  # A higher degree may have no solution.
+        if not done or (degree := done[-1].size.degree) < first:
+            return size(first)
+        errors = [attempt.error for attempt in done]
+        has_stalled = len(done) > 2 and min(errors[-2:]) > 0.6 * min(errors[:-2])
+        is_past_its_best = errors[-1] > min(errors) < _ACCEPTABLE[False]
+        suits = most_points or (axes and not is_kinked(done[-1].fitted.sweep.ahead))
+        if (
+            has_stalled
+            or is_past_its_best
+            or not suits
+            or degree >= _HIGHEST_DEGREE[bool(most_points)]
+        ):
+            return None
+        step = max(1, degree // (2 if axes <= MOST_TENSOR_AXES else 3))
+        if len(done) > 1 and 0 < errors[-1] < errors[-2] < np.inf:
+            # The error of a smooth function falls geometrically with the degree.
+            rate = math.log(errors[-2] / errors[-1]) / (degree - done[-2].size.degree)
+            step = min(step, max(1, math.ceil(math.log(3 * errors[-1] / _BUDGETS[0][1]) / rate)))
+        while step > 1 and not self._is_affordable(size(degree + step), min(errors)):
+            step -= 1
+        return size(degree + step)
 
-    def _knots(self, done: list[Attempt]) -> Iterator[Size]:
-        degree = (0, 10, 6, 4)[self.shocks]
-        for knots in ((100, 400, 1600, 6400), (20, 40, 80, 160))[self.states - 1]:
-            if len(done) > 1 and done[-1].error > 0.7 * done[-2].error:
-                return
-            yield Size(degree, knots)
+    def _next_knots(self, done: list[Attempt]) -> Size | None:
+        left = _KNOTS[self.states][len(done) :]
+        has_stalled = len(done) > 1 and done[-1].error > 0.7 * done[-2].error
+        return (
+            Size(_DEGREE_BESIDE_LINES[self.shocks], left[0]) if left and not has_stalled else None
+        )
 
 
 def _least_tolerance(size: Size) -> float:

@@ -77,7 +77,7 @@ def mesh_on_sample(
     post_decision, where = (
         np.concatenate(pair)
         for pair in zip(
-            *((problem.post_decision(p.k, p.k_next), p.where) for p in sample[:2]), strict=True
+            *((problem.post_decision(p.k, p.x), p.where) for p in sample[:2]), strict=True
         )
     )
     shocks = domain.shocks.place(points_of(problem.process, where))

@@ -47,7 +47,7 @@ class Fitted(NamedTuple):
     mesh: Mesh
 
 
-class FixedPoint:
+class Collocation:
     """The iteration on one mesh."""
 
     def __init__(self, mesh: Mesh) -> None:

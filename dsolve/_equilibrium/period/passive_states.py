@@ -4,8 +4,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
-from dsolve._equilibrium.projection.separation import Separation
-from dsolve._equilibrium.system import System
+from dsolve._equilibrium.period.separation import Separation
+from dsolve._symbolic.system import System
 
 
 def active_states(system: System, split: Separation, in_force: list[int]) -> list[int]:

@@ -1,4 +1,4 @@
-"""An economy with several states or controls as a linear operator."""
+"""The transition of a smooth economy with several states or controls, by polynomials."""
 
 import itertools
 from collections.abc import Iterator
@@ -9,40 +9,18 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from dsolve._analysis.transition import Operator, Transition
+from dsolve._analysis.transition import Transition
 from dsolve._core.policy import Paths
 from dsolve._equilibrium.policy import EquilibriumPolicy
 from dsolve._equilibrium.projection.grids import Grid, Size
 from dsolve._equilibrium.projection.mesh import Mesh
 from dsolve._numerics.basis import values_on
 from dsolve._numerics.boxes import Domain
-from dsolve._numerics.lotteries import lottery_weights, tensor_points
 from dsolve._support.arrays import Array
 from dsolve.shocks._internal import terms_at
 
 
-class Lottery(Transition):
-    """True probabilities on a tensor grid of the states."""
-
-    policy: EquilibriumPolicy
-
-    def __init__(self, policy: EquilibriumPolicy, axes: list[Array]) -> None:
-        self.axes = axes
-        super().__init__(policy, policy.process.as_chain, None, tensor_points(axes), smooth=False)
-
-    def weights(self, k: Array) -> tuple[Array, Array]:
-        return lottery_weights(self.axes, k[:, : len(self.axes)])
-
-    @property
-    def share_leaving(self) -> float:
-        k, (low, high) = self.k_next[:, : len(self.axes)], self.grid[[0, -1]]
-        slack = 1e-9 * (high - low)
-        return float(
-            self.stationary.ravel()[((k < low - slack) | (k > high + slack)).any(axis=1)].sum()
-        )
-
-
-class Polynomials(Operator):
+class Polynomials(Transition):
     """Means are polynomials of what is known at the end of a period, so masses may be negative.
 
     A table is (1, following states of the mesh, ...).
@@ -55,13 +33,13 @@ class Polynomials(Operator):
     def __init__(self, policy: EquilibriumPolicy, domain: Domain, degree: int) -> None:
         self.policy, self.mesh = policy, Mesh.on_grid(policy.problem, domain, Size(degree))
         self.k, self.where = self.mesh.k, self.mesh.following
-        self.k_next, self.shape = policy.next_state(self.k, self.where), (1, len(self.k))
+        self.x, self.shape = policy.decide(self.k, self.where), (1, len(self.k))
 
-    def expect(self, values: Array) -> Array:
+    def backward(self, values: Array) -> Array:
         table = self._table(values)
         return (self._terms @ table.reshape(-1, table.shape[2])).reshape(values.shape)
 
-    def push(self, mass: Array) -> Array:
+    def forward(self, mass: Array) -> Array:
         return self.mesh.push(self._grid.fit_transposed(self._terms.T @ mass.ravel()))[None]
 
     def autocovariances(self, centered: Array, lags: int) -> Array:
@@ -86,8 +64,8 @@ class Polynomials(Operator):
         mass = self.solve(onward, start, "stationary distribution")
         return mesh.push(mass / mass.sum())[None]
 
-    def ahead(self, values: Array, k: Array, k_next: Array, where: Array) -> Array:
-        return self._read(self._table(values), k, k_next, where).reshape(len(k), *values.shape[2:])
+    def ahead(self, values: Array, k: Array, x: Array, where: Array) -> Array:
+        return self._read(self._table(values), k, x, where).reshape(len(k), *values.shape[2:])
 
     @property
     def start(self) -> Array:
@@ -104,10 +82,10 @@ class Polynomials(Operator):
         assert isinstance(self.mesh.fitter, Grid)
         return self.mesh.fitter
 
-    def _read(self, table: Array, k: Array, k_next: Array, where: Array) -> Array:
+    def _read(self, table: Array, k: Array, x: Array, where: Array) -> Array:
         mesh, problem = self.mesh, self.policy.problem
         table, *located = problem.layout.table_at(mesh.domain.shocks, table, where)
-        return values_on(mesh.basis, table, problem.post_decision(k, k_next), *located)
+        return values_on(mesh.basis, table, problem.post_decision(k, x), *located)
 
     def _later_tables(self, values: Array) -> Iterator[Array]:
         table = self._table(values)
@@ -136,7 +114,7 @@ class Polynomials(Operator):
     def _terms(self) -> Any:
         """Each following state's terms, in the columns of its row of the table."""
         mesh, problem = self.mesh, self.policy.problem
-        places = mesh.domain.place(problem.post_decision(self.k, self.k_next), mesh.places)
+        places = mesh.domain.place(problem.post_decision(self.k, self.x), mesh.places)
         terms = terms_at(mesh.fitter.exponents, np.hstack([places, mesh.places]))
         if len(problem.layout.row_positions) == 1:
             return terms

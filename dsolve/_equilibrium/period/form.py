@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dsolve._equilibrium.projection.passive_states import active_states
-from dsolve._equilibrium.projection.separation import BEFORE, Separation
-from dsolve._equilibrium.system import System, equations_in_force
+from dsolve._equilibrium.form import equations_in_force
+from dsolve._equilibrium.period.passive_states import active_states
+from dsolve._equilibrium.period.separation import BEFORE, Separation
 from dsolve._support.arrays import Array
 from dsolve._symbolic.derivatives import Derivatives
 from dsolve._symbolic.poles import poles_of
+from dsolve._symbolic.system import System
 from dsolve._symbolic.tape import Tape
 
 

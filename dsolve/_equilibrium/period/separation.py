@@ -7,9 +7,9 @@ split, the variables of today that it holds are carried into tomorrow like state
 
 from typing import NamedTuple
 
-from dsolve._equilibrium.system import System
 from dsolve._symbolic.bounds import NEXT
 from dsolve._symbolic.graph import Graph
+from dsolve._symbolic.system import System
 
 BEFORE = " before"  # The ending of a variable of yesterday.
 _MOST_PRODUCTS = 12  # Past this, storing one more state is cheaper than multiplying out.

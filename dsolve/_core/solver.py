@@ -1,0 +1,149 @@
+"""What a solver must offer, and the steps that every solve takes."""
+
+import sys
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dsolve._core.diagnostics import Diagnostics, measure
+from dsolve._core.fallbacks import record_fallback
+from dsolve._core.policy import Paths, Policy
+from dsolve._core.simulation import visited_states
+from dsolve._core.stopping import Convergence
+from dsolve._support.errors import ConvergenceError, ModelError, holding_warnings, release
+
+_PERIODS, _BURN_IN = 5000, 200
+_PATHS = 8  # As many as the SIMD kernels follow at once.
+_SEED = 1  # Solvers draw their own samples with the seed 0.
+# Nodes that were chosen for other parameters may give this many times the error that they first
+# did. The first stays the yardstick, so that a sweep cannot lose accuracy bit by bit.
+_DRIFT = 2.0
+
+
+class Discretization(NamedTuple):
+    """A domain and the nodes or the degree on it, each in its solver's own form."""
+
+    domain: Any
+    nodes: Any
+    error_sought: float  # Below this, the solver would not look for more nodes.
+    request: tuple[Any, ...] = ()  # The method and the kind of problem that it was chosen for.
+    diagnostics: Diagnostics = Diagnostics()  # Of the solution that it was chosen for.
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A pickled policy leaves it behind, since it may be far larger than the policy."""
+        return type(None), ()
+
+
+class Solved(NamedTuple):
+    """`sample` holds states that the economy visits, if the solver has simulated some already."""
+
+    policy: Any
+    report: Convergence
+    discretization: Discretization | None = None
+    value_error: float = 0.0
+    sample: Paths | None = None
+    diagnostics: Diagnostics = Diagnostics()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solver(ABC):
+    """One method for one kind of problem. Its fields are the options that users may set."""
+
+    @abstractmethod
+    def adapt(self, problem: Any, start: Any) -> Solved:
+        """Find a domain and nodes that suit the problem, and solve on them."""
+
+    @property
+    def settings(self) -> str:
+        """Text that differs whenever the method or an option does."""
+        with np.printoptions(threshold=sys.maxsize, floatmode="unique"):
+            return repr(self)
+
+    def can_start_from(self, problem: Any, start: Any) -> bool:
+        """Whether the discretization of a policy for the same request deserves a try."""
+        return True
+
+    def solve_on(self, problem: Any, discretization: Discretization, start: Any) -> Solved:
+        """Solve on exactly this domain and these nodes. It raises if they plainly do not suit."""
+        raise NotImplementedError
+
+    def sample(self, solved: Solved) -> Paths | None:
+        """States on which to check a solution, or None if they could show nothing new."""
+        if solved.sample is not None:
+            return solved.sample
+        return simulated_sample(solved.policy)
+
+    def check(self, solved: Solved) -> None:
+        """Warn of what only this method can get wrong."""
+        return
+
+
+def solve_problem(solver: Solver, problem: Any, start: Policy | None) -> Solved:
+    """On the discretization of `start` if that passes the checks, and otherwise on a new one."""
+    equations, earlier = problem.equations, getattr(start, "discretization", None)
+    request = (
+        (solver.settings, problem.domain),
+        (equations.states, equations.condition_names),
+        (problem.process.label, problem.process.states.shape),
+    )
+    may_reuse = earlier and earlier.request == request and solver.can_start_from(problem, start)
+    if earlier and may_reuse and (solved := _on_frozen_nodes(solver, problem, earlier, start)):
+        solved.policy.discretization = earlier
+        return solved
+    solved = _measured(solver, solver.adapt(problem, start))
+    if chosen := solved.discretization:
+        chosen = chosen._replace(request=request, diagnostics=solved.diagnostics)
+        solved.policy.discretization = chosen
+    return solved
+
+
+def simulated_sample(policy: Policy, periods: int = _PERIODS) -> Paths:
+    try:
+        return visited_states(policy, "process", periods, _SEED, _BURN_IN, paths=_PATHS)
+    except ModelError as error:
+        raise ConvergenceError(
+            f"The policy that was found is unsound. {error.cause}", error.remedy
+        ) from None
+
+
+def _measured(solver: Solver, solved: Solved) -> Solved:
+    report, sample = solved.report, solver.sample(solved)
+    found = measure(solved.policy, report, solved.value_error, sample)
+    if report.between_nodes is not None:
+        report = replace(report, between_nodes=found.largest_error)
+    return solved._replace(report=report, sample=sample, diagnostics=found)
+
+
+def _on_frozen_nodes(
+    solver: Solver, problem: Any, discretization: Discretization, start: Any
+) -> Solved | None:
+    try:
+        with holding_warnings() as held:
+            solved = _measured(solver, solver.solve_on(problem, discretization, start))
+    except (ConvergenceError, ModelError) as failure:
+        reason = failure.cause
+    else:
+        if not (reason := _loss_of_accuracy(solved.diagnostics, discretization)):
+            release(held)
+            return solved
+    record_fallback(f"The domain and the nodes of the start were chosen anew. {reason}")
+    return None
+
+
+def _loss_of_accuracy(new: Diagnostics, discretization: Discretization) -> str:
+    old = discretization.diagnostics
+
+    def holds(error: float, earlier: float) -> bool:
+        return error <= _DRIFT * max(earlier, discretization.error_sought)
+
+    if new.is_confined and not old.is_confined:
+        return "The economy left that domain."
+    # Kinks move away from the nodes that crowd around them, so the mean must speak for the policy.
+    holds_on_average = new.has_kinks and new.is_accurate and holds(new.mean_error, old.mean_error)
+    if not (holds(new.largest_error, old.largest_error) or holds_on_average):
+        return f"On them the Euler error was {new.largest_error:.1e}."
+    if not holds(new.value_error, old.value_error):
+        return f"On them the value function was off by {new.value_error:.1e}."
+    return ""

@@ -1,0 +1,1 @@
+"""One period's conditions, given the expectations of tomorrow's terms."""
