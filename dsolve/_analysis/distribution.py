@@ -183,9 +183,8 @@ def distribution_of(dynamics: Dynamics, variable: str, given: Mapping[str, Any])
     is_discrete = len(np.unique(values)) <= few or _stays_on_grid(policy, states)
 
     def at_bound() -> float:
-        k, where = states.k[chosen], states.where[chosen]
         with using_workers(None):
-            return float(weights @ policy.at_bound(k, where, np.zeros(len(k))) / weights.sum())
+            return float(weights @ policy.at_bound(*states.at(chosen)) / weights.sum())
 
     dynamics.warn_if_confined()
     return Distribution(Population(variable, values, weights, is_discrete, at_bound, note))
