@@ -36,6 +36,8 @@ def _from_file(path: str, name: str, **fields: Any) -> models.Model:
 
 
 def cases() -> dict[str, Case]:
+    sys.path.append(str(ROOT / "tests/support"))  # Its files import one another.
+
     def example(file: str, name: str, **fields: Any) -> models.Model:
         return _from_file(f"docs/examples/{file}.py", name, **fields)
 
