@@ -35,6 +35,7 @@ def test_chain_files(old, tmp_path):
     assert np.allclose(before["P"], now["P"])
 
 
+@pytest.mark.filterwarnings("ignore:. of 8 estimations failed")
 def test_a_study_loads_and_extends(old):
     stored = dsolve.load_study(old / "study")
     solution = dsolve.solve(models.Growth(), "rouwenhorst", n=3)

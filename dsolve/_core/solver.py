@@ -19,7 +19,8 @@ _PATHS = 8  # As many as the SIMD kernels follow at once.
 _SEED = 1  # Solvers draw their own samples with the seed 0.
 # Nodes that were chosen for other parameters may give this many times the error that they first
 # did. The first stays the yardstick, so that a sweep cannot lose accuracy bit by bit.
-_DRIFT = 2.0
+DRIFT = 2.0
+_UNMEASURED = Diagnostics()
 
 
 class Discretization(NamedTuple):
@@ -44,7 +45,7 @@ class Solved(NamedTuple):
     discretization: Discretization | None = None
     value_error: float = 0.0
     sample: Paths | None = None
-    diagnostics: Diagnostics = Diagnostics()
+    diagnostics: Diagnostics = _UNMEASURED
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,6 +80,16 @@ class Solver(ABC):
         """Warn of what only this method can get wrong."""
         return
 
+    def measured(self, solved: Solved) -> Solved:
+        """With its diagnostics, and the sample on which they were taken."""
+        if solved.diagnostics is not _UNMEASURED:
+            return solved
+        report, sample = solved.report, self.sample(solved)
+        found = measure(solved.policy, report, solved.value_error, sample)
+        if report.between_nodes is not None:
+            report = replace(report, between_nodes=found.largest_error)
+        return solved._replace(report=report, sample=sample, diagnostics=found)
+
 
 def solve_problem(solver: Solver, problem: Any, start: Policy | None) -> Solved:
     """On the discretization of `start` if that passes the checks, and otherwise on a new one."""
@@ -92,28 +103,20 @@ def solve_problem(solver: Solver, problem: Any, start: Policy | None) -> Solved:
     if earlier and may_reuse and (solved := _on_frozen_nodes(solver, problem, earlier, start)):
         solved.policy.discretization = earlier
         return solved
-    solved = _measured(solver, solver.adapt(problem, start))
+    solved = solver.measured(solver.adapt(problem, start))
     if chosen := solved.discretization:
         chosen = chosen._replace(request=request, diagnostics=solved.diagnostics)
         solved.policy.discretization = chosen
     return solved
 
 
-def simulated_sample(policy: Policy, periods: int = _PERIODS) -> Paths:
+def simulated_sample(policy: Policy, periods: int = _PERIODS, paths: int = _PATHS) -> Paths:
     try:
-        return visited_states(policy, "process", periods, _SEED, _BURN_IN, paths=_PATHS)
+        return visited_states(policy, "process", periods, _SEED, _BURN_IN, paths=paths)
     except ModelError as error:
         raise ConvergenceError(
             f"The policy that was found is unsound. {error.cause}", error.remedy
         ) from None
-
-
-def _measured(solver: Solver, solved: Solved) -> Solved:
-    report, sample = solved.report, solver.sample(solved)
-    found = measure(solved.policy, report, solved.value_error, sample)
-    if report.between_nodes is not None:
-        report = replace(report, between_nodes=found.largest_error)
-    return solved._replace(report=report, sample=sample, diagnostics=found)
 
 
 def _on_frozen_nodes(
@@ -121,7 +124,7 @@ def _on_frozen_nodes(
 ) -> Solved | None:
     try:
         with holding_warnings() as held:
-            solved = _measured(solver, solver.solve_on(problem, discretization, start))
+            solved = solver.measured(solver.solve_on(problem, discretization, start))
     except (ConvergenceError, ModelError) as failure:
         reason = failure.cause
     else:
@@ -136,13 +139,14 @@ def _loss_of_accuracy(new: Diagnostics, discretization: Discretization) -> str:
     old = discretization.diagnostics
 
     def holds(error: float, earlier: float) -> bool:
-        return error <= _DRIFT * max(earlier, discretization.error_sought)
+        return error <= DRIFT * max(earlier, discretization.error_sought)
 
     if new.is_confined and not old.is_confined:
         return "The economy left that domain."
     # Kinks move away from the nodes that crowd around them, so the mean must speak for the policy.
-    holds_on_average = new.has_kinks and new.is_accurate and holds(new.mean_error, old.mean_error)
-    if not (holds(new.largest_error, old.largest_error) or holds_on_average):
+    holds_on_average = new.has_kinks and holds(new.mean_error, old.mean_error)
+    is_as_good = holds(new.largest_error, old.largest_error) or holds_on_average
+    if not is_as_good or (old.is_accurate and not new.is_accurate):
         return f"On them the Euler error was {new.largest_error:.1e}."
     if not holds(new.value_error, old.value_error):
         return f"On them the value function was off by {new.value_error:.1e}."

@@ -141,7 +141,6 @@ def test_a_law_does_not_share_the_callers_arrays():
         (shocks.ConditionalDensity, {"density": normal_ar1, "bounds": (20, 21)}, "narrow|bounds"),
     ],
 )
-@pytest.mark.filterwarnings("error::dsolve.DsolveWarning")
 def test_bad_parameters_are_named(kind, arguments, cause):
     with pytest.raises((InputError, DsolveWarning), match=cause):
         kind(**arguments)

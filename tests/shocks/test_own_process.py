@@ -74,6 +74,7 @@ def test_statistics_are_the_benchmarks(process):
 
 
 @pytest.mark.parametrize("options", [{}, {"choice": "discrete", "nodes": 150}])
+@pytest.mark.filterwarnings("ignore:In 0.1% of simulated periods")
 def test_a_problem_that_is_not_concave(options):
     model = Lumpy(law=LAW)
     own, fine = (

@@ -57,7 +57,9 @@ class TabulatedBellman(BellmanOperator):
         return float(np.abs(step.value - value).max() / (scale or 1.0))
 
     def evaluate(self, value: Array, step: TabulatedStep) -> Array:
+        chosen = step.indices + value.shape[1] * np.arange(len(value))[:, None]
+
         def discounted(change: Array) -> Array:
-            return self.beta * np.take_along_axis(self.continuation(change), step.indices, 1)
+            return self.beta * self.continuation(change).take(chosen)
 
         return value + present_value(discounted, step.value - value, self.beta, fully=True)

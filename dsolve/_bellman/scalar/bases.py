@@ -64,10 +64,9 @@ class Series:
     def reader(self, k_next: Array, factors: Array) -> Operator:
         """What takes a table of stored values to `factors` times its own row at each `k_next`."""
         transform = chebyshev.nodes_and_transform(self.count)[1]
-        weights = chebyshev.modes(self.axis.unit(k_next), self.count) @ transform.T
-        weights *= factors[:, None]
-        weights = weights.reshape(-1, self.count, self.count)
-        return lambda change: (weights @ change[:, :, None])[:, :, 0]
+        modes = chebyshev.modes(self.axis.unit(k_next), self.count)
+        modes, factors = modes.reshape(-1, self.count, self.count), factors.reshape(-1, self.count)
+        return lambda change: factors * (modes @ (change @ transform)[:, :, None])[:, :, 0]
 
     def cells(self, k_next: Array) -> tuple[Array, Array]:
         """The node below each `k_next`, and its share of the way to the one above."""

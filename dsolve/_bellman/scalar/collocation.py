@@ -10,7 +10,7 @@ from dsolve._bellman.scalar.problem import ScalarProblem
 from dsolve._bellman.scalar.solver import ScalarSolver, coarse_start
 from dsolve._core.fallbacks import record_fallback
 from dsolve._core.policy import Policy
-from dsolve._core.solver import Discretization, Solved
+from dsolve._core.solver import DRIFT, Discretization, Solved
 from dsolve._core.stopping import Convergence, StoppingRule
 from dsolve._support.errors import ConvergenceError
 
@@ -39,9 +39,11 @@ class ScalarCollocation(ScalarSolver):
             return self._fit(problem, Series, self.nodes, coarse)
         try:
             solved = self._best_series(problem, coarse)
-            if (error := solved.report.between_nodes or 0.0) < _RINGING:
-                return solved
-            reason = f"Their Euler error was {error:.1e}."
+            if (solved.report.between_nodes or 0.0) < _RINGING:
+                solved = self.measured(solved)
+                if solved.diagnostics.is_accurate:
+                    return solved
+            reason = f"Their Euler error was {solved.report.between_nodes:.1e}."
         except ConvergenceError as failure:
             reason = failure.cause
         record_fallback(f"Straight lines took the place of Chebyshev polynomials. {reason}")
@@ -74,5 +76,7 @@ class ScalarCollocation(ScalarSolver):
         )
         policy.ergodic_set = ergodic_set(policy, start.ergodic_set)
         error = error_between_nodes(policy, policy.ergodic_set)
-        chosen = Discretization(axis, (kind, count), max(_ERROR_SOUGHT, 10 * goal))
+        is_largest = (kind, count) == (Series, _SIZES[-1])  # Only ringing would replace it.
+        sought = _RINGING / DRIFT if is_largest else max(_ERROR_SOUGHT, 10 * goal)
+        chosen = Discretization(axis, (kind, count), sought)
         return Solved(policy, Convergence(steps, residual, goal, count, error), chosen)

@@ -26,7 +26,7 @@ from dsolve._support.arrays import Array
 from dsolve._support.errors import ConvergenceError, ModelError, warn
 
 _MOST_REVISIONS, _KNOTS_FOR_SEARCH = 3, 400
-_PERIODS = 1000
+_PERIODS, _PATHS = 1000, 4
 _FAR = 0.1  # A relative change in a parameter.
 _FEW_NODES = 60  # A fit on no more than these costs as little as a coarse one.
 # A spline cannot follow a policy with jumps over fewer cells than this.
@@ -94,7 +94,7 @@ class ScalarSolver(Solver):
         needs_path = error is None or policy.touches_edge or policy.equations.penalty is not None
         if not (needs_errors or needs_path):
             return None
-        sample = simulated_sample(policy, _PERIODS)
+        sample = simulated_sample(policy, _PERIODS, _PATHS)
         return sample if needs_path or _has_costs(policy, sample) else None
 
     def check(self, solved: Solved) -> None:

@@ -78,6 +78,7 @@ class ScalarValueIteration(ScalarSolver, ValueIterationOptions):
                 record_fallback(f"Value iteration began from a poor start. {failure.cause}")
         policy.ergodic_set = around
         count, growth, error = self.nodes or _nodes_for_curvature(policy), 1.0, np.inf
+        most = max(_MOST_NODES, _STATES_WITH_KINKS // len(problem.nodes))
         while True:
             solved = self._with_euler_error(
                 problem, self._knots(problem, policy.axis, count), policy
@@ -86,12 +87,12 @@ class ScalarValueIteration(ScalarSolver, ValueIterationOptions):
             # Kinks slow the gain from more nodes, and then a moderate size has to do.
             is_slow = error > coarser_error / growth**2.5
             is_large = count * len(problem.nodes) >= _STATES_WITH_KINKS
-            is_last = self.nodes or self.grid or count >= _MOST_NODES or (is_slow and is_large)
+            is_last = self.nodes or self.grid or count >= most or (is_slow and is_large)
             if error < _ERROR_SOUGHT or is_last:
                 return solved
             # The error of a spline's slope falls at least with the cube of the spacing.
             growth = np.clip(1.1 * (error / _ERROR_SOUGHT) ** (1 / 3.5), 1.3, 5)
-            count = min(int(count * growth), _MOST_NODES)
+            count = min(int(count * growth), most)
 
     def _not_concave(self, problem: ScalarProblem, policy: ContinuousPolicy) -> Solved:
         """Knots are added until the error in the value between them is small."""

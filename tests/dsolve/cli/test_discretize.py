@@ -61,6 +61,7 @@ def test_a_density_is_fitted(run):
 
 
 @pytest.mark.parametrize("flag", ["", "--no-report"])
+@pytest.mark.filterwarnings("always::dsolve.DsolveWarning")
 def test_a_bad_chain_warns_once(run, flag):
     status, _, errors = run(f"--rho 0.999 --sigma 1 --method tauchen {flag}")
     assert status == 0 and errors.count("barely moves") == errors.count("\n") == 1

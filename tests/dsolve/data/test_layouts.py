@@ -15,8 +15,6 @@ from dsolve import DsolveWarning, InputError, read_series, shocks
 from dsolve._data import formats
 from dsolve.cli import main
 
-pytestmark = pytest.mark.filterwarnings("error::dsolve.DsolveWarning")
-
 CODES, US_DAYS = MONTHS.strftime("%Y%m"), QUARTERS.asfreq("M").strftime("%m/1/%Y")
 DECIMALS = [f"{month.year + month.month / 100:g}" for month in MONTHS]
 SERIALS = (MONTHS.start_time - pd.Timestamp("1899-12-30")).days

@@ -6,8 +6,6 @@ import pytest
 import dsolve
 from dsolve import DsolveWarning
 
-pytestmark = pytest.mark.filterwarnings("error::dsolve.DsolveWarning")
-
 Y = np.random.default_rng(3).normal(size=600)
 
 

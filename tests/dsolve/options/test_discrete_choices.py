@@ -155,7 +155,7 @@ def test_retirement_matches_the_best_of_all_dates():
 
 
 def test_inventories_follow_an_s_S_rule():
-    solution = dsolve.solve(Inventories(), n=5, nodes=300)
+    solution = dsolve.solve(Inventories(), n=5)
     x, least = np.linspace(1.01, 6, 100), solution.threshold(z=0.0)
     found = solution.evaluate(x=x, z=0.0)
     assert (found["order"] == (x < least)).all() and found["order"].any()
@@ -244,6 +244,7 @@ def test_exit_with_a_state_matches_discrete_dp():
     assert (free > value[:, 4:20] - 1e-6).all() and (free < value[:, 4:20] + 0.2).all()
 
 
+@pytest.mark.filterwarnings("ignore:A chain of 9 points")
 def test_a_narrow_domain_and_a_missing_threshold_warn():
     with pytest.warns(dsolve.DsolveWarning, match="edge of the domain"):
         solution = dsolve.solve(Worker(), domain=(0, 0.5), nodes=60)

@@ -10,7 +10,6 @@ from scipy import optimize, stats
 import dsolve
 from dsolve import models, shocks
 
-pytestmark = pytest.mark.filterwarnings("error::dsolve.DsolveWarning")
 LAYOFFS = shocks.MarkovChain(states=[0, 1], P=[[0.95, 0.05]] * 2)
 
 

@@ -16,6 +16,7 @@ class Notebook(models.BrockMirman):
 
 
 @pytest.mark.parametrize("under", ["process", "law"])
+@pytest.mark.filterwarnings("ignore:.*where the policy is extrapolated")
 def test_paths_of_a_slow_economy_start_in_the_stationary_distribution(under):
     model = models.ConsumptionSavings(gamma=1.0, r=0.0416, law=shocks.AR1(rho=0.6, sigma=0.16))
     solution = dsolve.solve(model, "rouwenhorst", n=7)
@@ -24,6 +25,7 @@ def test_paths_of_a_slow_economy_start_in_the_stationary_distribution(under):
     assert abs(np.mean(first) - 31.7) < 3 * np.std(first) / np.sqrt(150)
 
 
+@pytest.mark.filterwarnings("ignore:The conditions hold exactly")
 def test_a_solution_keeps_its_equations(monkeypatch):
     solution = dsolve.solve(Notebook())
     monkeypatch.setitem(SHARE, "capital", 0.3)

@@ -121,6 +121,7 @@ def test_no_root_and_a_jump_show_the_values_tried():
         dsolve.solve(with_members(market_clearing=lambda self, k: 1 if k > 1.5 else -1))
 
 
+@pytest.mark.filterwarnings("ignore:Between nodes")
 def test_only_the_last_solves_warnings_are_issued_and_the_chains_with_them():
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")

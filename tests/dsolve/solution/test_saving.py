@@ -334,7 +334,7 @@ def test_damage_is_refused_or_harmless(saved, share, mask):
 
 def test_the_file_is_plain_data_and_a_failed_save_keeps_the_old_one(saved, path, monkeypatch):
     with np.load(saved, allow_pickle=False) as arrays:
-        assert np.array_equal(arrays["policy.grid"], farm().grid["k"])
+        assert np.array_equal(arrays["rule.grid"], farm().grid["k"])
         assert json.loads(arrays["solution.json"])["model"]["parameters"]["beta"] == 0.95
 
     def full_disk(*_, **__):

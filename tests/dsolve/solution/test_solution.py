@@ -164,7 +164,8 @@ def test_welfare_cost_of_saving_a_wrong_share():
 
     from dsolve._analysis.welfare import welfare_cost
 
-    cost = welfare_cost(impatient._dynamics.simulator, best._rule, best._dynamics.gain, 100, seed=0)
+    simulator = impatient._dynamics.simulator
+    cost = welfare_cost(simulator, best._policy, best._dynamics.gain, 100, seed=0)
     weight = ALPHA * 0.95 / (1 - ALPHA * 0.95)
     exact = np.log((1 - ALPHA * 0.95) / (1 - ALPHA * 0.9)) + weight * np.log(0.95 / 0.9)
     assert cost.loc["share of c", "cost"] == pytest.approx(exact, rel=1e-4)

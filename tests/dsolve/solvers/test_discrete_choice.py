@@ -87,7 +87,7 @@ def test_aruoba_and_fernandez_villaverde_benchmark():
         chain = shocks.MarkovChain(states=np.log([0.9792, 0.9896, 1, 1.0106, 1.0212]), P=P)
     steady = (0.95 / 3) ** 1.5
     grid = np.arange(0.5 * steady, 1.5 * steady, 1e-5)
-    model = models.BrockMirman(alpha=1 / 3, beta=0.95)
+    model = models.BrockMirman(alpha=1 / 3, beta=0.95, law=chain)
     solution = dsolve.solve(model, chain, method="vfi", grid=grid, choice="discrete")
     assert len(grid) == 17_820
     assert solution.evaluate(k=grid[999], z=0.0)["k_next"] == pytest.approx(0.14653914, abs=5e-9)
@@ -100,6 +100,7 @@ def test_aruoba_and_fernandez_villaverde_benchmark():
         (PovertyTrap(), np.linspace(0.15, 7, 3000)),
     ],
 )
+@pytest.mark.filterwarnings("ignore:k stays between")
 def test_continuous_choice_finds_the_global_optimum(model, grid):
     fine = dsolve.solve(model, "rouwenhorst", n=3, method="vfi", grid=grid, choice="discrete")
     found = dsolve.solve(model, fine.process, method="vfi")

@@ -7,8 +7,6 @@ from quick_models import METHODS, choice_model, mean_of
 import dsolve
 from dsolve import models, shocks
 
-pytestmark = pytest.mark.filterwarnings("error::dsolve.DsolveWarning")
-
 HALL = choice_model(
     lambda self, a, a_next, y: -((y + 1.04 * a - a_next - 3) ** 2) / 2,
     lambda self: (-np.inf, np.inf),

@@ -56,7 +56,8 @@ def test_christiano_eichenbaum_benchmark_holds_under_the_true_law():
 
 
 def test_euler_errors_match_a_hand_written_residual():
-    solution = dsolve.solve(models.Growth(gamma=3), "rouwenhorst", n=5, nodes=2)
+    with pytest.warns(dsolve.DsolveWarning, match="Euler error"):
+        solution = dsolve.solve(models.Growth(gamma=3), "rouwenhorst", n=5, nodes=2)
     errors, chain = solution.euler_errors(periods=50).frame, solution.process
     for k, z, error in errors.to_numpy()[:10]:
         now = solution.evaluate(k=k, z=z)
@@ -138,7 +139,7 @@ def test_equity_premium_with_iid_growth():
 def test_a_chain_with_no_finite_price_is_refused(method):
     chain = shocks.MarkovChain(states=[-0.2, -0.1], P=[[0.5, 0.5], [0.5, 0.5]])
     with pytest.raises(dsolve.ModelError, match="no finite price"):
-        dsolve.solve(models.LucasTree(), chain, method=method)
+        dsolve.solve(models.LucasTree(law=chain), method=method)
 
 
 def endogenous_grid(model, chain):

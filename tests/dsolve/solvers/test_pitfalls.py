@@ -94,7 +94,7 @@ def test_stopping_early_raises(model, options):
 
 def test_infeasible_choices_behind_zero_probabilities_give_no_nan():
     chain = shocks.MarkovChain(states=[-0.5, 0, 0.5], P=[[0.5, 0.5, 0], [0, 0, 1], [0.5, 0, 0.5]])
-    model = models.BrockMirman(beta=0.9)
+    model = models.BrockMirman(beta=0.9, law=chain)
     grid = np.linspace(0.02, 1.0, 400)
     solution = dsolve.solve(model, chain, method="vfi", choice="discrete", grid=grid)
     assert np.isfinite(solution.value(k=grid, z=chain.states)).all()
@@ -117,6 +117,7 @@ def test_a_state_with_no_feasible_choice_is_named(options):
         dsolve.solve(models.ConsumptionSavings(borrowing_limit=30), "rouwenhorst", **options)
 
 
+@pytest.mark.filterwarnings("ignore:The rouwenhorst chain is far")
 def test_a_government_that_bad_shocks_make_unaffordable_is_named():
     with pytest.raises(dsolve.ModelError, match="g=.* unaffordable"):
         dsolve.solve(models.ChristianoEichenbaum(g_bar=1.6), "rouwenhorst", n=5)
@@ -135,6 +136,7 @@ def test_extrapolation_is_sensible_and_flagged(method):
 @pytest.mark.parametrize(
     "options", [{}, {"method": "vfi"}, {"method": "vfi", "choice": "discrete"}]
 )
+@pytest.mark.filterwarnings("ignore:Between nodes")
 def test_a_domain_that_the_economy_leaves_is_reported(options):
     with pytest.warns(dsolve.DsolveWarning, match="edge of the domain"):
         dsolve.solve(models.Growth(), "rouwenhorst", domain=(20, 21), **options)
@@ -179,6 +181,7 @@ def test_a_chain_brings_its_own_law():
     assert solution.euler_errors(under="law").mean < 1e-6
 
 
+@pytest.mark.filterwarnings("ignore:Between nodes")
 def test_gmm_is_seeded_and_stable_at_high_degree():
     def consumption(**options):
         solution = dsolve.solve(models.TaylorUhlig(gamma=3), "rouwenhorst", method="gmm", **options)
@@ -213,7 +216,7 @@ def test_a_warm_start_checks_where_the_new_economy_lives(method, largest):
     earlier = dsolve.solve(calm, "rouwenhorst", **options)
     warm = dsolve.solve(wild, "rouwenhorst", start=earlier, **options)
     assert warm.euler_errors().max < largest
-    assert warm._rule.whereabouts.to_white.tolist() != earlier._rule.whereabouts.to_white.tolist()
+    assert warm.convergence.between_nodes > warm.euler_errors().mean
 
 
 def consumption_at(beta, workers=None):
@@ -244,7 +247,7 @@ def test_a_solution_survives_pickling(discretizer):
 @pytest.mark.parametrize("method", METHODS)
 def test_permanent_types_are_solved_each_on_its_own(method):
     types = shocks.MarkovChain(states=[-0.1, 0.1], P=np.eye(2))
-    solution = dsolve.solve(models.Growth(), types, method=method)
+    solution = dsolve.solve(models.Growth(law=types), method=method)
     steady = (0.283 * np.exp(types.states[:, 0]) / (1 / 0.986 - 1 + 0.0183)) ** (1 / 0.717)
     found = solution.evaluate(k=steady, z=types.states[:, 0])["k_next"]
     np.testing.assert_allclose(found, steady, rtol=1e-6)

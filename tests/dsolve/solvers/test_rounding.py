@@ -11,8 +11,6 @@ from quick_models import choice_model, mean_of
 import dsolve
 from dsolve import models, shocks
 
-pytestmark = pytest.mark.filterwarnings("error::dsolve.DsolveWarning")
-
 WAGES = shocks.AR1(rho=0.9, sigma=0.1)
 
 

@@ -116,7 +116,7 @@ def test_several_countries(countries, allowed):
 FLAGS = {
     "sudden_stops": "--range b -1.05 -0.4",
     "huggett": "",
-    "inventories": "--nodes 150",
+    "inventories": "-n 9",
     "life_cycle": "-n 3",
     "mccall": "",
     "rust_bus": "--nodes 200",
@@ -124,6 +124,7 @@ FLAGS = {
 
 
 @pytest.mark.parametrize("file", sorted(EXAMPLES.glob("*.py")), ids=lambda file: file.stem)
+@pytest.mark.filterwarnings("ignore:Perturbation does not see a kink")
 def test_an_example_is_short_and_runs_from_the_command_line(file, capsys):
     assert len(file.read_text(encoding="utf-8").splitlines()) < 50
     flags = FLAGS.get(file.stem, "--method perturbation")

@@ -14,8 +14,6 @@ from mod_files import GROWTH, RBC, changed, read, small
 import dsolve
 from dsolve import models, shocks
 
-pytestmark = pytest.mark.filterwarnings("error::dsolve.DsolveWarning")
-
 
 def steady_state(model):
     return dsolve.solve(model, method="perturbation").steady_state
