@@ -46,7 +46,11 @@ class Diagnostics(NamedTuple):
 
 
 def measure(
-    policy: Policy, report: Convergence, value_error: float, sample: Paths | None
+    policy: Policy,
+    report: Convergence,
+    value_error: float,
+    sample: Paths | None,
+    probes: tuple[Array, Array] | None,
 ) -> Diagnostics:
     """The solver's own measures, and those on a `sample` of states that it did not fit."""
     if not report.residual <= report.tolerance:
@@ -68,7 +72,9 @@ def measure(
     if report.between_nodes is None:
         return found
     spread, outermost_states = _states_to_check(policy, sample)
-    k, x, where = sample.at(np.append(spread, outermost_states))
+    k, _, where = sample.at(np.append(spread, outermost_states))
+    if probes is not None:
+        k, where = np.concatenate([k, probes[0]]), np.concatenate([where, probes[1]])
     errors = np.abs(policy.residuals(k, where, *policy.successors(k, where)))
     errors[np.isnan(errors)] = 0.0  # A choice that a bound holds has no error.
     found = found._replace(

@@ -12,6 +12,7 @@ from dsolve._core.fallbacks import record_fallback
 from dsolve._core.policy import Paths, Policy
 from dsolve._core.simulation import visited_states
 from dsolve._core.stopping import Convergence
+from dsolve._support.arrays import Array
 from dsolve._support.errors import ConvergenceError, ModelError, holding_warnings, release
 
 _PERIODS, _BURN_IN = 5000, 200
@@ -38,13 +39,17 @@ class Discretization(NamedTuple):
 
 
 class Solved(NamedTuple):
-    """`sample` holds states that the economy visits, if the solver has simulated some already."""
+    """`sample` holds states that the economy visits, if the solver has simulated some already.
+
+    `probes` are further states and positions of the shocks at which to check the policy.
+    """
 
     policy: Any
     report: Convergence
     discretization: Discretization | None = None
     value_error: float = 0.0
     sample: Paths | None = None
+    probes: tuple[Array, Array] | None = None
     diagnostics: Diagnostics = _UNMEASURED
 
 
@@ -85,7 +90,7 @@ class Solver(ABC):
         if solved.diagnostics is not _UNMEASURED:
             return solved
         report, sample = solved.report, self.sample(solved)
-        found = measure(solved.policy, report, solved.value_error, sample)
+        found = measure(solved.policy, report, solved.value_error, sample, solved.probes)
         if report.between_nodes is not None:
             report = replace(report, between_nodes=found.largest_error)
         return solved._replace(report=report, sample=sample, diagnostics=found)

@@ -57,14 +57,15 @@ class ScalarCollocation(ScalarSolver):
         return self._fit(problem, kind, count, start)
 
     def _best_series(self, problem: ScalarProblem, start: ContinuousPolicy) -> Solved:
-        # No degree is exact across a kink, so the lower ones would only be steps to the highest.
-        is_kinked = start.basis.kind == Lines.kind and binds_in_ergodic_set(start)
-        for count in _SIZES[-1:] if is_kinked else _SIZES:
-            solved = self._fit(problem, Series, count, start)
-            start, report = solved.policy, solved.report
-            if (report.between_nodes or 0.0) < max(_ERROR_SOUGHT, 10 * report.tolerance):
-                break
-        return solved
+        sizes = list(_SIZES)
+        while True:
+            # No degree is exact across a kink, so lower ones would only be steps to the highest.
+            may_leap = start.basis.kind == Lines.kind or len(sizes) == len(_SIZES) - 1
+            sizes = sizes[-1:] if may_leap and binds_in_ergodic_set(start) else sizes
+            solved = self._fit(problem, Series, sizes.pop(0), start)
+            start, error = solved.policy, solved.report.between_nodes or 0.0
+            if error < max(_ERROR_SOUGHT, 10 * solved.report.tolerance) or not sizes:
+                return solved
 
     def _fit(
         self, problem: ScalarProblem, kind: type[Series], count: int, start: ContinuousPolicy

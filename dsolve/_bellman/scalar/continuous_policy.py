@@ -20,6 +20,8 @@ from dsolve._numerics.axis import Axis
 from dsolve._support.arrays import Array
 from dsolve._support.threads import run_in_parts
 
+_PROBES = 80  # States at which to look for a bound that binds.
+
 
 class Choices(NamedTuple):
     """The best choices at some states. The last two fields are filled for splines alone."""
@@ -112,9 +114,8 @@ class ContinuousPolicy(ScalarPolicy):
 
     def has_kinks(self, sample: Paths) -> bool:
         """A bound that binds anywhere on the domain bends a series all over it."""
-        return bool(
-            (self.choices(*every_node(self.process, self.grid)).status != maximize.INTERIOR).any()
-        )
+        k = np.append(self.grid[:: 1 + len(self.grid) // _PROBES], self.grid[-1])
+        return bool((self.choices(*every_node(self.process, k)).status != maximize.INTERIOR).any())
 
     def value(self, k: Array, where: Array) -> Array | None:
         if self.at_end is None:

@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from dsolve._bellman.scalar.grid_search import at_choices
-from dsolve._bellman.scalar.preconditioner import Moves, lottery_inverse
+from dsolve._numerics import gauss_seidel
 from dsolve._numerics.krylov import solve_linear
 from dsolve._numerics.multigrid import multigrid_change
 from dsolve._support.arrays import Array
@@ -23,10 +23,11 @@ from dsolve.shocks._internal import ProcessView
 
 # Fills rows `first` to `last` of `out` with beta `continuation` at the policy's choices.
 Gather = Callable[[Array, Array, int, int], None]
+Operator = Callable[[Array], Array]
 
 _ROUNDING = 5e-15
 _SHRINKING = 0.8
-_FIRST_RESTART = 14
+_FIRST_RESTART, _LONG_JOURNEY = 14, 100
 _COLUMNS_AT_ONCE, _LARGE = 256, 200_000
 _FINE_POINTS, _FINE_STATES = 400, 30_000  # Below these, a coarse grid costs more than it saves.
 
@@ -45,7 +46,6 @@ class Values:
         self.relative = start - start[:, [self.end]]
         self._in_logs = concave and not process.is_finite
         self._gap, self._scale = np.empty(start.shape), np.empty(start.shape)
-        self._is_slow = False  # Whether plain GMRES has stalled.
         self._suits_multigrid = True
         self._by_row = np.empty(len(start))
         self._expect_change: Callable[[Array], Array] = self._expect
@@ -71,12 +71,35 @@ class Values:
         return float(self._by_row.max())
 
     def follow(
-        self, gather: Gather, updated: Array, reduction: float, moves: Moves | None = None
+        self, gather: Gather, updated: Array, reduction: float, inverse: Operator | None = None
     ) -> None:
         """Cut the last residual by `reduction`, under the policy that `gather` applies."""
-        self.relative += self._change(gather, self._gap, self._scale, self.end, reduction, moves)
+        self.relative += self._change(gather, self._gap, self._scale, self.end, reduction, inverse)
         if self._in_logs:
             self._stay_near(updated)
+
+    def lottery_inverse(self, beta: float, places: Array) -> Operator | None:
+        """A preconditioner for `follow`, from the choices as fractional indices of the grid.
+
+        Each step of GMRES carries news of the value a cell or two, so it stalls on a long, slow
+        journey. One Gauss-Seidel sweep of a lottery between neighbouring points makes all of it.
+        """
+        (nodes, count), scale, end = self._scale.shape, self._scale, [self.end]
+        if nodes > gauss_seidel.MOST_STATES or count < _LONG_JOURNEY:
+            return None
+        P, places = self.process.expect_table(np.eye(nodes)), places.reshape(nodes, count)
+        left = np.minimum(places.astype(int), count - 2)
+        on_right = beta * (places - left)
+        on_left, below = beta - on_right, left + count * np.arange(nodes)[:, None]
+        sweep = gauss_seidel.rough_inverse(P, left, on_left, on_right, np.ones(left.shape), 1.0)
+
+        def inverse(gap: Array) -> Array:
+            change = gap * scale
+            expected = sweep(P @ change)
+            change += on_left * expected.take(below) + on_right * expected.take(below + 1)
+            return (change - change[:, end]) / scale
+
+        return inverse
 
     def follow_on_grid(self, policy: Array, beta: float, updated: Array, reduction: float) -> None:
         """`follow` for a policy of indices.
@@ -129,7 +152,7 @@ class Values:
         scale: Array,
         end: int,
         reduction: float,
-        moves: Moves | None = None,
+        inverse: Operator | None = None,
     ) -> Array:
         """Solve change = gap + beta E[change at the choice], where `gap` is in units of `scale`."""
         image, unscaled = np.empty(gap.shape), np.empty(gap.shape)
@@ -146,16 +169,10 @@ class Values:
             _on_rows(partial(rows_of_step, continuation), gap, 3.0)
             return image
 
-        if not self._is_slow:
-            change, converged = solve_linear(step, gap, reduction, first_restart=_FIRST_RESTART)
-            self._is_slow = not converged and moves is not None
-        if self._is_slow:
-            assert moves is not None
-            inverse = lottery_inverse(self.process, moves, scale, end) or np.copy
-            change = inverse(
-                solve_linear(lambda y: y - (x := inverse(y)) + step(x), gap, reduction)[0]
-            )
-        return change * scale
+        if inverse is None:
+            return scale * solve_linear(step, gap, reduction, first_restart=_FIRST_RESTART)[0]
+        found, _ = solve_linear(lambda y: y - (x := inverse(y)) + step(x), gap, reduction)
+        return scale * inverse(found)
 
     def _stay_near(self, updated: Array) -> None:
         """Keep each step within a factor of the Bellman update's, so that its log exists."""

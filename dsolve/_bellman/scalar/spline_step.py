@@ -1,7 +1,6 @@
 """Value iteration with a continuous choice against a cubic spline of the expected value."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -11,7 +10,6 @@ from dsolve._bellman.scalar.continuous_policy import Choices, ContinuousPolicy, 
 from dsolve._bellman.scalar.grid_step import solve_on_grid
 from dsolve._bellman.scalar.howard import Values, from_steps
 from dsolve._bellman.scalar.maximize import INFEASIBLE
-from dsolve._bellman.scalar.preconditioner import Moves
 from dsolve._bellman.scalar.predictor import SOLUTIONS_KEPT, PastSolution, parameters_of, predict
 from dsolve._bellman.scalar.problem import ScalarProblem
 from dsolve._core.positions import every_node
@@ -130,8 +128,8 @@ class SplineBellman(BellmanOperator):
         x = self.axis.coordinate(step.k_next)
         cells, weights = stencils(self.knots, self.tails, x)
         gather = partial(_at_choices, (self.factors, cells, weights), beta)
-        places: Any = partial(np.interp, x, self.knots, np.arange(len(self.knots)))
-        value.follow(gather, self._updated, reduction, Moves(beta, places))
+        places = np.interp(x, self.knots, np.arange(len(self.knots)))
+        value.follow(gather, self._updated, reduction, value.lottery_inverse(beta, places))
         return value
 
     def _unconfined(self) -> RowFormat:

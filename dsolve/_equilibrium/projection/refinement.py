@@ -56,7 +56,7 @@ class Nodes(NamedTuple):
 
     mesh: Mesh
     tolerance: float
-    checked: tuple[Array, Array]  # The states at which its error was measured.
+    probes: tuple[Array, Array]  # States after a move, which the economy's own paths may miss.
     is_refined: bool  # Whether it took the finer quadrature.
     effect_of_edges: float
 
@@ -96,12 +96,10 @@ def states_to_check(policy: EquilibriumPolicy, sample: Sample) -> tuple[Array, A
     return k[inside], where[inside]  # Beyond a given domain a policy promises nothing.
 
 
-def report_of(fitted: Fitted, tolerance: float, checked: tuple[Array, Array]) -> Convergence:
-    """With the largest Euler error at the states that are `checked`."""
-    policy, residual, (k, where) = fitted.policy, fitted.sweep.residual, checked
-    error = np.abs(policy.residuals(k, where, *policy.successors(k, where))).max(initial=0.0)
+def report_of(fitted: Fitted, tolerance: float, error: float) -> Convergence:
+    residual = fitted.sweep.residual
     reached = tolerance if residual < tolerance else NOISE
-    return Convergence(fitted.steps, residual, reached, len(fitted.mesh.where), float(error))
+    return Convergence(fitted.steps, residual, reached, len(fitted.mesh.where), error)
 
 
 class Refinement:
@@ -128,7 +126,8 @@ class Refinement:
         warn_of_edges(self.effect_of_edges)
         mesh, report = attempt.fitted.mesh, attempt.report
         is_refined = mesh.problem.process is not self._posed.process
-        frozen = Nodes(mesh, report.tolerance, self.checked, is_refined, self.effect_of_edges)
+        k, where = (table[-_MOVED::4] for table in self.checked)
+        frozen = Nodes(mesh, report.tolerance, (k, where), is_refined, self.effect_of_edges)
         chosen = Discretization(mesh.domain, frozen, max(_BUDGETS[0][1], report.tolerance))
         return Solved(attempt.fitted.policy, report, chosen)
 
@@ -151,7 +150,7 @@ class Refinement:
             raise next(fits.failure for fits in self._fits if fits.failure)
         record_fallback("The coarse solution was kept, since no finer fit converged.")
         rough = self.coarse.fitted
-        return Attempt(rough, report_of(rough, ROUGH, self.checked), Size(rough.mesh.basis.degree))
+        return self._attempt(rough, ROUGH, Size(rough.mesh.basis.degree))
 
     @property
     def _least_error(self) -> float:
@@ -221,9 +220,13 @@ class Refinement:
         iteration = Collocation(mesh)
         start = iteration.start_from(start or coarse.fitted.policy.means)
         fitted = iteration.solve(start, goal, self.stopping, noise=0 if self.tolerance else NOISE)
-        attempt = Attempt(fitted, report_of(fitted, goal, self.checked), size)
-        report(f"  largest error {attempt.error:.1e}")
-        return attempt
+        return self._attempt(fitted, goal, size)
+
+    def _attempt(self, fitted: Fitted, tolerance: float, size: Size) -> Attempt:
+        policy, (k, where) = fitted.policy, self.checked
+        error = np.abs(policy.residuals(k, where, *policy.successors(k, where))).max(initial=0.0)
+        report(f"  largest error {error:.1e}")
+        return Attempt(fitted, report_of(fitted, tolerance, float(error)), size)
 
     def _well_integrated(self, attempt: Attempt) -> Attempt:
         """Once more with a finer quadrature, if that is where most of the error comes from."""

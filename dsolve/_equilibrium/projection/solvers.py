@@ -45,7 +45,7 @@ class _Projection(Solver):
         means, noise = replace(start.means, layout=problem.layout), 0 if self.tolerance else NOISE
         fitted = collocation.solve(means, nodes.tolerance, self._stopping, noise=noise)
         warn_of_edges(nodes.effect_of_edges)
-        return Solved(fitted.policy, report_of(fitted, nodes.tolerance, nodes.checked))
+        return Solved(fitted.policy, report_of(fitted, nodes.tolerance, 0.0), probes=nodes.probes)
 
     def sample(self, solved: Solved) -> Paths:
         return simulated_sample(solved.policy.roughly())
