@@ -20,9 +20,9 @@ from dsolve._bellman.maximize import (
 )
 from dsolve._numerics.tensor_spline import two_axes
 from dsolve._support.arrays import Array
+from dsolve._support.intrinsics import call
 from dsolve._support.kernels import inner_kernel, lean_kernel
 from dsolve._support.threads import run_in_parts
-from dsolve._symbolic.compilation import call
 from dsolve._symbolic.objective import Objective
 
 # Columns of a menu's traits.

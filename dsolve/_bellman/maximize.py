@@ -13,8 +13,8 @@ import numpy as np
 
 from dsolve._numerics.tensor_spline import read_spline
 from dsolve._support.arrays import Array
+from dsolve._support.intrinsics import call
 from dsolve._support.kernels import inner_kernel
-from dsolve._symbolic.compilation import call
 from dsolve._symbolic.objective import Objective
 
 _LAST_STEP, _MOST_STEPS, _MOST_CUTS, _PEAKS = 1e-9, 80, 60, 3

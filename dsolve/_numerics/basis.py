@@ -11,8 +11,7 @@ import numpy as np
 
 from dsolve._numerics.boxes import NEGATIVE, Domain
 from dsolve._support.arrays import Array
-from dsolve._support.kernels import inner_kernel, outer_kernel
-from dsolve._support.simd import (
+from dsolve._support.intrinsics import (
     WIDTH,
     Lanes,
     absolute,
@@ -22,12 +21,13 @@ from dsolve._support.simd import (
     gather,
     in_lanes,
     lane_numbers,
+    log,
     scatter,
     smaller,
     where,
     zeros,
 )
-from dsolve._support.simd_math import log
+from dsolve._support.kernels import inner_kernel, outer_kernel
 from dsolve._support.threads import run_in_parts
 
 # Beyond the domain a curved mode is followed until it is this large, and then held.
@@ -186,8 +186,9 @@ def load(basis: Basis, reader: Reader, table: Array, rows: Lanes) -> None:
     if len(basis.knots):
         return
     functions, first = table.shape[2], int(reader.place[_LOADED, 0, 0])
-    for term in range(len(reader.row) * functions):
-        row[term] = 0.0
+    for term in range(len(reader.row)):
+        for function in range(functions):
+            row[term, function] = 0.0
     if not any_of(rows != first):
         _add_shared_row(basis.pairs, reader.shock_values, table[first], reader.row)
         return

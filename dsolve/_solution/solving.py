@@ -12,7 +12,7 @@ from dsolve._bellman.scalar.continuous_policy import ContinuousPolicy
 from dsolve._bellman.scalar.policy import ScalarPolicy
 from dsolve._bellman.scalar.problem import ScalarProblem
 from dsolve._core.diagnostics import judge
-from dsolve._core.fallbacks import recording_fallbacks
+from dsolve._core.fallbacks import record_fallback, recording_fallbacks
 from dsolve._core.policy import Policy
 from dsolve._core.solver import Solved, Solver, solve_problem
 from dsolve._equilibrium.policy import EquilibriumPolicy
@@ -27,6 +27,7 @@ from dsolve._support.errors import (
     InputError,
     ModelError,
 )
+from dsolve._support.intrinsics import IS_PLAIN
 from dsolve._support.threads import using_workers
 from dsolve.models import Model
 from dsolve.models._internal import has_options, require_model
@@ -73,6 +74,8 @@ def solve_economy(
 def checked_solution(solver: Solver, problem: Any, start: Policy | None = None) -> Solved:
     """Every solve passes through here. A useless answer raises, and a doubtful one warns."""
     with recording_fallbacks() as fallbacks:
+        if IS_PLAIN:
+            record_fallback("This numba cannot build the SIMD kernels, so slower ones were used.")
         solved = solve_problem(solver, problem, start)
     if isinstance(solved.policy, ProjectionPolicy) and solved.sample is not None:
         require_optimum(solved.policy, solved.sample)

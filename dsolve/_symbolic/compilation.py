@@ -1,40 +1,20 @@
-"""Compile the text of a function, keep it on disk, and call it from a kernel by its address."""
+"""Compile the text of a function that kernels call, and keep it on disk."""
 
 import hashlib
 import math
 import os
 import sys
 import types
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numba
-from llvmlite import ir
-from numba.extending import intrinsic
 
-from dsolve._support.arrays import Array
 from dsolve._support.errors import InputError
 from dsolve._support.files import write_text
 from dsolve._support.kernels import c_function
 
 _SIGNATURE = "float64(int64, CPointer(float64), float64)"
-
-
-@intrinsic
-def _call(_: Any, address: Any, stage: Any, work: Any, x: Any) -> Any:
-    """Call a program from a kernel. An address is plain data, so the kernel stays cached."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address, stage, work, x = arguments
-        data = context.make_array(signature.args[2])(context, builder, work).data
-        function_type = ir.FunctionType(x.type, [stage.type, data.type, x.type])
-        return builder.call(builder.inttoptr(address, function_type.as_pointer()), [stage, data, x])
-
-    return numba.float64(numba.int64, numba.int64, work, numba.float64), emit
-
-
-call: Callable[[int, int, Array, float], float] = _call  # type: ignore[assignment]
 
 
 def compile_source(source: str) -> Any:

@@ -6,10 +6,21 @@ from typing import NamedTuple
 import numpy as np
 
 from dsolve._support.arrays import Array
+from dsolve._support.intrinsics import (
+    WIDTH,
+    absolute,
+    any_of,
+    call,
+    exp,
+    filled,
+    in_lanes,
+    log,
+    sqrt,
+    usual_power,
+    where,
+    zeros,
+)
 from dsolve._support.kernels import inner_kernel
-from dsolve._support.simd import WIDTH, absolute, any_of, filled, in_lanes, sqrt, where, zeros
-from dsolve._support.simd_math import exp, log, usual_power
-from dsolve._symbolic.compilation import call
 from dsolve._symbolic.operations import OPERATIONS
 from dsolve._symbolic.tape import interpreter_address
 

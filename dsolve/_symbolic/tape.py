@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from dsolve._support.arrays import Array
+from dsolve._support.intrinsics import address_of
 from dsolve._symbolic.compilation import compile_source
 from dsolve._symbolic.evaluation import LEAVES
 from dsolve._symbolic.graph import Graph
@@ -27,7 +28,7 @@ def interpreter_address() -> int:
     with _lock:
         if not _compiled:
             _compiled.append(compile_source(_interpreter_source()))
-    return _compiled[0].address
+    return address_of(_compiled[0])
 
 
 def _interpreter_source() -> str:

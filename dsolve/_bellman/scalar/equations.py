@@ -13,9 +13,9 @@ from dsolve._bellman.scalar.compiled_reward import Structure, compiled
 from dsolve._bellman.scalar.reward_form import Form, form_of
 from dsolve._core.equations import Equations
 from dsolve._support.arrays import Array
+from dsolve._support.intrinsics import address_of, call
 from dsolve._support.kernels import kernel, lean_kernel
 from dsolve._symbolic.bounds import trace_bounds, unbounded
-from dsolve._symbolic.compilation import call
 from dsolve._symbolic.outcomes import Outcomes, single
 from dsolve._symbolic.penalties import penalties_as_infeasible
 from dsolve._symbolic.symbols import Recorder
@@ -27,7 +27,7 @@ from dsolve.shocks import Law
 class Compiled(NamedTuple):
     """What a kernel needs to call the model. Each kernel works on its own copy of `work`."""
 
-    address: int
+    address: Any
     work: Array
     shock_count: int
     beta: float
@@ -104,7 +104,7 @@ class ScalarProgram(Equations):
         work[layout.HAS_HIDDEN_BREAKS] = program.has_hidden_breaks
         step = [] if self.grid_step is None else [self.grid_step]
         work[layout.FIRST_SHOCK + shock_count : program.first_break] = [*self.constants, *step]
-        return Compiled(program.function.address, work, shock_count, self.beta)
+        return Compiled(address_of(program.function), work, shock_count, self.beta)
 
     @property
     def has_branches(self) -> bool:

@@ -7,8 +7,8 @@ import numpy as np
 from dsolve._bellman.scalar import compiled_reward as layout
 from dsolve._bellman.scalar.equations import Compiled, set_shock
 from dsolve._support.arrays import Array
+from dsolve._support.intrinsics import call
 from dsolve._support.kernels import lean_kernel
-from dsolve._symbolic.compilation import call
 from dsolve._symbolic.rewriting import ROUNDING
 
 

@@ -20,8 +20,8 @@ from dsolve._bellman.scalar.equations import Compiled, set_shock
 from dsolve._numerics.knots import HAIR
 from dsolve._numerics.spline import cell_of
 from dsolve._support.arrays import Array
+from dsolve._support.intrinsics import call
 from dsolve._support.kernels import lean_kernel
-from dsolve._symbolic.compilation import call
 
 # Where a choice sits.
 INTERIOR, AT_LOWER, AT_UPPER, AT_KINK, INFEASIBLE = range(5)

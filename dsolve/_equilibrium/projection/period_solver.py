@@ -11,13 +11,13 @@ import numpy as np
 from dsolve._equilibrium.period.form import Period
 from dsolve._numerics.basis import POST_DECISION, SHOCKS, Basis, Reader, load, new_reader, read
 from dsolve._support.arrays import Array
-from dsolve._support.kernels import inner_kernel, outer_kernel, pasted_kernel
-from dsolve._support.simd import (
+from dsolve._support.intrinsics import (
     WIDTH,
     Lanes,
     Mask,
     absolute,
     any_of,
+    exp,
     filled,
     gather,
     in_lanes,
@@ -29,7 +29,7 @@ from dsolve._support.simd import (
     where,
     zeros,
 )
-from dsolve._support.simd_math import exp
+from dsolve._support.kernels import inner_kernel, outer_kernel, pasted_kernel
 from dsolve._support.threads import run_in_parts
 from dsolve._symbolic.simd_tape import LaneTape, lane_tape, run_stage
 

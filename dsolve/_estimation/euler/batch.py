@@ -9,8 +9,8 @@ from dsolve._estimation.batch import Batch
 from dsolve._estimation.euler.residuals import Residuals
 from dsolve._estimation.stacks import dot
 from dsolve._support.arrays import Array
+from dsolve._support.intrinsics import call
 from dsolve._support.kernels import kernel
-from dsolve._symbolic.compilation import call
 
 
 class EulerBatch(Batch):

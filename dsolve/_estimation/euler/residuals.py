@@ -10,6 +10,7 @@ import numpy as np
 from dsolve._equilibrium.conditions import write_conditions
 from dsolve._support.arrays import Array
 from dsolve._support.errors import InputError, require_known
+from dsolve._support.intrinsics import address_of
 from dsolve._symbolic.compilation import compile_source
 from dsolve._symbolic.evaluation import LEAVES
 from dsolve._symbolic.graph import Graph
@@ -95,7 +96,7 @@ class Residuals:
         with _lock:
             if self.source not in _compiled:
                 _compiled[self.source] = compile_source(self.source)
-        return _compiled[self.source].address
+        return address_of(_compiled[self.source])
 
     def fix(self, variables: Mapping[str, Array], shape: tuple[int, ...]) -> tuple[Array, Array]:
         """What no parameter moves: numbers, and series (samples, columns, series, observations)."""

@@ -5,9 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from dsolve._support.intrinsics import WIDTH, call
 from dsolve._support.kernels import lean_kernel
-from dsolve._support.simd import WIDTH
-from dsolve._symbolic.compilation import call
 from dsolve._symbolic.graph import Graph
 from dsolve._symbolic.operations import OPERATIONS
 from dsolve._symbolic.simd_tape import lane_tape, run_stage

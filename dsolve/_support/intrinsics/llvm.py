@@ -1,30 +1,17 @@
-"""Numbers that hold `WIDTH` floats at once, so that a kernel works on that many points in step.
+"""SIMD operations as the processor's vector instructions, and a call by address, for kernels."""
 
-They become the processor's vector instructions. A comparison gives a mask, which takes ``&``,
-``|`` and ``~`` and stands in for branches through `where` and `any_of`. No lane affects another.
-All of this exists only inside kernels.
-"""
-
-import math
 import operator
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.extending import lower_builtin, models, register_model, type_callable
-
-from dsolve._support.arrays import Array
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 WIDTH = 8  # More gain little, and a single path pays for them all.
-Lanes: TypeAlias = Any
-Mask: TypeAlias = Any
-
 FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
 _INDEX, _BITS = ir.IntType(64), ir.VectorType(ir.IntType(1), WIDTH)
-_ALIGNMENT = 64  # Of a cache line, in bytes.
 
 
 class _Vector(types.Type):
@@ -49,17 +36,6 @@ class _TableModel(models.StructModel):
     def __init__(self, manager: Any, kind: Any) -> None:
         members = [("data", types.CPointer(types.float64)), ("columns", types.int64)]
         super().__init__(manager, kind, members)
-
-
-def zeros(*shapes: tuple[int, ...]) -> list[Array]:
-    """Workspace for tables of lanes with one or two axes, which a kernel opens with `in_lanes`."""
-    sizes = [WIDTH * math.prod(shape) for shape in shapes]
-    room, tables = np.zeros(sum(sizes) + _ALIGNMENT // 8), []
-    first = -room.ctypes.data % _ALIGNMENT // 8
-    for shape, size in zip(shapes, sizes, strict=True):
-        tables.append(room[first : first + size].reshape(*shape, WIDTH))
-        first += size
-    return tables
 
 
 def operation(result: Any, *kinds: Any) -> Callable[[Callable[..., Any]], Any]:
@@ -259,3 +235,21 @@ def scatter(builder: Any, array: Any, starts: Any, offset: Any, values: Any) -> 
     """``array.flat[starts + offset] = values``."""
     for lane, address in enumerate(_addresses(builder, array, starts, offset)):
         builder.store(builder.extract_element(values, _INDEX(lane)), address)
+
+
+@intrinsic
+def call(_: Any, address: Any, stage: Any, work: Any, x: Any) -> Any:
+    """Run one stage of a model's compiled equations."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address, stage, work, x = arguments
+        data = context.make_array(signature.args[2])(context, builder, work).data
+        function_type = ir.FunctionType(x.type, [stage.type, data.type, x.type])
+        return builder.call(builder.inttoptr(address, function_type.as_pointer()), [stage, data, x])
+
+    return types.float64(types.int64, types.int64, work, types.float64), emit
+
+
+def address_of(function: Any) -> int:
+    """An address is plain data, so a kernel that takes it stays cached."""
+    return int(function.address)

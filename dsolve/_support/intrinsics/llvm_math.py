@@ -10,7 +10,7 @@ from typing import Any
 
 from llvmlite import ir
 
-from dsolve._support.simd import FLOATS, LANES, WIDTH, built_in, operation
+from dsolve._support.intrinsics.llvm import FLOATS, LANES, WIDTH, built_in, operation
 
 _WORDS = ir.VectorType(ir.IntType(64), WIDTH)
 _FRACTION_BITS, _BIAS = 52, 1023
