@@ -18,6 +18,8 @@ from dsolve._numerics.tensor_spline import TensorSpline, read_table, two_axes
 from dsolve._support.arrays import Array, generator
 
 _STEADY = 1e-3  # From this residual on, a cubic's full solve does not run wild.
+# A value that is zero in most states has no size of its own, and so keeps this much of its largest.
+_SHRINKAGE = 1e-6
 
 
 class InfiniteHorizon(BellmanOperator):
@@ -39,7 +41,7 @@ class InfiniteHorizon(BellmanOperator):
         self.shape = (nodes, len(self.menu.listed), *map(len, two_axes(grids)))
         self._spline = TensorSpline(grids) if bellman.box.is_concave else None
         self._known: Decisions | None = None
-        self._residuals = list[float]()
+        self._residuals, self._largest_scale = list[float](), 0.0
         # Shock nodes that have the same future share one row of a policy's continuation value.
         probes = bellman.timeline.expect(0, generator(0).random((nodes, 2))).round(13)
         _, self._firsts, rows = np.unique(probes, return_index=True, return_inverse=True, axis=0)
@@ -68,7 +70,8 @@ class InfiniteHorizon(BellmanOperator):
         if not self._has_settled:  # News of what is infeasible may travel a knot a step.
             return None
         self._change = np.subtract(updated, value, out=np.zeros(self.shape), where=is_feasible)
-        self._scale = _scale(updated, is_feasible)
+        self._scale = _scale(updated, is_feasible, _SHRINKAGE * self._largest_scale)
+        self._largest_scale = max(self._largest_scale, self._scale.min())
         self._residuals.append(float(np.abs(self._change / self._scale).max()))
         return self._residuals[-1]
 
@@ -147,9 +150,9 @@ def _feasible_near(values: Array, grids: list[Array], earlier: Continuation) -> 
     return np.where(is_near & (values == -np.inf), values[values > -np.inf].min(), values)
 
 
-def _scale(values: Array, is_feasible: Array) -> Array:
+def _scale(values: Array, is_feasible: Array, least: float) -> Array:
     """The usual spread of the values, or more where they plunge, or what rounding allows."""
     low, middle, high = np.quantile(values[is_feasible], [0.1, 0.5, 0.9], method="nearest")
     usual = high - middle + min(middle - low, 10 * (high - middle)) + 0.01 * abs(middle)
     gaps = np.where(is_feasible, np.abs(values - middle), 0.0)
-    return np.maximum(usual or gaps.max() or 1.0, 0.1 * gaps)
+    return np.maximum(max(usual or gaps.max() or 1.0, least), 0.1 * gaps)

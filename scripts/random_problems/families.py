@@ -7,8 +7,10 @@ import numpy as np
 
 from random_problems import (
     drifting,
+    life_cycles,
     linear_quadratic,
     log_linear,
+    options,
     regulators,
     rewritten,
     rough,
@@ -27,4 +29,7 @@ FAMILIES: dict[str, Callable[[np.random.Generator], Trial]] = {
     "log-linear": log_linear.draw,
     "rewritten": rewritten.draw,
     "rough, several choices": rough_systems.draw,
+    "life cycle": life_cycles.draw,
+    "options": partial(options.draw, stops=False),
+    "stopping": partial(options.draw, stops=True),
 }

@@ -17,13 +17,15 @@ DECLINED, CRASHED = "refused, as it may be", "CRASHED"
 class Trial(NamedTuple):
     """`error` solves the problem and returns how far off it is, which `allowed` limits.
 
-    `may_refuse` marks a problem that does not suit the method that it is given to.
+    `may_refuse` marks a problem that does not suit the method that it is given to, and `may_warn`
+    one that the method may get wrong if it says so.
     """
 
     description: str
     error: Callable[[], float]
     allowed: float
     may_refuse: bool = False
+    may_warn: bool = False
 
 
 def judge(trial: Trial) -> tuple[str, str]:
