@@ -13,8 +13,6 @@ from dsolve._numerics.tensor_spline import two_axes
 from dsolve._support.arrays import Array
 from dsolve.shocks._internal import Timeline
 
-_SCANNED = {1: 96, 2: 10}  # Points a state, where the continuation value is not concave.
-
 
 class Continuation:
     """E[V(k', z') | z] at the end of one age.
@@ -46,7 +44,8 @@ def spline_on(box: Rectangle, grids: list[Array], table: Array) -> ContinuationT
     soft, hard = box.solved.T.copy(), np.where(box.is_hard, box.solved, [[-np.inf], [np.inf]]).T
     lines = grids
     if box.step is None:
-        lines = [np.append(g[: -1 : -(-len(g) // _SCANNED[len(grids)])], g[-1]) for g in grids]
+        count = box.scanned[len(grids) > 1]
+        lines = [np.append(grid[: -1 : -(-len(grid) // count)], grid[-1]) for grid in grids]
     is_concave = box.is_concave or _is_concave(grids, table, box.unit)
     return ContinuationTable(
         two_axes(grids), table, tensor_points(lines), hard, soft, is_concave, box.step is not None

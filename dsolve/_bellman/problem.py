@@ -43,6 +43,7 @@ class Rectangle(NamedTuple):
     unit: Array  # A distance over which each state matters.
     step: float | None = None  # The least of a grid to which the next states are confined.
     is_concave: bool = False  # Whether the problem, and so its value, is known to be concave here.
+    scanned: tuple[int, int] = (96, 10)  # A global search's points a state, for one and for two.
 
     def cuts(self, k_next: Array, bounds: Array) -> Array:
         """Whether a hard end holds each next state short of its `bounds`, (points, 2, states)."""

@@ -92,4 +92,7 @@ def draw(random: np.random.Generator, choice: str) -> Trial:
         exact = search_everything(model, finer, z, chain.P)[:, np.isin(finer, grid)]
         return float(np.abs(found - exact).max() / max(np.ptp(exact), np.abs(exact).max()))
 
-    return Trial(f"{choice}, {count} points, {model}", error, 1e-9 if is_discrete else 3e-3)
+    # A spline may admit that it missed a peak which is narrower than its cells.
+    may_warn = not is_discrete and width < 2e-3 and bool({"spike", "bump"} & {*features})
+    allowed = 1e-9 if is_discrete else 3e-3
+    return Trial(f"{choice}, {count} points, {model}", error, allowed, may_warn=may_warn)

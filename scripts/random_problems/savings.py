@@ -80,4 +80,7 @@ def draw(random: np.random.Generator) -> Trial:
         # Where next to nothing is consumed, the error is taken relative to a tenth of the mean.
         return float((np.abs(found - exact) / np.maximum(exact, 0.1 * exact.mean())).max())
 
-    return Trial(f"{method}, {model}, y={y.round(3)}", error, ALLOWED[method])
+    # With next to no income, marginal utility is too steep near the limit for one polynomial.
+    is_too_steep = method == "gmm" and y.min() - (R - 1) * limit < 1e-3 * y.mean()
+    description = f"{method}, {model}, y={y.round(3)}"
+    return Trial(description, error, ALLOWED[method], is_too_steep, is_too_steep)

@@ -72,7 +72,7 @@ class OneOptionPolicy(EquilibriumPolicy):
 
 def box_of(axes: list[Array], is_concave: bool, on_grid: bool = False) -> Rectangle:
     widths = np.array([np.ptp(axis) for axis in axes])
-    return confined_to(axes, widths, on_grid)._replace(is_concave=is_concave)
+    return confined_to(axes, widths, on_grid)._replace(is_concave=is_concave, scanned=(48, 9))
 
 
 class SplinePolicy(OneOptionPolicy):

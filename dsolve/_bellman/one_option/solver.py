@@ -16,7 +16,6 @@ from dsolve._bellman.policy_iteration import policy_iteration
 from dsolve._bellman.step import Bellman
 from dsolve._core.policy import Paths, Policy
 from dsolve._core.positions import every_node, flat, points_of
-from dsolve._core.simulation import visited_states
 from dsolve._core.solver import Discretization, Solved, simulated_sample
 from dsolve._core.stopping import Convergence, StoppingRule
 from dsolve._equilibrium.concavity import JUMP, flaw_in_concavity
@@ -54,15 +53,16 @@ class OneOptionValueIteration(ValueIterationOptions):
         first, last = _NODES[states][1:]
         last = min(last, int((_MANY_STATES / len(problem.process.states)) ** (1 / states)))
         counts = [first, last] if last > 1.25 * first else [first]
-        for count in [self.nodes or 0] if self.nodes or len(self.grid) == states else counts:
-            solved = self._on_spline(problem, box, box.axes(count), rough)
-            if (
-                solved.policy.has_euler_equation
-                and (solved.report.between_nodes or 0.0) < _ERROR_SOUGHT
-            ):
-                break
-            rough = solved.policy
-        return solved
+        *coarser, finest = [self.nodes or 0] if self.nodes or len(self.grid) == states else counts
+        for count in coarser:
+            if box.is_concave:
+                solved = self._on_spline(problem, box, box.axes(count), rough)
+                if solved.diagnostics.largest_error < _ERROR_SOUGHT:
+                    return solved
+                rough = solved.policy
+            else:  # With no Euler equation, nothing says that these nodes would do.
+                rough = self._iterate(problem, box.axes(count), False, rough, 1e-5)[0]
+        return self._on_spline(problem, box, box.axes(finest), rough)
 
     def can_start_from(self, problem: EquilibriumProblem, start: SplinePolicy) -> bool:
         """With no concavity, the start's domain could hide a better choice."""
@@ -73,11 +73,11 @@ class OneOptionValueIteration(ValueIterationOptions):
     ) -> Solved:
         box = discretization.domain
         solved = self._on_spline(_with_sturdy_process(problem), box, discretization.nodes, start)
-        sample = simulated_sample(solved.policy)
+        assert solved.sample is not None
         has_moved = not np.array_equal(problem.limits, start.problem.limits)
-        if has_moved or box.short_sides(solved.policy, sample.k).any():
+        if has_moved or box.short_sides(solved.policy, solved.sample.k).any():
             raise ConvergenceError("The economy came near the edge of that domain.")
-        return solved._replace(sample=sample)
+        return solved
 
     def check(self, solved: Solved) -> None:
         assert solved.sample is not None
@@ -93,14 +93,12 @@ class OneOptionValueIteration(ValueIterationOptions):
         policy, report = self._iterate(
             problem, axes, box.is_concave, start, self.tolerance or 1e-10
         )
-        k, x, where = visited_states(policy, "process", 3000, 0, 300).at(np.s_[::10])
-        chosen = Discretization(box, axes, _ERROR_SOUGHT)
+        chosen, sample = Discretization(box, axes, _ERROR_SOUGHT), simulated_sample(policy)
         if not policy.has_euler_equation:
-            return Solved(
-                policy, report, chosen, _value_error(policy, Paths(k, x, where).at(np.s_[::6]))
-            )
-        error = np.abs(policy.residuals(k, where, *policy.successors(k, where))).max()
-        return Solved(policy, replace(report, between_nodes=float(error)), chosen)
+            error = _value_error(policy, sample.at(np.s_[::100]))
+            return Solved(policy, report, chosen, error, sample)
+        report = replace(report, between_nodes=0.0)  # It is measured on the sample.
+        return self.measured(Solved(policy, report, chosen, sample=sample))
 
     def _iterate(
         self,

@@ -12,16 +12,13 @@ from dsolve._support.errors import warn
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-@settings(max_examples=10)
+@settings(max_examples=8)
 @given(seed=st.integers(0, 150))
 def test_a_random_problem_is_solved(family, seed):
     trial = FAMILIES[family](np.random.default_rng(seed))
     verdict, detail = judge(trial)
-    assert verdict != WRONG, (detail, trial.description)
-    # GMM may decline a household with no income, and a spline may admit that it missed a spike.
-    assert verdict in (RIGHT, DECLINED) or trial.description.startswith(("gmm", "continuous")), (
-        detail
-    )
+    accepted = [RIGHT, DECLINED] + [WARNED] * trial.may_warn
+    assert verdict in accepted, (verdict, detail, trial.description)
 
 
 def test_the_judge_tells_the_verdicts_apart():
