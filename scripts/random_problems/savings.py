@@ -81,6 +81,6 @@ def draw(random: np.random.Generator) -> Trial:
         return float((np.abs(found - exact) / np.maximum(exact, 0.1 * exact.mean())).max())
 
     # With next to no income, marginal utility is too steep near the limit for one polynomial.
-    is_too_steep = method == "gmm" and y.min() - (R - 1) * limit < 1e-3 * y.mean()
+    is_too_steep = method == "gmm" and bool(y.min() - (R - 1) * limit < 1e-3 * y.mean())
     description = f"{method}, {model}, y={y.round(3)}"
     return Trial(description, error, ALLOWED[method], is_too_steep, is_too_steep)

@@ -77,7 +77,7 @@ def test_keys_follow_contents_and_not_times(run, tmp_path):
 
 def test_a_kernel_that_calls_a_model_depends_on_how_that_is_done():
     from dsolve._estimation.euler import batch
-    from dsolve._symbolic import compilation as program
+    from dsolve._support.intrinsics import llvm as program
 
     ingredients = kernels._ingredients(batch._conditions.py_func)
     assert kernels._file_digest(program.__file__) in ingredients
