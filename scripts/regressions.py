@@ -59,6 +59,7 @@ def cases() -> dict[str, Case]:
         "growth, gmm": (growth, gmm),
         "growth, grid": (models.Growth(), on_grid | {"nodes": 500}),
         "growth, fine grid": (models.Growth(), on_grid | {"nodes": 10_000, "n": 9}),
+        "growth, given grid": (models.BrockMirman(), on_grid | {"grid": np.arange(0.1, 0.3, 1e-5)}),
         "Taylor-Uhlig": (models.TaylorUhlig(), {}),
         "Taylor-Uhlig, gmm": (models.TaylorUhlig(), gmm),
         "savings": (savings, {}),

@@ -1,11 +1,9 @@
 """What a solver must offer, and the steps that every solve takes."""
 
-import sys
+import pickle
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from dsolve._core.diagnostics import Diagnostics, measure
 from dsolve._core.fallbacks import record_fallback
@@ -61,12 +59,6 @@ class Solver(ABC):
     def adapt(self, problem: Any, start: Any) -> Solved:
         """Find a domain and nodes that suit the problem, and solve on them."""
 
-    @property
-    def settings(self) -> str:
-        """Text that differs whenever the method or an option does."""
-        with np.printoptions(threshold=sys.maxsize, floatmode="unique"):
-            return repr(self)
-
     def can_start_from(self, problem: Any, start: Any) -> bool:
         """Whether the discretization of a policy for the same request deserves a try."""
         return True
@@ -100,7 +92,7 @@ def solve_problem(solver: Solver, problem: Any, start: Policy | None) -> Solved:
     """On the discretization of `start` if that passes the checks, and otherwise on a new one."""
     equations, earlier = problem.equations, getattr(start, "discretization", None)
     request = (
-        (solver.settings, problem.domain),
+        (pickle.dumps(solver), problem.domain),  # Unlike ==, this compares grids too.
         (equations.states, equations.condition_names),
         (problem.process.label, problem.process.states.shape),
     )
