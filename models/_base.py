@@ -28,7 +28,7 @@ class Model:
     outcomes : method, optional
         A dict of further variables to report, such as ``{"c": ...}``.
     closed_form : method, optional
-        The exact rule at arrays of states as a dict, or None if these parameters have none.
+        The exact policy at arrays of states as a dict, or None if these parameters have none.
         `dsolve.compare` measures against it.
 
     Examples

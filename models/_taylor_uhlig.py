@@ -57,17 +57,17 @@ class TaylorUhlig(ChoiceModel):
         return {"c": y - i, "y": y, "i": i}
 
     def closed_form(self, k: Any, z: Any) -> dict[str, Any] | None:
-        """The rule under linear utility and a Gaussian AR(1) (Tauchen 1990, eq. 4)."""
+        """The policy under linear utility and a Gaussian AR(1) (Tauchen 1990, eq. 4)."""
         if self.gamma != 0 or not isinstance(self.law, AR1):
             return None
-        return {"k_next": np.exp(self._log_linear_rule(np.asarray(z))) + 0 * np.asarray(k)}
+        return {"k_next": np.exp(self._log_linear_policy(np.asarray(z))) + 0 * np.asarray(k)}
 
     def capital_grid(self, points: int = 90) -> Array:
         """Even in log k, over four sds each side of its mean under linear utility (eq. 7)."""
         if not isinstance(self.law, AR1):
             self._refuse("capital_grid needs an AR1 law")
         mean, sd = self.law.stationary_mean[0], np.sqrt(self.law.stationary_cov[0, 0])
-        ends = np.sort(self._log_linear_rule(mean + 4 * sd * np.array([-1, 1])))
+        ends = np.sort(self._log_linear_policy(mean + 4 * sd * np.array([-1, 1])))
         if ends[0] == ends[1]:
             self._refuse("capital_grid has no width unless the shock is persistent and risky")
         require_memory(
@@ -75,7 +75,7 @@ class TaylorUhlig(ChoiceModel):
         )
         return np.exp(np.linspace(ends[0], ends[1], points))
 
-    def _log_linear_rule(self, z: Array) -> Array:
+    def _log_linear_policy(self, z: Array) -> Array:
         assert isinstance(self.law, AR1)
         mean = self.law.stationary_mean[0]
         log_expected_technology = mean + self.law.rho * (z - mean) + self.law.sigma**2 / 2

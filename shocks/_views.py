@@ -49,9 +49,9 @@ class LawView:
         """The effect on the state of each one-sd innovation, (variables, innovations)."""
         return self.law._impact()
 
-    def impact_at_rest(self) -> Array:
+    def steady_state_impact(self) -> Array:
         """The same while the volatility is at its steady value."""
-        return self.law._impact_at_rest()
+        return self.law._steady_state_impact()
 
     def as_gaussian(self) -> GaussianLaw | None:
         """The same law as one Gaussian VAR, if it is one."""
@@ -265,10 +265,8 @@ class ChainView(ProcessView):
         self.source._require_single(np.ravel(where), "Give state=, its index or its name.")
 
     def successors(self, where: Array) -> tuple[Array, Array]:
-        transition, what = (
-            self.source._transition,
-            f"Listing the successors of {len(where):,} states",
-        )
+        transition = self.source._transition
+        what = f"Listing the successors of {len(where):,} states"
         require_memory(
             24.0 * len(where) * transition.outcomes, what, "Use fewer points for each variable."
         )

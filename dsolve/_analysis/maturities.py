@@ -19,12 +19,12 @@ def prices_by_maturity(policy: PriceFunction, maturities: Array, where: Array) -
     following, weights = process.successors(process.node_positions)
     terms = policy.equations.terms(process.states, points_of(process, following))
     with np.errstate(invalid="ignore"):
-        discount, paid, carried = (
+        discount, paid, with_growth = (
             np.where(weights != 0, weights * terms.kernel * factor, 0.0)
             for factor in (1.0, terms.dividend, terms.growth)
         )
     bond_signs, bond_logs = _series(process, following, discount, discount, maturities, where)
-    strip_signs, strip_logs = _series(process, following, paid, carried, maturities, where)
+    strip_signs, strip_logs = _series(process, following, paid, with_growth, maturities, where)
     with np.errstate(over="ignore"):
         return {
             "bond_price": bond_signs * np.exp(bond_logs),

@@ -31,7 +31,7 @@ def random_panel(
         stream = np.random.default_rng([first, *entropy])
         return dynamics.simulator(under, periods, stream, paths=last - first, **options)
 
-    require_room(dynamics.policy, agents, periods)
+    require_panel_memory(dynamics.policy, agents, periods)
     return _in_blocks(block, agents, periods + (0 if start else options.get("burn_in", BURN_IN)))
 
 
@@ -44,7 +44,7 @@ def given_panel(policy: Policy, start: Array, where: Array) -> Paths:
     return _in_blocks(block, *where.shape[:2])
 
 
-def require_room(policy: Policy, agents: int, periods: int) -> None:
+def require_panel_memory(policy: Policy, agents: int, periods: int) -> None:
     columns = 10 + 3 * np.size(policy.anchor) + len(policy.equations.shocks)
     what = f"A panel of {agents:,} agents over {periods:,} periods"
     require_memory(24.0 * columns * agents * periods, what, "Simulate fewer agents or periods.")
@@ -54,15 +54,15 @@ def _in_blocks(block: Callable[[int, int], Paths], agents: int, periods: int) ->
     size = int(np.clip(_PERIODS_A_BLOCK // periods, 1, _MOST_AGENTS_A_BLOCK))
     count = -(-agents // size)
     blocks: dict[int, Paths] = {}
-    doubts: Held = []
+    cautions: Held = []
 
     def work(first: int, last: int) -> None:
         for index in range(first, last):
             with holding_warnings() as held:
                 blocks[index] = block(index * size, min((index + 1) * size, agents))
-            doubts.extend(held)
+            cautions.extend(held)
 
     work(0, 1)  # Whatever is built on first use is built by one thread.
     run_in_parts(lambda a, b: work(a + 1, b + 1), count - 1, _NS_A_PERIOD * size * periods)
-    release(doubts)
+    release(cautions)
     return Paths(*map(np.concatenate, zip(*map(blocks.get, range(count)), strict=True)))

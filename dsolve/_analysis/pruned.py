@@ -64,10 +64,8 @@ class ClosedForm(LongRun):
             loadings = np.hstack(
                 [slopes[:, : self.policy.state_count], curvature.reshape(len(steady), -1) / 2]
             )
-            mean, raw = (
-                mean + loadings @ center,
-                raw + _autocovariances(loadings, motion, cov, lags),
-            )
+            mean = mean + loadings @ center
+            raw = raw + _autocovariances(loadings, motion, cov, lags)
         now, ahead = filtered(raw, filter_weights)
         sd = np.sqrt(np.maximum(np.diag(now), 0.0))
         largest = np.abs(slopes) @ np.sqrt(np.abs(np.diag(linear.cov)))

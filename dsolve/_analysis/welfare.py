@@ -1,4 +1,4 @@
-"""What a policy is worth, and what following it in place of the best one costs."""
+"""The value of a policy, and the cost of following it in place of the best one."""
 
 from collections.abc import Callable
 

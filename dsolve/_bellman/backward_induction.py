@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from dsolve._bellman.continuation import Continuation, as_table, monotone
-from dsolve._bellman.discrete_choice import without_future
+from dsolve._bellman.discrete_choice import decide_last
 from dsolve._bellman.problem import BellmanProblem, Menus, Rectangle
 from dsolve._bellman.refinement import Errors, KnotsByAge
 from dsolve._bellman.step import Bellman, every_state
@@ -54,7 +54,7 @@ def _next_value(
         # A bequest that no shock affects is worked out once.
         nodes = nodes if bequests[age].depends_on_shocks else nodes[:1]
         given = every_state(nodes, listed, points)[0]
-        left = without_future(menus.bequests[age], given, total.shape[3] - 1)
+        left = decide_last(menus.bequests[age], given, total.shape[3] - 1)
         both = np.column_stack([left.value[0], left.slopes[0]])
         total += (1 - survival) * both.reshape(-1, *total.shape[1:])
     return total

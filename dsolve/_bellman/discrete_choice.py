@@ -139,7 +139,7 @@ def _search_of(menu: Menu, continuation: ContinuationTable, option: int) -> Sear
 
 @inner_kernel
 def _confine(continuation: ContinuationTable, row: int, given: Array, domain: Array) -> None:
-    """With one state, choices keep to the knots that are feasible. Stopping needs no room."""
+    """With one state, choices keep to the knots that are feasible. A stop need not."""
     for i in range(len(domain)):
         domain[i, 0], domain[i, 1] = (
             (-math.inf, math.inf) if row < 0 else (given[i, 0], given[i, 1])
@@ -290,7 +290,7 @@ def decide(
     return out
 
 
-def without_future(menu: Menu, given: Array, slopes: int = 0, run: int = 1) -> Decisions:
+def decide_last(menu: Menu, given: Array, slopes: int = 0, run: int = 1) -> Decisions:
     """`decide` for a menu whose options all stop, such as a bequest."""
     free, nowhere = np.full((menu.states, 2), [-np.inf, np.inf]), np.zeros((1, menu.states))
     table = np.zeros((1,) * 5)

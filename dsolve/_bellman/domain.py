@@ -18,7 +18,7 @@ from dsolve._support.errors import ModelError, Remedy
 
 _SIGNS = np.array([[-1.0], [1.0]])
 _MOST_ROUNDS = 9
-_FIRST_REACH = {False: 30.0, True: 100.0}  # In units of the state, by whether room is cheap.
+_FIRST_REACH = {False: 30.0, True: 100.0}  # In units of the state, by whether a wide box is cheap.
 # By the number of states: how much farther the box reaches than what is shown, and how it grows.
 _MARGIN, _GROWTH = {1: 8.0, 2: 1.6}, {1: 6.0, 2: 2.5}
 _NEAR = 0.8  # A path past this share of the way to an end may feel that end.
@@ -79,14 +79,18 @@ class BoxSearch:
         self.sample, others = self.visited(policy, from_corners)
         if not self.is_open:
             return None
-        room = np.where(self.problem.final_ends(box), np.inf, _SIGNS * (box.solved - self.center))
-        self._is_short = _SIGNS * (self._reach(self.sample, others) - self.center) > _NEAR * room
+        distance = np.where(
+            self.problem.final_ends(box), np.inf, _SIGNS * (box.solved - self.center)
+        )
+        self._is_short = (
+            _SIGNS * (self._reach(self.sample, others) - self.center) > _NEAR * distance
+        )
         if self._is_short.any():
             wider = self.center + (box.solved - self.center) * _GROWTH[len(box.unit)]
             solved = self._within_limits(np.where(self._is_short, wider, box.solved))
             return box._replace(solved=solved)
         shown = _hull(box.shown, np.where(self.is_asked, self._reach(self.sample), self._padded()))
-        trusted = np.where(room < np.inf, self.center + _SIGNS * _NEAR * room, box.solved)
+        trusted = np.where(distance < np.inf, self.center + _SIGNS * _NEAR * distance, box.solved)
         policy.box = self.box = box._replace(shown=np.clip(shown, *trusted))
         return None
 

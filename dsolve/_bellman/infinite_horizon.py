@@ -42,7 +42,7 @@ class InfiniteHorizon(BellmanOperator):
         self._spline = TensorSpline(grids) if bellman.box.is_concave else None
         self._known: Decisions | None = None
         self._residuals, self._largest_scale = list[float](), 0.0
-        # Shock nodes that have the same future share one row of a policy's continuation value.
+        # Shock nodes with the same transition chances share one row of the continuation value.
         probes = bellman.timeline.expect(0, generator(0).random((nodes, 2))).round(13)
         _, self._firsts, rows = np.unique(probes, return_index=True, return_inverse=True, axis=0)
         self._row_of_node = rows.ravel()

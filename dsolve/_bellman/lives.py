@@ -26,10 +26,8 @@ def lives(
     under = "process" if policy.true_chain else under
     timeline, states = policy.timeline, len(policy.problem.start)
     age = 0 if start is None else int(policy.ages_of(start[0][None])[0])
-    periods, draws = (
-        min(periods, policy.ages - age) if policy.ages else periods,
-        timeline.draws(under),
-    )
+    periods = min(periods, policy.ages - age) if policy.ages else periods
+    draws = timeline.draws(under)
     require_memory(
         (200.0 + 40 * draws + 80 * states) * paths * periods,
         f"A simulation of {paths * periods:,} periods",

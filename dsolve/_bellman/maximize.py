@@ -57,7 +57,7 @@ def new_workspace(size: int) -> Workspace:
 def value_at(
     search: Search, workspace: Workspace, table: Array, row: int, slot: int, orders: int
 ) -> float:
-    """reward + beta continuation at a slot, or -inf. A negative row means no future.
+    """reward + beta continuation at a slot, or -inf. A negative row has no continuation.
 
     With `orders` of 2 come its slopes and the objective's `moves`, and with 3 its curvature.
     """
@@ -110,12 +110,10 @@ def _factor_and_solve(workspace: Workspace, shift: float) -> bool:
 @inner_kernel
 def _newton_step(search: Search, workspace: Workspace, has_continuation: bool) -> float:
     """Uphill among the choices that no bound holds. It gives the share that stays within bounds."""
-    objective, work, x, matrix = (
-        search.objective,
-        workspace.work,
-        workspace.vectors,
-        workspace.matrix,
-    )
+    objective = search.objective
+    work = workspace.work
+    x = workspace.vectors
+    matrix = workspace.matrix
     size, states, largest = x.shape[1], objective.states * has_continuation, 0.0
     for i in range(size):
         x[_SLOPE, i] = work[objective.gradient[i]]
@@ -141,8 +139,8 @@ def _newton_step(search: Search, workspace: Workspace, has_continuation: bool) -
         share = 1.0
         for i in range(size):
             if x[_STEP, i]:
-                room_left = x[HIGH if x[_STEP, i] > 0 else LOW, i] - x[X, i]
-                share = min(share, room_left / (x[_STEP, i] * x[_UNIT, i]) * (1 + _ROUNDING))
+                slack = x[HIGH if x[_STEP, i] > 0 else LOW, i] - x[X, i]
+                share = min(share, slack / (x[_STEP, i] * x[_UNIT, i]) * (1 + _ROUNDING))
                 if share <= 0.0:  # The other choices drag this one against its bound.
                     x[_UNIT, i], share = 0.0, 0.0
                     break
@@ -199,16 +197,16 @@ def _climb(
 
 @inner_kernel
 def _open_bounds(search: Search, workspace: Workspace) -> bool:
-    """Set LOW and HIGH to the model's bounds within the domain, and say if they leave room."""
-    x, has_room = workspace.vectors, True
+    """Set LOW and HIGH to the model's bounds within the domain, and say if any choice is left."""
+    x, is_feasible = workspace.vectors, True
     for i in range(x.shape[1]):
         low = max(workspace.work[search.objective.ends[i, 0]], search.domain[i, 0])
         high = min(workspace.work[search.objective.ends[i, 1]], search.domain[i, 1])
-        has_room &= low <= high + _ROUNDING * max(search.units[i], abs(high))
+        is_feasible &= low <= high + _ROUNDING * max(search.units[i], abs(high))
         high = max(low, high)
         x[LOW, i] = min(max(low, search.box[i, 0]), high)
         x[HIGH, i] = max(min(high, search.box[i, 1]), low)
-    return has_room
+    return is_feasible
 
 
 @inner_kernel
@@ -242,10 +240,8 @@ def _scan_knots(search: Search, workspace: Workspace, table: Array, row: int) ->
     objective, work, x, knots = search.objective, workspace.work, workspace.vectors, search.knots[0]
     _open_bounds(search, workspace)
     slack = _ROUNDING * max(search.units[0], abs(knots[0]), abs(knots[-1])) * search.on_grid
-    first, last = (
-        np.searchsorted(knots, x[LOW, 0] - slack),
-        np.searchsorted(knots, x[HIGH, 0] + slack),
-    )
+    first = np.searchsorted(knots, x[LOW, 0] - slack)
+    last = np.searchsorted(knots, x[HIGH, 0] + slack)
     stride = 1 if search.on_grid else 1 + (last - first) // _MOST_KNOTS
     before, here, place = -math.inf, -math.inf, 0.0
     for knot in range(first - stride, last + 2 * stride, stride):

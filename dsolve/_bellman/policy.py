@@ -13,8 +13,8 @@ from dsolve._bellman.discrete_choice import (
     Decisions,
     Menu,
     decide,
+    decide_last,
     probe,
-    without_future,
 )
 from dsolve._bellman.problem import BellmanProblem, Menus, Rectangle
 from dsolve._core.policy import Paths, Policy, batches, require_euler_equation
@@ -288,7 +288,7 @@ class BellmanPolicy(Policy):
     def _splines(
         self, age: int, group: Array, where: Array, run: int
     ) -> Iterator[tuple[Array, ContinuationTable, Array]]:
-        """Parts of a group of points, each with the future that it faces and its rows there."""
+        """Parts of a group of points, each with its continuation value and its rows there."""
         continuation = self.continuations[age]
         if on_nodes(where) and self.process.is_finite:
             yield group, continuation.spline, where[group]
@@ -304,12 +304,12 @@ class BellmanPolicy(Policy):
             yield group[part], continuation.spline_from(shocks[part]), np.arange(len(group[part]))
 
     def _marginal_values(self, age: int, k_next: Array, where: Array) -> Array:
-        """Of the states that are carried out of `age`, to the living and as a bequest."""
+        """Of the states that are chosen at `age`, to the living and as a bequest."""
         survival, total = self.equations.survival[age], 0.0
         if survival > 0:
             total = survival * self._decided(k_next, where, with_slopes=True).slopes[0]
         if survival < 1 and self.menus.bequests:
-            left = without_future(
+            left = decide_last(
                 self.menus.bequests[age], self._given(k_next, where), len(self.problem.continuous)
             )
             total = total + (1 - survival) * left.slopes[0]

@@ -233,10 +233,8 @@ class DynamicProgram(Equations):
     def _last(self, fixed: dict[str, Any], method: str, variables: list[str]) -> Traced:
         """A value after which nothing follows. The states stay, and the controls are 0."""
         recorder = _DataRecorder()
-        graph, written = (
-            recorder.graph,
-            trace(recorder, self.model, method, variables, single, fixed),
-        )
+        graph = recorder.graph
+        written = trace(recorder, self.model, method, variables, single, fixed)
         stems = {name + NEXT: name for name in self._known}
         value = graph.renamed(written["value"], stems)
         held = [graph.add("input", name) for name in self.continuous]

@@ -187,10 +187,8 @@ class _Run:
             operator = InfiniteHorizon(bellman, grids, is_cubic, self._require_feasible)
             found = policy_iteration(operator, operator.first_value(earlier), goal, stopping)
             size, remedy = len(operator.points), "Change {nodes}, or try {choice}."
-            self.report, earlier = (
-                found.report(goal, stopping, size, remedy),
-                found.step.continuation,
-            )
+            self.report = found.report(goal, stopping, size, remedy)
+            earlier = found.step.continuation
             self.errors = [errors_of(earlier, self.accuracy)]
             if is_last:
                 return earlier

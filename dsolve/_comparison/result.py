@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 _MOST_PANELS = 2  # For the shocks, and again for the states.
 _COLUMNS = {
-    "policy_error": ("error in {rule}", ".1e"),
+    "policy_error": ("error in {policy}", ".1e"),
     "volatility_error": ("error in sd of {variable}", "+z.2%"),
     "persistence_error": ("error in 1-autocorr", "+z.2%"),
     "euler_process_max": ("Euler error, solver", ".0e"),
@@ -69,7 +69,7 @@ class Comparison:
         formats = {headings[column]: spec for column, (_, spec) in _COLUMNS.items()}
         shown = self.frame[list(headings)].rename(columns=headings).rename_axis("")
         note = (
-            f"The first column is the mean {words['error']} in {words['rule']}, against the "
+            f"The first column is the mean {words['error']} in {words['policy']}, against the "
             f"{words['reference']}. The next two are relative errors in moments of "
             f"{words['variable']}."
         )
@@ -127,7 +127,7 @@ class Comparison:
             curves.append(_first_few(self._by_state.rename(columns={"state": "shock"}), ""))
         error = f"absolute {words['error']}"
         return plot_comparison(
-            pd.concat(curves), words["rule"], words["reference"], error, self._title, by_size
+            pd.concat(curves), words["policy"], words["reference"], error, self._title, by_size
         )
 
     def plot_responses(self, path: PathLike | None = None) -> "Figure":
@@ -137,7 +137,7 @@ class Comparison:
 
         model = self.benchmark.model
         view = file_view(model)
-        first = view.shown if view else (self._wording["headline"], self._wording["rule"])
+        first = view.shown if view else (self._wording["headline"], self._wording["policy"])
         return finished(plot_responses(self._responses, first, type(model).__name__), path)
 
     def save(self, folder: PathLike) -> None:

@@ -43,11 +43,9 @@ class Yardstick:
 
     def __init__(self, truth: Solution, variable: str | None) -> None:
         economy = economy_of(truth)
-        self.truth, self.policy, self.name = (
-            truth,
-            economy.policy,
-            economy.policy.equations.policy_name,
-        )
+        self.truth = truth
+        self.policy = economy.policy
+        self.name = economy.policy.equations.policy_name
         self.benchmark_label = f"benchmark ({truth.process.label})"
         long_run, shocks = economy.dynamics.long_run, self.policy.equations.shocks
         self.variable = variable or moments.headline(long_run)
@@ -129,7 +127,7 @@ class Yardstick:
             row["sd_std_error"] / row["sd"] for row in rows if "sd_std_error" in row and row["sd"]
         ]
         return {
-            "rule": self.name,
+            "policy": self.name,
             "headline": self.variable,
             "reference": self.reference,
             "held": held_at(self.policy, self.held_state) if self.policy.equations.shocks else "",

@@ -129,7 +129,7 @@ def _warn_if_confined(policy: Policy, found: Diagnostics) -> None:
             )
     if found.share_outside > _MOST_OUTSIDE and not any(found.shares_at_edge):
         warn(
-            f"In {found.share_outside:.1%} of simulated periods the economy is outside the region "
+            f"In {found.share_outside:.1%} of simulated periods the economy is outside the domain "
             "that was solved, where the policy is extrapolated.",
             "Give a wider domain, or check the Euler errors.",
         )

@@ -260,10 +260,8 @@ def _first_order_conditions(recorder: Recorder, model: ChoiceModel) -> Written:
         own = list(pair)
         for side, word in enumerate(("lower", "upper")):
             if graph.inputs_of(pair[side]) & {*states}:
-                multiplier, sides = (
-                    f"{word} bound of {name}",
-                    (graph.add("input", name), pair[side]),
-                )
+                multiplier = f"{word} bound of {name}"
+                sides = (graph.add("input", name), pair[side])
                 slacks[multiplier] = graph.add("subtract", *(sides[::-1] if side else sides))
                 term = graph.add("multiply", graph.add("input", multiplier), slacks[multiplier])
                 lagrangian, own[side] = graph.add("add", lagrangian, term), free[side]

@@ -76,7 +76,7 @@ def _second_order(linear: Linear) -> Expansion:
     curvature = linear.solve(linear.motion, -bends, twice=True).reshape(size, count, count)
     curvature = (curvature + curvature.swapaxes(1, 2)) / 2
     # An innovation moves only tomorrow's variables.
-    impact = np.pad(LawView(conditions.law).impact_at_rest(), ((states, 0), (0, 0)))
+    impact = np.pad(LawView(conditions.law).steady_state_impact(), ((states, 0), (0, 0)))
     today = np.zeros((count + size, impact.shape[1]))
     surprises = second(np.vstack([today, impact[states:], linear.policy_slopes @ impact]))
     expected = linear.by_tomorrow @ np.einsum("vab,ae,be->v", curvature, impact, impact)

@@ -118,10 +118,8 @@ class EquilibriumPolicy(Policy):
         following: Array,
         weights: Array,
     ) -> Array:
-        means, step = (
-            np.zeros((len(k), len(nodes))),
-            max(_SUCCESSORS_AT_ONCE // weights.shape[1], 1),
-        )
+        means = np.zeros((len(k), len(nodes)))
+        step = max(_SUCCESSORS_AT_ONCE // weights.shape[1], 1)
         for first in range(0, len(k), step):
             part = slice(first, first + step)
             rows, outcomes = np.nonzero(np.abs(weights[part]) > NEGLIGIBLE)

@@ -145,7 +145,7 @@ class EquilibriumProblem:
 
     @cached_property
     def keeps_sign(self) -> Array:
-        """Whether some equation breaks down if an unknown takes the other sign than at rest."""
+        """Whether some equation breaks down if an unknown changes the sign of its steady value."""
         x = self.steady_state.x
         return (x != 0) & ~self.is_defined(x * (1 - 2 * np.eye(len(x))))
 
@@ -200,18 +200,18 @@ class EquilibriumProblem:
 
     @property
     def active(self) -> list[int]:
-        """The states that expectations depend on. The carried variables begin with them."""
+        """The states that expectations depend on. The post-decision variables begin with them."""
         return self.period_form.active
 
     def states_at(self, post_decision: Array) -> Array:
-        """All the states, with those that are not active at rest."""
+        """All the states, with the steady values of those that are not active."""
         k = np.tile(self.steady_state.x[: len(self.equations.states)], (len(post_decision), 1))
         k[:, self.active] = post_decision[:, : len(self.active)]
         return k
 
     @cached_property
     def post_decision_columns(self) -> Array:
-        """Where each carried variable stands among the states and then the unknowns."""
+        """Where each post-decision variable stands among the states and then the unknowns."""
         names = [*self.equations.states, *self.equations.unknowns]
         return np.array(
             [names.index(name) for name in self.period_form.post_decision], dtype=np.int64
@@ -228,7 +228,7 @@ class EquilibriumProblem:
         )
 
     def given(self, k: Array, shocks: Array) -> Array:
-        """What a `Period` takes. Yesterday affects no decision, so it is put at rest."""
+        """What a `Period` takes. Yesterday affects no decision, so it takes its steady value."""
         before = np.append(self.center, self.steady_post_decision[len(self.active) :])
         return np.hstack([k, shocks, np.broadcast_to(before, (len(k), len(before)))])
 

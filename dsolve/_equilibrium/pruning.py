@@ -30,10 +30,8 @@ class Expansion(NamedTuple):
     def second_order(self, s: Array) -> Array | float:
         if self.curvature is None:
             return 0.0
-        flat, terms = (
-            s.reshape(-1, s.shape[-1]) if s.size else s,
-            np.empty((*s.shape[:-1], len(self.steady))),
-        )
+        flat = s.reshape(-1, s.shape[-1]) if s.size else s
+        terms = np.empty((*s.shape[:-1], len(self.steady)))
         _quadratic(
             np.ascontiguousarray(self.curvature),
             np.ascontiguousarray(flat),
@@ -69,10 +67,8 @@ class PerturbationPolicy(EquilibriumPolicy):
         return self.anchor + sds * stream.uniform(-1, 1, (count, self.state_count))
 
     def decide(self, k: Array, where: Array) -> Array:
-        s, expansion = (
-            np.hstack([k, points_of(self.process, where)]) - self.linear.steady,
-            self.expansion,
-        )
+        s = np.hstack([k, points_of(self.process, where)]) - self.linear.steady
+        expansion = self.expansion
         return expansion.steady + expansion.first_order(s) + expansion.second_order(s)
 
     def follow(self, start: Array, where: Array) -> Paths:

@@ -88,13 +88,13 @@ class Linear:
         if not nodes:
             return []
         names += ["a kink in the equations"] * (len(nodes) - len(names))
-        gaps_at_rest, slopes = Derivatives(graph, nodes, (*system.today, *system.tomorrow)).first(
+        steady_gaps, slopes = Derivatives(graph, nodes, (*system.today, *system.tomorrow)).first(
             self.inputs, conditions.constants
         )
         along = slopes @ self.directions
         with np.errstate(all="ignore"):
             sds = np.sqrt(np.abs(((along @ self.cov) * along).sum(axis=1)))
-            distances = np.where(gaps_at_rest == 0, 0.0, np.abs(gaps_at_rest) / sds)
+            distances = np.where(steady_gaps == 0, 0.0, np.abs(steady_gaps) / sds)
         return [
             pair for pair in zip(names, distances.tolist(), strict=True) if pair[1] < _LIKELY_SDS
         ]
@@ -155,10 +155,8 @@ class Linear:
         )
         with np.errstate(all="ignore"):
             roots = np.sort(np.abs(tops / bottoms))
-        stable, count = (
-            int((roots < 1 + UNIT_ROOT).sum()),
-            "1 state" if states == 1 else f"{states} states",
-        )
+        stable = int((roots < 1 + UNIT_ROOT).sum())
+        count = "1 state" if states == 1 else f"{states} states"
         if stable != states:
             near = roots[(roots > 1e-10) & (roots < 1e10)]
             near = np.sort(near[np.argsort(np.abs(np.log(near)))[:8]])

@@ -10,7 +10,7 @@ from dsolve.shocks._internal import LawView, ProcessView, all_exponents
 
 
 class ShockLayout:
-    """Each future of a chain has a row. Continuous shocks have axes, if the future depends on them.
+    """Each distinct row of a chain has a row here. Persistent continuous shocks have axes.
 
     `recalled` marks the shocks that tomorrow's terms hold, and that so matter in any case.
     """

@@ -13,7 +13,7 @@ _CELLS, _HALVINGS = 8, 24
 _FIRST = np.arange(1)
 
 
-def doubts(batch: Batch, settings: Settings, theta: Array, errors: Array) -> list[str]:
+def cautions_for(batch: Batch, settings: Settings, theta: Array, errors: Array) -> list[str]:
     """Of the first sample of `batch`, with these estimates and standard errors."""
     with np.errstate(all="ignore"):
         values = batch.values(theta[None], _FIRST)
@@ -67,10 +67,8 @@ def _jump(batch: Batch, settings: Settings, theta: Array, index: int, error: flo
         size, trend = excess[cell, condition, row], usual[cell, condition, row]
         if not size > 1e-6 * np.abs(table[cell, condition]).mean() + 1e-3 * abs(trend):
             continue
-        (low, high), (below, above) = (
-            points[cell : cell + 2],
-            table[cell : cell + 2, condition, row],
-        )
+        low, high = points[cell : cell + 2]
+        below, above = table[cell : cell + 2, condition, row]
         for _ in range(_HALVINGS):
             middle, trend = (low + high) / 2, trend / 2
             between = at(middle)[condition, row]

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from dsolve._data.reader import warn_if_out_of_order
 from dsolve._estimation.batch import Batch
-from dsolve._estimation.diagnostics import doubts
+from dsolve._estimation.diagnostics import cautions_for
 from dsolve._estimation.euler.batch import EulerBatch
 from dsolve._estimation.euler.moments import EulerMoments
 from dsolve._estimation.plain_function import FunctionBatch, MomentFunction, evaluate, named
@@ -102,7 +102,7 @@ def estimate(
         warn_if_out_of_order(data)
     if not isinstance(batch, EulerBatch) or not batch.fits_exactly(estimation.theta[0]):
         errors = np.sqrt(np.abs(estimation.cov[0].diagonal()))
-        cautions += doubts(batch, settings, estimation.theta[0], errors)
+        cautions += cautions_for(batch, settings, estimation.theta[0], errors)
     for caution in cautions:
         warn(caution)
     return Fit(estimation, notes=[description, *cautions])

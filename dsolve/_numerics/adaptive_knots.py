@@ -60,11 +60,9 @@ def split(knots: Array, excess: Array, most_cells: int) -> Array:
 def _cut(knots: Array, pieces: Array) -> Array:
     out, place = np.empty(2 * pieces.sum() + 1), 0
     for cell in range(len(pieces)):
-        left, width, count = (
-            knots[2 * cell],
-            knots[2 * cell + 2] - knots[2 * cell],
-            2 * pieces[cell],
-        )
+        left = knots[2 * cell]
+        width = knots[2 * cell + 2] - knots[2 * cell]
+        count = 2 * pieces[cell]
         for step in range(count):
             out[place + step] = left + width * (step / count)
         out[place + count // 2], place = knots[2 * cell + 1], place + count

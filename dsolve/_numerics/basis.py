@@ -1,7 +1,7 @@
 """Functions on a domain: polynomials, or straight lines between knots where there are kinks.
 
-A table of coefficients is (rows, terms, functions), with a row for each future of a chain. Shocks
-that move continuously enter every term through a Chebyshev polynomial.
+A table of coefficients is (rows, terms, functions), with a row for each distinct row of a chain.
+Shocks that move continuously enter every term through a Chebyshev polynomial.
 """
 
 import math
@@ -53,7 +53,7 @@ class Basis(NamedTuple):
 
 
 class Reader(NamedTuple):
-    """One thread's room for reading a basis, as tables of lanes."""
+    """One thread's workspace for reading a basis, as tables of lanes."""
 
     modes: Array  # (axis and then value or slope, degree)
     shock_values: Array
@@ -62,7 +62,7 @@ class Reader(NamedTuple):
     place: Array  # The rows below, by axis.
     by_place: Array
     values: Array
-    slopes: Array  # (carried variable, function)
+    slopes: Array  # (post-decision variable, function)
 
 
 POST_DECISION, SHOCKS, _IN_BOX, _CENTER, _LOADED = range(5)

@@ -9,7 +9,7 @@ from dsolve._support.arrays import Array
 
 # The axes are those of the variables unless they are this far from uncorrelated.
 _UNCORRELATED = 1e-9
-_SLACK, _SLIGHT_EXCESS = 1e-9, 0.02
+_SLACK = 1e-9
 NEGATIVE = np.inf  # As an origin, it marks a variable below zero, whose coordinate is log(-x).
 
 
@@ -98,24 +98,13 @@ class Domain:
 
     @property
     def ranges(self) -> Array:
-        """The lowest and the highest value of each carried variable, (2, variables)."""
+        """The lowest and the highest value of each post-decision variable, (2, variables)."""
         reach = np.abs(self.states.sides).sum(axis=0) + np.abs(self.shear).sum(axis=0)
         ends = from_coordinates(self.states.center + [[-1], [1]] * reach, self.origin)
         return np.sort(ends, axis=0)
 
-    def is_like(self, other: "Domain") -> bool:
-        """Whether each holds the middle of every face of the other, but for a slight excess."""
-        faces = np.eye(sum(self.shear.shape))
-        places, shocks = np.split(np.vstack([faces, -faces]), [len(self.origin)], axis=1)
-        for inner, outer in ((self, other), (other, self)):
-            outer_shocks = outer.shocks.place(inner.shocks.at(shocks))
-            found = np.hstack([outer.place(inner.at(places, shocks), outer_shocks), outer_shocks])
-            if not (np.abs(found) < 1 + _SLIGHT_EXCESS).all():
-                return False
-        return True
-
     def shrunk(self, share: float, toward: Array, shocks: Array) -> "Domain":
-        """This domain scaled about one point, given by its carried variables and its shocks."""
+        """This domain scaled about one point, given by its variables and its shocks."""
         anchor = coordinates(toward, self.origin) - self.shocks.place(shocks) @ self.shear
         center = anchor + share * (self.states.center - anchor)
         return replace(

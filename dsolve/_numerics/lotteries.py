@@ -22,8 +22,6 @@ def lottery_weights(axes: list[Array], points: Array, extends: bool = False) -> 
         share = np.where(np.abs(share - share.round()) < 1e-9, share.round(), share)
         share = (share if extends else np.clip(np.nan_to_num(share), 0, 1))[:, None]
         corners = corners * len(axis) + left[:, None]
-        corners, weights = (
-            np.hstack([corners, corners + 1]),
-            np.hstack([weights * (1 - share), weights * share]),
-        )
+        corners = np.hstack([corners, corners + 1])
+        weights = np.hstack([weights * (1 - share), weights * share])
     return corners, weights

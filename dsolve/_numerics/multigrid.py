@@ -91,11 +91,9 @@ def _take_step(
             stop = count if cell == cells - 1 else int((cell + 1) * (count - 1) / cells) + 1
             rise = correction[row, cell + 1] - correction[row, cell]
             level, slope = correction[row, cell] - cell * rise, rise * cells / (count - 1)
-            gaps, steps, sums = (
-                left[row, begin:stop],
-                step[row, begin:stop],
-                change[row, begin:stop],
-            )
+            gaps = left[row, begin:stop]
+            steps = step[row, begin:stop]
+            sums = change[row, begin:stop]
             for i in range(stop - begin):
                 steps[i] = gaps[i] + level + slope * (begin + i)
                 sums[i] += steps[i]

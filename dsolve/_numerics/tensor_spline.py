@@ -89,7 +89,7 @@ def read_spline(
     orders: int,
     workspace: Array,
 ) -> None:
-    """Fill room[2, a, b, 0] with the derivative of orders (a, b), for a + b below `orders`.
+    """Fill workspace[2, a, b, 0] with the derivative of orders (a, b), for a + b below `orders`.
 
     `workspace` is (3, 3, 3, 2). A cell with an infeasible corner, marked by -inf, is infeasible.
     The slopes at that corner must be finite.

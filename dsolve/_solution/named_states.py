@@ -76,10 +76,8 @@ class NamedStates:
         (where, given), policy = self._split(start), self.policy
         if any(np.ndim(value) for value in start.values()):
             raise InputError("start must give one number for each variable.")
-        steady, shocks = (
-            zip(self.domain, policy.anchor, strict=True),
-            policy.equations.shocks,
-        )
+        steady = zip(self.domain, policy.anchor, strict=True)
+        shocks = policy.equations.shocks
         k = np.array([given.get(name, value) for name, value in steady], dtype=float)
         policy.equations.require_states(k[None])
         if where is not None:
@@ -108,7 +106,7 @@ class NamedStates:
             shown = list(self.domain.items())[:_MOST_RANGES]
             ranges = "".join(f"{n} from {a:.6g} to {b:.6g}, and " for n, (a, b) in shown)
             warn(
-                f"{outside:,} of {len(k):,} {unit} lie outside the region that was solved "
+                f"{outside:,} of {len(k):,} {unit} lie outside the domain that was solved "
                 f"({self.policy.domain_in_words(ranges)}), where the policy is extrapolated.",
                 "Widen the domain or the shock grid if they matter.",
             )

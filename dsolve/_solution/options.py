@@ -74,10 +74,8 @@ def checked_domain(
     domain: Any, options: dict[str, Any], states: Sequence[str]
 ) -> dict[str, tuple[float, float]]:
     """The range of each state that `domain` or a grid asks for."""
-    grids, ends = (
-        options.get("grid", {}),
-        {} if domain is None else _by_state("domain", domain, states),
-    )
+    grids = options.get("grid", {})
+    ends = {} if domain is None else _by_state("domain", domain, states)
     if grids.keys() & ends.keys():
         raise InputError("Give either grid or domain, not both.")
     if any(len(pair) != 2 for pair in ends.values()):

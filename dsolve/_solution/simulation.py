@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dsolve._analysis.panel import given_panel, random_panel, require_room
+from dsolve._analysis.panel import given_panel, random_panel, require_panel_memory
 from dsolve._analysis.policy_curves import STATE, with_state_names
 from dsolve._bellman.policy import BellmanPolicy, is_present
 from dsolve._core.policy import Paths, Policy
@@ -56,7 +56,7 @@ def given_paths(
     if agents is not None and count not in (1, agents):
         raise InputError(f"shocks and start give {count:,} agents, and agents is {agents:,}.")
     count = agents or count
-    require_room(policy, count, periods)
+    require_panel_memory(policy, count, periods)
     if not policy.process.is_finite:
         where = points_of(policy.process, where)
 

@@ -59,11 +59,9 @@ class Solution:
     """
 
     def __init__(self, economy: Economy) -> None:
-        self._economy, self._policy, self._states = (
-            economy,
-            economy.policy,
-            NamedStates(economy.policy),
-        )
+        self._economy = economy
+        self._policy = economy.policy
+        self._states = NamedStates(economy.policy)
         self.model: Model = economy.policy.equations.model
         self.process: ShockProcess = economy.policy.process.source
         self.method, self.convergence = economy.method, economy.convergence

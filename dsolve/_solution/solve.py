@@ -46,8 +46,9 @@ def solve(
         The range of the endogenous state, or of several by name. By default it is one that the
         economy does not leave. A state that grows or shrinks for ever needs one.
     start : Solution, optional
-        A solution at nearby parameters, which makes collocation and value iteration faster.
-        The search for equilibrium prices begins at its prices.
+        A solution at nearby parameters. Its domain and its nodes are kept for as long as they pass
+        the checks, which saves time and makes moments smooth in the parameters. The search for
+        equilibrium prices begins at its prices.
     workers : int, optional
         Threads, by default one a core. The result does not depend on it.
     progress : bool, optional

@@ -137,8 +137,8 @@ def _choice_equations(data: Data, model: Model, law: Law) -> ScalarProgram:
 
 def _choice_parts(data: Data, equations: ScalarProgram) -> tuple[ScalarProblem, Axis, Array]:
     process, axis = process_from(data["process"], equations.law), data["axis"]
-    doubt = data["doubt"] and BetterChoices(data["doubt"]["choices"], data["doubt"]["flaw"])
-    problem = ScalarProblem(equations, process, data["domain"], data["may_widen"], doubt)
+    missed = data["doubt"] and BetterChoices(data["doubt"]["choices"], data["doubt"]["flaw"])
+    problem = ScalarProblem(equations, process, data["domain"], data["may_widen"], missed)
     lower, upper = axis["ends"]
     return problem, Axis(lower, upper, axis["origin"], axis["is_open"]), data["grid"]
 

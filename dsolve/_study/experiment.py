@@ -10,7 +10,7 @@ import pandas as pd
 
 from dsolve._estimation import stacks
 from dsolve._estimation.batch import Batch
-from dsolve._estimation.diagnostics import doubts
+from dsolve._estimation.diagnostics import cautions_for
 from dsolve._estimation.euler.batch import EulerBatch
 from dsolve._estimation.euler.moments import EulerMoments
 from dsolve._estimation.plain_function import FunctionBatch, MomentFunction, evaluate, named
@@ -96,17 +96,15 @@ class Experiment:
             probes.append([*np.abs(values).mean(axis=0), *(weights @ values / len(values))])
         return np.nan_to_num(probes).tolist()
 
-    def doubts(self, results: Array) -> list[str]:
+    def cautions(self, results: Array) -> list[str]:
         """Why standard errors cannot be right, judged by the first sample that was estimated."""
         settings, size = self.estimators[0], len(self.estimators[0].names)
         for row in np.flatnonzero(np.isfinite(results[0, :_SAMPLES_SOUGHT, 0]))[:1].tolist():
-            samples, (theta, errors) = (
-                self._samples(row, 1),
-                results[0, row, : 2 * size].reshape(2, -1),
-            )
+            samples = self._samples(row, 1)
+            theta, errors = results[0, row, : 2 * size].reshape(2, -1)
             for _, batch in self._batches(samples, self._series(samples), settings):
                 if not (isinstance(batch, EulerBatch) and batch.fits_exactly(theta)):
-                    return doubts(batch, settings, theta, errors)
+                    return cautions_for(batch, settings, theta, errors)
         return []
 
     def run(self, first: int, last: int) -> Array:

@@ -21,7 +21,7 @@ from dsolve._study.experiment import Experiment
 from dsolve._study.local import run_locally
 from dsolve._study.plan import Block, Cell, Plan
 from dsolve._study.store import Store
-from dsolve._study.study import Study, warn_of_doubts
+from dsolve._study.study import Study, warn_of_failures
 from dsolve._support.arrays import Array, listed, whole_number
 from dsolve._support.errors import InputError, require_known, warn
 from dsolve._support.files import PathLike
@@ -139,10 +139,10 @@ def monte_carlo(
             run_locally(experiments, blocks, results.add, workers)
         elif blocks:
             run_on_cluster(experiments, blocks, results.add, cluster)
-    warn_of_doubts(plan, results.table)
-    found = (one.doubts(table) for one, table in zip(experiments, results.table, strict=True))
-    for doubt in dict.fromkeys(itertools.chain.from_iterable(found)):
-        warn(doubt)
+    warn_of_failures(plan, results.table)
+    found = (one.cautions(table) for one, table in zip(experiments, results.table, strict=True))
+    for caution in dict.fromkeys(itertools.chain.from_iterable(found)):
+        warn(caution)
     return Study(plan, results.table)
 
 

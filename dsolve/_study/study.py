@@ -182,7 +182,7 @@ def failures(plan: Plan, table: Array) -> str:
     )
 
 
-def warn_of_doubts(plan: Plan, table: Array) -> None:
+def warn_of_failures(plan: Plan, table: Array) -> None:
     """Flag failed estimations, and estimates that do not vary."""
     if failed := failures(plan, table):
         warn(failed)

@@ -46,10 +46,8 @@ class ObjectiveForm:
         controls_only: bool = False,
     ) -> None:
         self.graph = graph = Graph(system.nodes)
-        next_states, first = (
-            system.unknowns[: len(system.states)],
-            len(system.states) * controls_only,
-        )
+        next_states = system.unknowns[: len(system.states)]
+        first = len(system.states) * controls_only
         states = () if controls_only else system.states
         given = [*system.states, *system.shocks, *system.unknowns[:first]]
         choices = system.unknowns[first : len(program.ends)]
@@ -73,10 +71,8 @@ class ObjectiveForm:
             reward = forgiving(graph, reward, on_the_grid, graph.add("constant", constants))
         gradient = [graph.derivative(reward, name) for name in choices]
         hessian = [graph.derivative(slope, name) for slope in gradient for name in choices]
-        ends, roots = (
-            [end for pair in program.ends[first:] for end in pair],
-            [root for _, root in self.breaks],
-        )
+        ends = [end for pair in program.ends[first:] for end in pair]
+        roots = [root for _, root in self.breaks]
         self.reward, self.ends = reward, ends
         moves = [graph.derivative(n, k) for n in (reward, *ends, *roots) for k in states]
         self._sizes = len(given), len(states)

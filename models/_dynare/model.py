@@ -12,8 +12,8 @@ from dsolve._support.arrays import Array
 from dsolve._support.errors import InputError, require_known, warn
 from dsolve.models._dynare.calibration import Calibration
 from dsolve.models._dynare.contents import Contents, free_name
-from dsolve.models._dynare.doubts import warn_of_doubts
 from dsolve.models._dynare.expressions import Expression, evaluated, parts_of
+from dsolve.models._dynare.pitfalls import warn_of_pitfalls
 from dsolve.models._dynare.translation import Translation, translated
 from dsolve.models._dynare.view import FileView
 from dsolve.models._equilibrium import EquilibriumModel
@@ -177,7 +177,7 @@ def model_of(
     numbers = Calibration(contents, given)
     cov = numbers.cov * np.outer(factors, factors)
     translation = translated(numbers, cov, guess)
-    warn_of_doubts(numbers, cov, translation)
+    warn_of_pitfalls(numbers, cov, translation)
     members = {*dir(DynareModel), *DynareModel.__annotations__, *_OTHER_MEMBERS}
     known = [name for name, value in numbers.parameters.items() if not math.isnan(value)]
     taken = members | set(known)

@@ -106,15 +106,16 @@ def draw(random: np.random.Generator, stops: bool) -> Trial:
     z, beta = random.uniform(0.2, 1.5, random.integers(1, 4)), random.uniform(0.7, 0.93)
     chain, upkeep = random_chain(random, z), random.uniform(0.02, 0.4)
     convexity, unit = log_uniform(random, 0.2, 5), pick(random, 1, log_uniform(random, 1e-4, 1e5))
-    common = (convexity, unit, pick(random, 1, log_uniform(random, 1e-8, 1e8)), chain)
+    common: Any = (convexity, unit, pick(random, 1, log_uniform(random, 1e-8, 1e8)), chain)
     x = np.linspace(0, unit, POINTS)
     model: Plant | Owner
+    state: dict[str, Any]
     if stops:
         sale = random.uniform(-0.2, 0.8), random.uniform(0, 1)
         model, state = Owner(beta, upkeep, *sale, *common), {}
         if random.random() < 0.4:
-            ages = int(random.integers(1, 15))
-            model, state = OwnerWithDeadline(beta, upkeep, *sale, *common, ages), {"age": 0}
+            common += (int(random.integers(1, 15)),)  # The deadline.
+            model, state = OwnerWithDeadline(beta, upkeep, *sale, *common), {"age": 0}
     else:
         costs = log_uniform(random, 0.01, 1), pick(random, 0, log_uniform(random, 0.003, 0.2))
         model, state = Plant(beta, upkeep, *costs, *common), {"is_open": [[[0]], [[1]]]}

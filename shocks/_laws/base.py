@@ -72,7 +72,7 @@ class Law(ABC):
         """The effect on the state of each one-sd innovation, (dimension, innovations)."""
         raise InputError(f"{type(self).__name__} has no innovations to respond to.")
 
-    def _impact_at_rest(self) -> Array:
+    def _steady_state_impact(self) -> Array:
         """The same while the volatility is at its steady value, as a perturbation takes it."""
         return self._impact()
 

@@ -146,8 +146,8 @@ class Independent(FrozenLaw):
         impacts = (block._impact() for block in self.blocks)
         return cholesky_factor(self._diagonal(impact @ impact.T for impact in impacts))
 
-    def _impact_at_rest(self) -> Array:
-        impacts = (block._impact_at_rest() for block in self.blocks)
+    def _steady_state_impact(self) -> Array:
+        impacts = (block._steady_state_impact() for block in self.blocks)
         return cholesky_factor(self._diagonal(impact @ impact.T for impact in impacts))
 
     def _shape_moments(self) -> tuple[Array, Array]:

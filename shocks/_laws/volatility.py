@@ -105,7 +105,7 @@ class StochasticVolatility(FrozenLaw):
     def _impact(self) -> Array:
         return np.diag([math.sqrt(self._average_variance), self.log_variance_sigma])
 
-    def _impact_at_rest(self) -> Array:
+    def _steady_state_impact(self) -> Array:
         return np.diag([math.exp(self.log_variance_mean / 2), self.log_variance_sigma])
 
     def _conditional_moments(self, deviations: Array) -> tuple[Array, Array]:

@@ -206,7 +206,7 @@ class TwoShocks(dsolve.models.ChoiceModel):
 
 @pytest.mark.parametrize("method", ["auto", "gauss-hermite"])
 @pytest.mark.parametrize("second", [SECOND, regime(), MIXTURE, VOLATILITY])
-@pytest.mark.filterwarnings("ignore:.*outside the region")
+@pytest.mark.filterwarnings("ignore:.*outside the domain")
 def test_brock_and_mirman_save_the_same_share(second, method):
     solution = dsolve.solve(TwoShocks(Independent(FIRST, second)), method)
     path = solution.simulate(200, seed=0, under="law")

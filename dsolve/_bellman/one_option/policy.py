@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from dsolve._bellman.continuation import spline_on
-from dsolve._bellman.discrete_choice import Decisions, Menu, decide, without_future
+from dsolve._bellman.discrete_choice import Decisions, Menu, decide, decide_last
 from dsolve._bellman.one_option.menu import bounds_of_next_states, menu_of, with_multipliers
 from dsolve._bellman.problem import Rectangle, confined_to
 from dsolve._core.policy import Paths, batches
@@ -199,10 +199,8 @@ class TabulatedPolicy(OneOptionPolicy):
         low, high = bounds_of_next_states(self.problem, k, shocks).transpose(2, 0, 1)
         is_node = np.column_stack([np.isin(k_next[:, i], axis) for i, axis in enumerate(self.axes)])
         k_next = np.where(is_node, k_next, np.clip(k_next, low, high))
-        found, slack = (
-            without_future(self.menu, np.hstack([k, shocks, k_next])),
-            ROUNDING * self.box.unit,
-        )
+        found = decide_last(self.menu, np.hstack([k, shocks, k_next]))
+        slack = ROUNDING * self.box.unit
         is_allowed = ((low - slack <= k_next) & (k_next <= high + slack)).all(axis=1)
         x = with_multipliers(self.problem, np.hstack([k_next, found.x[0]]))
         return np.where((is_allowed & (found.value[0] > -np.inf))[:, None], x, np.nan)

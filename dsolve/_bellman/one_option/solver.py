@@ -97,8 +97,10 @@ class OneOptionValueIteration(ValueIterationOptions):
         if not policy.has_euler_equation:
             error = _value_error(policy, sample.at(np.s_[::100]))
             return Solved(policy, report, chosen, error, sample)
-        report = replace(report, between_nodes=0.0)  # It is measured on the sample.
-        return self.measured(Solved(policy, report, chosen, sample=sample))
+        # Even nodes err most in the few cells that hold a kink, which takes many states to find.
+        k, _, where = sample.at(np.s_[5::17])
+        report = replace(report, between_nodes=0.0)
+        return self.measured(Solved(policy, report, chosen, sample=sample, probes=(k, where)))
 
     def _iterate(
         self,

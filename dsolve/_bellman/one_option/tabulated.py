@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsolve._bellman.discrete_choice import without_future
+from dsolve._bellman.discrete_choice import decide_last
 from dsolve._bellman.one_option.menu import bounds_of_next_states, menu_of
 from dsolve._bellman.policy_iteration import BellmanOperator, present_value
 from dsolve._bellman.problem import Rectangle
@@ -38,7 +38,7 @@ class TabulatedBellman(BellmanOperator):
             low, high = ends[part, None, :, 0], ends[part, None, :, 1]
             origin, move = np.nonzero(((low <= points) & (points <= high)).all(axis=2))
             moves = np.hstack([given[part][origin], points[move]])
-            rewards[first + origin, move] = without_future(menu, moves, run=count).value[0]
+            rewards[first + origin, move] = decide_last(menu, moves, run=count).value[0]
         self.rewards = rewards.reshape(-1, count, count)
 
     def continuation(self, value: Array) -> Array:

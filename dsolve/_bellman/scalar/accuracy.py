@@ -64,12 +64,10 @@ def value_error(policy: ContinuousPolicy) -> float:
     It is a share of the value's spread, and is sought within each cell, at the policy's choices,
     and where staying put pays most.
     """
-    grid, process, beta, count = (
-        policy.grid,
-        policy.process,
-        policy.equations.beta,
-        len(policy.grid),
-    )
+    grid = policy.grid
+    process = policy.process
+    beta = policy.equations.beta
+    count = len(policy.grid)
     widths = np.diff(grid)
     chosen = np.unique(np.clip(policy.history[-1].k_next, grid[0], grid[-1]))
     inside = (grid[:-1] + np.array([[0.3], [0.7]]) * widths)[:, widths > 1e-4 * np.median(widths)]

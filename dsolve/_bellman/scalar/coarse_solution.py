@@ -55,7 +55,7 @@ def coarse_solution(problem: ScalarProblem, needs_concavity: bool) -> Continuous
         except (ConvergenceError, ModelError) as failure:
             record_fallback(f"A coarse solution with {kind.in_words} failed. {failure.cause}")
     try:
-        policy = search(by_value, _room_for_jumps(problem, modest))
+        policy = search(by_value, _widened_for_jumps(problem, modest))
     except (ConvergenceError, ModelError):
         _require_affordable(problem)
         raise
@@ -98,7 +98,7 @@ def _has_sharp_edge(problem: ScalarProblem, axis: Axis) -> bool:
     return bool(is_bounded and np.ptp(axis.ends) > _LONG_AXIS)
 
 
-def _room_for_jumps(problem: ScalarProblem, axis: Axis) -> Axis:
+def _widened_for_jumps(problem: ScalarProblem, axis: Axis) -> Axis:
     """With no concavity, a better choice may lie far off and leave no trace nearby."""
     limits = problem.initial_domain.limits
     if (

@@ -1,4 +1,4 @@
-"""What the future is worth, read from one row of stored numbers.
+"""The continuation value, read from one row of stored numbers.
 
 W(k', z) is the expected marginal value of next period's state. A spline's row holds its values and
 its slopes. On an open axis, the growth rates of the slope below and above the knots follow them.

@@ -30,7 +30,7 @@ _FARTHEST_SHARE, _FARTHEST_LOG, _TRIALS = 0.75, 3.5, 81
 
 
 class Reach(NamedTuple):
-    """The range that a rule keeps the state in. It is open if the rule still wants out."""
+    """The range in which a policy keeps the state. It is open if the policy would leave it."""
 
     lower: float
     upper: float
@@ -84,10 +84,8 @@ def _better_axis(
 
 
 def _simulated_reach(policy: ScalarPolicy) -> Reach:
-    k, axis = (
-        simulate(policy, "process", _PERIODS, seed=0, paths=_PATHS, burn_in=500).k,
-        policy.axis,
-    )
+    k = simulate(policy, "process", _PERIODS, seed=0, paths=_PATHS, burn_in=500).k
+    axis = policy.axis
     low, high = np.clip([k.min(), k.max()], *_trials(axis)[[0, -1]])
     wide = axis.between(low, high).at(np.array([-1, 1]) * (1 + 2 * _SIMULATED_MARGIN))
     lower, upper = np.clip(wide, *_choice_range(policy))

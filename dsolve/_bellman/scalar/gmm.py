@@ -63,7 +63,7 @@ class ScalarGMM(ScalarSolver):
 
 
 def _simulate(policy: ScalarPolicy, periods: int, seed: int) -> Paths:
-    """The states that the economy visits, or the whole axis if it drifts or comes to rest."""
+    """The states that the economy visits, or the whole axis if it drifts or stays put."""
     if not policy.drifts:
         path = visited_states(policy, "process", periods, seed)
         if np.ptp(path.k) > 1e-9 * np.ptp(policy.grid):

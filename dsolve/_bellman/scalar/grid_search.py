@@ -175,7 +175,7 @@ def best_of_all(
     first: int,
     last: int,
 ) -> None:
-    """Fill `out` (3, states) with the best choice, its worth and that of the policy's choice.
+    """Fill `out` (3, states) with the best choice, its value and that of the policy's choice.
 
     `states` are places in the flattened table.
     """
@@ -193,7 +193,7 @@ def best_of_all(
 def at_choices(
     policy: Array, beta: float, continuation: Array, out: Array, first: int, last: int
 ) -> None:
-    """beta times the future at each state's choice."""
+    """beta times the continuation value at each state's choice."""
     for row in range(first, last):
         for point in range(out.shape[1]):
             out[row, point] = beta * continuation[row, np.uint32(policy[row, point])]

@@ -8,7 +8,7 @@ import numpy as np
 
 from dsolve._bellman.policy_iteration import BellmanOperator, FixedPoint, policy_iteration
 from dsolve._bellman.scalar.grid_search import search_all, search_nearby
-from dsolve._bellman.scalar.howard import Values, nested_ranges
+from dsolve._bellman.scalar.howard import Values
 from dsolve._bellman.scalar.problem import ScalarProblem
 from dsolve._bellman.scalar.shape import Shape
 from dsolve._core.stopping import StoppingRule
@@ -19,7 +19,7 @@ from dsolve._support.kernels import kernel
 from dsolve._support.threads import run_in_parts
 
 _COARSENING, _COARSEST, _SMALL = 5, 40, 25_000
-_ROUGH, _FEW, _SMALL_CORE = 0.15, 2e-4, 0.25
+_ROUGH, _FEW, _SMALL_CORE, _SHRINKING = 0.15, 2e-4, 0.25, 0.8
 
 
 class Start(NamedTuple):
@@ -35,7 +35,7 @@ class Discrete(NamedTuple):
 
     policy: Array
     values: Values
-    updated: Array  # reward + beta future
+    updated: Array  # reward + beta continuation
     continuation: Array  # E[relative value]
     ending: FixedPoint
     rewards: Array  # Of each choice and of the two beside it, as far as they are known.
@@ -84,9 +84,21 @@ def _coarse_start(problem: ScalarProblem, grid: Array, shape: Shape) -> Start | 
     )
 
 
+def _nested_ranges(policy: Array, margin: int) -> list[tuple[int, int]]:
+    """The whole grid, the range of its choices, that of theirs, and so on while they shrink."""
+    ranges = [(0, policy.shape[1])]
+    while True:
+        low, high = ranges[-1]
+        choices = policy[:, low:high]
+        inner = max(int(choices.min()) - margin, low), min(int(choices.max()) + 1 + margin, high)
+        if inner[1] - inner[0] > _SHRINKING * (high - low) or inner[0] >= inner[1]:
+            return ranges
+        ranges.append(inner)
+
+
 def _has_small_core(policy: Array) -> bool:
     """Whether the policy soon confines the state to a small part of the grid."""
-    ranges = nested_ranges(policy, margin=2)
+    ranges = _nested_ranges(policy, margin=2)
     return len(ranges) > 1 and ranges[-1][1] - ranges[-1][0] < _SMALL_CORE * policy.shape[1]
 
 
@@ -130,7 +142,7 @@ class GridBellman(BellmanOperator):
         some state is left with no choice. After a failure, which returns False, all is spoilt.
         """
         assert self.start is not None
-        ranges = nested_ranges(self.policy, margin=2 * len(self.grid) // len(self.start.grid) + 2)
+        ranges = _nested_ranges(self.policy, margin=2 * len(self.grid) // len(self.start.grid) + 2)
         low, high = ranges.pop()
         if not ranges:
             return False
@@ -231,11 +243,9 @@ def _carry_over(
     """Values by a spline, since the corners of a line would attract the choice."""
     old, old_values, old_policy = start
     count, cell = len(old), 0
-    factors, row_with_slopes, places = (
-        factorize(old, np.empty(0, np.int64)),
-        np.empty(2 * count),
-        np.empty(count),
-    )
+    factors = factorize(old, np.empty(0, np.int64))
+    row_with_slopes = np.empty(2 * count)
+    places = np.empty(count)
     for point in range(count):  # Where the old points fall on the new grid.
         while cell < len(grid) - 1 and grid[cell] < old[point]:
             cell += 1

@@ -26,9 +26,8 @@ Gather = Callable[[Array, Array, int, int], None]
 Operator = Callable[[Array], Array]
 
 _ROUNDING = 5e-15
-_SHRINKING = 0.8
 _FIRST_RESTART, _LONG_JOURNEY = 14, 100
-_COLUMNS_AT_ONCE, _LARGE = 256, 200_000
+_LARGE = 200_000  # Smaller tables gain nothing from threads.
 _FINE_POINTS, _FINE_STATES = 400, 30_000  # Below these, a coarse grid costs more than it saves.
 
 
@@ -45,14 +44,15 @@ class Values:
         self.process, self.end = process, flatter_end(start)
         self.relative = start - start[:, [self.end]]
         self._in_logs = concave and not process.is_finite
-        self._gap, self._scale = np.empty(start.shape), np.empty(start.shape)
+        self._gap: Array = np.empty(start.shape)
+        self._scale: Array = np.empty(start.shape)
         self._suits_multigrid = True
         self._by_row = np.empty(len(start))
-        self._expect_change: Callable[[Array], Array] = self._expect
+        self._expect_change: Operator = process.expect_table
 
     def expected(self) -> Array:
         """E[relative values]. Later Howard steps use its derivative here."""
-        self._expect_change = self._expect
+        self._expect_change = self.process.expect_table
         if self._in_logs:
             steps = np.diff(self.relative, axis=1)
             sign = np.sign(steps[0, 0])
@@ -60,7 +60,7 @@ class Values:
                 expected, slope = self.process.expect_positive(sign * steps)
                 self._expect_change = lambda v: from_steps(slope(np.diff(v, axis=1)), self.end)
                 return from_steps(sign * expected, self.end)
-        return self._expect(self.relative)
+        return self.process.expect_table(self.relative)
 
     def residual(self, updated: Array) -> float:
         """The largest relative change that the Bellman update `updated` makes."""
@@ -74,7 +74,7 @@ class Values:
         self, gather: Gather, updated: Array, reduction: float, inverse: Operator | None = None
     ) -> None:
         """Cut the last residual by `reduction`, under the policy that `gather` applies."""
-        self.relative += self._change(gather, self._gap, self._scale, self.end, reduction, inverse)
+        self.relative += self._change(gather, self._gap, reduction, inverse)
         if self._in_logs:
             self._stay_near(updated)
 
@@ -102,59 +102,25 @@ class Values:
         return inverse
 
     def follow_on_grid(self, policy: Array, beta: float, updated: Array, reduction: float) -> None:
-        """`follow` for a policy of indices.
-
-        Only the innermost of its ranges needs a linear solve, and one step then gives each range
-        from the one inside it.
-        """
-        if self._in_logs:
-            self.follow(partial(at_choices, policy, beta), updated, reduction)
+        """`follow` for a policy of indices: by multigrid while that gains quickly, then GMRES."""
+        gather, gap = partial(at_choices, policy, beta), self._gap
+        is_fine = gap.shape[1] >= _FINE_POINTS and gap.size >= _FINE_STATES
+        if self._in_logs or not (is_fine and self._suits_multigrid):
+            self.follow(gather, updated, reduction)
             return
-        ranges = nested_ranges(policy)
-        if len(ranges) == 1:
-            self.relative += self._change_on_grid(
-                policy, beta, self._gap, self._scale, self.end, reduction
-            )
-            return
-        low, high = ranges.pop()
-        gap, scale = self._gap[:, low:high], self._scale[:, low:high].copy()
-        gap, inner = gap - gap[:, :1] * scale[:, :1] / scale, policy[:, low:high] - np.int32(low)
-        change = self._change_on_grid(inner, beta, gap, scale, 0, reduction)
-        for outer_low, outer_high in reversed(ranges):
-            continuation, change = (
-                self._expect(change),
-                np.empty((len(gap), outer_high - outer_low)),
-            )
-            tables = (self._gap, self._scale, policy, continuation, change)
-            _on_rows(partial(_step_outward, tables, beta, low, outer_low), change, 2.0)
-            low = outer_low
-        _on_rows(partial(_add_relative, self.relative, change, self.end), change, 1.0)
-
-    def _change_on_grid(
-        self, policy: Array, beta: float, gap: Array, scale: Array, end: int, reduction: float
-    ) -> Array:
-        """With two grids for as long as they gain quickly, and then by GMRES."""
-        gather = partial(at_choices, policy, beta)
-        if not self._suits_multigrid or gap.shape[1] < _FINE_POINTS or gap.size < _FINE_STATES:
-            return self._change(gather, gap, scale, end, reduction)
         change, left, needed = multigrid_change(
-            self._expect, policy, beta, gap, scale, end, reduction
+            self.process.expect_table, policy, beta, gap, self._scale, self.end, reduction
         )
-        if left is None:
-            return change
-        self._suits_multigrid = needed > 3 * reduction  # They may try again if they gained a lot.
-        return change + self._change(gather, left, scale, end, needed)
+        self.relative += change
+        if left is not None:
+            self._suits_multigrid = needed > 3 * reduction  # It may try again if it gained a lot.
+            self.relative += self._change(gather, left, needed)
 
     def _change(
-        self,
-        gather: Gather,
-        gap: Array,
-        scale: Array,
-        end: int,
-        reduction: float,
-        inverse: Operator | None = None,
+        self, gather: Gather, gap: Array, reduction: float, inverse: Operator | None = None
     ) -> Array:
-        """Solve change = gap + beta E[change at the choice], where `gap` is in units of `scale`."""
+        """Solve change = gap + beta E[change at the choice], for a `gap` in the values' units."""
+        scale, end = self._scale, self.end
         image, unscaled = np.empty(gap.shape), np.empty(gap.shape)
 
         def rows_of_step(continuation: Array, first: int, last: int) -> None:
@@ -162,10 +128,7 @@ class Values:
             _relative_to_scale(image, scale, end, first, last)
 
         def step(change: Array) -> Array:
-            if gap.size < _LARGE or self._in_logs:
-                continuation = self._expect_change(np.multiply(change, scale, unscaled))
-            else:
-                continuation = self._expect_in_blocks(change, scale)
+            continuation = self._expect_change(np.multiply(change, scale, unscaled))
             _on_rows(partial(rows_of_step, continuation), gap, 3.0)
             return image
 
@@ -180,25 +143,6 @@ class Values:
         ratios = np.diff(self.relative, axis=1) / safe
         if (safe * np.sign(safe[0, 0]) > 0).all() and not ((ratios > 0.2) & (ratios < 5)).all():
             self.relative = from_steps(safe * np.clip(ratios, 0.2, 5), self.end)
-
-    def _expect(self, values: Array) -> Array:
-        if values.size < _LARGE:
-            return self.process.expect_table(values)
-        return self._expect_in_blocks(values)
-
-    def _expect_in_blocks(self, values: Array, scale: Array | None = None) -> Array:
-        """E[values * scale], with each block's product still in cache when it is used."""
-        expected = np.empty(values.shape)
-
-        def columns(first: int, last: int) -> None:
-            for block in range(first, last):
-                part = slice(block * _COLUMNS_AT_ONCE, (block + 1) * _COLUMNS_AT_ONCE)
-                scaled = values[:, part] if scale is None else values[:, part] * scale[:, part]
-                expected[:, part] = self.process.expect_table(scaled)
-
-        blocks = -(-values.shape[1] // _COLUMNS_AT_ONCE)
-        run_in_parts(columns, blocks, 2.0 * _COLUMNS_AT_ONCE * len(values))
-        return expected
 
 
 def _on_rows(work: Callable[[int, int], None], table: Array, cost_ns: float) -> None:
@@ -216,18 +160,6 @@ def expected_levels(process: ProcessView, beta: float, at_end: Array) -> Array:
     if not converged:
         raise ConvergenceError("The level of the value function did not converge.", "Lower beta.")
     return process.expect(levels)
-
-
-def nested_ranges(policy: Array, margin: int = 0) -> list[tuple[int, int]]:
-    """The whole grid, the range of its choices, that of theirs, and so on while they shrink."""
-    ranges = [(0, policy.shape[1])]
-    while True:
-        low, high = ranges[-1]
-        choices = policy[:, low:high]
-        inner = max(int(choices.min()) - margin, low), min(int(choices.max()) + 1 + margin, high)
-        if inner[1] - inner[0] > _SHRINKING * (high - low) or inner[0] >= inner[1]:
-            return ranges
-        ranges.append(inner)
 
 
 def flatter_end(values: Array) -> int:
@@ -276,24 +208,3 @@ def _relative_to_scale(values: Array, scale: Array, end: int, first: int, last: 
         level = values[row, end]
         for i in range(values.shape[1]):
             values[row, i] = (values[row, i] - level) / scale[row, i]
-
-
-@lean_kernel
-def _step_outward(
-    tables: tuple[Array, ...], beta: float, inner_low: int, low: int, first: int, last: int
-) -> None:
-    """The change on a range that starts at `low`, from the future on the range inside it."""
-    gap, scale, policy, continuation, change = tables
-    for row in range(first, last):
-        gaps, scales, choices = gap[row, low:], scale[row, low:], policy[row, low:]
-        for i in range(change.shape[1]):
-            ahead = continuation[row, np.uint32(choices[i] - inner_low)]
-            change[row, i] = gaps[i] * scales[i] + beta * ahead
-
-
-@lean_kernel
-def _add_relative(values: Array, change: Array, end: int, first: int, last: int) -> None:
-    for row in range(first, last):
-        level = change[row, end]
-        for i in range(values.shape[1]):
-            values[row, i] += change[row, i] - level

@@ -158,10 +158,8 @@ class InitialDomainFinder:
 
     def _displacement(self, k: float) -> float:
         """How far a lasting shock moves the steady state, to first order, or 0 if unknown."""
-        at, beta = (
-            self.equations.local(k, k, np.vstack([self.center, self.nodes])),
-            self.equations.beta,
-        )
+        at = self.equations.local(k, k, np.vstack([self.center, self.nodes]))
+        beta = self.equations.beta
         with np.errstate(all="ignore"):
             gain = at.r_2 + beta * at.r_1
             slope = at.r_22[0] + (1 + beta) * at.r_12[0] + beta * at.r_11[0]

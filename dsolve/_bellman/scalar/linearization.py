@@ -17,13 +17,6 @@ class Linearization(NamedTuple):
     marginal: float
     marginal_slope: float
 
-    @property
-    def length(self) -> float:
-        """The distance over which the marginal value changes, or NaN if it does not."""
-        with np.errstate(all="ignore"):
-            length = float(abs(np.divide(self.marginal, self.marginal_slope)))
-        return length if 0 < length < np.inf else np.nan
-
 
 def linearised(equations: ScalarProgram, attractor: Attractor, shocks: Array) -> Linearization:
     """The problem linearised at a steady state."""
@@ -49,9 +42,7 @@ def stand_in(equations: ScalarProgram, k: float, axis: Axis, shocks: Array) -> L
     at = equations.local(k, choices, shocks)
     feasible = np.isfinite(at.reward + at.r_1) & (at.lower <= choices) & (choices <= at.upper)
     first = feasible.argmax()
-    if not feasible[
-        first
-    ]:  # Value iteration needs no guess, and will name a state that has no choice.
+    if not feasible.any():  # Value iteration needs no guess, and will name the state.
         return Linearization(k, 0.0, 0.0)
     return Linearization(
         k, float(at.r_1[first]), float(at.r_11[first] + at.r_12[first] * slopes[first])

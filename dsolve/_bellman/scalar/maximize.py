@@ -1,4 +1,4 @@
-"""The best choice at one state, given what the future is worth.
+"""The best choice at one state, against a continuation value.
 
 Where the problem is concave the choice solves r_2 + beta W = 0, or sits on a bound. Elsewhere it
 is found by a global search.
@@ -55,9 +55,9 @@ def _first_order(
     left, right, left_tried, right_tried = low, high, False, False
     x, defined_at, failures = min(max(guess, low), high), math.nan, 0
     last_step, stride = math.inf, 0.25 * (basis.grid[-1] - basis.grid[0])
-    room = basis.origin - x if basis.origin > basis.grid[0] else x - basis.origin
-    if room > 0.0:
-        stride = min(stride, 0.25 * room)
+    distance = basis.origin - x if basis.origin > basis.grid[0] else x - basis.origin
+    if distance > 0.0:
+        stride = min(stride, 0.25 * distance)
     for _ in range(400):
         cost = call(model.address, layout.SLOPE, work, x)
         marginal, marginal_slope = marginal_value(basis, row, x)
@@ -134,7 +134,7 @@ def _objective(model: Compiled, work: Array, basis: RowFormat, row: Array, x: fl
 def _at_flip(
     model: Compiled, work: Array, basis: RowFormat, row: Array, left: float, right: float
 ) -> tuple[float, float]:
-    """The better side of a switch that flips between two choices, and its worth."""
+    """The better side of a switch that flips between two choices, and its value."""
     first = call(model.address, layout.BRANCHES, work, left)
     if first == call(model.address, layout.BRANCHES, work, right):
         return left, -math.inf
@@ -142,10 +142,8 @@ def _at_flip(
         middle = 0.5 * (left + right)
         is_before = call(model.address, layout.BRANCHES, work, middle) == first
         left, right = (middle, right) if is_before else (left, middle)
-    before, after = (
-        _objective(model, work, basis, row, left),
-        _objective(model, work, basis, row, right),
-    )
+    before = _objective(model, work, basis, row, left)
+    after = _objective(model, work, basis, row, right)
     return (left, before) if before >= after else (right, after)
 
 
@@ -331,7 +329,7 @@ def best_of_many(
     first: int,
     last: int,
 ) -> None:
-    """Fill `out` (2, points) with the best of `tries` even choices on the axis, and its worth.
+    """Fill `out` (2, points) with the best of `tries` even choices on the axis, and its value.
 
     Each state shifts its choices by another fraction of a step, so together they leave no gap.
     """
@@ -343,10 +341,8 @@ def best_of_many(
         if not low <= high:
             continue
         shift, row = (0.5 + 0.618033988749895 * point) % 1.0, rows[row_of[point]]
-        start, cells = (
-            cell_of(basis.grid, low),
-            cell_of(basis.grid, high) + 1 - cell_of(basis.grid, low),
-        )
+        start = cell_of(basis.grid, low)
+        cells = cell_of(basis.grid, high) + 1 - cell_of(basis.grid, low)
         for attempt in range(tries):
             place = (attempt + shift) / tries * cells
             cell = start + int(place)

@@ -27,10 +27,8 @@ def on_grid(policy: Any) -> BetterChoices | None:
     """Try every choice, at every state or at a spread of them."""
     problem, model, size = policy.problem, policy.equations.compiled, len(policy.grid)
     states = _spread(policy.indices.size, _ON_GRID[policy.equations.form.is_tame] // size)
-    out, tables = (
-        np.empty((3, len(states))),
-        (policy.grid, problem.nodes, policy.continuation, policy.indices),
-    )
+    out = np.empty((3, len(states)))
+    tables = (policy.grid, problem.nodes, policy.continuation, policy.indices)
     run_in_parts(
         lambda first, last: best_of_all(
             model, model.work.copy(), *tables, states, out, first, last
@@ -41,7 +39,9 @@ def on_grid(policy: Any) -> BetterChoices | None:
     choices, best, own = out
     rows, points = np.divmod(states, size)
     scale = np.abs(own) + np.abs(policy.continuation[rows, policy.indices[rows, points]])
-    return _doubt(policy, policy.grid[points], rows, choices, best - own - _ROUNDING * scale)
+    return _better_choices(
+        policy, policy.grid[points], rows, choices, best - own - _ROUNDING * scale
+    )
 
 
 def off_grid(policy: ContinuousPolicy) -> BetterChoices | None:
@@ -67,7 +67,7 @@ def off_grid(policy: ContinuousPolicy) -> BetterChoices | None:
         np.abs(own.reward) + np.abs(own.continuation)
     )
     gain = out[1] - own.reward - model.beta * own.continuation
-    return _doubt(policy, k, rows, out[0], gain - margin)
+    return _better_choices(policy, k, rows, out[0], gain - margin)
 
 
 def best_states_to_keep(policy: ContinuousPolicy) -> Array:
@@ -94,7 +94,7 @@ def _spread(size: int, count: int) -> Array:
     return np.unique((shares * size).astype(np.int64))
 
 
-def _doubt(
+def _better_choices(
     policy: ScalarPolicy, k: Array, rows: Array, choices: Array, gains: Array
 ) -> BetterChoices | None:
     beaten = np.flatnonzero(gains > 0)

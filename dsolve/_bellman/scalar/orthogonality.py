@@ -85,10 +85,8 @@ class MomentConditions:
         """Newton's method with a line search. What the sample cannot identify stays rough."""
 
         def failure(size: float, steps: int) -> ConvergenceError:
-            what, other_ways = (
-                f"The GMM solver at degree {self.count - 1}",
-                "Change {degree}, or use {method}.",
-            )
+            what = f"The GMM solver at degree {self.count - 1}"
+            other_ways = "Change {degree}, or use {method}."
             return stopping.failure(what, size, steps, tolerance, other_ways, method="collocation")
 
         start, table = self.rough.rows[:, : self.count], np.zeros(self.used.shape)

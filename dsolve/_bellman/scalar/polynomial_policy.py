@@ -14,7 +14,7 @@ from dsolve._support.kernels import kernel
 _NODES = 32
 # As a share of the domain. It is far below the sampling error of any study.
 _NEGLIGIBLE = 1e-10
-_LANES = 16
+_PATHS_AT_ONCE = 16
 
 
 class PolynomialPolicy:
@@ -62,19 +62,19 @@ class PolynomialPolicy:
 @kernel
 def _follow(series: Array, row_of: Array, places: Array) -> None:
     """Clenshaw's recurrence, on several paths at once since each step waits for the last."""
-    later, latest = np.empty(_LANES), np.empty(_LANES)
-    twice, rows = np.empty(_LANES), np.empty(_LANES, np.uint64)
-    for first in range(0, len(places), _LANES):
-        lanes = min(_LANES, len(places) - first)
+    later, latest = np.empty(_PATHS_AT_ONCE), np.empty(_PATHS_AT_ONCE)
+    twice, rows = np.empty(_PATHS_AT_ONCE), np.empty(_PATHS_AT_ONCE, np.uint64)
+    for first in range(0, len(places), _PATHS_AT_ONCE):
+        count = min(_PATHS_AT_ONCE, len(places) - first)
         for period in range(row_of.shape[1]):
-            for lane in range(lanes):
-                place = places[first + lane, period]
-                twice[lane] = 2.0 * place if abs(place) <= 1.0 + 1e-9 else math.nan
-                rows[lane], later[lane], latest[lane] = row_of[first + lane, period], 0.0, 0.0
+            for path in range(count):
+                place = places[first + path, period]
+                twice[path] = 2.0 * place if abs(place) <= 1.0 + 1e-9 else math.nan
+                rows[path], later[path], latest[path] = row_of[first + path, period], 0.0, 0.0
             for mode in range(series.shape[1] - 1, 0, -1):
-                for lane in range(lanes):
-                    term = series[rows[lane], np.uint64(mode)] - latest[lane]
-                    later[lane], latest[lane] = twice[lane] * later[lane] + term, later[lane]
-            for lane in range(lanes):
-                term = series[rows[lane], 0] - latest[lane]
-                places[first + lane, period + 1] = 0.5 * twice[lane] * later[lane] + term
+                for path in range(count):
+                    term = series[rows[path], np.uint64(mode)] - latest[path]
+                    later[path], latest[path] = twice[path] * later[path] + term, later[path]
+            for path in range(count):
+                term = series[rows[path], 0] - latest[path]
+                places[first + path, period + 1] = 0.5 * twice[path] * later[path] + term

@@ -32,18 +32,18 @@ class Shape(NamedTuple):
 
 def find_shape(equations: ScalarProgram, axis: Axis, nodes: Array) -> Shape:
     """Check the reward on a sample of the feasible set, and the bounds along the axis."""
-    k, shocks, room, at = _sample(equations, axis, nodes)
+    k, shocks, width, at = _sample(equations, axis, nodes)
     with np.errstate(all="ignore"):
-        variation = np.abs(at.r_2) * room + np.abs(at.r_1) * (axis.upper - axis.lower)
+        variation = np.abs(at.r_2) * width + np.abs(at.r_1) * (axis.upper - axis.lower)
         shares = np.spacing(np.abs(at.reward)) / variation
-    shares = np.sort(shares[(room > 0) & np.isfinite(shares)])
-    shape = _shortcuts(equations, axis, nodes, (k, shocks, room, at))
+    shares = np.sort(shares[(width > 0) & np.isfinite(shares)])
+    shape = _shortcuts(equations, axis, nodes, (k, shocks, width, at))
     return shape._replace(blur=float(shares[len(shares) // 2])) if len(shares) else shape
 
 
 def _shortcuts(equations: ScalarProgram, axis: Axis, nodes: Array, sample: _Sample) -> Shape:
-    k, shocks, room, at = sample
-    usable = (room > 0) & np.isfinite(at.reward)
+    k, shocks, width, at = sample
+    usable = (width > 0) & np.isfinite(at.reward)
     if equations.has_branches:
         if usable.sum() < _FEWEST_USABLE:
             return Shape(False, False, False, "nearly all of its choices are infeasible")

@@ -49,7 +49,7 @@ def find_attractors(
             if attractor and (attractor.is_steady or cells is edges)
         ]:
             return attractors
-    _require_room(equations, shocks)
+    _require_a_choice(equations, shocks)
     return []
 
 
@@ -62,14 +62,14 @@ def _denser(equations: ScalarProgram, scan: Array, shocks: Array) -> Array:
     return np.unique(marks[:-1, None] + np.diff(marks)[:, None] * steps)
 
 
-def _require_room(equations: ScalarProgram, shocks: Array) -> None:
+def _require_a_choice(equations: ScalarProgram, shocks: Array) -> None:
     """Refuse bounds that leave nothing to choose from at any state."""
     bounds = equations.local(SCAN, SCAN, shocks)
     open_ended = np.isinf(bounds.lower) | np.isinf(bounds.upper)
     middle = equations.local(SCAN, (bounds.lower + bounds.upper) / 2, shocks)
     at = equations.local(1.0, 1.0, shocks)
-    has_room = (bounds.lower < bounds.upper) & (open_ended | np.isfinite(middle.reward))
-    if at.lower >= at.upper and not has_room.any():
+    is_feasible = (bounds.lower < bounds.upper) & (open_ended | np.isfinite(middle.reward))
+    if at.lower >= at.upper and not is_feasible.any():
         raise ModelError(
             f"The bounds leave no choice: at {equations.describe(1.0, shocks)} the lower one is "
             f"{at.lower:.6g} and the upper one {at.upper:.6g}. bounds must return (lowest, "

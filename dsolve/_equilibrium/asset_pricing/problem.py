@@ -25,9 +25,9 @@ class PricingProblem:
         with np.errstate(invalid="ignore"):
             discounted = np.where(weights != 0, weights * terms.kernel, 0.0)
             self.dividends = np.where(weights != 0, discounted * terms.dividend, 0.0).sum(axis=1)
-            carried = np.where(weights != 0, discounted * terms.growth, 0.0)
-        self._require_finite(self.dividends + carried.sum(axis=1))
-        self.operator = process.fold(carried)
+            with_growth = np.where(weights != 0, discounted * terms.growth, 0.0)
+        self._require_finite(self.dividends + with_growth.sum(axis=1))
+        self.operator = process.fold(with_growth)
         self._require_price()
 
     def _require_finite(self, totals: Array) -> None:

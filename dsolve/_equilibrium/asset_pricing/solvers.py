@@ -83,8 +83,8 @@ class PriceGMM(_PriceSolver):
             terms = equations.terms(points_of(process, sample.where), points_of(process, following))
             discounted = np.where(weights != 0, weights * terms.kernel, 0.0)
             later = values_at(process, polynomials, following)
-            carried = ((discounted * terms.growth)[:, None, :] @ later)[:, 0, :]
-            matrix = instruments.T @ (now - carried) @ directions
+            with_growth = ((discounted * terms.growth)[:, None, :] @ later)[:, 0, :]
+            matrix = instruments.T @ (now - with_growth) @ directions
             target = instruments.T @ (discounted * terms.dividend).sum(axis=1)
             solved = np.linalg.solve(matrix, target)
             moment = np.abs(matrix @ solved - target).max() / (np.abs(solved).max() or 1.0)

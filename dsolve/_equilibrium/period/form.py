@@ -19,7 +19,7 @@ from dsolve._symbolic.tape import Tape
 class Period(NamedTuple):
     """A tape and the places in its `work`, which begins with all that is given.
 
-    That is the states, the shocks, yesterday's shocks and yesterday's carried variables.
+    That is the states, the shocks, yesterday's shocks and yesterday's post-decision variables.
     """
 
     work: Array
@@ -30,7 +30,7 @@ class Period(NamedTuple):
     equations: Array
     guards: Array  # They are negative beyond a pole, as seen from the steady state.
     slopes: Array  # Rows of (equation, unknown or else mean, place).
-    post_decision: Array  # Rows of (place, unknown or -1) for each axis of the stored means.
+    post_decision: Array  # Rows of (place, unknown or -1) for each axis of the expectations.
     bounds: Array  # Rows of (unknown, and the places of its equation and its two ends).
     ahead: Array  # The last is a number that changes across every kink.
     ahead_slopes: Array

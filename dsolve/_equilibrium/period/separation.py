@@ -2,7 +2,7 @@
 
 A global solver stores those means, against what is known at the end of today. Today's kinks then
 stay sharp, and a shock that tells nothing about tomorrow needs no axis. Where a term cannot be
-split, the variables of today that it holds are carried into tomorrow like states.
+split, the variables of today that it holds become post-decision states.
 """
 
 from typing import NamedTuple

@@ -35,7 +35,7 @@ from dsolve._support.progress import report
 ROUGH, _ROUGH_STEPS, _PLAIN_STEPS, _LEAST_RISK = 1e-6, 30, 40, 0.04
 _PATHS, _PERIODS, _PERIODS_AFTER_A_MOVE, _MOST_ROUNDS = 24, 9600, 12, 16
 # A side of the domain is this many sds long, but within these multiples of the sample's reach.
-_LEAST_MARGIN, _MOST_MARGIN, _ROOM_FOR_LINES = 1.15, 1.7, 1.6
+_LEAST_MARGIN, _MOST_MARGIN, _WIDER_FOR_LINES = 1.15, 1.7, 1.6
 _THINNEST = 0.2  # As a share of how far a user may move a state.
 _ROUGHLY_LINEAR, _MOST_HALVINGS = 0.01, 20
 _MOST_NODES, _MOST_AXES_OF_A_CUBIC = 2000, 6
@@ -107,11 +107,9 @@ class DomainSearch:
         return self._settled(fitted, periods, seed)
 
     def linear_domain(self) -> Domain:
-        problem, linear, states = (
-            self.problem,
-            self.problem.guide,
-            len(self.problem.equations.states),
-        )
+        problem = self.problem
+        linear = self.problem.guide
+        states = len(self.problem.equations.states)
         steady, axes = problem.steady_post_decision, len(self.shocks.sides)
         cov, shear = np.zeros((len(steady),) * 2), np.zeros((axes, len(steady)))
         center = coordinates(steady, self.origin)
@@ -199,8 +197,10 @@ class DomainSearch:
             )
             sides.append(sign * np.max([side, 1.05 * (sign * moved).max(axis=0), floor], axis=0))
         # Knots are cheap, and an economy that a bound holds on one side has a long tail.
-        room = _ROOM_FOR_LINES if self.is_kinked and not self._may_turn and self.states < 3 else 1
-        domain = Domain(self.origin, box.between(*(room * np.array(sides))), self.shocks, shear)
+        factor = (
+            _WIDER_FOR_LINES if self.is_kinked and not self._may_turn and self.states < 3 else 1
+        )
+        domain = Domain(self.origin, box.between(*(factor * np.array(sides))), self.shocks, shear)
         return self._within_limits(domain, problem.post_decision(sample.usual.k, sample.usual.x))
 
     @property
@@ -276,10 +276,8 @@ class DomainSearch:
             iteration = self._iteration(problem, domain)
             return _rough_solution(iteration, iteration.linear_start())
         policy = earlier.fitted.policy
-        growth, middle = (
-            risk / policy.problem.risk,
-            earlier.domain.at(*(np.zeros(n) for n in earlier.domain.shear.shape[::-1])),
-        )
+        growth = risk / policy.problem.risk
+        middle = earlier.domain.at(*(np.zeros(n) for n in earlier.domain.shear.shape[::-1]))
         iteration = self._iteration(problem, earlier.domain.shrunk(growth, middle, problem.center))
         where = iteration.mesh.where
         # The same shocks lay farther out when they were scaled more.

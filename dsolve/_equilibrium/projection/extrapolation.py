@@ -54,7 +54,7 @@ def widened(coarse: CoarseSolution) -> tuple[CoarseSolution, float]:
 def warn_of_edges(effect: float) -> None:
     if effect > _HARMFUL:
         warn(
-            "The policy depends on states beyond the region that was solved: another guess there "
+            "The policy depends on states beyond the domain that was solved: another guess there "
             f"moves its expectations by {effect:.1e}, which Euler errors do not show.",
             Remedy("Give a wider {domain}, and see whether the answer changes."),
         )
@@ -86,10 +86,8 @@ def _effect_of_edges(fitted: Fitted, coarse: CoarseSolution) -> float:
     mesh = _lines_on(fitted.mesh.domain, fitted)
     mesh.basis = mesh.basis._replace(slope_kept=0.7 * mesh.basis.slope_kept)
     post_decision, means = mesh.problem.post_decision(k, x), fitted.policy.means
-    before, after = (
-        means.at(post_decision, where),
-        _solved(mesh, fitted).policy.means.at(post_decision, where),
-    )
+    before = means.at(post_decision, where)
+    after = _solved(mesh, fitted).policy.means.at(post_decision, where)
     # The full slope lies several such steps away.
     return 8 * float((np.abs(after - before) / np.abs(before).mean(axis=0)).max(initial=0.0))
 

@@ -67,10 +67,8 @@ class Mesh:
             )
             order = np.lexsort([outcomes, alike[points]])
             self.before, outcomes = points[order], outcomes[order]
-            self.following, chances = (
-                following[self.before, outcomes],
-                weights[self.before, outcomes],
-            )
+            self.following = following[self.before, outcomes]
+            chances = weights[self.before, outcomes]
             chances = chances / np.bincount(self.before, chances)[self.before]
             places = (self.before, np.arange(len(order)))
             self._weights = sparse.csr_array((chances, places), (len(where), len(order)))

@@ -1,4 +1,4 @@
-"""Newton's method for one period's unknowns, against the stored means of tomorrow's terms.
+"""Newton's method for one period's unknowns, against parameterized expectations.
 
 Several points are solved in step, one in each lane. A lane's unknowns change only by its own steps.
 """
@@ -44,7 +44,7 @@ _ROW_SCALE, _UNIT, _PIVOT, _STEP, _CORRECTION, _START, _GUESS, _FOUND = range(8)
 
 
 class Setting(NamedTuple):
-    """All that is the same at every point. A stored mean is unit x value, or unit x exp(value)."""
+    """All that is the same at every point. An expectation is unit x value, or unit x exp(value)."""
 
     period: Period
     basis: Basis
@@ -133,12 +133,10 @@ def _factor(jacobian: Array, workspace: Array) -> None:
 @inner_kernel
 def _back_solve(factors: Array, workspace: Array, step: np.int64) -> Lanes:
     """Turn the residuals in the vector `step` into Newton's step, and give its length."""
-    matrix, vectors, size, length = (
-        in_lanes(factors),
-        in_lanes(workspace),
-        len(factors),
-        filled(0.0),
-    )
+    matrix = in_lanes(factors)
+    vectors = in_lanes(workspace)
+    size = len(factors)
+    length = filled(0.0)
     for row in range(size):
         vectors[step, row] *= -vectors[_ROW_SCALE, row]
     for row in range(size):
@@ -206,11 +204,9 @@ def _evaluate(setting: Setting, workspace: _Workspace, table: Array) -> Mask:
 def _newton_step(setting: Setting, workspace: _Workspace) -> Lanes:
     """From the equations that were just evaluated. It gives the step's length."""
     period, size = setting.period, len(workspace.matrix)
-    work, matrix, vectors = (
-        in_lanes(workspace.tape.work),
-        in_lanes(workspace.matrix),
-        in_lanes(workspace.vectors),
-    )
+    work = in_lanes(workspace.tape.work)
+    matrix = in_lanes(workspace.matrix)
+    vectors = in_lanes(workspace.vectors)
     for row in range(size):
         vectors[_START, row] = x = work[period.first_unknown + row]
         vectors[_UNIT, row] = larger(absolute(x), setting.units[row])
@@ -242,11 +238,9 @@ def _settle(setting: Setting, workspace: _Workspace, table: Array, going: Mask) 
 
     While one lane shortens its step or changes its regime, the others wait.
     """
-    period, work, vectors = (
-        setting.period,
-        in_lanes(workspace.tape.work),
-        in_lanes(workspace.vectors),
-    )
+    period = setting.period
+    work = in_lanes(workspace.tape.work)
+    vectors = in_lanes(workspace.vectors)
     flips = share = length = filled(0.0)
     solved, steps = going & ~going, 0
     while any_of(going) and steps < _MOST_STEPS:
@@ -302,16 +296,12 @@ def _look_back(
     period: Period, workspace: _Workspace, point: Lanes, ahead: Array, responses: Array
 ) -> None:
     """The terms that yesterday expected, and how they move with today's stored values."""
-    work, matrix, vectors = (
-        in_lanes(workspace.tape.work),
-        in_lanes(workspace.matrix),
-        in_lanes(workspace.vectors),
-    )
-    size, means, totals = (
-        len(workspace.matrix),
-        responses.shape[1],
-        in_lanes(workspace.reader.values),
-    )
+    work = in_lanes(workspace.tape.work)
+    matrix = in_lanes(workspace.matrix)
+    vectors = in_lanes(workspace.vectors)
+    size = len(workspace.matrix)
+    means = responses.shape[1]
+    totals = in_lanes(workspace.reader.values)
     run_stage(workspace.tape, period.stages[2])
     for term in range(len(period.ahead)):
         scatter(ahead, point * len(period.ahead), term, work[period.ahead[term]])
@@ -341,11 +331,9 @@ def _solve_all(
 ) -> None:
     """Each point from its guess, or else in steps along the way from the known point."""
     period, (x, ahead, responses), place = setting.period, results, in_lanes(workspace.reader.place)
-    work, vectors, given = (
-        in_lanes(workspace.tape.work),
-        in_lanes(workspace.vectors),
-        in_lanes(workspace.given),
-    )
+    work = in_lanes(workspace.tape.work)
+    vectors = in_lanes(workspace.vectors)
+    given = in_lanes(workspace.given)
     known, size, axes = period.first_unknown, x.shape[1], points.shocks.shape[1]
     for batch in range(first, last):
         path = smaller(lane_numbers() + batch * WIDTH, len(x) // paths.periods - 1)
@@ -432,10 +420,8 @@ def _solved(
 ) -> tuple[Array, Array, Array]:
     count, means = len(guess) * looks_back, len(setting.mean_units)
     ahead, responses = np.full((count, means + 1), np.nan), np.zeros((count, means, means))
-    results, points = (
-        (np.array(guess, order="C"), ahead, responses),
-        Points(*map(np.ascontiguousarray, points)),
-    )
+    results = (np.array(guess, order="C"), ahead, responses)
+    points = Points(*map(np.ascontiguousarray, points))
 
     def part(first: int, last: int) -> None:
         _solve_all(setting, _new_workspace(setting), table, points, results, paths, first, last)

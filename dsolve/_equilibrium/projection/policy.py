@@ -70,7 +70,7 @@ def setting_of(problem: EquilibriumProblem, means: Expectations) -> Setting:
 
 
 class ProjectionPolicy(EquilibriumPolicy):
-    """`nodes` are the carried variables at the points where the means were fitted."""
+    """`nodes` are the post-decision variables at the points where the means were fitted."""
 
     def __init__(self, problem: EquilibriumProblem, means: Expectations, nodes: Array) -> None:
         super().__init__(problem)

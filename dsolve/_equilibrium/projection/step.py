@@ -1,4 +1,9 @@
-"""Expectations means that reproduce themselves, by Newton's method or else by time iteration."""
+"""The collocation step, and its fixed point.
+
+The unknown is a table of coefficients for the parameterized expectations. Given a table, a sweep
+solves the conditions at every state that can follow a node, averages the terms that were expected,
+and fits a new table to those means. Newton's method, or else time iteration, makes the two agree.
+"""
 
 from dataclasses import replace
 from functools import partial
@@ -92,7 +97,7 @@ class Collocation:
         return Expectations(mesh.domain, problem.layout, mesh.basis, table, is_logged, units)
 
     def start_from(self, earlier: Expectations, where: Array | None = None) -> Expectations:
-        """Other stored means, fitted on this mesh. They are read at `where`, if that is given."""
+        """Other expectations, fitted on this mesh. They are read at `where`, if that is given."""
         mesh = self.mesh
         values = earlier.as_values(
             earlier.at(mesh.post_decision, mesh.where if where is None else where)

@@ -16,7 +16,8 @@ def _every_kind_of_operation(address: int, x: Any, table: Any) -> float:
     lanes[0] = llvm.sqrt(llvm.gather(x, places, 0))
     is_chosen = (lanes[0] > 2.0) & ~(places == 7)
     llvm.scatter(x, places, 0, llvm.where(is_chosen, exp(-lanes[0]), usual_power(log(3.0), places)))
-    return llvm.call(address, 2, x, 1.0) if llvm.any_of(is_chosen) else np.nan
+    called: float = llvm.call(address, 2, x, 1.0)  # type: ignore[call-arg]
+    return called if llvm.any_of(is_chosen) else np.nan
 
 
 def require_right_answers() -> None:

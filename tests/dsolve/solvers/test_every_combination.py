@@ -54,7 +54,7 @@ def rule_along(solution, path):
     return solution.evaluate(**state)[name]
 
 
-@pytest.mark.filterwarnings("ignore:.*outside the region:dsolve.DsolveWarning")
+@pytest.mark.filterwarnings("ignore:.*outside the domain:dsolve.DsolveWarning")
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("discretizer", DISCRETIZERS)
 @pytest.mark.parametrize("name", MODELS)

@@ -128,7 +128,7 @@ def test_extrapolation_is_sensible_and_flagged(method):
     solution = dsolve.solve(models.Growth(), "rouwenhorst", method=method)
     wide = dsolve.solve(models.Growth(), "gauss-hermite")
     for state in ({"k": 34.0, "z": 0.0}, {"k": 20.0, "z": 0.2}):
-        with pytest.warns(dsolve.DsolveWarning, match="outside the region"):
+        with pytest.warns(dsolve.DsolveWarning, match="outside the domain"):
             found = solution.evaluate(**state)["c"]
         assert found == pytest.approx(wide.evaluate(**state)["c"], rel=2e-3)
 

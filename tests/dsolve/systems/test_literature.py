@@ -51,7 +51,7 @@ def test_the_region_reaches_the_states_that_prices_depend_on():
 
 
 def test_a_domain_that_leaves_them_out_gives_a_warning():
-    with pytest.warns(dsolve.DsolveWarning, match="depends on states beyond the region"):
+    with pytest.warns(dsolve.DsolveWarning, match="depends on states beyond the domain"):
         dsolve.solve(Habits(), domain=(-8, -2))
 
 

@@ -16,7 +16,7 @@ _LARGE_SD, _LARGE_MOVE = 0.2, 0.1
 _SCALE = Spellings("shock_scale=0.01", "--shock-scale 0.01")
 
 
-def warn_of_doubts(numbers: Calibration, cov: Array, translation: Translation) -> None:
+def warn_of_pitfalls(numbers: Calibration, cov: Array, translation: Translation) -> None:
     if source := is_left_to_matlab(numbers):
         warn(
             f"The steady state of {numbers.contents.name} is left to the Matlab code in {source}, "
