@@ -21,7 +21,10 @@ _RUN = 64  # Points that guess from one another. It is fixed, so that threads ch
 
 
 class Step(NamedTuple):
-    """Tables (options, shock nodes, columns, ...). On a chain only the best option is kept."""
+    """Tables (options, shock nodes, columns, ...). On a chain only the best option is kept.
+
+    There is a column for each discrete state at each point of the continuous states.
+    """
 
     continuation: Continuation
     option: Array
@@ -62,8 +65,8 @@ class Bellman:
         They are no worse than any that are `known` at the same points.
         """
         timeline, age = self.timeline, continuation.age
-        menu = self.menus[age]
-        given, rows = every_state(timeline.nodes(age), menu.listed, points)
+        menu, nodes = self.menus[age], timeline.nodes(age)
+        given, rows = every_state(nodes, menu.listed, points)
         # To integrate over a threshold between two nodes, each option's own value is needed.
         keeps_all = timeline.is_exact_between_nodes and len(menu.traits) > 1
         found = decide(
@@ -76,8 +79,9 @@ class Bellman:
             slopes=menu.states * with_slopes,
             known=known,
         )
-        shape = (len(found.value), rows[-1] + 1, len(rows) // (rows[-1] + 1))
-        x, value, slopes = (table.reshape(*shape, *table.shape[2:]) for table in found[:3])
+        shape = (len(found.value), len(nodes), len(menu.listed) * len(points))
+        lists = (found.x, found.value, found.slopes)
+        x, value, slopes = (table.reshape(*shape, *table.shape[2:]) for table in lists)
         if keeps_all:
             option = np.broadcast_to(np.arange(shape[0])[:, None, None], shape)
             share = timeline.shares(age, value)

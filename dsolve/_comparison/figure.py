@@ -31,21 +31,21 @@ def plot_comparison(
     size = (max(4.4 * columns, 7.2), 6.2 + 0.22 * legend_rows)
     figure, axes = new_figure(2, columns, size=size)
     styles = case_styles(cases, reference)
-    for (policies, errors), shock in zip(axes.T, shocks, strict=False):
+    for (levels, errors), shock in zip(axes.T, shocks, strict=False):
         for order, case in enumerate(cases):
             curve = policies[(policies["shock"] == shock) & (policies["case"] == case)]
             # Staggered markers keep curves that coincide apart.
             marks = {"markevery": (2 * order % 16, 16), "markersize": 4.5, "linewidth": 1.2}
             look = {**styles[case], **marks, "markerfacecolor": "white"}
-            policies.plot(curve["at"], curve["rule"], label=literal(case), **look)
+            levels.plot(curve["at"], curve["rule"], label=literal(case), **look)
             if case != reference:
                 errors.semilogy(
                     curve["at"], np.maximum(curve["error"].abs(), _SMALLEST_ERROR), **look
                 )
         _trim_troughs(errors, policies[policies["case"] != reference])
-        for panel in (policies, errors):
+        for panel in (levels, errors):
             panel.locator_params(axis="x", nbins=5)
-        policies.set(xlabel=literal(shock), ylabel=literal(variable))
+        levels.set(xlabel=literal(shock), ylabel=literal(variable))
         errors.set(xlabel=literal(shock), ylabel=literal(error_label))
     if volatility is not None:
         _plot_volatility(axes[:, -1], volatility)
