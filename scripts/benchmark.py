@@ -30,6 +30,7 @@ GROUPS = [
     "countries",
     "perturbation",
     "kernels",
+    "warm_starts",
     "chains",
     "study",
     "scaling",

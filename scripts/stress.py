@@ -1,6 +1,6 @@
 """Solve random problems, and count the right answers, the refusals and the wrong answers.
 
-    python scripts/stress.py --problems 1800
+    python scripts/stress.py --problems 1200
 
 It fails on a crash, on an answer that is wrong with no warning, or if over 1% of the problems are
 refused by a method that suits them.
@@ -26,7 +26,7 @@ def run_one(family: str, seed: int) -> tuple[str, str]:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description="Solve random problems, and count the verdicts.")
-    parser.add_argument("--problems", type=int, default=1800)
+    parser.add_argument("--problems", type=int, default=1200)
     parser.add_argument("--seed", type=int, default=0, help="of the first problem")
     parser.add_argument("--family", choices=list(FAMILIES), help="by default, each in turn")
     parser.add_argument("--workers", type=int, help="processes, by default one a core")

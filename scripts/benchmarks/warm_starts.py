@@ -1,0 +1,37 @@
+"""One solve from a start whose discount factor differs by 0.1%, against a cold solve."""
+
+import dataclasses
+import runpy
+from argparse import Namespace
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import dsolve
+from benchmarks.timing import Row, medians, require
+from dsolve import models
+
+EXAMPLES = Path(__file__).resolve().parents[2] / "docs" / "examples"
+
+
+def _nearby(model: Any, method: str, start: dsolve.Solution | None) -> dsolve.Solution:
+    near = dataclasses.replace(model, beta=0.999 * model.beta)
+    return dsolve.solve(near, method=method, start=start)
+
+
+def rows(_: Namespace) -> Iterator[Row]:
+    cases = {
+        "growth with hours": (runpy.run_path(str(EXAMPLES / "hansen.py"))["Hansen"](), False),
+        "rbc.mod": (models.from_dynare(EXAMPLES / "rbc.mod"), False),
+        "savings, vfi": (models.ConsumptionSavings(), True),
+        "life cycle": (runpy.run_path(str(EXAMPLES / "life_cycle.py"))["Saver"](), True),
+    }
+    for name, (model, by_value) in cases.items():
+        method = "vfi" if by_value else "collocation"
+        start = dsolve.solve(model, method=method)
+        warm, cold = (partial(_nearby, model, method, one) for one in (start, None))
+        means = [solve().moments().frame["mean"].iloc[0] for solve in (warm, cold)]
+        require(abs(means[0] / means[1] - 1) < 1e-3, "the cold solve's mean")
+        warm_time, cold_time = medians(warm, cold)
+        yield Row(f"{name}, warm; cold", warm_time, cold_time, 3)
