@@ -40,9 +40,8 @@ def test_a_study_loads_and_extends(old):
     stored = dsolve.load_study(old / "study")
     solution = dsolve.solve(models.Growth(), "rouwenhorst", n=3)
     fresh = dsolve.monte_carlo(solution, periods=50, replications=8, seed=1)
-    # Where the shock hardly ever moves, rounding decides whether an estimation converges.
-    gaps = (stored.estimates / fresh.estimates[:6] - 1).dropna()
-    assert len(gaps) >= 3 and gaps.abs().max(axis=None) < 1e-6
+    # No shock moves in sample 0, so rounding decides whether its estimation converges.
+    assert stored.estimates[1:].to_numpy() == pytest.approx(fresh.estimates[1:6], rel=1e-6)
     longer = dsolve.monte_carlo(solution, periods=50, replications=8, seed=1, out=old / "study")
     assert longer.estimates[:6].equals(stored.estimates)
     assert longer.estimates[6:].equals(fresh.estimates[6:])

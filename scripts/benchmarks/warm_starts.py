@@ -21,14 +21,15 @@ def _nearby(model: Any, method: str, start: dsolve.Solution | None) -> dsolve.So
 
 
 def rows(_: Namespace) -> Iterator[Row]:
+    hansen = runpy.run_path(str(EXAMPLES / "hansen.py"))["Hansen"]()
+    saver = runpy.run_path(str(EXAMPLES / "life_cycle.py"))["Saver"]()
     cases = {
-        "growth with hours": (runpy.run_path(str(EXAMPLES / "hansen.py"))["Hansen"](), False),
-        "rbc.mod": (models.from_dynare(EXAMPLES / "rbc.mod"), False),
-        "savings, vfi": (models.ConsumptionSavings(), True),
-        "life cycle": (runpy.run_path(str(EXAMPLES / "life_cycle.py"))["Saver"](), True),
+        "growth with hours": (hansen, "collocation"),
+        "rbc.mod": (models.from_dynare(EXAMPLES / "rbc.mod"), "collocation"),
+        "savings, vfi": (models.ConsumptionSavings(), "vfi"),
+        "life cycle": (saver, "vfi"),
     }
-    for name, (model, by_value) in cases.items():
-        method = "vfi" if by_value else "collocation"
+    for name, (model, method) in cases.items():
         start = dsolve.solve(model, method=method)
         warm, cold = (partial(_nearby, model, method, one) for one in (start, None))
         means = [solve().moments().frame["mean"].iloc[0] for solve in (warm, cold)]

@@ -37,13 +37,13 @@ def load_chain(path: PathLike, kind: type[Chain]) -> Chain:
         ) from error
 
 
-def _require_a_choice(size_bytes: float) -> None:
+def _require_memory(size_bytes: float) -> None:
     require_memory(size_bytes, "Reading it", "Use a machine with more memory.")
 
 
 def _npz(file: Path) -> dict[str, Any]:
     with zipfile.ZipFile(file) as archive:
-        _require_a_choice(2.0 * sum(entry.file_size for entry in archive.infolist()))
+        _require_memory(2.0 * sum(entry.file_size for entry in archive.infolist()))
     with np.load(file, allow_pickle=False) as arrays:
         return dict(arrays)
 
@@ -52,7 +52,7 @@ def _mat(file: Path) -> dict[str, Any]:
     """Matlab has no scalars, vectors or plain strings, so those are restored."""
     from scipy import io, sparse
 
-    _require_a_choice(24.0 * sum(math.prod(shape) for _, shape, _ in io.whosmat(file)))
+    _require_memory(24.0 * sum(math.prod(shape) for _, shape, _ in io.whosmat(file)))
     contents = {name: value for name, value in io.loadmat(file).items() if name[0] != "_"}
     for name, value in contents.items():
         if name in ("label", "chosen", "law"):
@@ -76,7 +76,7 @@ def _csv(file: Path) -> dict[str, Any]:
     """Also as a spreadsheet saves it again: with semicolons and decimal commas, or sorted."""
     import pandas as pd
 
-    _require_a_choice(12.0 * file.stat().st_size)
+    _require_memory(12.0 * file.stat().st_size)
     with file.open(encoding="utf-8-sig") as stream:
         separator = stream.read(20).replace('"', "").removeprefix("format_version")[0]
         has_commas = separator != "," and stream.readline() and "," in stream.readline()

@@ -174,10 +174,10 @@ class GaussHermite(ShockProcess):
 
     @cached_property
     def _next_period(self) -> tuple[Array, Array]:
-        self._require_a_choice()
+        self._require_memory()
         return super()._next_period
 
-    def _require_a_choice(self) -> None:
+    def _require_memory(self) -> None:
         """Only a solver that stores functions on the nodes needs all their successors' weights."""
         successors = self.successors(self.states[:1])[1].size
         size = 16.0 * len(self.states) ** 2 * successors
@@ -239,7 +239,7 @@ class _BenchmarkView(ProcessView):
         return _BenchmarkView(new)
 
     def fold(self, weights: Array) -> Array:
-        self.source._require_a_choice()
+        self.source._require_memory()
         following, probabilities = self.successors(self.states)
 
         def folded(weights: Array, largest_mode: float) -> Array:

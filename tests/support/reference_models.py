@@ -15,6 +15,7 @@ def _load(file, name):
 Aruoba = _load("aruoba", "Aruoba")
 Caldara = _load("caldara", "Caldara")
 Hansen = _load("hansen", "Hansen")
+Saver = _load("life_cycle", "Saver")
 LongRunRisk = _load("long_run_risk", "LongRunRisk")
 SuddenStops = _load("sudden_stops", "SuddenStops")
 ZeroBound = _load("zero_bound", "ZeroBound")

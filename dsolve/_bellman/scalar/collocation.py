@@ -57,15 +57,17 @@ class ScalarCollocation(ScalarSolver):
         return self._fit(problem, kind, count, start)
 
     def _best_series(self, problem: ScalarProblem, start: ContinuousPolicy) -> Solved:
-        sizes = list(_SIZES)
-        while True:
-            # No degree is exact across a kink, so lower ones would only be steps to the highest.
-            may_leap = start.basis.kind == Lines.kind or len(sizes) == len(_SIZES) - 1
-            sizes = sizes[-1:] if may_leap and binds_in_ergodic_set(start) else sizes
-            solved = self._fit(problem, Series, sizes.pop(0), start)
-            start, error = solved.policy, solved.report.between_nodes or 0.0
-            if error < max(_ERROR_SOUGHT, 10 * solved.report.tolerance) or not sizes:
-                return solved
+        for count in _SIZES:
+            # Lines show a kink at once, and a coarse series only after the first fit.
+            may_show_kink = start.basis.kind == Lines.kind or count == _SIZES[1]
+            if may_show_kink and binds_in_ergodic_set(start):
+                # No degree is exact across it, so lower ones would only be steps to the highest.
+                return self._fit(problem, Series, _SIZES[-1], start)
+            solved = self._fit(problem, Series, count, start)
+            start, report = solved.policy, solved.report
+            if (report.between_nodes or 0.0) < max(_ERROR_SOUGHT, 10 * report.tolerance):
+                break
+        return solved
 
     def _fit(
         self, problem: ScalarProblem, kind: type[Series], count: int, start: ContinuousPolicy

@@ -11,6 +11,7 @@ from functools import partial
 
 import numpy as np
 
+from dsolve._bellman.scalar.bases import Operator
 from dsolve._bellman.scalar.grid_search import at_choices
 from dsolve._numerics import gauss_seidel
 from dsolve._numerics.krylov import solve_linear
@@ -23,7 +24,6 @@ from dsolve.shocks._internal import ProcessView
 
 # Fills rows `first` to `last` of `out` with beta `continuation` at the policy's choices.
 Gather = Callable[[Array, Array, int, int], None]
-Operator = Callable[[Array], Array]
 
 _ROUNDING = 5e-15
 _FIRST_RESTART, _LONG_JOURNEY = 14, 100
@@ -119,7 +119,7 @@ class Values:
     def _change(
         self, gather: Gather, gap: Array, reduction: float, inverse: Operator | None = None
     ) -> Array:
-        """Solve change = gap + beta E[change at the choice], for a `gap` in the values' units."""
+        """Solve change = gap + beta E[change at the choice], with `gap` in units of `_scale`."""
         scale, end = self._scale, self.end
         image, unscaled = np.empty(gap.shape), np.empty(gap.shape)
 

@@ -155,7 +155,8 @@ def test_retirement_matches_the_best_of_all_dates():
 
 
 def test_inventories_follow_an_s_S_rule():
-    solution = dsolve.solve(Inventories(), n=5)
+    with pytest.warns(dsolve.DsolveWarning, match="value function is off"):
+        solution = dsolve.solve(Inventories(), n=5, nodes=300)
     x, least = np.linspace(1.01, 6, 100), solution.threshold(z=0.0)
     found = solution.evaluate(x=x, z=0.0)
     assert (found["order"] == (x < least)).all() and found["order"].any()

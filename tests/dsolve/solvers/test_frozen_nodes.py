@@ -1,19 +1,17 @@
 """`start=` keeps the domain and the nodes while they pass the checks, and says when it does not."""
 
 import dataclasses
-import runpy
-from pathlib import Path
 
 import numpy as np
 import pytest
+from reference_models import EXAMPLES, Hansen, Saver
 
 import dsolve
 from dsolve import models
 from dsolve._equilibrium.form import form_of_system
 
-EXAMPLES = Path(__file__).parents[3] / "docs" / "examples"
-HANSEN = runpy.run_path(str(EXAMPLES / "hansen.py"))["Hansen"]()
-SAVER = runpy.run_path(str(EXAMPLES / "life_cycle.py"))["Saver"]()
+HANSEN = Hansen()
+SAVER = Saver()
 CHAIN = {"discretizer": "rouwenhorst", "n": 3}
 CASES = {
     "one state": (models.Growth(), {}),

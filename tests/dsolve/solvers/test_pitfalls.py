@@ -216,7 +216,9 @@ def test_a_warm_start_checks_where_the_new_economy_lives(method, largest):
     earlier = dsolve.solve(calm, "rouwenhorst", **options)
     warm = dsolve.solve(wild, "rouwenhorst", start=earlier, **options)
     assert warm.euler_errors().max < largest
-    assert warm.convergence.between_nodes > warm.euler_errors().mean
+    assert warm._policy.ergodic_set.to_white.tolist() != (
+        earlier._policy.ergodic_set.to_white.tolist()
+    )
 
 
 def consumption_at(beta, workers=None):

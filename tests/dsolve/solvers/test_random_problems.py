@@ -12,7 +12,7 @@ from dsolve._support.errors import warn
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-@settings(max_examples=8)
+@settings(max_examples=10)
 @given(seed=st.integers(0, 150))
 def test_a_random_problem_is_solved(family, seed):
     trial = FAMILIES[family](np.random.default_rng(seed))

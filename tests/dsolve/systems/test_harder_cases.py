@@ -1,20 +1,18 @@
 """Models that need a solver's second way, or that have no exact route to a statistic."""
 
 import dataclasses
-import runpy
-from pathlib import Path
 
 import numpy as np
 import pytest
 from random_problems.families import FAMILIES
 from random_problems.trial import RIGHT, judge
+from reference_models import Hansen, Saver
 
 import dsolve
 from dsolve import models, shocks
 
-EXAMPLES = Path(__file__).parents[3] / "docs" / "examples"
-HANSEN = runpy.run_path(str(EXAMPLES / "hansen.py"))["Hansen"]()
-SAVER = runpy.run_path(str(EXAMPLES / "life_cycle.py"))["Saver"]()
+HANSEN = Hansen()
+SAVER = Saver()
 LAW = shocks.AR1(rho=0.8, sigma=0.1)
 
 
