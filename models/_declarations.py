@@ -3,6 +3,7 @@
 import dataclasses
 import difflib
 import inspect
+from annotationlib import Format
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -66,6 +67,8 @@ def arguments_of(model: object, method: str) -> tuple[str, ...]:
 
 @cache
 def _named_arguments(function: Callable[..., Any], bound: bool) -> tuple[str, ...]:
-    parameters = list(inspect.signature(function).parameters.values())[int(bound) :]
+    # A user's annotations may name what is imported only for a type checker.
+    signature = inspect.signature(function, annotation_format=Format.FORWARDREF)
+    parameters = list(signature.parameters.values())[int(bound) :]
     named = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
     return tuple(p.name for p in parameters if p.kind in named and p.default is p.empty)

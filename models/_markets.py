@@ -53,5 +53,5 @@ def checked_ranges(what: str, given: Any) -> Ranges:
 def _is_pair(ends: Any) -> bool:
     try:
         return len(ends) == 2 and isinstance(ends[0], Real) and isinstance(ends[1], Real)
-    except (TypeError, KeyError):
+    except TypeError, KeyError:
         return False

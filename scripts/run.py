@@ -34,8 +34,8 @@ def set_up(extra: str) -> None:
 
 def main(words: list[str]) -> int:
     """Pass `words` to dsolve, or those after "test" to pytest."""
-    if sys.version_info < (3, 11):  # noqa: UP036
-        sys.exit("error: dsolve needs Python 3.11 or newer.")
+    if sys.version_info < (3, 15):  # noqa: UP036
+        sys.exit("error: dsolve needs Python 3.15 or newer.")
     testing = words[:1] == ["test"]
     try:
         set_up("test" if testing else "")

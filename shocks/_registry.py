@@ -300,7 +300,7 @@ def register(name: str, function: Discretizer, *, laws: type | tuple[type, ...] 
         raise InputError(f"{name!r} is a built-in method.", "Choose another name.")
     try:
         inspect.signature(function).bind_partial(None, None)
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         raise InputError("A discretizer is a function of (law, n) and then its options.") from None
     kinds = laws if isinstance(laws, tuple) else (laws,)
     if not all(isinstance(kind, type) and issubclass(kind, Law) for kind in kinds):

@@ -183,16 +183,16 @@ class ProcessView:
         following, weights = self.successors(self.states)
         return np.einsum("pn,pnv->pv", weights, np.concatenate([following, following**2], axis=2))
 
-    def refined(self) -> "ProcessView":
+    def refined(self) -> ProcessView:
         """The same process, with more successors if that makes expectations more exact."""
         return self
 
-    def sturdier(self) -> "ProcessView | None":
+    def sturdier(self) -> ProcessView | None:
         """A less exact version to try if a solver fails with this one."""
         return None
 
     @cached_property
-    def as_chain(self) -> "ChainView":
+    def as_chain(self) -> ChainView:
         """A fine chain that stands in for the process, by lotteries between grid points."""
         low, high = self.states.min(axis=0), self.states.max(axis=0)
         count = min(_STAND_IN_POINTS, int(_STAND_IN_STATES ** (1 / len(low))))
@@ -296,7 +296,7 @@ class ChainView(ProcessView):
         return matrix
 
     @property
-    def as_chain(self) -> "ChainView":
+    def as_chain(self) -> ChainView:
         return self
 
 

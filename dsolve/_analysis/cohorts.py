@@ -68,7 +68,7 @@ class Cohort:
         """The mass that these decisions bring to next period's states."""
         return self.policy.timeline.push(self.age, (self._gather @ mass).reshape(-1, self.width))
 
-    def expect(self, later: "Cohort", values: Array) -> Array:
+    def expect(self, later: Cohort, values: Array) -> Array:
         """E[f], where f (decisions, functions) is of next period's and 0 for those who are gone."""
         size = later.shape[0] * later.shape[1]
         by_state = np.column_stack(

@@ -3,11 +3,12 @@
 import html
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+lazy from matplotlib.figure import Figure
 
 from dsolve._analysis.dynamics import Dynamics
 from dsolve._analysis.policy_curves import with_state_names
@@ -18,9 +19,6 @@ from dsolve._support.arrays import Array, finite_array, read_only
 from dsolve._support.errors import InputError, ModelError, require_known
 from dsolve._support.files import PathLike
 from dsolve._support.threads import using_workers
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _FEW_VALUES = 30  # A variable that takes no more than these is discrete.
 _NO_TOTAL = 1e-4  # A mean this small beside the mean size is that of a market in zero net supply.
@@ -111,7 +109,7 @@ class Distribution:
         frame = pd.DataFrame({self.variable: rows})
         return Table(frame, "Stationary distribution", self._note, {self.variable: "z.5g"})
 
-    def plot(self, path: PathLike | None = None) -> "Figure":
+    def plot(self, path: PathLike | None = None) -> Figure:
         """A histogram, the cumulative distribution and the Lorenz curve, saved to any `path`."""
         from dsolve._analysis.distribution_figure import plot_distribution
         from dsolve._display.plotting import finished

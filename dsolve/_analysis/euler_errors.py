@@ -1,10 +1,10 @@
 """How far a policy is from its Euler equation at the states that the economy visits."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+lazy from matplotlib.figure import Figure
 
 from dsolve._analysis.long_run import Simulator
 from dsolve._core.policy import Paths, Policy
@@ -16,9 +16,6 @@ from dsolve._support.arrays import Array, Seed
 from dsolve._support.errors import ModelError
 from dsolve._support.files import PathLike
 from dsolve._support.memory import require_memory
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _EVENLY_SPREAD, _OUTERMOST = 2000, 200
 _SUCCESSORS_AT_ONCE, _MOST_PANELS = 500_000, 6
@@ -81,7 +78,7 @@ class EulerErrors:
             text += f"\n{self.share_outside:.2%} of states are beyond the domain or the shock nodes"
         return text
 
-    def plot(self, path: PathLike | None = None) -> "Figure":
+    def plot(self, path: PathLike | None = None) -> Figure:
         """The size of the residual against each state variable, saved to any `path`."""
         from dsolve._display.plotting import finished, literal, new_figure
 

@@ -28,7 +28,7 @@ def require_optimum(policy: EquilibriumPolicy, path: Paths) -> None:
     others = _other_choices(policy, k, x, where)
     try:
         later = SystemDynamics(policy).gain(k, where, x, others)
-    except (ModelError, ConvergenceError):
+    except ModelError, ConvergenceError:
         warn(f"In {conditions.name}, {flaw}, and its choices could not be checked to be best.")
         return
     now = reward(policy, k, others, where) - reward(policy, k, x, where)

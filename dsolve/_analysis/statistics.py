@@ -45,11 +45,11 @@ class LongRun(ABC):
     def means(self, names: Sequence[str]) -> Array:
         return self.statistics(dict.fromkeys(names, False), np.ones(1)).mean
 
-    def for_shape(self) -> "LongRun":
+    def for_shape(self) -> LongRun:
         """What to ask for skewness and kurtosis."""
         return self
 
-    def groups(self) -> list["LongRun"]:
+    def groups(self) -> list[LongRun]:
         """Independent parts of the sample, or none if the moments are exact."""
         return []
 

@@ -159,7 +159,7 @@ class SystemDynamics(Dynamics):
                 request = dict.fromkeys(long_run.names, False)
                 mean, sd, *_ = long_run.statistics(request, np.ones(1))
                 kurtosis = np.where(sd > 0, long_run.shape(request)[1], 0.0)
-            except (ConvergenceError, ValueError):
+            except ConvergenceError, ValueError:
                 break
             found = np.array([mean, sd, kurtosis * sd / 100])
             with np.errstate(all="ignore"):

@@ -82,7 +82,7 @@ def _distribution(owner: str, name: str, given: Any) -> tuple[Array, Array]:
         return chain.states[:, 0], chain.stationary
     try:
         values = np.atleast_1d(np.array(given, dtype=float))
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         values = np.empty(0)
     if values.ndim != 1 or not values.size or not np.isfinite(values).all():
         raise ModelError(

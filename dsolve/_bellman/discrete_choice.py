@@ -50,7 +50,7 @@ class Menu(NamedTuple):
     units: Array
     controls: Array
 
-    def only(self, options: Any) -> "Menu":
+    def only(self, options: Any) -> Menu:
         """With the options that an index picks."""
         return self._replace(
             **{name: getattr(self, name)[options] for name in (*_TABLES, "traits")}

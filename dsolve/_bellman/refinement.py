@@ -92,7 +92,7 @@ def _extended(
 ) -> Array:
     """The values on finer grids, of which only the new points are solved."""
     is_old = np.zeros([len(grid) for grid in finer], bool)
-    is_old[np.ix_(*map(np.searchsorted, finer, grids))] = True
+    is_old[np.ix_(*map(np.searchsorted, finer, grids, strict=False))] = True
     is_old, table = is_old.ravel(), np.empty((*values.shape[:2], is_old.size, values.shape[3]))
     table[:, :, is_old] = values
     table[:, :, ~is_old] = value_at(tensor_points(finer)[~is_old])

@@ -86,7 +86,7 @@ class ValueIteration(ValueIterationOptions):
         run.policy, menus = start, problem.menus(box)
         if problem.equations.has_laws_of_motion:
             new, old = run.accuracy_on(box, menus).mass_points, run.accuracy.mass_points
-            if not all(map(np.array_equal, new, old)):
+            if not all(map(np.array_equal, new, old, strict=False)):
                 raise ConvergenceError("A law of motion leads to other points.")
         policy = run.solve(box, knots[0], menus, frozen=knots)
         if any(np.isinf(excess).any() for errors in run.errors for excess in errors.excesses):

@@ -2,16 +2,13 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import TYPE_CHECKING
 
 import pandas as pd
+lazy from matplotlib.figure import Figure
 
 from dsolve._solution.markets import prices_and_aggregates
 from dsolve._solution.solution import Solution, economy_of
 from dsolve._support.errors import ModelError
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _MOST_PANELS = 4
 
@@ -31,7 +28,7 @@ def heading_of(column: str) -> str:
     return column.replace("_", " ")
 
 
-def plot_equilibria(frame: pd.DataFrame, truth: Mapping[str, float], title: str) -> "Figure":
+def plot_equilibria(frame: pd.DataFrame, truth: Mapping[str, float], title: str) -> Figure:
     """Each measure against the size of the chain, or by case if there is only one size."""
     from dsolve._display.plotting import literal, new_figure
     from dsolve._display.styles import plot_styles

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
+lazy from matplotlib.figure import Figure
 
 from dsolve._comparison.equilibria import equilibrium_of, heading_of, plot_equilibria
 from dsolve._display.tables import Table
@@ -12,9 +13,6 @@ from dsolve._solution.results_folder import save_results
 from dsolve._solution.solution import Solution, economy_of
 from dsolve._support.files import PathLike
 from dsolve.models._internal import file_view
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _MOST_PANELS = 2  # For the shocks, and again for the states.
 _COLUMNS = {
@@ -83,7 +81,7 @@ class Comparison:
             )
         return Table(shown, self._title, note, formats)
 
-    def plot(self, path: PathLike | None = None) -> "Figure":
+    def plot(self, path: PathLike | None = None) -> Figure:
         """The policies against each shock and each state, and their errors, saved to any `path`.
 
         For a model with markets it shows the equilibrium of each case instead.
@@ -108,7 +106,7 @@ class Comparison:
         )
         return Table(shown.rename(columns=headings).rename_axis(""), self._title, note, formats)
 
-    def _plot_policies(self) -> "Figure":
+    def _plot_policies(self) -> Figure:
         from dsolve._comparison.figure import plot_comparison
 
         words, frame, by_size = self._wording, self.frame, None
@@ -130,7 +128,7 @@ class Comparison:
             pd.concat(curves), words["policy"], words["reference"], error, self._title, by_size
         )
 
-    def plot_responses(self, path: PathLike | None = None) -> "Figure":
+    def plot_responses(self, path: PathLike | None = None) -> Figure:
         """Impulse responses by method, for up to four shocks and variables, saved to any `path`."""
         from dsolve._comparison.responses import plot_responses
         from dsolve._display.plotting import finished

@@ -1,15 +1,11 @@
 """The search for a domain that holds the economy."""
 
 from collections.abc import Callable
-from typing import TypeVar
 
 from dsolve._support.progress import report
 
-AnyDomain = TypeVar("AnyDomain")
-AnyResult = TypeVar("AnyResult")
 
-
-def search_domain(
+def search_domain[AnyResult, AnyDomain](
     first: AnyResult,
     revise: Callable[[AnyResult], AnyDomain | None],
     solve_on: Callable[[AnyDomain, AnyResult], AnyResult],

@@ -81,7 +81,7 @@ class Equations(ABC):
         pairs = zip((*self.states, *self.shocks), np.append(k, shocks), strict=True)
         return ", ".join(f"{name}={value:.6g}" for name, value in pairs)
 
-    def same_as(self, other: "Equations") -> bool:
+    def same_as(self, other: Equations) -> bool:
         """Whether both are one problem."""
         is_alike = self.beta == other.beta and same_law(self.law, other.law)
         return is_alike and self.identity() == other.identity()

@@ -19,11 +19,11 @@ class Paths(NamedTuple):
     x: Array
     where: Array
 
-    def at(self, index: Any) -> "Paths":
+    def at(self, index: Any) -> Paths:
         """The same part of each table."""
         return Paths(*(table[index] for table in self))
 
-    def flattened(self) -> "Paths":
+    def flattened(self) -> Paths:
         """All periods as one list."""
         return Paths(
             *(table.reshape(table.shape[0] * table.shape[1], *table.shape[2:]) for table in self)

@@ -23,7 +23,7 @@ def as_frame(data: Any) -> pd.DataFrame:
         array = np.ma.asarray(data)
         if array.dtype.kind != "c" and array.ndim in (1, 2):
             return pd.DataFrame(np.ma.filled(array.astype(float), np.nan))
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         if isinstance(data, Mapping):
             raise InputError("The series must be one-dimensional and of one length.") from None
     raise InputError(

@@ -71,7 +71,7 @@ def _without_ragged_ends(
         (ends.min(), ends.argmin(), "ends before"),
     ):
         if 0 <= row < len(written):
-            place, absence = table.place(row, series[column]), _absence(written[row, column])
+            place, absence = table.place(int(row), series[column]), _absence(written[row, column])
             warn(f"{place}: {absence}, so the sample {side} it.")
     return np.arange(starts.max(), ends.min())
 

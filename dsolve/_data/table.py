@@ -61,7 +61,7 @@ class Table:
         written = (c.cells() for c in self.columns if c.is_text and c.kind == Kind.NUMBERS)
         return set(filter(None, map(shown_mark, written)))
 
-    def take(self, rows: Array | slice) -> "Table":
+    def take(self, rows: Array | slice) -> Table:
         columns = [replace(column, data=column.data[rows]) for column in self.columns]
         return replace(self, columns=columns, places=self.places[rows])
 

@@ -33,14 +33,14 @@ class EquilibriumProblem:
         self.equations, self.process, self.domain = conditions, process, domain
         self.center = np.array(process.center, dtype=float)
 
-    def under(self, process: ProcessView) -> "EquilibriumProblem":
+    def under(self, process: ProcessView) -> EquilibriumProblem:
         """The same problem, under another process for the same law."""
         twin = copy.copy(self)
         twin.process = process
         vars(twin).pop("layout", None)
         return twin
 
-    def at_risk(self, risk: float) -> "EquilibriumProblem":
+    def at_risk(self, risk: float) -> EquilibriumProblem:
         """The same problem, in which the shocks move by only this share."""
         twin = copy.copy(self)
         twin.risk = risk

@@ -36,7 +36,7 @@ class _Search:
     last_distance: Array
     is_slow: Array
 
-    def keep(self, mask: Array) -> "_Search":
+    def keep(self, mask: Array) -> _Search:
         if mask.all():
             return self
         return _Search(*(getattr(self, field.name)[mask] for field in fields(self)))

@@ -58,7 +58,7 @@ def evaluate(moments: MomentFunction, theta: Theta, data: Any) -> tuple[Array, t
     try:
         is_pandas = isinstance(result, pd.DataFrame | pd.Series)
         values = result.to_numpy(float, na_value=np.nan) if is_pandas else np.asarray(result, float)
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         raise _wrong_result("its result is not an array of numbers") from None
     if np.ma.isMaskedArray(result):
         values = np.ma.filled(result.astype(float), np.nan)
@@ -109,7 +109,7 @@ class FunctionBatch(Batch):
         shape = (len(self.conditions), self.observations)
         try:
             values = evaluate(self.moments, named(point, self.settings.names), self.data[row])[0].T
-        except (ArithmeticError, ValueError):
+        except ArithmeticError, ValueError:
             # The function worked at the start, so this is a trial value outside its domain.
             return np.full(shape, np.nan)
         if values.shape != shape:

@@ -96,7 +96,7 @@ def named_numbers(argument: str, given: Any) -> dict[str, float]:
             values = {str(name): float(value) for name, value in given.items()}
         else:
             values = {f"theta{i}": float(value) for i, value in enumerate(np.atleast_1d(given))}
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         values = {}
     if not values or not np.isfinite(list(values.values())).all():
         raise InputError(
@@ -132,7 +132,7 @@ def _box(bounds: Bounds | None, names: tuple[str, ...]) -> tuple[Array, Array]:
             low, high = pair
             lower[position] = -np.inf if low is None else low
             upper[position] = np.inf if high is None else high
-        except (TypeError, ValueError):
+        except TypeError, ValueError:
             lower[position] = np.nan
         if not lower[position] < upper[position]:
             raise InputError(
@@ -146,7 +146,7 @@ def _checked_weight(weight: Any) -> Array | None:
         return None
     try:
         matrix = np.array(weight, dtype=float, ndmin=2)
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         matrix = np.array([[np.nan]])
     if matrix.shape != (len(matrix),) * 2 or not np.isfinite(matrix).all():
         raise InputError("weight must be a square matrix of finite numbers.")

@@ -53,7 +53,7 @@ class Estimation:
         self.j_stat = np.full(samples, np.nan)
         self.unidentified = np.zeros(self.theta.shape, bool)
 
-    def run(self) -> "Estimation":
+    def run(self) -> Estimation:
         """Estimate, and compute the covariances and the J statistics."""
         rows = np.arange(self.batch.samples)
         with np.errstate(all="ignore"):

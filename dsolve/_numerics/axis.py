@@ -61,7 +61,7 @@ class Axis:
         """dk/dx."""
         return np.ones_like(k) if self.origin == -np.inf else np.abs(k - self.origin)
 
-    def between(self, lower: float, upper: float) -> "Axis":
+    def between(self, lower: float, upper: float) -> Axis:
         """Another interval in the same coordinate."""
         return Axis(float(lower), float(upper), self.origin, self.is_open)
 

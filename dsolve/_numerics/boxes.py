@@ -66,7 +66,7 @@ class Box:
     def at(self, places: Array) -> Array:
         return self.center + places @ self.sides
 
-    def between(self, lowest: Array, highest: Array) -> "Box":
+    def between(self, lowest: Array, highest: Array) -> Box:
         """The box that spans these places of this one."""
         return Box(self.at((lowest + highest) / 2), self.sides * (highest - lowest)[:, None] / 2)
 
@@ -103,7 +103,7 @@ class Domain:
         ends = from_coordinates(self.states.center + [[-1], [1]] * reach, self.origin)
         return np.sort(ends, axis=0)
 
-    def shrunk(self, share: float, toward: Array, shocks: Array) -> "Domain":
+    def shrunk(self, share: float, toward: Array, shocks: Array) -> Domain:
         """This domain scaled about one point, given by its variables and its shocks."""
         anchor = coordinates(toward, self.origin) - self.shocks.place(shocks) @ self.shear
         center = anchor + share * (self.states.center - anchor)

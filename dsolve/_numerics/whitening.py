@@ -40,7 +40,7 @@ class Ellipsoid(NamedTuple):
     to_unit_ball: Array
 
     @classmethod
-    def around(cls, points: Array, margin: float = 1.4) -> "Ellipsoid":
+    def around(cls, points: Array, margin: float = 1.4) -> Ellipsoid:
         center, to_white = points.mean(axis=0), whitening(np.atleast_2d(np.cov(points.T)))
         radius = margin * mahalanobis(points, center, to_white).max()
         return cls(center, to_white / (radius or 1.0))

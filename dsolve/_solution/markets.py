@@ -49,7 +49,7 @@ def solve_benchmark(
 ) -> Economy:
     try:
         return solve_in_equilibrium(model, discretizer, None, "collocation", domain, None, {})
-    except (ConvergenceError, ModelError):
+    except ConvergenceError, ModelError:
         if not isinstance(model, ChoiceModel) or len(model.state_names) > 2:
             raise
     return solve_in_equilibrium(model, discretizer, None, "vfi", domain, None, {})
@@ -104,5 +104,5 @@ def _on_means(economy: Economy, method: str) -> dict[str, float]:
         result = {"gap" + f" {i}" * (len(parts) > 1): part for i, part in enumerate(parts, 1)}
     try:
         return {str(name): float(value) for name, value in result.items()}
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         raise InputError(f"{type(model).__name__}.{method} must return numbers.") from None

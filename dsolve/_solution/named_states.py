@@ -34,7 +34,7 @@ class NamedStates:
                 raise unknown_name("state variable", name, self.names)
             try:
                 arrays[name] = np.asarray(value, dtype=float)
-            except (TypeError, ValueError):
+            except TypeError, ValueError:
                 raise InputError(f"{name} must be a number or an array of numbers.") from None
             if not np.isfinite(arrays[name]).all():
                 raise InputError(f"{name} must be finite.")

@@ -50,7 +50,7 @@ def _where_it_belongs(option: str) -> str:
 def _rising(name: str, values: Any) -> Array:
     try:
         points = np.array(values, dtype=float)
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         points = np.empty(0)
     if not (points.ndim == 1 and len(points) > 1 and np.isfinite(points).all()):
         raise InputError(f"{name} must be a list of at least two finite values of the state.")

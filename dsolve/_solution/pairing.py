@@ -33,7 +33,7 @@ class Pairing(NamedTuple):
 class Processes:
     """Discretizes a law once, for all the solves that follow one another by `start`."""
 
-    def __init__(self, model: Model, earlier: "Processes | None" = None) -> None:
+    def __init__(self, model: Model, earlier: Processes | None = None) -> None:
         self.law = (model.law, model.shock_names)
         self.made: dict[str, tuple[Pairing, Held]] = {}
         if earlier is not None and earlier.law == self.law:

@@ -33,7 +33,7 @@ def save_results(
     settings: Mapping[str, Any],
     tables: Mapping[str, pd.DataFrame],
     figures: Mapping[str, Any],
-    solution: "Solution | None" = None,
+    solution: Solution | None = None,
 ) -> None:
     """Write each file atomically. Earlier results of this kind are replaced, and nothing else."""
     from dsolve._display.plotting import save_figure
@@ -72,5 +72,5 @@ def save_results(
 def _setting_in(folder: Path, name: str, default: Any = None) -> Any:
     try:
         return json.loads((folder / _SETTINGS).read_text(encoding="utf-8")).get(name, default)
-    except (ValueError, AttributeError, FileNotFoundError):
+    except ValueError, AttributeError, FileNotFoundError:
         return default

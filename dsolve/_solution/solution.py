@@ -3,11 +3,12 @@
 import html
 import textwrap
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+lazy from matplotlib.figure import Figure
 
 from dsolve._analysis import euler_errors, impulses, moments, welfare
 from dsolve._analysis.distribution import Distribution, distribution_of
@@ -29,9 +30,6 @@ from dsolve._support.threads import using_workers
 from dsolve.models import Model
 from dsolve.models._internal import has_options, model_parameters
 from dsolve.shocks import ShockProcess
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class Solution:
@@ -362,7 +360,7 @@ class Solution:
             return impulses.response_table(self._policy, paths, errors, relative)
 
     def welfare_cost(
-        self, benchmark: "Solution | None" = None, *, periods: int = 20_000, seed: Seed = 0
+        self, benchmark: Solution | None = None, *, periods: int = 20_000, seed: Seed = 0
     ) -> Table:
         """What following this policy under the true law costs, against following the best policy.
 
@@ -398,7 +396,7 @@ class Solution:
 
     def plot(
         self, path: PathLike | None = None, *, variable: str | None = None, change: bool = False
-    ) -> "Figure":
+    ) -> Figure:
         """The choice or the price, or any `variable`, against each state, saved to any `path`.
 
         With `change`, a state's next value is drawn less its present one, as ``k_next - k``.

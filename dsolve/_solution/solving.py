@@ -103,7 +103,7 @@ def best_policy(policy: Policy) -> Policy:
     with np.errstate(all="ignore"):
         try:
             return solved("collocation")
-        except (ConvergenceError, ModelError):
+        except ConvergenceError, ModelError:
             return solved("vfi")
 
 

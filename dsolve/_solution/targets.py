@@ -91,7 +91,7 @@ def _parsed(text: str) -> Statistic:
         return _statistic(ast.parse(text.strip(), mode="eval").body)
     except InputError:
         raise
-    except (SyntaxError, ValueError, TypeError, RecursionError):
+    except SyntaxError, ValueError, TypeError, RecursionError:
         raise InputError(f"The target {text!r} cannot be read.", _FORMS) from None
 
 

@@ -249,7 +249,7 @@ def _market_gaps(model: Any, variables: Columns) -> Array | None:
     for point in range(len(next(iter(variables.values())))):
         try:
             result = model.market_clearing(**{name: variables[name][point] for name in names})
-        except (ArithmeticError, ValueError):  # It was written for means, and these are none.
+        except ArithmeticError, ValueError:  # It was written for means, and these are none.
             gaps.append([np.nan])
         else:
             gaps.append([*result.values()] if isinstance(result, Mapping) else [*np.ravel(result)])

@@ -137,7 +137,7 @@ def is_close(first: Any, second: Any) -> bool:
     if isinstance(first, Mapping) and isinstance(second, Mapping):
         return first.keys() == second.keys() and all(is_close(first[k], second[k]) for k in first)
     if isinstance(first, list | tuple) and isinstance(second, list | tuple):
-        return len(first) == len(second) and all(map(is_close, first, second))
+        return len(first) == len(second) and all(map(is_close, first, second, strict=False))
     try:
         pair = np.array([first, second])
     except ValueError:  # Their shapes differ.

@@ -166,7 +166,7 @@ class Experiment:
             try:
                 theta = named(settings.start, settings.names)
                 shape = evaluate(self.moments, theta, frame)[0].shape
-            except (ArithmeticError, ValueError):
+            except ArithmeticError, ValueError:
                 continue
             if shape[0] > shape[1] == self.conditions:
                 rows_by_shape[shape].append(row)

@@ -63,7 +63,7 @@ class Plan:
         return len(self.experiments), len(self.estimators), replications, len(self.columns)
 
     @classmethod
-    def from_record(cls, record: dict[str, Any]) -> "Plan":
+    def from_record(cls, record: dict[str, Any]) -> Plan:
         cells = [Cell(**cell) for cell in record["experiments"]]
         return cls(**{**record, "experiments": cells})
 
@@ -97,7 +97,7 @@ def _identity(moments: MomentFunction) -> dict[str, Any]:
         return {**identity, "code": digest(identity["code"])}
     try:  # Parsed, so that a new comment or layout is not a new function.
         source = ast.unparse(ast.parse(textwrap.dedent(inspect.getsource(moments))))
-    except (OSError, TypeError, SyntaxError):
+    except OSError, TypeError, SyntaxError:
         source = ""
     name = getattr(moments, "__name__", type(moments).__name__)
     # The source of a lambda is its whole line, with the other arguments of the study.

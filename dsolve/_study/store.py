@@ -36,7 +36,7 @@ class Store:
         self.mark = digest(json.dumps(record["settings"], sort_keys=True))
 
     @classmethod
-    def existing(cls, path: PathLike) -> "Store":
+    def existing(cls, path: PathLike) -> Store:
         file = Path(path).expanduser() / _SETTINGS
         if not file.is_file():
             raise InputError(f"{path} holds no study, as it has no {_SETTINGS}.", "Check the path.")
@@ -47,7 +47,7 @@ class Store:
             if record["format"] == FORMAT and record["format_version"] == FORMAT_VERSION:
                 return cls(file.parent, record)
             is_newer = record["format"] == FORMAT and record["format_version"] > FORMAT_VERSION
-        except (ValueError, KeyError, TypeError):
+        except ValueError, KeyError, TypeError:
             is_newer = False
         if is_newer:
             raise InputError(
@@ -58,7 +58,7 @@ class Store:
     @classmethod
     def claimed(
         cls, path: PathLike, plan: Plan, experiments: Sequence[Experiment], replications: int
-    ) -> "Store":
+    ) -> Store:
         """A new study in the folder, or the one there if it is the same study."""
         folder = Path(path).expanduser()
         record = {
@@ -119,7 +119,7 @@ class Store:
         try:
             with open(file, "rb") as stream, np.load(stream, allow_pickle=False) as stored:
                 results, mark = stored["results"], str(stored["study"])
-        except (ValueError, KeyError, TypeError, EOFError, OSError, zipfile.BadZipFile):
+        except ValueError, KeyError, TypeError, EOFError, OSError, zipfile.BadZipFile:
             return None
         fits = mark == self.mark and results.shape == self.plan.table_shape(count)[1:]
         return results if fits else None
@@ -135,7 +135,9 @@ class Store:
             for old, new in zip(stored.get("probes", []), record["probes"], strict=False)
         )
         if "generic_probes" in stored:
-            is_same &= all(map(_agree, stored["generic_probes"], record["generic_probes"]))
+            is_same &= all(
+                map(_agree, stored["generic_probes"], record["generic_probes"], strict=False)
+            )
         else:
             is_same = is_same and self._is_reproduced_by(experiments)
         return None if is_same else "the moments of the first samples have changed"

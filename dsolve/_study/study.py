@@ -3,11 +3,12 @@
 import itertools
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
+lazy from matplotlib.figure import Figure
 
 from dsolve._display.tables import Table
 from dsolve._estimation.settings import checked_level
@@ -20,9 +21,6 @@ from dsolve._support.arrays import Array
 from dsolve._support.errors import warn
 from dsolve._support.files import PathLike, write_csv
 from dsolve._support.progress import report
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _STATUS_NAMES = [status.name.lower().replace("_", "-") for status in Status]
 _ESTIMATED = (Status.OK, Status.INADMISSIBLE, Status.AT_BOUND)
@@ -120,7 +118,7 @@ class Study:
                 rows[cell.process, cell.periods, name] = {"mean": mean, "mean_se": error}
         return self._frame(rows, (*_DESIGN[:2], "moment"))
 
-    def plot(self, path: PathLike | None = None) -> "Figure":
+    def plot(self, path: PathLike | None = None) -> Figure:
         """Draw the sampling distributions, and save the figure to `path` if one is given."""
         from dsolve._study.plot import sampling_distributions
 

@@ -44,7 +44,7 @@ def finite_array(name: str, values: object) -> Array:
         if given.dtype.kind not in "iufO":
             raise TypeError
         array = np.array(given, dtype=float, order="C")
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         raise InputError(
             f"{name} must hold real numbers, in rows of equal length, not {values!r:.60}."
         ) from None

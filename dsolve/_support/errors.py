@@ -33,7 +33,7 @@ class Remedy(str):
     template: str
     values: dict[str, str | Spellings]
 
-    def __new__(cls, template: str, **values: str | Spellings) -> "Remedy":
+    def __new__(cls, template: str, **values: str | Spellings) -> Remedy:
         remedy = super().__new__(cls, _spelled(template, values, ()))
         remedy.template, remedy.values = template, values
         return remedy

@@ -7,12 +7,11 @@ import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+lazy import pandas as pd
 
 from dsolve._support.errors import InputError
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 PathLike = str | os.PathLike[str]
 
@@ -37,7 +36,7 @@ def atomic_write(path: PathLike, replace: bool = True) -> Iterator[Path]:
         raise InputError(f"{path} is not an ordinary file.", "Give the name of a file to write.")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
-    except (FileExistsError, NotADirectoryError):
+    except FileExistsError, NotADirectoryError:
         raise InputError(
             f"Cannot write {path}: a file stands where its folder should be.",
             "Choose another path.",
@@ -91,7 +90,7 @@ def write_text(text: str, path: PathLike, replace: bool = True) -> None:
         temporary.write_text(text, encoding="utf-8", newline="\n")
 
 
-def write_csv(frame: "pd.DataFrame", path: PathLike, index: bool = True) -> None:
+def write_csv(frame: pd.DataFrame, path: PathLike, index: bool = True) -> None:
     """Write `frame` atomically at full precision, with no cell that a spreadsheet would run."""
     safe = frame.copy(deep=False)
     for position, dtype in enumerate(frame.dtypes):
@@ -102,7 +101,7 @@ def write_csv(frame: "pd.DataFrame", path: PathLike, index: bool = True) -> None
         safe.to_csv(temporary, index=index, encoding="utf-8", lineterminator="\n")
 
 
-def _labels_as_text(labels: "pd.Index") -> "pd.Index":
+def _labels_as_text(labels: pd.Index) -> pd.Index:
     names = [_as_text(name) for name in labels.names]
     if labels.nlevels > 1:
         levels = [level.map(_as_text) for level in labels.levels]

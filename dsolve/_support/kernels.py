@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
 from types import CodeType, ModuleType
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import numba
 from numba.core import event
@@ -14,10 +14,8 @@ from numba.core import event
 from dsolve._support.interrupts import KeptInterrupts
 from dsolve._support.kernel_cache import use_cache
 
-Function = TypeVar("Function", bound=Callable[..., Any])
 
-
-def kernel(function: Function) -> Function:
+def kernel[Function: Callable[..., Any]](function: Function) -> Function:
     """Compile `function` on first use. Define the kernels that it calls before it.
 
     Kernels are serial; `threads.run_in_parts` spreads them over the cores.
@@ -25,7 +23,7 @@ def kernel(function: Function) -> Function:
     return _compiled(function)
 
 
-def lean_kernel(function: Function) -> Function:
+def lean_kernel[Function: Callable[..., Any]](function: Function) -> Function:
     """A kernel for inner loops. It cannot allocate, so it need not count references to arrays.
 
     Those counts are atomic, and cost several times more than a model's equations do.
@@ -33,7 +31,7 @@ def lean_kernel(function: Function) -> Function:
     return _compiled(function, forceinline=True, **_without_counts())
 
 
-def inner_kernel(function: Function) -> Function:
+def inner_kernel[Function: Callable[..., Any]](function: Function) -> Function:
     """A long kernel that only other kernels call, and that cannot allocate.
 
     Python needs no way in, and that is most of the compile time where arguments hold many arrays.
@@ -41,12 +39,12 @@ def inner_kernel(function: Function) -> Function:
     return _compiled(function, no_cpython_wrapper=True, **_without_counts())
 
 
-def outer_kernel(function: Function) -> Function:
+def outer_kernel[Function: Callable[..., Any]](function: Function) -> Function:
     """A long kernel that only Python calls, and that cannot allocate."""
     return _compiled(function, **_without_counts())
 
 
-def pasted_kernel(function: Function) -> Function:
+def pasted_kernel[Function: Callable[..., Any]](function: Function) -> Function:
     """A kernel that one other calls in one place, and that is compiled only as a part of it.
 
     numba optimizes a kernel again for every level of callers above it.
@@ -62,7 +60,7 @@ def c_function(function: Callable[..., Any], signature: Any) -> Any:
         from numba.core.sigutils import normalize_signature
 
         compiled = CFunc(function, normalize_signature(signature), {}, options)
-    except (ImportError, TypeError):
+    except ImportError, TypeError:
         return numba.cfunc(signature, **options)(function)
     use_cache(compiled)
     compiled.compile()
@@ -82,7 +80,7 @@ def _without_counts() -> dict[str, bool]:
     return option
 
 
-def _compiled(function: Function, **options: Any) -> Function:
+def _compiled[Function: Callable[..., Any]](function: Function, **options: Any) -> Function:
     # numba checks only the kernel's own file, so name the cache after all that is compiled in.
     contents = repr((sorted(set(_ingredients(function))), options))
     function.__qualname__ += f"_{hashlib.sha256(contents.encode()).hexdigest()[:12]}"

@@ -68,7 +68,7 @@ def _is_watched() -> bool:
         return False
     try:
         return sys.stderr.isatty() or type(sys.stderr).__module__.startswith("ipykernel")
-    except (AttributeError, ValueError):  # There is no stream, or it is closed.
+    except AttributeError, ValueError:  # There is no stream, or it is closed.
         return False
 
 

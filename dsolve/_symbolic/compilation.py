@@ -31,7 +31,7 @@ def compile_source(source: str) -> Any:
         path = str(_cache_folder() / f"{name}.py")
         if not os.path.exists(path):
             write_text(source, path)
-    except (OSError, RuntimeError, ValueError):  # No writable cache folder.
+    except OSError, RuntimeError, ValueError:  # No writable cache folder.
         path = "<string>"
     exec(compile(source, path, "exec"), vars(module))
     return c_function(module.model_equations, _SIGNATURE)

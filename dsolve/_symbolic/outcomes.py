@@ -38,7 +38,7 @@ class Outcomes:
         self.graph, self.constants = recorder.graph, [float(c) for c in recorder.constants]
         self._traced = (self.graph.nodes.copy(), self.nodes, self.constants)
 
-    def on_grid(self, variables: set[str], step: float | None) -> "Outcomes":
+    def on_grid(self, variables: set[str], step: float | None) -> Outcomes:
         """The outcomes with comparisons that forgive the rounding of a grid, or with exact ones."""
         has_tests = any(node[0] == "where" for node in self.graph.nodes)
         if not (has_tests or self.graph.switches(self.nodes.values())):

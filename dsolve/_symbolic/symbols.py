@@ -33,10 +33,10 @@ class Recorder:
         self._planned: list[bool] = []
         self.taken: dict[int, bool] = {}
 
-    def input(self, name: str) -> "Symbol":
+    def input(self, name: str) -> Symbol:
         return Symbol(self, self.graph.add("input", name))
 
-    def apply(self, operation: str, *arguments: Any) -> "Symbol":
+    def apply(self, operation: str, *arguments: Any) -> Symbol:
         return Symbol(self, self.graph.add(operation, *map(self.node_of, arguments)))
 
     def node_of(self, value: Any) -> int:
@@ -76,7 +76,7 @@ class Recorder:
 
 
 def _binary(operation: str, reflected: bool = False) -> Callable[..., Any]:
-    def method(self: "Symbol", other: Any) -> "Symbol":
+    def method(self: Symbol, other: Any) -> Symbol:
         return self.recorder.apply(operation, *((other, self) if reflected else (self, other)))
 
     return method
@@ -116,13 +116,13 @@ class Symbol:
     def __invert__(self) -> Any:
         return 1 - self
 
-    def __neg__(self) -> "Symbol":
+    def __neg__(self) -> Symbol:
         return self.recorder.apply("negative", self)
 
-    def __pos__(self) -> "Symbol":
+    def __pos__(self) -> Symbol:
         return self
 
-    def __abs__(self) -> "Symbol":
+    def __abs__(self) -> Symbol:
         return self.recorder.apply("absolute", self)
 
     def __bool__(self) -> bool:

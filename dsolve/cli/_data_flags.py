@@ -1,10 +1,9 @@
 """The flags that every command with a data file shares."""
 
 import argparse
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    import pandas as pd
+lazy import pandas as pd
 
 FLAGS = ("sheet", "unit", "frequency", "since", "until", "decimal", "encoding")
 
@@ -20,7 +19,7 @@ def add_arguments(group: Any) -> None:
     add("--until", metavar="PERIOD", help="the last period")
 
 
-def read_file(path: str, columns: Any, arguments: argparse.Namespace) -> "pd.DataFrame":
+def read_file(path: str, columns: Any, arguments: argparse.Namespace) -> pd.DataFrame:
     """The series, after a line that says what they are."""
     from dsolve._data.reader import read
     from dsolve._data.selection import Selection

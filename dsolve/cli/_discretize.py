@@ -4,15 +4,13 @@ import argparse
 import re
 import textwrap
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from dsolve._support.errors import InputError
 from dsolve._support.progress import report
 from dsolve.cli import _data_flags
 from dsolve.cli._options import REPEATED
-
-if TYPE_CHECKING:
-    from dsolve.shocks import Law, MarkovChain
+lazy from dsolve.shocks import Law, MarkovChain
 
 _MOST_STATES_PRINTED = 9
 
@@ -100,7 +98,7 @@ def run(arguments: argparse.Namespace) -> None:
     _show(law, chain, names, arguments)
 
 
-def _show(law: "Law", chain: "MarkovChain", names: Any, arguments: argparse.Namespace) -> None:
+def _show(law: Law, chain: MarkovChain, names: Any, arguments: argparse.Namespace) -> None:
 
     import pandas as pd
 
@@ -125,7 +123,7 @@ def _show(law: "Law", chain: "MarkovChain", names: Any, arguments: argparse.Name
 
 
 def _show_by_age(
-    law: "Law", n: Any, options: dict[str, Any], names: Any, arguments: argparse.Namespace
+    law: Law, n: Any, options: dict[str, Any], names: Any, arguments: argparse.Namespace
 ) -> None:
     from dsolve import shocks
 

@@ -1,13 +1,11 @@
 """Arguments that `dsolve estimate` and `dsolve montecarlo` share: conditions and estimator."""
 
 import argparse
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from dsolve.cli._options import REPEATED, Names
-
-if TYPE_CHECKING:
-    from dsolve._estimation.euler.moments import EulerMoments
-    from dsolve.models import Model
+lazy from dsolve._estimation.euler.moments import EulerMoments
+lazy from dsolve.models import Model
 
 ESTIMATORS = "iterated (default), two-step, one-step or cue"
 
@@ -30,8 +28,8 @@ def add_gmm_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def moments_from(
-    arguments: argparse.Namespace, model: "Model", columns: dict[str, list[str]] | None = None
-) -> "EulerMoments":
+    arguments: argparse.Namespace, model: Model, columns: dict[str, list[str]] | None = None
+) -> EulerMoments:
     from dsolve import euler_moments
 
     return euler_moments(

@@ -3,13 +3,10 @@
 import argparse
 import dataclasses
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from dsolve._support.errors import DsolveError, InputError
-
-if TYPE_CHECKING:
-    from dsolve.models import Model
-
+lazy from dsolve.models import Model
 
 SEVERAL: dict[str, Any] = {"nargs": "+", "action": "extend"}
 REPEATED: dict[str, Any] = {"action": "append", "default": []}
@@ -73,7 +70,7 @@ def solver_options(arguments: argparse.Namespace, *more: str) -> dict[str, Any]:
     return options
 
 
-def model_from(arguments: argparse.Namespace) -> "Model":
+def model_from(arguments: argparse.Namespace) -> Model:
     from dsolve._symbolic.tracing import mistake
     from dsolve.cli._model_lookup import find_model
     from dsolve.cli._set_flag import changes_to

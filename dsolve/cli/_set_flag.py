@@ -55,7 +55,7 @@ def parsed(text: str) -> Any:
         return _value(ast.parse(text, mode="eval").body)
     except InputError:
         raise
-    except (SyntaxError, ValueError, RecursionError, MemoryError):
+    except SyntaxError, ValueError, RecursionError, MemoryError:
         return text
     except TypeError as error:
         raise InputError(f"--set cannot use {text}: {error}.") from None

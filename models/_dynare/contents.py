@@ -2,12 +2,10 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple, cast
 
 from dsolve.models._dynare.expressions import Dated, Expression
 from dsolve.models._dynare.source import Line, Place
-
-Result = TypeVar("Result")
 
 
 class Bound(NamedTuple):
@@ -42,7 +40,7 @@ class Equation(NamedTuple):
         """The two sides, and the two ends of any bound."""
         return (self.left, self.right, *(self.bound[1:] if self.bound else ()))
 
-    def changed(self, change: Callable[[Expression], Expression]) -> "Equation":
+    def changed(self, change: Callable[[Expression], Expression]) -> Equation:
         left, right, *ends = map(change, self.expressions)
         bound = self.bound and Bound(self.bound.variable, *ends)
         return self._replace(left=left, right=right, bound=bound)
@@ -94,7 +92,7 @@ class Contents:
     skipped: list[str] = field(default_factory=list)
     _results: dict[str, tuple[Any, Any]] = field(default_factory=dict, compare=False, repr=False)
 
-    def recalled(self, stage: str, inputs: Any, work: Callable[[], Result]) -> Result:
+    def recalled[Result](self, stage: str, inputs: Any, work: Callable[[], Result]) -> Result:
         """`work()`, or what it gave last time if its `inputs` are the same. Do not change that.
 
         A change of parameter seldom changes the form of the equations.

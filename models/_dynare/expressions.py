@@ -26,7 +26,7 @@ class Expression:
 
     __slots__ = ("_hash", "arguments", "depth", "kind", "label", "size", "variables")
 
-    def __init__(self, kind: str, *arguments: "Expression", label: Any = None) -> None:
+    def __init__(self, kind: str, *arguments: Expression, label: Any = None) -> None:
         self.kind, self.arguments, self.label = kind, arguments, label
         self.depth: int = 1 + max((part.depth for part in arguments), default=0)
         self.size: int = 1 + sum(part.size for part in arguments)

@@ -28,8 +28,8 @@ class _Directive:
     word: str
     text: str
     place: Place
-    body: list["_Directive | Line"] = field(default_factory=list)
-    branches: list["_Directive"] = field(default_factory=list)
+    body: list[_Directive | Line] = field(default_factory=list)
+    branches: list[_Directive] = field(default_factory=list)
 
 
 def expanded(path: Path, defines: Mapping[str, Any]) -> list[Line]:
@@ -221,7 +221,7 @@ class _Expansion:
         paths = (folder / name.replace("\\", "/") for folder in self._folders)
         try:
             path = next(path for path in paths if path.is_file())
-        except (StopIteration, OSError):
+        except StopIteration, OSError:
             raise MacroFault(f"there is no file {name!r:.80} to include") from None
         if path.resolve() in self._open_files:
             raise MacroFault(f"{path.name} is included within itself")

@@ -153,7 +153,7 @@ class DynareModel(EquilibriumModel):
     def __hash__(self) -> int:
         return hash(repr(self))
 
-    def __copy__(self) -> "DynareModel":
+    def __copy__(self) -> DynareModel:
         twin = object.__new__(type(self))
         vars(twin).update(vars(self))
         return twin

@@ -37,7 +37,7 @@ class Statement(NamedTuple):
         found = re.search(rf"\b{re.escape(name)}\b", self.text)
         return self.place_at(found.start() if found else 0)
 
-    def part(self, start: int, stop: int) -> "Statement":
+    def part(self, start: int, stop: int) -> Statement:
         text = self.text[start:stop]
         start += len(text) - len(text.lstrip())
         return Statement(text.strip(), lambda offset: self.place_at(start + offset))

@@ -117,7 +117,7 @@ class _Static:
                 if found is None:
                     nearer = optimize.least_squares(self._gaps, start, self._jacobian, max_nfev=100)
                     found = self._newton(nearer.x)
-            except (ValueError, np.linalg.LinAlgError):  # A derivative is not finite.
+            except ValueError, np.linalg.LinAlgError:  # A derivative is not finite.
                 return None
         # Beside a pole, a gap is small against its slope and yet no root is near.
         return None if found is None or self._misses(found) else found

@@ -24,7 +24,7 @@ class Layout:
     sources: dict[str, str] = field(default_factory=dict)  # Whose steady value each one has.
     decided: dict[str, str] = field(default_factory=dict)  # The file's name for an unknown.
 
-    def at(self, steady: Mapping[str, float]) -> "Layout":
+    def at(self, steady: Mapping[str, float]) -> Layout:
         """With these steady values as its guess."""
         guess = {name: steady[source] for name, source in self.sources.items()}
         return replace(self, guess={n: value for n, value in guess.items() if math.isfinite(value)})

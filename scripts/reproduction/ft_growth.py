@@ -16,7 +16,7 @@ BURN_IN, PAPER_PERIODS, QUICK_PERIODS = 10_000, 5_000_000, 200_000
 def _statistics(k: Array, k_next: Array, z: Array) -> dict[tuple[str, str], float]:
     y = np.exp(z) * k**MODEL.alpha
     variables = {"k": k, "c": y - k_next, "y": y, "i": k_next, "r": MODEL.alpha * y / k}
-    found = {}
+    found: dict[tuple[str, str], float] = {}
     for name, path in variables.items():
         x = path[BURN_IN:]
         found["mean", name], found["sd", name] = x.mean(), x.std()

@@ -58,7 +58,7 @@ class Errors:
     def rmse(self) -> float:
         return math.hypot(self.bias, self.sd)
 
-    def inverted(self) -> "Errors":
+    def inverted(self) -> Errors:
         """Those of true / estimate - 1, taking the estimate as lognormal across samples."""
         if self.bias <= -1:  # Every estimate is zero.
             return Errors(math.nan, math.nan)
@@ -66,10 +66,10 @@ class Errors:
         mean = (1 + variation**2) / (1 + self.bias)
         return Errors(mean - 1, mean * variation)
 
-    def scaled(self, factor: float) -> "Errors":
+    def scaled(self, factor: float) -> Errors:
         return Errors(factor * self.bias, factor * self.sd)
 
-    def entry(self, measure: str, printed: "Errors", replications: int) -> Computed:
+    def entry(self, measure: str, printed: Errors, replications: int) -> Computed:
         """One of `MEASURES`, with an allowance that depends on the printed numbers alone."""
         noise = printed.sd * math.sqrt(1 / PAPER_REPLICATIONS + 1 / replications)
         # By the delta method, for estimates that are normal across samples.

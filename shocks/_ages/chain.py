@@ -3,7 +3,7 @@
 import math
 from collections.abc import Hashable, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,9 +16,7 @@ from dsolve.shocks._ages.product import Product
 from dsolve.shocks._laws.base import Law
 from dsolve.shocks._laws.life_cycle import AgeDependentLaw
 from dsolve.shocks._markov.rows import stochastic_rows
-
-if TYPE_CHECKING:
-    from dsolve._display.tables import Table
+lazy from dsolve._display.tables import Table
 
 
 class LifeCycleChain(AgeDependentLaw):
@@ -149,7 +147,7 @@ class LifeCycleChain(AgeDependentLaw):
         lives = self._paths_from(0, generator(seed).random((count, self.ages, self._draws)), None)
         return lives[0] if agents is None else lives
 
-    def report(self, *, names: Sequence[str] | None = None) -> "Table":
+    def report(self, *, names: Sequence[str] | None = None) -> Table:
         """The chain's exact moments at each age, beside its law's.
 
         Rows are (variable, age). The observed variables are z, or z1, z2, unless `names` are given.

@@ -1,21 +1,17 @@
 """The finite Markov chain that every discretizer returns."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
+lazy import quantecon
+lazy from matplotlib.figure import Figure
 
 from dsolve._support.arrays import read_only
 from dsolve._support.errors import InputError
 from dsolve._support.files import PathLike
 from dsolve.shocks._chains.as_law import ChainAsLaw
 from dsolve.shocks._laws.base import Law
-
-if TYPE_CHECKING:
-    import quantecon
-    from matplotlib.figure import Figure
-
-    from dsolve._display.tables import Table
+lazy from dsolve._display.tables import Table
 
 
 class MarkovChain(ChainAsLaw):
@@ -56,7 +52,7 @@ class MarkovChain(ChainAsLaw):
     (100, 1)
     """
 
-    def report(self, *, names: Sequence[str] | None = None) -> "Table":
+    def report(self, *, names: Sequence[str] | None = None) -> Table:
         """The chain's exact moments beside its law's. A chain that is far off warns.
 
         Rows are (statistic, variable), and columns are ``chain``, ``law`` and ``error``, which is
@@ -74,7 +70,7 @@ class MarkovChain(ChainAsLaw):
 
         return accuracy_report(self, names)
 
-    def plot(self, path: PathLike | None = None, *, names: Sequence[str] | None = None) -> "Figure":
+    def plot(self, path: PathLike | None = None, *, names: Sequence[str] | None = None) -> Figure:
         """Draw the distribution, drift and conditional sd against the law's, and save to `path`.
 
         Examples
@@ -94,7 +90,7 @@ class MarkovChain(ChainAsLaw):
         save_chain(self, path, names)
 
     @staticmethod
-    def load(path: PathLike) -> "MarkovChain":
+    def load(path: PathLike) -> MarkovChain:
         """Read a file from `save`, or any NPZ or MAT file with the arrays ``states`` and ``P``.
 
         A CSV file does not record the law.
@@ -112,7 +108,7 @@ class MarkovChain(ChainAsLaw):
 
         return load_chain(path, MarkovChain)
 
-    def to_quantecon(self) -> "quantecon.MarkovChain":
+    def to_quantecon(self) -> quantecon.MarkovChain:
         """The same chain in quantecon. The states of one variable become a flat array."""
         import quantecon
 
@@ -120,7 +116,7 @@ class MarkovChain(ChainAsLaw):
         return quantecon.MarkovChain(self.P.copy(), values.copy())
 
     @staticmethod
-    def from_quantecon(chain: "quantecon.MarkovChain", *, law: Law | None = None) -> "MarkovChain":
+    def from_quantecon(chain: quantecon.MarkovChain, *, law: Law | None = None) -> MarkovChain:
         """The same chain in dsolve. States without values are numbered from 0.
 
         Examples

@@ -273,7 +273,7 @@ class FiniteChain(ShockProcess):
         by_value = kinds = np.unique(self.states, axis=0, return_inverse=True)[1].ravel()
         count = 0
         while count <= kinds.max() < len(kinds) - 1:  # Split kinds by where they lead.
-            count = kinds.max() + 1
+            count = int(kinds.max()) + 1
             futures = np.column_stack([kinds, (self.P @ np.eye(count)[kinds]).round(12)])
             kinds = np.unique(futures, axis=0, return_inverse=True)[1].ravel()
         pairs = np.unique(np.column_stack([by_value, kinds]), axis=0)

@@ -4,7 +4,7 @@ import json
 import math
 import zipfile
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -18,10 +18,8 @@ from dsolve.shocks._chains.stored_laws import restored
 from dsolve.shocks._markov.grid import TensorGrid
 from dsolve.shocks._markov.transition import Transition
 
-Chain = TypeVar("Chain", bound=FiniteChain)
 
-
-def load_chain(path: PathLike, kind: type[Chain]) -> Chain:
+def load_chain[Chain: FiniteChain](path: PathLike, kind: type[Chain]) -> Chain:
     file = Path(path).expanduser()
     with file.open("rb") as stream:
         start = stream.read(6)
@@ -100,7 +98,7 @@ def _csv(file: Path) -> dict[str, Any]:
     return contents
 
 
-def _rebuild(contents: dict[str, Any], kind: type[Chain]) -> Chain:
+def _rebuild[Chain: FiniteChain](contents: dict[str, Any], kind: type[Chain]) -> Chain:
     if (version := int(contents.get("format_version", FORMAT_VERSION))) > FORMAT_VERSION:
         raise InputError(f"Its format, version {version}, is newer than this dsolve.", "Upgrade.")
     law, label = None, str(contents.get("label", "chain"))
@@ -128,7 +126,7 @@ def _agrees(chain: FiniteChain, contents: dict[str, Any]) -> bool:
     )
 
 
-def _factored(contents: dict[str, Any], law: Any, kind: type[Chain]) -> Chain:
+def _factored[Chain: FiniteChain](contents: dict[str, Any], law: Any, kind: type[Chain]) -> Chain:
     def numbered(prefix: str) -> list[Any]:
         count = sum(name.startswith(prefix) for name in contents)
         return [finite_array(prefix, contents[f"{prefix}{i}"]) for i in range(count)]
@@ -138,7 +136,7 @@ def _factored(contents: dict[str, Any], law: Any, kind: type[Chain]) -> Chain:
     return factored_chain(kind, law, contents.get("matched_moments"), *grid, *transition)
 
 
-def factored_chain(
+def factored_chain[Chain: FiniteChain](
     kind: type[Chain],
     law: Any,
     matched_moments: Array | None,

@@ -1,7 +1,6 @@
 """How well long simulations of a chain estimate its law."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,9 +14,7 @@ from dsolve._support.threads import run_in_parts, stop_if_abandoned, using_worke
 from dsolve.shocks._chains.chain import MarkovChain
 from dsolve.shocks._chains.finite import chain_title
 from dsolve.shocks._chains.statistics import Moments, error_units, shown_variables, variable_names
-
-if TYPE_CHECKING:
-    from dsolve._display.tables import Table
+lazy from dsolve._display.tables import Table
 
 _BLOCK = 2**15
 # Between batches of about a second, progress is shown and an interrupt is heard.
@@ -34,7 +31,7 @@ def sampling_study(
     burn_in: int = 0,
     names: Sequence[str] | None = None,
     workers: int | None = None,
-) -> "Table":
+) -> Table:
     """Bias, sd and RMSE of moments and least-squares estimates on simulated samples.
 
     No path is stored, so memory does not grow with `periods`.
@@ -140,7 +137,7 @@ def _tally(path: Array, values: Array, visits: Array, next_sums: Array) -> None:
 
 def _summary(
     estimates: Array, true: dict[tuple[str, str], float], centre: Array, title: str
-) -> "Table":
+) -> Table:
     import pandas as pd
 
     from dsolve._display.tables import Table

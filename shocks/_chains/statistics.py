@@ -26,13 +26,13 @@ class Moments:
     kurtosis: Array
 
     @classmethod
-    def of_law(cls, law: Law) -> "Moments":
+    def of_law(cls, law: Law) -> Moments:
         cov = law.stationary_cov
         shape = (np.where(cov.diagonal() > 0, moment, np.nan) for moment in law._shape_moments())
         return cls(np.zeros(len(cov)), cov, law._linear_projection() @ cov, *shape)
 
     @classmethod
-    def of_states(cls, states: Array, weights: Array, next_sums: Array) -> "Moments":
+    def of_states(cls, states: Array, weights: Array, next_sums: Array) -> Moments:
         """`next_sums` is each state's weight times the mean of the state that follows it."""
         anchor = states[weights.argmax()]  # A variable that never moves gets exactly no variance.
         mean = anchor + weights @ (states - anchor)

@@ -42,7 +42,7 @@ _POINTS_AT_ONCE = 4096
 
 def gauss_hermite(
     law: Law, n: Any = None, *, order: int | None = None, width: float = 6.0
-) -> "GaussHermite":
+) -> GaussHermite:
     """The benchmark of Gospodinov and Lkhagvasuren (2014, section 4.4.2), on Chebyshev nodes.
 
     Parameters
@@ -133,7 +133,7 @@ class GaussHermite(ShockProcess):
         }
 
     @classmethod
-    def _with_settings(cls, law: Law, settings: dict[str, Any]) -> "GaussHermite":
+    def _with_settings(cls, law: Law, settings: dict[str, Any]) -> GaussHermite:
         box = settings["from_box"], settings["to_box"]
         process = cls(law, settings["nodes"], settings["order"], settings["width"], box)
         process._n, process._is_order_fixed = settings["n"], settings["is_order_fixed"]

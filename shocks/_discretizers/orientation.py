@@ -113,7 +113,7 @@ class _Judge:
     precision: Array
 
     @classmethod
-    def of(cls, form: StandardForm, unit_axes: Sequence[Array]) -> "_Judge":
+    def of(cls, form: StandardForm, unit_axes: Sequence[Array]) -> _Judge:
         axes = tuple(unit_axes[source] for source in form.sources)
         points = tensor_points(axes)
         # The other half of the rows mirrors this one.

@@ -40,7 +40,7 @@ def parse_value(text: str) -> Any:
         return _WORDS[word.lower()]
     try:
         return ast.literal_eval(word)
-    except (ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
+    except ValueError, SyntaxError, TypeError, MemoryError, RecursionError:
         return word
 
 

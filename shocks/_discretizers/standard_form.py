@@ -69,7 +69,7 @@ class StandardForm:
         explained = (self.A @ self.cov @ self.A.T).diagonal()[: self.drawn]
         return np.sqrt(np.maximum(explained, 0)) / self.sd
 
-    def rotated(self, rotation: Array) -> "StandardForm":
+    def rotated(self, rotation: Array) -> StandardForm:
         """The form with drawn axes `rotation.T @ y`. Every axis must have equally many lags."""
         whole = np.kron(np.eye(len(self.A) // self.drawn), rotation)
         return replace(self, A=whole.T @ self.A @ whole, basis=self.basis @ whole)

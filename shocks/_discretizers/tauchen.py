@@ -28,7 +28,7 @@ def tauchen(law: GaussianLaw, n: Counts = None, *, width: Widths | str = 3) -> M
 
 
 def _chain(form: StandardForm, widths: Array) -> MarkovChain:
-    axes = list(map(even_axis, widths * form.sd, form.counts))
+    axes = list(map(even_axis, widths * form.sd, form.counts, strict=False))
     edges = [(axis[1:] + axis[:-1]) / 2 for axis in axes]
     chain = form.chain(axes, lambda axis, means: cell_probabilities(edges[axis], means))
     if len(form.A) == 1 and len(edges[0]):

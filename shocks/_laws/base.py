@@ -92,7 +92,7 @@ class Law(ABC):
         """The same process as a `GaussianLaw`, with its variables in the same order, or None."""
         return None
 
-    def _parts(self) -> list[tuple["Law", Array]]:
+    def _parts(self) -> list[tuple[Law, Array]]:
         """Each independent block, and where its variables are in the state."""
         return [(self, np.arange(self.dimension))]
 

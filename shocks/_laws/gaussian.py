@@ -90,7 +90,7 @@ class GaussianLaw(FrozenLaw):
     def _remembered(self) -> Array:
         return (self.A != 0).any(axis=0)
 
-    def _as_gaussian(self) -> "GaussianLaw":
+    def _as_gaussian(self) -> GaussianLaw:
         return self
 
     def _normal_innovations(self) -> int:

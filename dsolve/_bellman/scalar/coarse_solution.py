@@ -56,7 +56,7 @@ def coarse_solution(problem: ScalarProblem, needs_concavity: bool) -> Continuous
             record_fallback(f"A coarse solution with {kind.in_words} failed. {failure.cause}")
     try:
         policy = search(by_value, _widened_for_jumps(problem, modest))
-    except (ConvergenceError, ModelError):
+    except ConvergenceError, ModelError:
         _require_affordable(problem)
         raise
     if needs_concavity:

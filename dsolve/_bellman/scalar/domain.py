@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,8 +17,6 @@ from dsolve._equilibrium.concavity import NotConcave
 from dsolve._numerics.axis import Axis
 from dsolve._support.arrays import Array
 from dsolve._support.errors import ConvergenceError, ModelError, Remedy
-
-AnyPolicy = TypeVar("AnyPolicy", bound=ScalarPolicy)
 
 # Where no interval holds the policy under every likely shock, the domain covers many simulated
 # paths with a wide margin.
@@ -37,7 +35,7 @@ class Reach(NamedTuple):
     closed: bool
 
 
-def search_interval(
+def search_interval[AnyPolicy: ScalarPolicy](
     problem: ScalarProblem,
     solve_on: Callable[[Axis, AnyPolicy | None], AnyPolicy],
     smallest: Axis,

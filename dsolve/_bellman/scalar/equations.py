@@ -80,13 +80,13 @@ class ScalarProgram(Equations):
     def constant(self) -> float:
         return self.form.constant(self.constants)
 
-    def with_penalties_as_written(self) -> "ScalarProgram":
+    def with_penalties_as_written(self) -> ScalarProgram:
         twin = copy.copy(self)
         twin.structure = dataclasses.replace(self.structure, reward=self._as_written)
         twin.penalty = None
         return twin
 
-    def on_grid(self, step: float | None) -> "ScalarProgram":
+    def on_grid(self, step: float | None) -> ScalarProgram:
         """For a grid with this least step, or None for no grid. A grid's rounding is forgiven."""
         twin = copy.copy(self)
         compares = form_of(self.structure, False).compares

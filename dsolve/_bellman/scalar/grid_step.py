@@ -148,7 +148,7 @@ class GridBellman(BellmanOperator):
             return False
         try:
             core = solve_on_grid(self.problem, self.grid[low:high], self.shape, tolerance, stopping)
-        except (ConvergenceError, ModelError):
+        except ConvergenceError, ModelError:
             return False
         self.policy[:, low:high], self.updated[:, low:high] = core.policy + low, core.updated
         # At the core's ends, a choice beside the best one may lie outside it.

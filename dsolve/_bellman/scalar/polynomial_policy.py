@@ -24,7 +24,7 @@ class PolynomialPolicy:
         self.policy, self.series = policy, series
 
     @classmethod
-    def of(cls, policy: Policy) -> "PolynomialPolicy | None":
+    def of(cls, policy: Policy) -> PolynomialPolicy | None:
         """The polynomial, if one matches the policy."""
         if (
             not isinstance(policy, ContinuousPolicy)

@@ -44,7 +44,7 @@ class ScalarProblem:
         self.center = process.center
         self._shapes: dict[Axis, Shape] = {}
 
-    def changed(self, **changes: Any) -> "ScalarProblem":
+    def changed(self, **changes: Any) -> ScalarProblem:
         """The same problem but for some of the arguments that made it."""
         names = ("equations", "process", "domain", "may_widen", "better_choices")
         return ScalarProblem(**{name: getattr(self, name) for name in names} | changes)
@@ -94,7 +94,7 @@ class ScalarProblem:
             return np.intersect1d(kinks, by_center)[:_MOST_KINKS]
         return kinks
 
-    def for_rough_functions(self) -> "ScalarProblem":
+    def for_rough_functions(self) -> ScalarProblem:
         """The same problem, with a process that does not amplify kinks as it extrapolates."""
         sturdier = self.process.sturdier()
         if sturdier is None or sturdier.label != self.process.label:

@@ -78,7 +78,7 @@ class Mesh:
     @classmethod
     def on_grid(
         cls, problem: EquilibriumProblem, domain: Domain, size: Size, is_rough: bool = False
-    ) -> "Mesh":
+    ) -> Mesh:
         layout, states, shocks = problem.layout, len(domain.origin), len(domain.shocks.sides)
         points, following = extent_of(problem, domain, size)[:2]
         means = len(problem.period_form.split.means)
@@ -97,7 +97,7 @@ class Mesh:
         repeats = len(grid.points) * _is_shared(problem)
         return cls(problem, domain, grid, post_decision, where, repeats, is_rough)
 
-    def under(self, problem: EquilibriumProblem) -> "Mesh":
+    def under(self, problem: EquilibriumProblem) -> Mesh:
         """The same points, for a problem with other parameters."""
         if problem.process is self.problem.process:
             twin = copy.copy(self)

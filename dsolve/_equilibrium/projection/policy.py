@@ -60,7 +60,7 @@ class Expectations:
             else [slice(0, len(where))]
         )
 
-    def holding(self, table: Array) -> "Expectations":
+    def holding(self, table: Array) -> Expectations:
         return replace(self, table=np.ascontiguousarray(table))
 
 
@@ -115,7 +115,7 @@ class ProjectionPolicy(EquilibriumPolicy):
             k[:, first + 1 : last + 1] = x[:, first:last, : self.state_count]
         return Paths(k[:, :-1], x, where)
 
-    def roughly(self) -> "ProjectionPolicy":
+    def roughly(self) -> ProjectionPolicy:
         """This policy to about 1e-6, for paths that need only show where the economy goes.
 
         At a kink or a bound Newton's method is not so sure, and nothing changes.

@@ -28,7 +28,7 @@ def euler_moments(
     lags: int = 1,
     columns: Mapping[str, str | Sequence[str]] | None = None,
     conditions: Sequence[str] | None = None,
-) -> "EulerMoments":
+) -> EulerMoments:
     """A model's Euler residual times instruments, as `moments` for `estimate` and `monte_carlo`.
 
     The data are a DataFrame, a dict of series or the path of a file, with the oldest row first.

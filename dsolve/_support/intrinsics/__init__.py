@@ -9,15 +9,15 @@ the plain version takes its place. It gives the same answers, one point at a tim
 
 import math
 from importlib import import_module
-from typing import Any, TypeAlias
+from typing import Any
 
 import numba
 import numpy as np
 
 from dsolve._support.arrays import Array
 
-Lanes: TypeAlias = Any
-Mask: TypeAlias = Any
+type Lanes = Any
+type Mask = Any
 
 _NEWEST_TESTED = (0, 68)  # A later numba must first compile and run each operation rightly.
 _ALIGNMENT = 64  # Of a cache line, in bytes.

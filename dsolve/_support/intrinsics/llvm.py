@@ -59,10 +59,12 @@ def _define(function: Any, result: Any, kinds: Sequence[Any], emit: Callable[...
 
     def typed(*given: Any) -> Any:
         is_ours = not is_operator or any(isinstance(kind, _Vector | _Table) for kind in given)
-        return result if is_ours and all(map(_fits, given, kinds)) else None
+        return result if is_ours and all(map(_fits, given, kinds, strict=False)) else None
 
     def lowered(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        values = map(partial(_converted, context, builder), arguments, signature.args, kinds)
+        values = map(
+            partial(_converted, context, builder), arguments, signature.args, kinds, strict=False
+        )
         return emit(builder, *values) or context.get_dummy_value()
 
     # numba reads the typer's arguments from its signature.
