@@ -2,8 +2,8 @@
 
     python scripts/stress.py --problems 1200
 
-It fails on a crash, on an answer that is wrong with no warning, or if over 1% of the problems are
-refused by a method that suits them.
+It fails on a crash, on an answer that is wrong with no warning, if 2% of the right answers draw a
+warning, or if over 1% of the problems are refused by a method that suits them.
 """
 
 import argparse
@@ -13,7 +13,16 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 import pandas as pd
 from random_problems.families import FAMILIES
-from random_problems.trial import CRASHED, DECLINED, REFUSED, RIGHT, WARNED, WRONG, judge
+from random_problems.trial import (
+    CRASHED,
+    DECLINED,
+    FALSE_ALARM,
+    REFUSED,
+    RIGHT,
+    WARNED,
+    WRONG,
+    judge,
+)
 
 
 def run_one(family: str, seed: int) -> tuple[str, str]:
@@ -38,11 +47,13 @@ def main() -> int:
     frame = pd.DataFrame(results, columns=["family", "verdict"])
     counts = pd.crosstab(frame["family"], frame["verdict"], margins=True, margins_name="all")
     counts = counts.reindex(
-        columns=[RIGHT, WARNED, DECLINED, REFUSED, WRONG, CRASHED], fill_value=0
+        columns=[RIGHT, FALSE_ALARM, WARNED, DECLINED, REFUSED, WRONG, CRASHED], fill_value=0
     )
     print(counts.to_string())
     totals = counts.loc["all"]
-    return int(totals[WRONG] + totals[CRASHED] > 0 or totals[REFUSED] > 0.01 * len(seeds))
+    is_noisy = totals[FALSE_ALARM] >= 0.02 * (totals[RIGHT] + totals[FALSE_ALARM])
+    refuses = totals[REFUSED] > 0.01 * len(seeds)
+    return int(totals[WRONG] + totals[CRASHED] > 0 or is_noisy or refuses)
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ import dsolve
 from dsolve import shocks
 
 RIGHT, WARNED, REFUSED, WRONG = "right", "wrong, with a warning", "refused", "WRONG, in silence"
-DECLINED, CRASHED = "refused, as it may be", "CRASHED"
+FALSE_ALARM, DECLINED, CRASHED = "right, with a warning", "refused, as it may be", "CRASHED"
 
 
 class Trial(NamedTuple):
@@ -39,7 +39,10 @@ def judge(trial: Trial) -> tuple[str, str]:
         except Exception:
             return CRASHED, traceback.format_exc(limit=-3)
     said = [str(one.message) for one in seen if one.category is dsolve.DsolveWarning]
-    verdict = RIGHT if error <= trial.allowed else WARNED if said else WRONG
+    if error <= trial.allowed:
+        verdict = FALSE_ALARM if said else RIGHT
+    else:
+        verdict = WARNED if said else WRONG
     return verdict, " ".join([f"error {error:.1e}.", *said])
 
 

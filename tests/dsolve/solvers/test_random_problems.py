@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from random_problems.families import FAMILIES
-from random_problems.trial import DECLINED, REFUSED, RIGHT, WARNED, WRONG, Trial, judge
+from random_problems.trial import DECLINED, FALSE_ALARM, REFUSED, RIGHT, WARNED, WRONG, Trial, judge
 
 import dsolve
 from dsolve._support.errors import warn
@@ -17,7 +17,7 @@ from dsolve._support.errors import warn
 def test_a_random_problem_is_solved(family, seed):
     trial = FAMILIES[family](np.random.default_rng(seed))
     verdict, detail = judge(trial)
-    accepted = [RIGHT, DECLINED] + [WARNED] * trial.may_warn
+    accepted = [RIGHT, FALSE_ALARM, DECLINED] + [WARNED] * trial.may_warn
     assert verdict in accepted, (verdict, detail, trial.description)
 
 
@@ -28,3 +28,4 @@ def test_the_judge_tells_the_verdicts_apart():
     errors = [lambda: 0.5, lambda: 2.0, lambda: np.nan, lambda: warn("Careful.") or 2.0, refuse]
     verdicts = [judge(Trial("", error, 1.0))[0] for error in errors]
     assert verdicts == [RIGHT, WRONG, WRONG, WARNED, REFUSED]
+    assert judge(Trial("", lambda: warn("Careful.") or 0.5, 1.0))[0] == FALSE_ALARM
