@@ -65,7 +65,7 @@ def _second_order(linear: Linear) -> Expansion:
     require_memory(
         48.0 * count**4 + 64.0 * size * count**2,
         "The second order",
-        Remedy("Use {order}.", order="1"),
+        Remedy("Use {order}.", order=1),
     )
     states, derivatives = len(conditions.states), conditions.form.derivatives
 

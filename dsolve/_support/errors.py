@@ -24,6 +24,9 @@ class Spellings(NamedTuple):
     shell: str
 
 
+type Value = str | int | Spellings
+
+
 class Remedy(str):
     """Advice that names options, as in ``Remedy("Use {method}.", method="vfi")``.
 
@@ -31,14 +34,14 @@ class Remedy(str):
     """
 
     template: str
-    values: dict[str, str | Spellings]
+    values: dict[str, Value]
 
-    def __new__(cls, template: str, **values: str | Spellings) -> Remedy:
+    def __new__(cls, template: str, **values: Value) -> Remedy:
         remedy = super().__new__(cls, _spelled(template, values, ()))
         remedy.template, remedy.values = template, values
         return remedy
 
-    def __getnewargs_ex__(self) -> tuple[tuple[str], dict[str, str | Spellings]]:
+    def __getnewargs_ex__(self) -> tuple[tuple[str], dict[str, Value]]:
         return (self.template,), self.values
 
     def with_flags(self, flags: Container[str]) -> str:
@@ -46,7 +49,7 @@ class Remedy(str):
         return _spelled(self.template, self.values, flags)
 
 
-def _spelled(template: str, values: Mapping[str, str | Spellings], flags: Container[str]) -> str:
+def _spelled(template: str, values: Mapping[str, Value], flags: Container[str]) -> str:
     fields = {}
     for name in filter(None, (field for _, field, _, _ in Formatter().parse(template))):
         value, flag = values.get(name), "--" + name.replace("_", "-")

@@ -28,3 +28,11 @@ def test_only_the_flags_that_a_command_has_are_spelt_as_flags():
 def test_a_users_own_error_needs_no_remedy():
     error = dsolve.ModelError("phi must be positive")
     assert (str(error), error.args, error.remedy) == (error.cause, ("phi must be positive",), "")
+
+
+def test_a_second_order_that_is_too_large_advises_an_order_that_works(monkeypatch):
+    model = dsolve.models.MultiCountry(countries=10)
+    monkeypatch.setenv("DSOLVE_MEMORY_GB", "0.005")
+    with pytest.raises(dsolve.InputError, match=r"Use order=1\."):
+        dsolve.solve(model, method="perturbation", order=2)
+    dsolve.solve(model, method="perturbation", order=1)
