@@ -12,6 +12,7 @@ lazy from matplotlib.figure import Figure
 
 from dsolve._analysis import euler_errors, impulses, moments, welfare
 from dsolve._analysis.distribution import Distribution, distribution_of
+from dsolve._analysis.euler_errors import EulerErrors
 from dsolve._analysis.maturities import prices_by_maturity
 from dsolve._analysis.policy_curves import with_state_names
 from dsolve._core.simulation import repeated
@@ -173,7 +174,7 @@ class Solution:
 
     def euler_errors(
         self, *, under: str = "process", periods: int = 20_000, seed: Seed = 0
-    ) -> euler_errors.EulerErrors:
+    ) -> EulerErrors:
         """Euler errors at the states that the economy visits, which lie between the nodes.
 
         Parameters
