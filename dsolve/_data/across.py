@@ -5,12 +5,10 @@ from collections import Counter
 
 import numpy as np
 
-from dsolve._data.dates import is_date, month_number
+from dsolve._data.dates import is_date, month_number, summaries
 from dsolve._data.delimited import Row
 from dsolve._data.numerals import is_missing, is_number
-from dsolve._data.table import Column, Kind, Table, kind_of, text_array
-
-TURNED = ("column", "row")
+from dsolve._data.table import TURNED, Column, Kind, Table, filled_down, kind_of, text_array
 
 _FEWEST_PERIODS, _ROWS_TRIED, _MOST = 4, 50, 0.8
 # A year as R, Stata or the World Bank's DataBank names a column: X1960, yr1960, 1960 [YR1960].
@@ -37,6 +35,9 @@ def _turned(
         periods, below = finer, below[1:]
     worded = (column for column in named if kind_of(row[column] for row in below) == Kind.TEXT)
     labels = sorted({*range(min(periods)), *worded})
+    if labels[1:] and labels[0] in named:  # The outer label may be merged over its rows.
+        outer = zip(below, filled_down(row[0] for row in below), strict=True)
+        below = [Row(row.number, [label, *row.cells[1:]]) for row, label in outer]
     series = [(row, [_FLAGS.sub("", row[column]) for column in periods]) for row in below]
     series = [(row, cells) for row, cells in series if any(map(is_number, cells))]
     has_dates_down = any(
@@ -51,7 +52,7 @@ def _turned(
         return len({row[column] for row, _ in series if not is_number(row[column])})
 
     naming = max(labels, key=variety, default=None)
-    columns = [Column("date", ("date",), "date", text_array([*periods.values()]), Kind.DATES)]
+    columns = [Column.of_dates([*periods.values()])]
     for row, cells in series:
         # Codes may be packed into one cell, as in A,PC_GDP,AT.
         packed = (row[c].split(",") if " " not in row[c] else [row[c]] for c in labels)
@@ -85,7 +86,8 @@ def _with_parts_of_years(years: dict[int, str], row: Row) -> dict[int, str]:
     periods, year = {}, ""
     for column in range(min(years), len(row.cells)):
         year, part = years.get(column, year), row[column]
-        if part and (is_number(part) or np.isnan(month_number(part))):
+        is_summary = np.any(summaries([f"{year} {part}"]))
+        if part and not is_summary and (is_number(part) or np.isnan(month_number(part))):
             return {}
         if part:
             periods[column] = f"{year} {part}"

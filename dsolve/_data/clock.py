@@ -1,5 +1,6 @@
 """Which columns date the rows, and the one date that they give each row."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 
 from dsolve._data import dates
 from dsolve._data.numerals import is_missing
-from dsolve._data.table import CELLS_SAMPLED, Column, Kind, Table, name_key
+from dsolve._data.table import CELLS_SAMPLED, TURNED, Column, Kind, Table, filled_down, name_key
 from dsolve._support.arrays import Array
 from dsolve._support.errors import InputError
 
@@ -26,6 +27,7 @@ _MAYBE_PARTS = {"period", "q", "m"}
 # From one period to the next, in years, and as 1990.1 or 1990.01 write quarters and months.
 _STEPS_OF_A_YEAR = np.array([1, 1 / 4, 1 / 12, 0.1, 0.01])
 _DAYS_A_PERIOD = ({28, 29, 30, 31}, {89, 90, 91, 92}, {365, 366})
+_CODE = re.compile(r"[qsh]0?\d", re.IGNORECASE)
 _MOST = 0.7
 
 
@@ -42,8 +44,14 @@ def is_time_name(name: str) -> bool:
     return key in _TIMES or (key.endswith("date") and not key.endswith(("update", "idate")))
 
 
+def is_year_name(name: str) -> bool:
+    return name_key(name) in _YEARS
+
+
 def find_clock(table: Table, series: list[int]) -> Clock:
     """`series` are the columns that were asked for, which are no dates whatever their names."""
+    if table.axes == TURNED:
+        return Clock([0], 0, table.columns[0].cells())
     ranks, keys = {}, [name_key(column.name) for column in table.columns]
     is_alone = sum(c.kind == Kind.NUMBERS and not c.is_index for c in table.columns) < 2
     for place, column in enumerate(table.columns):
@@ -63,12 +71,14 @@ def find_clock(table: Table, series: list[int]) -> Clock:
     for place, key in enumerate(keys):
         if place in series or key not in _PARTS_OF_A_YEAR | _MAYBE_PARTS:
             continue
-        parts = np.array([dates.month_number(cell) for cell in table.columns[place].cells()])
+        cells = table.columns[place].cells()
+        parts = np.array([dates.month_number(cell) for cell in cells])
         if not np.mean((parts >= 1) & (parts <= 12)) > _MOST:
             continue
         if year is not None:
             day = next((table.columns[c].cells() for c in clocks if keys[c] == "day"), None)
-            return Clock([*ranks, place], year, _joined(table.columns[year].cells(), parts, day))
+            stamps = _joined(table.columns[year].cells(), cells, parts, day)
+            return Clock([*ranks, place], year, stamps)
         if place == main and np.isfinite(parts).all():  # Months or quarters with no year.
             steps = (np.diff(parts) + 1) % (4 if parts.max() <= 4 else 12) - 1
             stamps = [str(int(count)) for count in np.cumsum([0, *steps])]
@@ -130,13 +140,15 @@ def _look_like_dates(numbers: Array) -> bool:
     return is_ordered and len(lengths) > 1 and any(lengths <= days for days in _DAYS_A_PERIOD)
 
 
-def _joined(years: list[str], parts: Array, days: list[str] | None) -> list[str]:
+def _joined(years: list[str], cells: list[str], parts: Array, days: list[str] | None) -> list[str]:
     form = "{}Q{:.0f}" if np.nanmax(parts) <= 4 and days is None else "{}M{:02.0f}"
     if days is not None:
         form = "{}-{:02.0f}-{}"
     # A year may be written only beside its first period.
-    years = pd.Series(years).mask(list(map(is_missing, years))).ffill().fillna("").tolist()
+    years = filled_down("" if is_missing(year) else year for year in years)
+    years = [year.partition(".")[0] if year[4:5] == "." else year for year in years]
     return [
-        form.format(year.partition(".")[0] if year[4:5] == "." else year, part, day)
-        for year, part, day in zip(years, parts.tolist(), days or years, strict=True)
+        # A code such as Q01 or S01 says itself what it is, and so does a word such as Annual.
+        f"{year} {cell}" if np.isnan(n) or _CODE.fullmatch(cell) else form.format(year, n, day)
+        for year, cell, n, day in zip(years, cells, parts.tolist(), days or years, strict=True)
     ]

@@ -27,11 +27,12 @@ _FORMS = [
         rf"{_NAME} {_DAY},? {_YEAR}{_CLOCK}",
         rf"{_NAME}[-/ ]*{_ANY_YEAR}",
         rf"{_YEAR}[-/ ]*{_NAME}",
-        rf"{_YEAR}[-:/ ]*q(?P<quarter>[1-4])",
+        rf"{_YEAR}[-:/ ]*q0?(?P<quarter>[1-4])",
         rf"{_YEAR}[-:/ ](?P<quarter>[1-4]|0[1-4]|i{{1,3}}|iv)",
         rf"q(?P<quarter>[1-4])[-/ ]*{_ANY_YEAR}",
         rf"{_YEAR}(?:[-:/]|[- ]?m){_MONTH}",
         rf"{_MONTH}[-/]{_YEAR}",
+        rf"{_YEAR}[-:/ ]*[hs]0?(?P<semester>[12])",
     )
 ]
 # These look like numbers, so they count only in a column that is known to hold dates.
@@ -46,16 +47,23 @@ _NUMERIC_FORMS = [
     )
 ]
 _QUARTERS = {"i": "1", "ii": "2", "iii": "3", "iv": "4"}
-_YEAR_ANYWHERE = re.compile(r"(?<!\d)(1[6-9]|2[01])\d\d(?!\d)")
+YEAR_ANYWHERE = re.compile(r"(?<!\d)(1[6-9]|2[01])\d\d(?!\d)")
 _EPOCH = date(1970, 1, 1).toordinal()
 _SPREADSHEET_EPOCH = 25569
 _LONGEST_HOLIDAY, _LONGEST_DATE = 5, 50
 _WRITTEN_FREQUENCY = re.compile(
-    r"(?P<annual>[12]\d{3})|(?P<quarterly>\d+[-:/ ]*q[1-4]|q[1-4][-/ ]*\d+)|(?P<monthly>"
+    r"(?P<annual>[12]\d{3})|(?P<quarterly>\d+[-:/ ]*q0?[1-4]|q[1-4][-/ ]*\d+)|(?P<monthly>"
     r"\d{4}(?:[- ]?m\d\d?|-?\d\d|[-/ ]*[a-z]{3,9})|[a-z]{3,9}[-/ ]*\d{4})"
     r"|(?P<daily>\d{4}-\d\d-\d\d)",
     re.IGNORECASE,
 )
+
+# A whole year among its parts. The BLS counts it as a 13th month, a 5th quarter or a 3rd half.
+_WHOLE_YEAR = re.compile(
+    rf"{_YEAR}[-:/ ]*(m13|q0?5|s0?3|a0?1|(ann|year|total|av|mean|jahr)[a-z. ]*)", re.IGNORECASE
+)
+_HALF_YEAR = re.compile(rf"{_YEAR}[-:/ ]*(h|s|half ?)0?[12]", re.IGNORECASE)
+_YYYYMM = re.compile(rf"{_YEAR}[-/.:]?(0[1-9]|1[0-3])")
 
 GAP = "follows a gap in the dates"
 # The shortest and the longest usual step in days, and pandas's name for such periods.
@@ -93,6 +101,14 @@ def written_frequency(cell: str) -> str:
     return str(match.lastgroup) if match else ""
 
 
+def summaries(cells: list[str]) -> tuple[Array, Array]:
+    """Which dates stand for a whole year among its parts, and which for half a year."""
+    is_whole = np.array([bool(_WHOLE_YEAR.fullmatch(cell)) for cell in cells])
+    if all(map(_YYYYMM.fullmatch, cells)) and len({cell[:4] for cell in cells}) < len(cells):
+        is_whole = np.array([cell.endswith("13") for cell in cells])
+    return is_whole, np.array([bool(_HALF_YEAR.fullmatch(cell)) for cell in cells])
+
+
 def frequency_of(line: Timeline) -> str | None:
     if line.days is None or len(line.days) < 2:
         return None
@@ -115,7 +131,7 @@ def month_number(cell: str) -> float:
     """The month or quarter in a column that holds nothing else, such as ``Q3`` or ``Feb``."""
     if cell[:3].lower() in _MONTHS:
         return _MONTHS.index(cell[:3].lower()) + 1
-    digits = re.fullmatch(r"[qm]?(\d\d?)(?:[.,]0+)?", _QUARTERS.get(cell.lower(), cell.lower()))
+    digits = re.fullmatch(r"[qmsh]?(\d\d?)(?:[.,]0+)?", _QUARTERS.get(cell.lower(), cell.lower()))
     return float(digits[1]) if digits else np.nan
 
 
@@ -211,7 +227,7 @@ def _of_unknown_form(cells: list[str]) -> Timeline | None:
         odd = [row for row, cell in enumerate(cells) if _days([cell], form) is None]
         if 0 < len(odd) < len(cells) / 4:
             return Timeline(fault=odd[0], why="is not a date like the others")
-    found = [_YEAR_ANYWHERE.search(cell) for cell in cells]
+    found = [YEAR_ANYWHERE.search(cell) for cell in cells]
     years = np.array([int(match[0]) for match in found if match])
     return _of_years(years) if years.size == len(cells) and np.ptp(years) > 0 else None
 
@@ -229,6 +245,8 @@ def _days(cells: list[str], form: re.Pattern[str]) -> Array | None:
         year = written if written > 99 else year + (written - year + 50) % 100 - 50
         if "quarter" in parts:
             month = 3 * int(_QUARTERS.get(parts["quarter"], parts["quarter"])) - 2
+        elif "semester" in parts:
+            month = 6 * int(parts["semester"]) - 5
         elif "october" in parts:
             month = 10
         else:

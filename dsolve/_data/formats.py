@@ -10,6 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
+lazy import xlrd
 
 from dsolve._data.delimited import Row, read_rows
 from dsolve._data.frames import cell_text, table_of_frame
@@ -22,7 +23,7 @@ from dsolve._support.files import PathLike
 
 LARGEST_FILE_BYTES = 50_000_000
 
-_ZIP, _STATA, _OTHER_ARCHIVES = b"PK\x03\x04", b"<stata_dta>", (b"\xd0\xcf\x11\xe0", b"\x1f\x8b")
+_ZIP, _XLS, _STATA, _GZIP = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"<stata_dta>", b"\x1f\x8b"
 _OLD_STATA = re.compile(rb"[\x66-\x73][\x01\x02]\x01")
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^<>]*?\br="([A-Z]{1,3})(\d{1,9})"[^<>/]*>')
 _FEWEST_NUMBERS = 8  # A sheet with fewer holds notes.
@@ -34,7 +35,7 @@ def table_of_file(path: PathLike, selection: Selection, names: Sequence[str]) ->
     if content.startswith(_STATA) or _OLD_STATA.match(content):
         _table_number(sheet, 1, source)
         return replace(table_of_frame(_stata(content, source), source), axes=("row", "column"))
-    if content.startswith(_ZIP):
+    if content.startswith((_ZIP, _XLS)):
         name, rows = _sheet(_workbook(content, source), sheet, source)
         source, sheet, separator = f"{source}, sheet {name!r}", None, ","
         other_way = "Copy another to a sheet of its own to read it."
@@ -64,10 +65,8 @@ def _content(path: PathLike) -> bytes:
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.", "Check the path.") from None
     _require_size(len(content), str(path))
-    if content.startswith(_OTHER_ARCHIVES):
-        raise InputError(
-            f"{path} is an old or locked workbook, or an archive.", "Save it as CSV or .xlsx."
-        )
+    if content.startswith(_GZIP):
+        raise InputError(f"{path} is an archive.", "Unpack it.")
     return content
 
 
@@ -102,17 +101,22 @@ def _stata(content: bytes, source: str) -> pd.DataFrame:
 
 
 def _workbook(content: bytes, source: str) -> dict[str, list[Row]]:
-    with _reading(source, "an .xlsx workbook"):
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            _require_size(
-                sum(part.file_size for part in archive.infolist()), f"{source}, unpacked,"
-            )
-            # One far cell is a small file, but pandas fills the rectangle up to it.
-            area = sum(_area(archive.read(part)) for part in archive.infolist())
+    is_old = content.startswith(_XLS)
+    options = {"logfile": io.StringIO()} if is_old else {}  # xlrd would print its remarks.
+    with _reading(source, "a workbook that opens with no password"):
+        if is_old:
+            book = xlrd.open_workbook(file_contents=content, ragged_rows=True, **options)
+            area = sum(sheet.nrows * sheet.ncols for sheet in book.sheets())
+        else:
+            with zipfile.ZipFile(io.BytesIO(content)) as archive:
+                parts = archive.infolist()
+                _require_size(sum(part.file_size for part in parts), f"{source}, unpacked,")
+                area = sum(_area(archive.read(part)) for part in parts)
+        # One far cell is a small file, but pandas fills the rectangle up to it.
         _require_size(4 * area, f"{source}, with the blanks between its cells,")
-        sheets = pd.read_excel(
-            io.BytesIO(content), None, header=None, dtype=object, na_filter=False, engine="openpyxl"
-        )
+        engine = "xlrd" if is_old else "openpyxl"
+        with pd.ExcelFile(io.BytesIO(content), engine, engine_kwargs=options) as workbook:
+            sheets = workbook.parse(None, header=None, dtype=object, na_filter=False)
     return {name: _rows(frame) for name, frame in sheets.items()}
 
 
@@ -134,14 +138,15 @@ def _sheet(
 ) -> tuple[str, list[Row]]:
     """The sheet with this name or number, or else the only one that holds data."""
     names = list(sheets)
-    if wanted is not None:
-        found = [name for name in names if name_key(name) == name_key(str(wanted))]
-        found = found or [name for place, name in enumerate(names, 1) if str(place) == str(wanted)]
-        if not found:
-            raise unknown_name("sheet", wanted, names, f"{source}: ")
-        return found[0], sheets[found[0]]
     numbers = {name: sum(is_number(c) for row in sheets[name] for c in row.cells) for name in names}
     filled = [name for name in names if numbers[name] >= _FEWEST_NUMBERS]
+    if wanted is not None:
+        found = [name for name in names if name == wanted]
+        found = found or [name for name in names if name_key(name) == name_key(str(wanted))]
+        found = found or [name for place, name in enumerate(names, 1) if str(place) == str(wanted)]
+        if not found:
+            raise unknown_name("sheet", wanted, filled or names, f"{source}: ")
+        return found[0], sheets[found[0]]
     if len(filled) > 1:
         raise InputError(
             f"{source} has data on the sheets {some_of(filled)}.",

@@ -85,15 +85,44 @@ def find_table(rows: list[Row], source: str, separator: str) -> Table:
                 "table has columns.",
                 "With decimal commas, separate columns by semicolons.",
             )
+    grouped = _with_groups(header, numeric)
+    # A blank may be no more than that. It is part of a merged cell if two headings would be alike.
+    if _count_headings(grouped, numeric) > _count_headings(header, numeric):
+        header = grouped
     names, titles = _rows_of_names(header, numeric, dated)
     columns = []
     for column in range(width):
         cells, unnamed = [row[column] for row in body], f"column {column + 1}"
-        heading = tuple(" ".join(row[column].split()) for row in header if row[column])
+        heading, group = _heading(header, column), " ".join(_heading(grouped, column))
         name, title = (" ".join(row[column].split()) for row in (names, titles))
         title = title or " ".join(heading) or unnamed
-        columns.append(Column(name, heading, title, text_array(cells), kind_of(cells)))
+        data = text_array(cells)
+        columns.append(Column(name, heading, title, data, kind_of(cells), grouped=group))
     return Table(source, columns, np.array([row.number for row in body]), separator)
+
+
+def _heading(header: list[Row], column: int) -> tuple[str, ...]:
+    return tuple(" ".join(row[column].split()) for row in header if row[column])
+
+
+def _count_headings(header: list[Row], columns: list[int]) -> int:
+    return len({_heading(header, column) for column in columns})
+
+
+def _with_groups(header: list[Row], numeric: list[int]) -> list[Row]:
+    """The headings, with each group's name over all its columns, as a merged cell shows it."""
+    filled: list[Row] = []
+    for level, row in enumerate(header):
+        below = [_heading(header[level + 1 :], column) for column in range(max(numeric) + 1)]
+        first = next((c for c in numeric if row[c] and below[c]), len(below))
+        cells = [row[column] for column in range(max(len(row.cells), len(below)))]
+        # If the same names also stand left of the first group, its name may be centred over it.
+        if not {below[c] for c in numeric if c < first} & (set(below[first:]) - {()}):
+            for c in range(first + 1, len(below)):
+                if not cells[c] and below[c] and all(up[c] == up[c - 1] for up in filled):
+                    cells[c] = cells[c - 1]
+        filled.append(Row(row.number, cells))
+    return filled
 
 
 def _with_row_names(header: Row, body: list[Row]) -> Row:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from dsolve._data import dates
+from dsolve._data.calendars import annual_columns, calendars, is_meant, unfolded
 from dsolve._data.clock import Clock, find_clock
 from dsolve._data.formats import table_of_file
 from dsolve._data.frames import as_frame, table_of_frame
@@ -22,7 +23,7 @@ from dsolve._support.errors import InputError, warn
 # The share of even steps that marks a time series. Weekends leave four in five.
 _REGULAR = 0.7
 
-Columns = Sequence[Any] | Callable[[list[str]], Sequence[str]] | None
+Columns = Sequence[Any] | Callable[[list[str], list[str]], Sequence[str]] | None
 
 
 def read_series(
@@ -45,7 +46,7 @@ def read_series(
     Parameters
     ----------
     data : path, DataFrame, Series or array
-        A file is delimited text, .xlsx or .dta, of up to 50 MB.
+        A file is delimited text, .xlsx, .xls or .dta, of up to 50 MB.
     columns : sequence of str, optional
         The series, whatever their case and spacing. The default is every one that varies.
     sheet : str or int, optional
@@ -85,7 +86,10 @@ def announced(data: Any, columns: Columns, selection: Selection) -> pd.DataFrame
 
 
 def read(data: Any, columns: Columns, selection: Selection) -> tuple[pd.DataFrame, str]:
-    """The series, and in words what they are. A function may pick `columns` from their names."""
+    """The series, and in words what they are.
+
+    A function may pick `columns`, given all their names and those to list in a message.
+    """
     wanted = [] if columns is None or callable(columns) else list(columns)
     if len(set(wanted)) < len(wanted):
         raise InputError(f"columns names a column twice: {wanted}.")
@@ -96,8 +100,13 @@ def read(data: Any, columns: Columns, selection: Selection) -> tuple[pd.DataFram
     else:
         raise InputError("Only a file has sheets.")
     table = with_rows_of_unit(table, selection.units)
+    folded = calendars(table)
     if callable(columns):
-        wanted = list(columns(table.names()))
+        wanted = list(columns([*table.names(), *folded], [*folded] or table.choices()))
+    if folded and selection.frequency == "annual" and not wanted:
+        table = annual_columns(table, folded)
+    elif folded and selection.frequency != "annual" and is_meant(table, folded, wanted):
+        table = unfolded(table, folded)
     chosen = {name: table.position(name) for name in wanted}
     clock = find_clock(table, list(chosen.values()))
     table = sample_of(table, clock, list(chosen.values()), selection)
@@ -137,7 +146,7 @@ def _all_series(table: Table, clock: Clock) -> dict[str, int]:
         column = table.columns[place]
         title = column.title if repeats[column.title] == 1 else column.full_heading
         if chosen.setdefault(title, place) != place:
-            raise table.named_twice(title, [place])
+            raise table.named_twice(title, [])
     left = [table.columns[i] for i in sorted(set(places) - set(series))]
     idle = [c.title for c in left if c.heading and c.kind in (Kind.NUMBERS, Kind.EMPTY)]
     has_labels = any(c.kind == Kind.TEXT and _never_varies(c) for c in table.columns)

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,11 +10,20 @@ import numpy as np
 import pandas as pd
 
 from dsolve._data import dates
-from dsolve._data.across import TURNED
-from dsolve._data.clock import Clock
+from dsolve._data.clock import Clock, find_clock
 from dsolve._data.delimited import is_value
 from dsolve._data.numerals import is_missing, is_number
-from dsolve._data.table import Column, Kind, Table, name_key, some_of, text_array, way_out
+from dsolve._data.table import (
+    TURNED,
+    Column,
+    Kind,
+    Table,
+    filled_down,
+    name_key,
+    some_of,
+    text_array,
+    way_out,
+)
 from dsolve._support.arrays import Array
 from dsolve._support.errors import InputError, require_known, unknown_name, warn
 
@@ -52,31 +61,60 @@ def with_rows_of_unit(table: Table, units: Sequence[str]) -> Table:
         if table.axes != TURNED:
             table = table.take(_rows_of(table, unit))
             continue
-        kept = [c for c in table.columns[1:] if name_key(unit) in map(name_key, c.heading)]
-        if not kept:
-            raise unknown_name("unit", unit, table.names()[1:], f"{table.source}: ")
+        labels = [(c.name, c.full_heading, *c.heading) for c in table.columns[1:]]
+        known = list(dict.fromkeys(label for row in labels for label in row if label))
+        if not (meant := _spellings(unit, known)):
+            raise unknown_name("unit", unit, known, f"{table.source}: ")
+        kept = [c for c, row in zip(table.columns[1:], labels, strict=True) if meant & set(row)]
         table = replace(table, columns=[table.columns[0], *kept])
     return table
 
 
+def _spellings(unit: str, labels: Collection[str]) -> set[str]:
+    """The label as it was given, or failing that those that differ only in case and spacing."""
+    return {unit} if unit in labels else {x for x in labels if name_key(x) == name_key(unit)}
+
+
+def _labels(table: Table) -> dict[int, list[str]]:
+    """The unit of each row, by each column that may name one."""
+    columns = enumerate(table.columns)
+    return {place: filled_down(c.cells()) for place, c in columns if _may_label_units(c)}
+
+
 def _rows_of(table: Table, unit: str) -> Array:
-    name, _, value = unit.rpartition("=")
-    columns = [table.columns[table.position(name)]] if name else table.columns
-    key, found, known = name_key(value), {}, list[str]()
-    for column in columns if name else filter(_may_label_units, columns):
-        codes, labels = pd.factorize(text_array(column.cells()))
-        is_meant = np.array([name_key(label) == key for label in labels])
-        known += labels.tolist()
-        if is_meant.any():
-            found[column.title] = is_meant[codes]
+    labels, (name, _, value) = _labels(table), unit.partition("=")
+    if value and len(places := table.matches(name)) == 1:
+        labels = {places[0]: filled_down(table.columns[places[0]].cells())}
+    else:
+        value = unit
+    meant = _spellings(value, {label for cells in labels.values() for label in cells})
+    masks = {place: np.array([cell in meant for cell in cells]) for place, cells in labels.items()}
+    found = {place: rows for place, rows in masks.items() if rows.any()}
     if not found:
-        raise unknown_name("unit", value, known, f"{table.source}: ")
+        places = sorted(labels.keys() - find_clock(table, []).columns)
+        known = [choice for choices in _unit_choices(table, places).values() for choice in choices]
+        raise unknown_name("unit", unit, dict.fromkeys(known), f"{table.source}: ")
     if len({rows.tobytes() for rows in found.values()}) > 1:
+        titles = [table.columns[place].title for place in found]
         raise InputError(
-            f"{table.source}: the unit {value!r} occurs in the columns {some_of(list(found))}.",
-            way_out("Name the column, as in {}.", "unit", f"{next(iter(found))}={value}"),
+            f"{table.source}: the unit {value!r} occurs in the columns {some_of(titles)}.",
+            way_out("Name the column, as in {}.", "unit", f"{titles[0]}={value}"),
         )
     return next(iter(found.values()))
+
+
+def _unit_choices(table: Table, places: Iterable[int]) -> dict[int, list[str]]:
+    """Each column's units as `unit` takes them: with the column's name, where that is needed."""
+    labels, choices = _labels(table), {}
+    counts = Counter(label for cells in labels.values() for label in set(cells))
+    for place in places:
+        column = table.columns[place]
+        name = next(iter(table.choices([place])), column.title)
+        choices[place] = [
+            label if place in labels and counts[label] == 1 else f"{name}={label}"
+            for label in dict.fromkeys(filter(None, column.cells()))
+        ]
+    return choices
 
 
 def _may_label_units(column: Column) -> bool:
@@ -85,7 +123,8 @@ def _may_label_units(column: Column) -> bool:
         return False
     labels = set(column.cells())
     is_measured = any(is_number(label) and not label.isdecimal() for label in labels)
-    return not is_measured and 2 * len(labels) <= len(column.data)
+    is_named = column.kind == Kind.TEXT and name_key(column.name) in _UNITS
+    return is_named or (not is_measured and 2 * len(labels) <= len(column.data))
 
 
 def sample_of(table: Table, clock: Clock, series: list[int], selection: Selection) -> Table:
@@ -94,7 +133,7 @@ def sample_of(table: Table, clock: Clock, series: list[int], selection: Selectio
         columns = table.columns.copy()
         columns[clock.main] = replace(columns[clock.main], data=text_array(clock.stamps))
         table = _of_one_frequency(replace(table, columns=columns), clock.main, selection.frequency)
-    _refuse_a_panel(table, clock, series)
+    refuse_a_panel(table, clock, series)
     if selection.since is None and selection.until is None:
         return table
     line = None if clock.main is None else dates.timeline(table.columns[clock.main].cells())
@@ -127,7 +166,7 @@ def _day(period: Any, side: str, default: float) -> float:
 
 
 def _of_one_frequency(table: Table, main: int, frequency: str | None) -> Table:
-    table = _without_undated_ends(table, main)
+    table = _without_undated_ends(_without_summaries(table, main, frequency), main)
     found = text_array(list(map(dates.written_frequency, table.columns[main].cells())))
     counts = {name: count for name, count in Counter(found).items() if name and count > 1}
     if len(counts) < 2:
@@ -142,6 +181,18 @@ def _of_one_frequency(table: Table, main: int, frequency: str | None) -> Table:
             way_out("Pick one, as in {}.", "frequency", max(counts, key=counts.__getitem__)),
         )
     return table.take(found == frequency)
+
+
+def _without_summaries(table: Table, main: int, frequency: str | None) -> Table:
+    """Averages over a year or half of one may stand among its months or quarters."""
+    stamps = table.columns[main].cells()
+    is_whole, is_half = dates.summaries(stamps)
+    if is_whole.all() or (is_whole.any() and frequency == "annual"):
+        columns = table.columns.copy()
+        columns[main] = replace(columns[main], data=text_array([stamp[:4] for stamp in stamps]))
+        return replace(table, columns=columns).take(is_whole)
+    is_summary = is_whole if (is_whole | is_half).all() else is_whole | is_half
+    return table.take(~is_summary) if is_summary.any() else table
 
 
 def _without_undated_ends(table: Table, main: int) -> Table:
@@ -163,23 +214,27 @@ def _without_undated_ends(table: Table, main: int) -> Table:
     return table.take(slice(first, last + 1)) if last - first + 1 < len(rows) else table
 
 
-def _refuse_a_panel(table: Table, clock: Clock, series: list[int]) -> None:
-    others = [c for i, c in enumerate(table.columns) if i not in (*clock.columns, *series)]
-    units = [c for c in others if name_key(c.name) in _UNITS and len(set(c.cells()) - {""}) > 1]
+def refuse_a_panel(table: Table, clock: Clock, series: list[int]) -> None:
+    if table.axes == TURNED:  # Its rows are series, whatever they are called.
+        return
+    others = {i: c for i, c in enumerate(table.columns) if i not in (*clock.columns, *series)}
+    named = (i for i, c in others.items() if name_key(c.name) in _UNITS and _may_label_units(c))
+    units = [i for i in named if len(set(others[i].cells()) - {""}) > 1]
     if clock.main is not None:
         groups, stamps = pd.factorize(table.columns[clock.main].data)
         if 10 * len(stamps) < 9 * len(groups):
-            units, count = [], len(stamps)
-            labelling = filter(_may_label_units, others)
-            for column in sorted(labelling, key=lambda c: c.kind != Kind.TEXT):
-                codes, labels = pd.factorize(column.data, use_na_sentinel=False)
-                finer, kinds = pd.factorize(groups * len(labels) + codes)
+            units, count, labels = [], len(stamps), _labels(table)
+            labelling = (place for place in labels if place in others)
+            for place in sorted(labelling, key=lambda i: others[i].kind != Kind.TEXT):
+                codes, distinct = pd.factorize(text_array(labels[place]))
+                finer, kinds = pd.factorize(groups * len(distinct) + codes)
                 if len(kinds) > 1.1 * count:  # This column tells rows of one date apart.
-                    units, groups, count = [*units, column], finer, len(kinds)
+                    units, groups, count = [*units, place], finer, len(kinds)
             units = units if count > 0.9 * len(groups) else []
     if units:
-        found = "; ".join(f"{c.title!r} has {some_of([*dict.fromkeys(c.cells())])}" for c in units)
-        example = [column.cells()[0] for column in units]
+        choices = _unit_choices(table, units)
+        found = "; ".join(f"{others[i].title!r} has {some_of(choices[i])}" for i in units)
+        example = [choices[place][0] for place in units]
         raise InputError(
             f"{table.source} is a panel, and not one time series: {found}.",
             way_out("Pick one unit, as in {}.", "unit", example if example[1:] else example[0]),

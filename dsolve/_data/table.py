@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum
 from functools import cached_property
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from dsolve._support.errors import InputError, Remedy, Spellings, unknown_name
 
 Kind = Enum("Kind", "NUMBERS DATES TEXT EMPTY")
 CELLS_SAMPLED = 500
+TURNED = ("column", "row")  # The axes of a table whose periods ran across.
 _MOST_LISTED = 12
 
 
@@ -31,6 +33,11 @@ class Column:
     data: Array
     kind: Kind
     is_index: bool = False
+    grouped: str = ""  # The full heading, if each word above heads the blanks on its right too.
+
+    @classmethod
+    def of_dates(cls, stamps: Sequence[str]) -> Column:
+        return cls("date", ("date",), "date", text_array(stamps), Kind.DATES)
 
     @property
     def is_text(self) -> bool:
@@ -73,31 +80,53 @@ class Table:
     def names(self) -> list[str]:
         """Every word or full heading by which a column can be asked for."""
         names = [column.name for column in self.columns]
-        names += [name for c in self.columns for name in (c.full_heading, *c.heading)]
+        names += [name for c in self.columns for name in (c.full_heading, *c.heading, c.grouped)]
         return list(dict.fromkeys(filter(None, names)))
 
+    @cached_property
+    def _places_by_name(self) -> list[dict[str, list[int]]]:
+        """From the strictest way to match a name to the loosest. The first two are exact."""
+        ways: list[dict[str, list[int]]] = [{} for _ in range(6)]
+        for place, c in enumerate(self.columns):
+            exact = [set(), set()] if c.is_index else [{c.name}, {c.full_heading}]
+            loose = ([c.name], [c.full_heading], c.heading, [c.grouped])
+            for way, keys in zip(ways, exact + [set(map(name_key, x)) for x in loose], strict=True):
+                for key in keys:
+                    way.setdefault(key, []).append(place)
+        return ways
+
+    def matches(self, name: Any) -> list[int]:
+        """The columns with this name, or failing that with it anywhere in their heading."""
+        keys = [str(name)] * 2 + [name_key(str(name))] * 4
+        ways = zip(self._places_by_name, keys, strict=True)
+        return next((way[key] for way, key in ways if key in way), [])
+
     def position(self, name: Any) -> int:
-        """Of the one column with this name, or failing that with it anywhere in its heading."""
-        key = name_key(str(name))
-        for fits in (
-            lambda column: column.name == str(name) and not column.is_index,
-            lambda column: name_key(column.name) == key,
-            lambda column: name_key(column.full_heading) == key,
-            lambda column: key in map(name_key, column.heading),
-        ):
-            found = [place for place, column in enumerate(self.columns) if fits(column)]
-            if len(found) == 1:
-                return found[0]
-            if found:
-                raise self.named_twice(str(name), found)
-        titles = [column.title for column in self.columns if not column.is_index]
-        raise unknown_name(self.axes[1], name, titles, place=f"{self.source}: ")
+        """Of the one column that matches."""
+        found = self.matches(name)
+        if len(found) > 1:
+            raise self.named_twice(str(name), found)
+        if not found:
+            raise unknown_name(self.axes[1], name, self.choices(), place=f"{self.source}: ")
+        return found[0]
+
+    def choices(self, places: Iterable[int] | None = None) -> list[str]:
+        """For a message, names that each pick one of these columns, or else one of numbers."""
+        if places is None:
+            columns = enumerate(self.columns)
+            places = (place for place, c in columns if c.kind == Kind.NUMBERS and not c.is_index)
+        listed = []
+        for place in places:
+            column = self.columns[place]
+            names = (column.title, column.full_heading, column.grouped)
+            listed += [name for name in names if name and self.matches(name) == [place]][:1]
+        return listed
 
     def named_twice(self, name: str, found: Sequence[int]) -> InputError:
-        headings = list(dict.fromkeys(self.columns[place].full_heading for place in found))
+        headings = self.choices(found)
         return InputError(
             f"{self.source} has more than one {self.axes[1]} named {name!r}.",
-            f"Give the full heading: {some_of(headings)}." if headings[1:] else "Rename one.",
+            f"Give the full heading: {some_of(headings)}." if headings else "Rename one.",
         )
 
 
@@ -125,6 +154,11 @@ def text_array(cells: Sequence[str]) -> Array:
     return np.array(cells, dtype=object)
 
 
+def filled_down(cells: Iterable[str]) -> list[str]:
+    """A label may be written only on the first of its rows."""
+    return list(accumulate(cells, lambda above, cell: cell or above, initial=""))[1:]
+
+
 def number_text(value: float) -> str:
     """A float as a cell that has one reading: 1.234 could be thousands, but 1.2340 cannot."""
     text = repr(value).removesuffix(".0")
@@ -132,7 +166,7 @@ def number_text(value: float) -> str:
 
 
 def some_of(names: Sequence[str]) -> str:
-    shown, more = (repr(name[:80]) for name in names[:_MOST_LISTED]), len(names) - _MOST_LISTED
+    shown, more = map(repr, names[:_MOST_LISTED]), len(names) - _MOST_LISTED
     return ", ".join(shown) + (f" and {more:,} more" if more > 0 else "")
 
 

@@ -94,8 +94,13 @@ def unknown_name(kind: str, name: object, known: Iterable[str], place: str = "")
     choices = list(known)
     nearest = difflib.get_close_matches(str(name).lower(), choices, n=1)
     hint = f"Did you mean {nearest[0]!r}? " if nearest else ""
-    listed = ", ".join(choices[:_MOST_LISTED]) + ", and more" * (len(choices) > _MOST_LISTED)
-    return InputError(f"{place}Unknown {kind} {name!r}.", f"{hint}Choose from: {listed}.")
+    return InputError(f"{place}Unknown {kind} {name!r}.", f"{hint}Choose from: {listing(choices)}.")
+
+
+def listing(choices: list[str]) -> str:
+    """Choices between commas, with quotes around those that have a comma of their own."""
+    shown = [repr(choice) if ", " in choice else choice for choice in choices[:_MOST_LISTED]]
+    return ", ".join(shown) + ", and more" * (len(choices) > _MOST_LISTED)
 
 
 def warn(cause: str, remedy: str = "") -> None:

@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     law.add_argument("--law", help="any law as in Python, such as 'AR1(rho=0.9, sigma=0.1)'")
 
     data = parser.add_argument_group("or a law fitted to data")
-    data.add_argument("file", nargs="?", metavar="FILE", help="text, .xlsx or .dta")
+    data.add_argument("file", nargs="?", metavar="FILE", help="text, .xlsx, .xls or .dta")
     data.add_argument("--columns", nargs="+", metavar="NAME", help="the series (default: all)")
     data.add_argument("--lags", type=int, metavar="P", help="of the AR or VAR (default: 1)")
     data.add_argument("--trend", action="store_true", help="remove a linear trend")

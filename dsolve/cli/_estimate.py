@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     _options.add_model_arguments(parser)
     add = parser.add_argument
-    add("data", metavar="FILE", help="the data, as text, .xlsx or .dta")
+    add("data", metavar="FILE", help="the data, as text, .xlsx, .xls or .dta")
     add(
         "--column",
         type=_column,

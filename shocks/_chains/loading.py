@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import zipfile
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from dsolve._support.arrays import Array, finite_array
-from dsolve._support.errors import InputError
+from dsolve._support.errors import DsolveWarning, InputError, warn
 from dsolve._support.files import PathLike, as_written
 from dsolve._support.memory import require_memory
 from dsolve.shocks._chains.files import FORMAT_VERSION
@@ -17,6 +18,8 @@ from dsolve.shocks._chains.finite import FiniteChain
 from dsolve.shocks._chains.stored_laws import restored
 from dsolve.shocks._markov.grid import TensorGrid
 from dsolve.shocks._markov.transition import Transition
+
+_DEFAULT_NAME = re.compile(r"z(?:_lag)?(\d*)", re.IGNORECASE)
 
 
 def load_chain[Chain: FiniteChain](path: PathLike, kind: type[Chain]) -> Chain:
@@ -28,6 +31,8 @@ def load_chain[Chain: FiniteChain](path: PathLike, kind: type[Chain]) -> Chain:
         return _rebuild(read(file), kind)
     except InputError as error:
         raise InputError(f"{path}: {error.cause}", error.remedy) from None
+    except DsolveWarning:  # The caller has made warnings errors.
+        raise
     except Exception as error:  # The libraries raise errors of every class on a damaged file.
         raise InputError(
             f"{path} is damaged, or is not an NPZ, MAT or CSV file that holds states and P.",
@@ -71,31 +76,60 @@ def _mat(file: Path) -> dict[str, Any]:
 
 
 def _csv(file: Path) -> dict[str, Any]:
-    """Also as a spreadsheet saves it again: with semicolons and decimal commas, or sorted."""
+    """Also as a spreadsheet saves it again: with semicolons, or in another case or order."""
     import pandas as pd
 
     _require_memory(12.0 * file.stat().st_size)
     with file.open(encoding="utf-8-sig") as stream:
-        separator = stream.read(20).replace('"', "").removeprefix("format_version")[0]
-        has_commas = separator != "," and stream.readline() and "," in stream.readline()
+        separator = max(",;\t|", key=next(line for line in stream if line.strip()).count)
     frame = pd.read_csv(file, sep=separator, dtype=str, keep_default_na=False)
+    frame = frame[(frame != "").any(axis=1)]
+    moves = [f"to_{state}" for state in range(len(frame))]
+    own = {"format_version", "state", "state_name", "stationary", *moves, f"to_{len(frame)}"}
+    # A variable may itself be called State, beside the file's own column.
+    unseen = own - set(frame)
+    keys = {name: name.strip().lower().replace(" ", "_") for name in frame}
+    frame = frame.rename(columns={name: key for name, key in keys.items() if key in unseen})
+    if "state" in frame and (absent := [name for name in moves if name not in frame]):
+        raise InputError(
+            f"It has {len(frame)} rows, and no column {absent[0]!r}.",
+            "Give each state a row and a column.",
+        )
 
     def numbers(columns: Any) -> Array:
         """By Python's own reading, since some versions of pandas lose the last digit."""
-        read = (lambda text: float(text.replace(",", "."))) if has_commas else float
+        read = float if separator == "," else lambda text: float(text.replace(",", "."))
         return np.frompyfunc(read, 1, 1)(columns.to_numpy(object)).astype(float)
 
     frame = frame.iloc[np.argsort(numbers(frame["state"]))]
     if list(numbers(frame["state"])) != list(range(len(frame))) or f"to_{len(frame)}" in frame:
         raise ValueError("states")
     contents = {
-        "format_version": numbers(frame["format_version"]).max(),
-        "states": numbers(frame.iloc[:, 2 : frame.columns.get_loc("stationary")]),
-        "P": numbers(frame[[f"to_{state}" for state in range(len(frame))]]),
+        "states": numbers(frame[_variables(list(frame), own)]),
+        "P": numbers(frame[moves]),
     }
+    if "format_version" in frame:
+        contents["format_version"] = numbers(frame["format_version"]).max()
     if "state_name" in frame:
         contents["state_names"] = np.array([as_written(name) for name in frame["state_name"]])
     return contents
+
+
+def _variables(columns: list[str], own: set[str]) -> list[str]:
+    """The columns of the states' values. Only default names show their order once it is changed."""
+    others = [name for name in columns if name not in own and not name.startswith("Unnamed: ")]
+    ranks = {x: int(m[1] or 0) for x in others if (m := _DEFAULT_NAME.fullmatch(x.strip()))}
+    if len(set(ranks.values())) == len(others):
+        return sorted(others, key=ranks.__getitem__)
+    is_as_saved = columns[:2] == ["format_version", "state"] and "stationary" in columns
+    saved = columns[2 : columns.index("stationary")] if is_as_saved else []
+    names = [name for name in saved if name in others] or others
+    if len(others) > 1 and saved != others:
+        warn(
+            f"The chain's variables were taken to be {', '.join(names)}, in that order.",
+            "If they are not, put them between the columns state and stationary.",
+        )
+    return names
 
 
 def _rebuild[Chain: FiniteChain](contents: dict[str, Any], kind: type[Chain]) -> Chain:

@@ -56,3 +56,22 @@ def test_a_cut_file_is_refused(tmp_path, suffix, share):
     path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
     with pytest.raises(dsolve.InputError, match="chain"):
         shocks.MarkovChain.load(path)
+
+
+@pytest.mark.parametrize("name", CHAINS)
+@pytest.mark.parametrize("spell", [str.upper, str.title])
+def test_a_csv_file_in_another_case_and_order(tmp_path, name, spell):
+    (chain := CHAINS[name]()).save(path := tmp_path / "chain.csv")
+    frame = pd.read_csv(path, dtype=str, keep_default_na=False).rename(columns=spell)
+    frame.sample(frac=1, axis=1, random_state=1).to_csv(path, sep="\t")
+    loaded = shocks.MarkovChain.load(path)
+    assert np.array_equal(loaded.states, chain.states) and np.array_equal(loaded.P, chain.P)
+    assert loaded.state_names == chain.state_names
+
+
+def test_variables_whose_order_may_be_lost_are_named(tmp_path):
+    (chain := CHAINS["two variables"]()).save(path := tmp_path / "chain.csv", names=["State", "g"])
+    assert np.array_equal(shocks.MarkovChain.load(path).states, chain.states)
+    pd.read_csv(path, dtype=str).iloc[:, ::-1].to_csv(path, index=False)
+    with pytest.warns(dsolve.DsolveWarning, match="g, State, in that order"):
+        assert np.array_equal(shocks.MarkovChain.load(path).states, chain.states[:, ::-1])

@@ -12,7 +12,7 @@ from dsolve._data.selection import Selection
 from dsolve._data.table import name_key
 from dsolve._estimation.euler.residuals import NEXT, Derived
 from dsolve._support.arrays import Array
-from dsolve._support.errors import InputError, Remedy, Spellings
+from dsolve._support.errors import InputError, Remedy, Spellings, listing
 
 
 class Sources:
@@ -38,7 +38,7 @@ class Sources:
         available = list(samples)
 
         def given(name: str) -> Array:
-            columns = [samples[column] for column in self._columns_of(name, available)]
+            columns = [samples[column] for column in self._columns_of(name, available, available)]
             return columns[0][:, None] if len(columns) == 1 else np.stack(columns, axis=1)
 
         found = {}
@@ -55,12 +55,12 @@ class Sources:
             found[name] = self.derived(name, inputs)
         return found
 
-    def columns_needed(self, available: list[str]) -> list[str]:
+    def columns_needed(self, available: list[str], choices: list[str]) -> list[str]:
         """Among those that the data have. The others may hold anything."""
         names = []
         for name in self.needed:
             names += self._ingredients(name) if self._is_derived(name, available) else [name]
-        found = (column for name in names for column in self._columns_of(name, available))
+        found = (column for name in names for column in self._columns_of(name, available, choices))
         return list(dict.fromkeys(found))
 
     def _ingredients(self, name: str) -> list[str]:
@@ -78,7 +78,7 @@ class Sources:
         is_asked_for = any(ingredient in self.columns for ingredient in ingredients)
         return all(map(has, ingredients)) and (is_asked_for or not has(name))
 
-    def _columns_of(self, name: str, available: list[str]) -> list[str]:
+    def _columns_of(self, name: str, available: list[str], choices: list[str]) -> list[str]:
         found = []
         for column in self.columns.get(name, (name,)):
             match = _match(column, available)
@@ -88,7 +88,7 @@ class Sources:
                 flag = Spellings(f"columns={{{name!r}: NAME}}", f"--column {name}=NAME")
                 raise InputError(
                     f"The data have no column {column!r}{other_way if ingredients else ''}. "
-                    f"They have: {', '.join(filter(None, available[:60])) or 'no names'}.",
+                    f"They have: {listing(choices) or 'no names'}.",
                     Remedy("Say which to use, with {column}.", column=flag),
                 )
             found.append(match)

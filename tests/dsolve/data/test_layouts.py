@@ -8,7 +8,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from sheets import MONTHS, QUARTERS, SIZE, YEARS, U, V, W, across, lines
+from sheets import MONTHS, QUARTERS, SIZE, YEARS, U, V, W, across, lines, save_workbook
 
 import dsolve
 from dsolve import DsolveWarning, InputError, read_series, shocks
@@ -138,22 +138,10 @@ def write(tmp_path):
         if form == "csv":
             path.write_text("\n".join(rows), encoding="utf-8")
             return path
-        book = openpyxl.Workbook()
-        book.active.append(["Downloaded in", 2020])
-        sheet = book.create_sheet("Data")
-        for row in rows:
-            sheet.append([as_typed(cell) for cell in row.split(",")])
-        book.save(path)
-        return path
+        cells = [row.split(",") for row in rows]
+        return save_workbook(path, {"Notes": [["Downloaded in", "2020"]], "Data": cells})
 
     return write
-
-
-def as_typed(cell):
-    try:
-        return float(cell)
-    except ValueError:
-        return cell or None
 
 
 def assert_reads_u(data, options, warning):
@@ -166,7 +154,7 @@ def assert_reads_u(data, options, warning):
     assert shocks.fit(frame) == shocks.fit(U)
 
 
-@pytest.mark.parametrize("form", ["csv", "xlsx"])
+@pytest.mark.parametrize("form", ["csv", "xlsx", "xls"])
 @pytest.mark.parametrize("name", TABLES | FILES)
 def test_a_file(write, name, form):
     rows, options, warning = (TABLES | FILES)[name]
