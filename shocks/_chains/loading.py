@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from dsolve._data.numerals import tidy
 from dsolve._support.arrays import Array, finite_array
 from dsolve._support.errors import DsolveWarning, InputError, warn
 from dsolve._support.files import PathLike, as_written
@@ -19,6 +20,7 @@ from dsolve.shocks._chains.stored_laws import restored
 from dsolve.shocks._markov.grid import TensorGrid
 from dsolve.shocks._markov.transition import Transition
 
+_FIRST_MOVE = re.compile(r"to[_ ]0", re.IGNORECASE)
 _DEFAULT_NAME = re.compile(r"z(?:_lag)?(\d*)", re.IGNORECASE)
 
 
@@ -81,9 +83,11 @@ def _csv(file: Path) -> dict[str, Any]:
 
     _require_memory(12.0 * file.stat().st_size)
     with file.open(encoding="utf-8-sig") as stream:
-        separator = max(",;\t|", key=next(line for line in stream if line.strip()).count)
-    frame = pd.read_csv(file, sep=separator, dtype=str, keep_default_na=False)
-    frame = frame[(frame != "").any(axis=1)]
+        heads = (line for line in enumerate(stream) if _FIRST_MOVE.search(line[1]))
+        skipped, head = next(heads)  # A title or Excel's line "sep=;" may come first.
+    separator = max(",;\t|", key=head.count)
+    frame = pd.read_csv(file, sep=separator, skiprows=skipped, dtype=str, keep_default_na=False)
+    frame = frame.loc[(frame != "").any(axis=1), (frame != "").any(axis=0)]
     moves = [f"to_{state}" for state in range(len(frame))]
     own = {"format_version", "state", "state_name", "stationary", *moves, f"to_{len(frame)}"}
     # A variable may itself be called State, beside the file's own column.
@@ -96,10 +100,15 @@ def _csv(file: Path) -> dict[str, Any]:
             "Give each state a row and a column.",
         )
 
-    def numbers(columns: Any) -> Array:
+    def number(cell: str) -> float:
         """By Python's own reading, since some versions of pandas lose the last digit."""
-        read = float if separator == "," else lambda text: float(text.replace(",", "."))
-        return np.frompyfunc(read, 1, 1)(columns.to_numpy(object)).astype(float)
+        try:
+            return float(tidy(cell if separator == "," else cell.replace(",", ".")))
+        except ValueError:
+            raise InputError(f"The cell {cell[:30]!r} is not a number.", "Correct it.") from None
+
+    def numbers(columns: Any) -> Array:
+        return np.frompyfunc(number, 1, 1)(columns.to_numpy(object)).astype(float)
 
     frame = frame.iloc[np.argsort(numbers(frame["state"]))]
     if list(numbers(frame["state"])) != list(range(len(frame))) or f"to_{len(frame)}" in frame:
