@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NoReturn
 import numpy as np
 
 from dsolve._support.errors import ModelError
-from dsolve.models._declarations import arguments_of, check_declarations
+from dsolve.models._declarations import arguments_of, check_declarations, check_ignored
 from dsolve.shocks import Law
 
 _NEXT = "_next"
@@ -93,6 +93,12 @@ class Model:
         """The methods that hold this model's equations."""
         return self._equations
 
+    @property
+    def _members(self) -> tuple[str, ...]:
+        """What dsolve reads on this model, among the members that only some models have."""
+        has_markets = hasattr(self, "equilibrium_prices")
+        return (*self._equations, *("market_clearing", "aggregates") * has_markets)
+
     def _validate(self) -> None:
         if not self._equations:
             self._refuse("subclass models.ChoiceModel, EquilibriumModel or PricingModel")
@@ -113,6 +119,8 @@ class Model:
                 "spelling. A state needs its twin ending in _next, or a place in state_names.",
             )
         self.check()
+        if not hasattr(self, "_file_view"):  # A Dynare file's parameters may have any name.
+            check_ignored(self, self._members)
 
     def _require_names(self, *attributes: str) -> None:
         """Each attribute lists variables, and no name stands for two things."""
@@ -229,6 +237,11 @@ class ChoiceModel(Model):
         is_free = has_reward and not hasattr(self, "bounds") and not self._has_one_choice
         return ("reward",) if is_free else self._equations
 
+    @property
+    def _members(self) -> tuple[str, ...]:
+        own = ("discrete_choices", "numeraire", "control_names")
+        return (*super()._members, *own, *("at_birth",) * self._has_options)
+
     def _validate(self) -> None:
         if callable(getattr(self, "reward", None)):
             if not self.state_names and not self._has_options:
@@ -312,6 +325,10 @@ class PricingModel(Model):
     @property
     def _reserved(self) -> tuple[str, ...]:
         return ("price",)
+
+    @property
+    def _members(self) -> tuple[str, ...]:
+        return (*super()._members, "price_name")
 
     if TYPE_CHECKING:
 

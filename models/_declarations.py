@@ -4,13 +4,25 @@ import dataclasses
 import difflib
 import inspect
 from annotationlib import Format
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from functools import cache
 from typing import Any
 
 from dsolve._support.errors import ModelError, warn
+from dsolve._support.folders import is_own_file
 
 _OPTIONAL = ("outcomes", "closed_form", "equilibrium_prices", "discrete_choices")
+# What a model must be or have, for dsolve to read each member.
+_NEEDS = {
+    "subclass models.ChoiceModel": ("reward", "discrete_choices", "numeraire"),
+    "subclass models.EquilibriumModel": ("equations",),
+    "subclass models.ChoiceModel or EquilibriumModel": ("bounds", "control_names"),
+    "subclass models.PricingModel": ("kernel", "payoff", "price_name"),
+    "subclass models.LifeCycleModel": ("ages", "survival", "terminal_value"),
+    "subclass models.StoppingModel": ("stop_value",),
+    "subclass models.LifeCycleModel or StoppingModel": ("at_birth",),
+    "list the prices to find in equilibrium_prices": ("market_clearing", "aggregates"),
+}
 
 
 @cache
@@ -29,16 +41,43 @@ def check_synonyms(model: type, member: str, *stems: str) -> None:
     """Flag a member that seems meant as `member`, if none of the model's own code reads it."""
     if hasattr(model, member):
         return
-    members = (inspect.getattr_static(model, name, None) for name in dir(model))
-    codes = [getattr(getattr(one, "fget", one), "__code__", None) for one in members]
-    read = set[str]()
-    while codes:
-        if inspect.iscode(code := codes.pop()):
-            codes += code.co_consts
-            read.update(code.co_names if code.co_filename != "<string>" else ())
     for name in dir(model):
-        if name.lower().startswith(stems) and name not in read:
+        if name.lower().startswith(stems) and name not in _names_read(model):
             warn(f"{model.__name__} has {name}, which is not used. Did you mean {member}?")
+
+
+def check_ignored(model: object, used: Container[str]) -> None:
+    """Flag a member that dsolve reads only on other models, unless this one's own code reads it."""
+    kind: type = type(model)
+    for remedy, members in _NEEDS.items():
+        for member in members:
+            is_given = (
+                member not in used and inspect.getattr_static(model, member, None) is not None
+            )
+            if is_given and member not in _names_read(kind):
+                warn(
+                    f"{kind.__name__} has {member}, which is not used.",
+                    f"For it to count, {remedy}.",
+                )
+
+
+@cache
+def _names_read(model: type) -> set[str]:
+    """The attributes that the model's methods read, and the functions that they call by name."""
+    members = (member for owner in model.__mro__ for member in vars(owner).values())
+    functions = [getattr(one, "fget", getattr(one, "func", one)) for one in members]
+    read = set[str]()
+    while functions:
+        function = functions.pop()
+        function = inspect.unwrap(function) if callable(function) else function
+        codes = [function.__code__] if inspect.isfunction(function) else []
+        while codes:
+            if (code := codes.pop()).co_filename != "<string>":  # A dataclass reads every field.
+                codes += filter(inspect.iscode, code.co_consts)
+                if not is_own_file(code.co_filename):
+                    functions += map(function.__globals__.get, set(code.co_names) - read)
+                read.update(code.co_names)
+    return read
 
 
 def _require_default_in_force(model: type, name: str) -> None:

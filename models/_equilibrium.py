@@ -58,6 +58,10 @@ class EquilibriumModel(Model):
     def _reserved(self) -> tuple[str, ...]:
         return tuple(self.control_names)
 
+    @property
+    def _members(self) -> tuple[str, ...]:
+        return (*super()._members, "bounds", "control_names")
+
     def _validate(self) -> None:
         self._require_names("state_names", "control_names")
         if not self.state_names and not self.control_names:

@@ -64,6 +64,10 @@ class LifeCycleModel(ChoiceModel):
     def _written(self) -> tuple[str, ...]:
         return super()._written + ("terminal_value",) * hasattr(self, "terminal_value")
 
+    @property
+    def _members(self) -> tuple[str, ...]:
+        return (*super()._members, "ages", "survival", "terminal_value")
+
     def _validate(self) -> None:
         if not hasattr(self, "ages"):
             self._refuse("ages, the number of periods of life, is missing")

@@ -52,6 +52,10 @@ class StoppingModel(ChoiceModel):
     def _written(self) -> tuple[str, ...]:
         return (*super()._written, "stop_value")
 
+    @property
+    def _members(self) -> tuple[str, ...]:
+        return (*super()._members, "stop_value")
+
     def _validate(self) -> None:
         super()._validate()
         if STOP in (*self.state_names, *self.control_names, *self._options, *self.shock_names):

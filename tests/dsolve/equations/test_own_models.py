@@ -270,3 +270,34 @@ def test_a_model_that_is_no_dataclass_can_be_studied():
         replications=5,
     )
     assert np.abs(study.estimates["mean"]).max() < 0.06  # Five sds of a sample's mean.
+
+
+@pytest.mark.parametrize(
+    ("base", "member", "remedy"),
+    [
+        (models.Growth, "stop_value", "StoppingModel"),
+        (models.Growth, "survival", "LifeCycleModel"),
+        (models.Growth, "ages", "LifeCycleModel"),
+        (models.Growth, "at_birth", "LifeCycleModel or StoppingModel"),
+        (models.Growth, "equations", "EquilibriumModel"),
+        (models.Growth, "market_clearing", "equilibrium_prices"),
+        (models.LucasTree, "bounds", "ChoiceModel or EquilibriumModel"),
+        (models.LucasTree, "discrete_choices", "ChoiceModel"),
+    ],
+)
+def test_a_member_of_another_kind_of_model_is_flagged(base, member, remedy):
+    with pytest.warns(dsolve.DsolveWarning, match=f"has {member}, which is not used.*{remedy}"):
+        type("Mine", (base,), {member: lambda self: 1.0})()
+
+
+def discount_of(model):
+    return model.survival
+
+
+def test_a_member_that_the_model_uses_itself_is_not_flagged():
+    def reward(self, k, k_next, z):
+        return np.log(sum(self.payoff(x, z) for x in [k]) * discount_of(self) - k_next)
+
+    model = model_with(reward, payoff=lambda self, k, z: np.exp(z) * k**SHARE, survival=0.5)
+    found = dsolve.solve(model, "rouwenhorst").evaluate(k=0.06, z=0.0)["k_next"]
+    assert found == pytest.approx(SHARE * 0.95 * 0.5 * 0.06**SHARE, rel=1e-4)
