@@ -4,7 +4,7 @@ scipy's bracketing solvers need values at both ends, where an economy often has 
 they take a jump for a root. Points here are shares of the way across the box.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from enum import Enum, auto
 from itertools import pairwise
 from typing import NamedTuple
@@ -31,6 +31,7 @@ _SINGULAR = 1e-7
 class Verdict(Enum):
     ROOT = auto()
     COARSE_ROOT = auto()  # The function crosses zero in a small step.
+    ONE_OF_MANY = auto()  # A root of a function that does not tell points apart.
     JUMP = auto()
     NO_ROOT = auto()
     UNDETERMINED = auto()  # The function does not tell points apart.
@@ -99,7 +100,7 @@ class _Line:
         elif self.brackets:
             verdict, best = Verdict.JUMP, self.brackets[0][0]
         elif len(self.known) > 1 and self.values[self.known[1]] == 0:
-            verdict = Verdict.UNDETERMINED
+            verdict = Verdict.ONE_OF_MANY
         return Found(verdict, np.array([best]))
 
     def _jump(self) -> float:
@@ -177,7 +178,22 @@ class _Line:
                 gaps.append((b - a, (a + b) / 2))
         if gaps:
             return max(gaps)[1]
-        return next((x for x in (0.0, 1.0) if x not in self.values), None)
+        return next((x for x in (0.0, 1.0, *self._edges()) if x not in self.values), None)
+
+    def _edges(self) -> Iterator[float]:
+        """Halve each edge of the defined set, unless the function moves away from zero there.
+
+        A pole may be as narrow as it likes: with little risk, savings are flat until just below it.
+        """
+        for line in (self.points, self.points[::-1]):
+            for inner, last, outer in zip(line, line[1:], line[2:], strict=False):
+                before, at, beyond = (abs(self.values[x]) for x in (inner, last, outer))
+                if (
+                    np.isnan(beyond)
+                    and at <= before * (1 + _NOISE)
+                    and abs(outer - last) > _NO_WIDTH
+                ):
+                    yield (last + outer) / 2
 
 
 def _in_box(function: Function, first: Array, tolerance: Callable[[Array], Array]) -> Found:
@@ -189,7 +205,7 @@ def _in_box(function: Function, first: Array, tolerance: Callable[[Array], Array
     for start in [first, *(point for point in spread if not np.array_equal(point, first))]:
         if (value := function(start)) is not None:
             ends.append(_descent(function, start, value, tolerance))
-            if ends[-1].verdict in (Verdict.ROOT, Verdict.COARSE_ROOT) or len(ends) == _DESCENTS:
+            if ends[-1].verdict.value < Verdict.JUMP.value or len(ends) == _DESCENTS:
                 break
     return min(ends, key=lambda end: end.verdict.value, default=Found(Verdict.UNDEFINED, first))
 
@@ -204,16 +220,16 @@ def _descent(
         is_measured = slopes is None
         if slopes is None:
             slopes = _slopes(function, x, value, probe)
-            if _is_singular(slopes):
-                return Found(Verdict.UNDETERMINED if wide is None else Verdict.NO_ROOT, x)
+            if wide is not None and _is_singular(slopes) and not _is_singular(wide):
+                return Found(Verdict.NO_ROOT, x)
             if probe == _STEP:
                 wide = slopes
         assert wide is not None
-        step = -np.linalg.lstsq(slopes, value, rcond=0.0)[0]
+        step = _newton_step(slopes, value)
         # A jump makes the updated slopes steep, and so the wide ones must agree.
-        error = np.abs(np.linalg.solve(wide, value)).max()
+        error = np.abs([_newton_step(wide, value), value / _sizes(wide)]).max()
         if (np.abs(step) < tolerance(x)).all() and error < _NOISE:
-            return Found(Verdict.ROOT, x)
+            break
         moved = _shortened(function, x, step, slopes, _MOST_HALVINGS if is_measured else 2)
         if moved is not None:
             change, x = moved[0] - x, moved[0]
@@ -227,6 +243,11 @@ def _descent(
             slopes, probe = None, _STEP**2  # The function may bend within a wide step.
         else:
             break
+    assert wide is not None
+    if _is_singular(wide):
+        return Found(Verdict.ONE_OF_MANY if error < _NOISE else Verdict.UNDETERMINED, x)
+    if error < _NOISE and (np.abs(step) < tolerance(x)).all():
+        return Found(Verdict.ROOT, x)
     if error < _COARSE and ((x + step > 0) & (x + step < 1)).all():
         return Found(Verdict.ROOT if error < _NOISE else Verdict.COARSE_ROOT, x)
     return Found(Verdict.NO_ROOT, x)
@@ -243,7 +264,7 @@ def _shortened(
         trial = x + share * np.sign(step) * np.minimum(np.abs(step), 0.8 * room)
         if np.array_equal(trial, x) or (value := function(trial)) is None:
             continue
-        if np.linalg.norm(np.linalg.lstsq(slopes, value, rcond=0.0)[0]) < (1 - 0.02 * share) * size:
+        if np.linalg.norm(_newton_step(slopes, value)) < (1 - 0.02 * share) * size:
             return trial, value
     return None
 
@@ -260,6 +281,17 @@ def _slopes(function: Function, x: Array, value: Array, length: float) -> Array:
     return slopes
 
 
+def _sizes(slopes: Array) -> Array:
+    """Of each condition's slopes, which take its units away."""
+    sizes = np.linalg.norm(slopes, axis=1)
+    return np.where(sizes > 0, sizes, _SINGULAR)
+
+
+def _newton_step(slopes: Array, value: Array) -> Array:
+    """The shortest one, if the slopes are singular."""
+    sizes = _sizes(slopes)
+    return -np.linalg.lstsq(slopes / sizes[:, None], value / sizes, rcond=_SINGULAR)[0]
+
+
 def _is_singular(slopes: Array) -> bool:
-    sizes = np.linalg.norm(slopes, axis=1, keepdims=True)
-    return not sizes.all() or np.linalg.svd(slopes / sizes, compute_uv=False)[-1] < _SINGULAR
+    return np.linalg.svd(slopes / _sizes(slopes)[:, None], compute_uv=False)[-1] < _SINGULAR

@@ -5,18 +5,27 @@ import inspect
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
+from dsolve._numerics.roots import Verdict
 from dsolve._solution.economy import Economy
 from dsolve._solution.search import OF_LAW, Goal, Search
 from dsolve._solution.solution import Solution, economy_of
 from dsolve._solution.solve import solve
 from dsolve._solution.targets import Targets
-from dsolve._support.errors import InputError, require_known
+from dsolve._support.arrays import Array
+from dsolve._support.errors import InputError, require_known, warn
 from dsolve._support.progress import showing_progress
 from dsolve._support.threads import using_workers
 from dsolve.models import Model
 from dsolve.models._internal import checked_ranges, price_ranges, require_model
 from dsolve.shocks import ShockProcess
 from dsolve.shocks._internal import FrozenLaw
+
+# A statistic that moves by less than this share of itself, or by rounding, does not move.
+_NOISE, _ROUNDING = 1e-9, 1e-14
+# Differences cannot tell a weaker direction from none, or a smaller part of one from no part.
+_WEAKEST, _LEAST_SHARE = 5e-4, 1e-2
 
 
 def calibrate(
@@ -65,6 +74,11 @@ def calibrate(
     ModelError
         If nothing in the ranges hits the targets. The message shows the values that were tried.
 
+    Warns
+    -----
+    DsolveWarning
+        If the targets do not fix the parameters. It names those that are left free.
+
     Examples
     --------
     >>> import dsolve
@@ -84,9 +98,29 @@ def calibrate(
         earlier = Solution(start) if start else None
         return economy_of(solve(model, discretizer, start=earlier, **options))
 
-    goal = Goal(ranges, wanted.gaps, "hits the target" + "s" * (len(ranges) > 1))
+    goal = Goal(ranges, wanted.gaps, "hits the target" + "s" * (len(ranges) > 1), False)
+    search = Search(model, goal, solved)
     with showing_progress(progress), using_workers(options.get("workers")):
-        return Solution(Search(model, goal, solved).run(economy_of(start) if start else None))
+        economy = search.run(economy_of(start) if start else None)
+        if search.found.verdict is not Verdict.COARSE_ROOT:  # Steps have no slopes.
+            _warn_if_unidentified(list(ranges), search.differences(), wanted.values)
+    return Solution(economy)
+
+
+def _warn_if_unidentified(names: list[str], differences: Array, targets: Array) -> None:
+    """The rank condition: no change of the parameters may leave every target where it is."""
+    sizes = np.linalg.norm(differences, axis=1)
+    is_moved = sizes > _NOISE * np.abs(targets) + _ROUNDING
+    _, strengths, directions = np.linalg.svd(
+        differences / np.where(is_moved, sizes, np.inf)[:, None]
+    )
+    shares = np.linalg.norm(directions[strengths < _WEAKEST], axis=0)
+    if loose := [name for name, share in zip(names, shares, strict=True) if share > _LEAST_SHARE]:
+        warn(
+            f"The targets do not fix {' and '.join(loose)}: other values hit them as well, and "
+            "those that were found depend on the start.",
+            "Choose targets that the parameters move in different ways, or find fewer parameters.",
+        )
 
 
 def _require_parameters(model: Any, names: list[str], discretizer: Any) -> None:

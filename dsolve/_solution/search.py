@@ -29,6 +29,8 @@ OF_LAW = "law."
 
 # Of a range's width, or of the value itself in a range that is much wider than that.
 _TOLERANCE, _NEAR_ZERO = 1e-7, 1e-3
+# A step whose differences show neither a solver's noise nor the bend of the conditions.
+_PROBE = 2e-3
 _ECONOMIES_KEPT, _MOST_SHOWN = 3, 14
 
 
@@ -38,6 +40,7 @@ class Goal(NamedTuple):
     ranges: Mapping[str, tuple[float, float]]
     gaps: Callable[[Economy], dict[str, float]]
     wanted: str
+    must_be_unique: bool = True  # Whether to refuse a root that is plainly one of many.
 
 
 class _Trial(NamedTuple):
@@ -67,11 +70,10 @@ class Search:
             own = ([_value_of(model, name) for name in self.goal.ranges] - self.low) / width
             first = np.where((own > 0) & (own < 1), own, first)
 
-        def tolerance(point: Array) -> Array:
-            return _TOLERANCE * np.minimum(1, np.abs(self.low / width + point) + _NEAR_ZERO)
-
-        found = find_root(self._gaps, first, tolerance)
-        if found.verdict not in (Verdict.ROOT, Verdict.COARSE_ROOT):
+        found = self.found = find_root(self._gaps, first, lambda x: _TOLERANCE * self._scale(x))
+        if found.verdict is Verdict.ONE_OF_MANY and self.goal.must_be_unique:
+            raise self._failure(found._replace(verdict=Verdict.UNDETERMINED))
+        if found.verdict not in (Verdict.ROOT, Verdict.COARSE_ROOT, Verdict.ONE_OF_MANY):
             raise self._failure(found)
         if not any(np.array_equal(point, found.point) for point, *_ in self.kept):
             self._solved(found.point)
@@ -88,6 +90,24 @@ class Search:
         economy.convergence = dataclasses.replace(economy.convergence, seconds=seconds)
         economy.given = self.model
         return economy
+
+    def differences(self) -> Array:
+        """How each gap moves with each unknown at the root that was found: (gaps, unknowns).
+
+        They are central differences, and one-sided where the range or the model ends.
+        """
+        root = self.found.point
+        at_root = next(trial.gaps for trial in self.trials if np.array_equal(trial.point, root))
+        columns = []
+        for step in np.diag(_PROBE * self._scale(root)):
+            inside = (x for x in (root + step, root - step) if ((x >= 0) & (x <= 1)).all())
+            sides = [(x - root, gaps) for x in inside if (gaps := self._gaps(x)) is not None]
+            slopes = [np.sign(move.sum()) * (gaps - [*at_root.values()]) for move, gaps in sides]
+            columns.append(np.mean(slopes, axis=0) if slopes else np.zeros(len(root)))
+        return np.column_stack(columns)
+
+    def _scale(self, point: Array) -> Array:
+        return np.minimum(1, np.abs(self.low / (self.high - self.low) + point) + _NEAR_ZERO)
 
     def _values(self, point: Array) -> dict[str, float]:
         values = (1 - point) * self.low + point * self.high
@@ -150,7 +170,8 @@ class Search:
             ),
         }[found.verdict]
         gaps = np.array([[*trial.gaps.values()] for trial in self.trials if trial.gaps])
-        if found.verdict is Verdict.NO_ROOT and np.allclose(gaps, gaps[0], rtol=0.01, atol=0):
+        is_flat = found.verdict is Verdict.NO_ROOT and np.allclose(gaps, gaps[0], rtol=0.01, atol=0)
+        if is_flat and not (failed and isinstance(failed.failure, ConvergenceError)):
             remedy = "The gap barely moves, so check the units, and that it depends on the unknown."
         cause += " The values tried, with their gaps, include:\n"
         cause += ";\n".join(f"  {self._line(trial)}" for trial in self._shown(distance)) + "."

@@ -11,7 +11,7 @@ from dsolve._analysis.distribution import Distribution
 from dsolve._solution.economy import Economy
 from dsolve._solution.markets import prices_and_aggregates, warn_if_rough
 from dsolve._solution.solution import Solution, economy_of
-from dsolve._support.arrays import listed, number
+from dsolve._support.arrays import Array, listed, number
 from dsolve._support.errors import InputError, ModelError, unknown_name
 
 Statistic = Callable[[Solution], Any]
@@ -58,6 +58,11 @@ class Targets:
         for place, (key, value) in enumerate(given.items(), 1):
             name = f"target {place}" if callable(key) else str(key)
             self.statistics[name] = (key if callable(key) else _parsed(name), number(name, value))
+
+    @property
+    def values(self) -> Array:
+        """What each statistic must be. What a function returns must be zero."""
+        return np.array([target for _, target in self.statistics.values()] or [0.0] * self.count)
 
     def gaps(self, economy: Economy) -> dict[str, float]:
         """Each statistic less its target."""

@@ -56,7 +56,7 @@ def test_a_jump_is_no_root(place, first, trend, below):
         (lambda x: (x - 0.3) ** 2 + 0.01, Verdict.NO_ROOT),
         (lambda x: x - 0.8 if x < 0.7 else None, Verdict.NO_ROOT),
         (lambda x: 1 / (x - 0.3141), Verdict.JUMP),
-        (lambda x: 0.0, Verdict.UNDETERMINED),
+        (lambda x: 0.0, Verdict.ONE_OF_MANY),
         (lambda x: None, Verdict.UNDEFINED),
         (lambda x: np.floor(2000 * x) - 1400.5, Verdict.COARSE_ROOT),
         (lambda x: x - 0.7 + 1e-6 * np.sin(1e9 * x), Verdict.ROOT),
@@ -92,10 +92,22 @@ def test_several_unknowns_in_any_units(seed, count):
 @pytest.mark.parametrize(
     ("function", "verdict"),
     [
-        (lambda x, y: (x + y - 1, 2 * x + 2 * y - 2), Verdict.UNDETERMINED),
+        (lambda x, y: (x + y - 1, 2 * x + 2 * y - 2), Verdict.ONE_OF_MANY),
+        (lambda x, y: (x + y - 1, 2 * x + 2 * y - 2.1), Verdict.UNDETERMINED),
         (lambda x, y: (x - 1.5, y - 0.5), Verdict.NO_ROOT),
         (lambda x, y: (x - 0.3 + 0.2 * np.sign(x - 0.3), y - x), Verdict.NO_ROOT),
     ],
 )
 def test_failures_with_two_unknowns(function, verdict):
     assert searched(function, [0.5, 0.5])[0] is verdict
+
+
+@given(st.floats(0.3, 0.95), st.integers(3, 7), st.sampled_from([1, -1]))
+def test_a_root_in_a_narrow_pole_beyond_a_plateau(edge, digits, side):
+    def function(x):
+        room = edge - (x if side > 0 else 1 - x)
+        return None if room <= 0 else max(2 * 0.1**digits / room - 2, -1)
+
+    verdict, point, _ = searched(function, 0.5 - side * 0.3)
+    assert verdict is Verdict.ROOT
+    assert (point[0] if side > 0 else 1 - point[0]) == pytest.approx(edge - 0.1**digits, abs=1e-7)

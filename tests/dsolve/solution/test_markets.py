@@ -223,3 +223,45 @@ def test_calibration_with_markets():
 def test_bad_calibrations_are_named(parameters, targets, message):
     with pytest.raises(dsolve.InputError, match=message):
         dsolve.calibrate(Firms(), parameters, targets, method="perturbation")
+
+
+@dataclass(frozen=True)
+class Planner(models.ChoiceModel):
+    beta: float = 0.96
+    delta: float = 0.1
+    gamma: float = 2.0
+    law: shocks.Law = shocks.AR1(rho=0.9, sigma=0.01)
+
+    def outcomes(self, k, k_next, z):
+        y, i = np.exp(z) * k**0.3, k_next - (1 - self.delta) * k
+        return {"y": y, "i": i, "c": y - i}
+
+    def reward(self, k, k_next, z):
+        return models.crra(self.outcomes(k, k_next, z)["c"], self.gamma)
+
+    def bounds(self):
+        return 0.0, np.inf
+
+
+RANGES = {"beta": (0.9, 0.995), "delta": (0.01, 0.2), "gamma": (1.5, 5.0)}
+
+
+@pytest.mark.parametrize(
+    ("targets", "loose"),
+    [
+        ({"mean(i) / mean(y)": 0.2, "mean(c) / mean(i)": 4.0}, "beta and delta"),
+        ({"mean(i) / mean(y)": 0.2, "mean(c) / mean(y)": 0.8}, "beta and delta"),
+        ({"mean(i) / mean(y)": 0.2, "(mean(c) + mean(i)) / mean(y)": 1.0}, "beta and delta"),
+        ({"mean(i) / mean(y)": 0.2, "mean(k) / mean(y)": 2.5, "mean(i) / mean(k)": 0.08}, "gamma"),
+    ],
+)
+def test_parameters_that_the_targets_leave_free_are_named(targets, loose):
+    ranges = dict(list(RANGES.items())[: len(targets)])
+    with pytest.warns(dsolve.DsolveWarning, match=f"do not fix {loose}:"):
+        found = dsolve.calibrate(Planner(), ranges, targets, method="perturbation").model
+    assert 0.3 * found.delta / (1 / found.beta - 1 + found.delta) == pytest.approx(0.2, abs=1e-5)
+
+
+def test_a_target_that_holds_on_a_whole_interval_is_flagged():
+    with pytest.warns(dsolve.DsolveWarning, match="do not fix beta:"):
+        dsolve.calibrate(Planner(), {"beta": (0.9, 0.99)}, lambda s: max(s.model.beta - 0.97, 0.0))
