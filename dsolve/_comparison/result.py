@@ -8,6 +8,7 @@ import pandas as pd
 lazy from matplotlib.figure import Figure
 
 from dsolve._comparison.equilibria import equilibrium_of, heading_of, plot_equilibria
+from dsolve._comparison.yardstick import SIGNIFICANT
 from dsolve._display.tables import Table
 from dsolve._solution.results_folder import save_results
 from dsolve._solution.solution import Solution, economy_of
@@ -33,7 +34,8 @@ class Comparison:
     ----------
     frame : DataFrame
         One row a case: its settings, every error and the time. For a model with markets it also
-        has the prices, the aggregates and each state's Gini.
+        has the prices, the aggregates and each state's Gini. Errors in simulated moments come with
+        ``volatility_std_error`` and ``persistence_std_error``, and are NaN if they may be noise.
     moments : DataFrame
         The moments of every variable in every case, and their errors.
     policies : DataFrame
@@ -71,8 +73,12 @@ class Comparison:
             f"{words['reference']}. The next two are relative errors in moments of "
             f"{words['variable']}."
         )
-        if words["sd_noise"]:
-            note += f" A simulated sd has a standard error of up to {words['sd_noise']:.2%}."
+        if "volatility_std_error" in self.frame:
+            sd, decay = self.frame[["volatility_std_error", "persistence_std_error"]].max()
+            note += (
+                f" They are simulated, with standard errors of up to {sd:.2%} and {decay:.2%}. One "
+                f"within {SIGNIFICANT} standard errors of zero may be noise, and is left blank."
+            )
         if self.frame["euler_law_max"].notna().any():
             note += (
                 " Euler errors are the largest on seeded paths: the solver's under the process "
@@ -117,7 +123,7 @@ class Comparison:
                 "error in 1 - autocorrelation": "persistence_error",
             }
             by_size = {
-                label: sized.pivot_table(column, "n", "discretizer", "first")
+                label: sized.pivot_table(column, "n", "discretizer", "first", dropna=False)
                 for label, column in measures.items()
             }
         curves = [_first_few(self.policies, words["held"])]

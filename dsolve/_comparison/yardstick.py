@@ -1,5 +1,6 @@
 """How far a solution is from the benchmark, or from a closed form."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,8 @@ import pandas as pd
 
 from dsolve._analysis import moments
 from dsolve._analysis.policy_curves import along_shock, along_state, held_at, variables_at
-from dsolve._analysis.statistics import LongRun
+from dsolve._analysis.statistics import GROUPS, LongRun
+from dsolve._comparison.common_draws import on_common_draws
 from dsolve._core.positions import points_of
 from dsolve._equilibrium.conditions import Conditions
 from dsolve._solution.economy import usual_range
@@ -19,6 +21,10 @@ from dsolve.models._internal import file_view
 
 _CLOSED_FORM = "closed form"
 _POINTS_ON_A_CURVE = 121
+_ERRORS = ["volatility_error", "persistence_error"]
+_THEIR_NOISE = ["volatility_std_error", "persistence_std_error"]
+SIGNIFICANT = 3  # Standard errors. A table has many entries, so at two, some noise would pass.
+_UNPRINTED = 5e-5  # An error that prints as 0.00% misleads nobody.
 
 
 def _telling_choice(conditions: Conditions) -> str:
@@ -75,8 +81,7 @@ class Yardstick:
         row = self.moments(solution).loc[self.variable]
         return {
             "policy_error": float(self.weights @ np.abs(gaps)),
-            "volatility_error": row["volatility_error"],
-            "persistence_error": row["persistence_error"],
+            **{name: row[name] for name in (*_ERRORS, *_THEIR_NOISE) if name in row},
         }
 
     def moments(self, solution: Solution) -> pd.DataFrame:
@@ -92,13 +97,39 @@ class Yardstick:
 
             frame = moments.with_errors(long_run, frame_of, ["mean", "sd", "autocorrelation"])[0]
             frame["of_log"] = list(logs.values())
-            true = frame if solution is self.truth else self.moments(self.truth)
-            alike = frame["of_log"] == true["of_log"]
-            frame["volatility_error"] = (frame["sd"] / true["sd"] - 1).where(alike)
-            decay = (1 - frame["autocorrelation"]) / (1 - true["autocorrelation"])
-            frame["persistence_error"] = (decay - 1).where(alike)
-            self._moments[id(solution)] = frame
+            self._moments[id(solution)] = frame.join(self._moment_errors(long_run))
         return self._moments[id(solution)]
+
+    def _moment_errors(self, own: LongRun) -> pd.DataFrame:
+        """If simulated they have standard errors, and one that may be only noise is NaN."""
+        true = economy_of(self.truth).dynamics.long_run
+        # Two simulations share their draws already. Beside one, an exact moment would show its
+        # noise in full, unless a chain's paths cannot follow the same shocks anyway.
+        has_same_shocks = own.policy.process.label == true.policy.process.label
+        if bool(own.groups()) != bool(true.groups()) and has_same_shocks:
+            own, true = on_common_draws(own, self.logged), self._simulated_truth
+        logs = {name: name in self.logged for name in own.names if name in true.names}
+        logs = {
+            n: log for n, log in logs.items() if not log or own.is_positive(n) & true.is_positive(n)
+        }
+
+        def errors_of(own: LongRun, true: LongRun) -> pd.DataFrame:
+            found, right = moments.spreads(own, logs), moments.spreads(true, logs)
+            decay = (1 - found["autocorrelation"]) / (1 - right["autocorrelation"])
+            return pd.concat([found["sd"] / right["sd"], decay], axis=1, keys=_ERRORS) - 1
+
+        errors = errors_of(own, true)
+        if not (own.groups() or true.groups()):
+            return errors
+        pairs = zip(own.groups() or [own] * GROUPS, true.groups() or [true] * GROUPS, strict=True)
+        parts = pd.concat([errors_of(*pair) for pair in pairs]).groupby(level=0, sort=False)
+        noise = parts.std() / np.sqrt(GROUPS)
+        is_noise = (errors.abs() < SIGNIFICANT * noise) & (errors.abs() > _UNPRINTED)
+        return errors.mask(is_noise).join(noise.set_axis(_THEIR_NOISE, axis=1))
+
+    @cached_property
+    def _simulated_truth(self) -> LongRun:
+        return on_common_draws(economy_of(self.truth).dynamics.long_run, self.logged)
 
     def shock_curves(self, solutions: dict[str, Solution]) -> pd.DataFrame:
         """Each policy against each shock, or with no shocks against each state."""
@@ -122,10 +153,6 @@ class Yardstick:
 
     def wording(self, benchmark_euler: float) -> dict[str, Any]:
         """What the table and the figure need to explain themselves."""
-        rows = [frame.loc[self.variable] for frame in self._moments.values()]
-        noise = [
-            row["sd_std_error"] / row["sd"] for row in rows if "sd_std_error" in row and row["sd"]
-        ]
         return {
             "policy": self.name,
             "headline": self.variable,
@@ -134,7 +161,6 @@ class Yardstick:
             "error": "relative error" if self.unit is None else "error (share of mean)",
             "variable": f"ln {self.variable}" if self.variable in self.logged else self.variable,
             "benchmark_euler": benchmark_euler,
-            "sd_noise": max(noise, default=0.0),
         }
 
     def _state_lines(self) -> dict[str, tuple[Array, Array]]:

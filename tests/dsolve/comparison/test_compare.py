@@ -108,3 +108,16 @@ def test_markets_are_compared_by_their_equilibria(tmp_path):
     assert result.summary()["r"].iloc[-1] == result.benchmark.model.r
     result.save(tmp_path)
     assert (tmp_path / "equilibrium.png").exists() and len(result.plot().axes) == 3
+
+
+def test_simulation_noise_is_not_taken_for_an_error():
+    """With tiny shocks the economy is linear, and Rouwenhorst's chain has its exact moments."""
+    law = shocks.VAR(A=0.9 * np.eye(3), cov=1e-8 * np.eye(3))
+    methods = ["perturbation", "collocation"]
+    model = models.MultiCountry(countries=3, law=law)
+    result = dsolve.compare(model, "rouwenhorst", n=2, method=methods, order=[1, 2])
+    assert "simulated" in str(result)
+    errors = result.frame[["volatility_error", "persistence_error"]]
+    assert (errors.drop("rouwenhorst").abs() < 2e-5).all(axis=None)
+    assert errors.loc["rouwenhorst"].isna().all()
+    assert 0.002 < result.frame.loc["rouwenhorst", "volatility_std_error"] < 0.02
