@@ -7,8 +7,9 @@ import pandas as pd
 lazy from matplotlib.figure import Figure
 
 from dsolve._analysis.long_run import Simulator
+from dsolve._bellman.scalar.policy import ScalarPolicy
 from dsolve._core.policy import Paths, Policy
-from dsolve._core.positions import points_of
+from dsolve._core.positions import flat, points_of
 from dsolve._core.simulation import standard_error
 from dsolve._display.tables import Table
 from dsolve._numerics.whitening import distances_from_mean, whitening
@@ -29,7 +30,8 @@ class EulerErrors:
     less 1. With CRRA utility it is about gamma times the relative error in consumption. For an
     asset it is the relative pricing error. For any other condition it is the mean gap between its
     two sides, over the size of one side. With several conditions, each state counts its largest.
-    The one-state solvers leave out states where a bound binds, since they meet it exactly.
+    At a bound only a residual of the wrong sign counts, which says that the bound should not bind.
+    Models with ages or discrete choices leave out the states at which every choice is at a bound.
 
     Attributes
     ----------
@@ -105,9 +107,7 @@ def euler_errors(simulator: Simulator, under: str, periods: int, seed: Seed) -> 
     (k, x, where), successors = path.at(times), policy.successors
     step = max(1, _SUCCESSORS_AT_ONCE // successors(k[:1], where[:1], under)[1].size)
     parts = (slice(first, first + step) for first in range(0, len(times), step))
-    table = np.concatenate(
-        [policy.residuals(k[p], where[p], *successors(k[p], where[p], under)) for p in parts]
-    )
+    table = np.concatenate([_residuals(policy, k[p], where[p], under) for p in parts])
     errors = table[np.arange(len(k)), np.abs(table).argmax(axis=1)]
     is_left_out = np.isnan(errors)
     binds = policy.at_bound(k, x, where) | is_left_out
@@ -133,6 +133,33 @@ def euler_errors(simulator: Simulator, under: str, periods: int, seed: Seed) -> 
             _skips_bounds=bool(is_left_out.any()),
             under=under,
         )
+
+
+def _residuals(policy: Policy, k: Array, where: Array, under: str) -> Array:
+    """With the complementarity residual at the bounds, which the one-state solvers leave out."""
+    following, weights = policy.successors(k, where, under)
+    table = policy.residuals(k, where, following, weights)
+    if not isinstance(policy, ScalarPolicy) or not (is_held := np.isnan(table[:, 0])).any():
+        return table
+    k, where, following, weights = (
+        k[is_held, 0],
+        where[is_held],
+        following[is_held],
+        weights[is_held],
+    )
+    k_next, _, cost, _ = policy.margins(k, where)
+    envelope = policy.margins(np.repeat(k_next, weights.shape[1]), flat(following))[3]
+    terms = weights * np.where(weights != 0, envelope.reshape(weights.shape), 0.0)
+    benefit = policy.equations.beta * terms.sum(axis=1)
+    at = policy.equations.local(k, k_next, points_of(policy.process, where))
+    with np.errstate(all="ignore"):
+        # The choice cannot fall at the lower bound, so only a gain from raising it is an error.
+        inward = np.sign(np.nan_to_num(at.upper - k_next) - np.nan_to_num(k_next - at.lower))
+        is_cut_short = policy.at_edge(k[:, None], k_next[:, None], where)[:, 0]
+        is_wrong = (inward * (cost + benefit) > 0) | is_cut_short
+        size = np.maximum(np.abs(cost), np.abs(benefit))
+        table[is_held, 0] = np.where(is_wrong, (cost + benefit) / size, 0.0)
+    return table
 
 
 def den_haan_marcet(

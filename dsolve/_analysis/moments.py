@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
-from dsolve._analysis.statistics import LongRun, OnTables
+from dsolve._analysis.pruned import ClosedForm
+from dsolve._analysis.statistics import LongRun, OnTables, Statistics
 from dsolve._display.tables import Table
 from dsolve._support.arrays import Array
 from dsolve._support.errors import InputError, ModelError, require_known, unknown_name
@@ -14,6 +15,13 @@ from dsolve.models._internal import AGE
 
 _FREQUENCIES = 2**15
 STD_ERROR = "_std_error"
+# What rounding leaves of y - c - i: a share of the states' size. The cap keeps large units from
+# hiding a small variable.
+_ROUNDING, _MOST_ROUNDING = 1e-13, 1e-11
+# A normal variable this many sds above zero is all but never negative.
+_CLEAR_OF_ZERO = 4.0
+# The sd of a log is about the sd over the mean. Only values near zero make it much larger.
+_MOST_STRETCH = 1.5
 
 
 def moments(long_run: LongRun, variables: Sequence[str] | None, log: bool) -> Table:
@@ -70,7 +78,7 @@ def _request(long_run: LongRun, variables: Sequence[str] | None, log: bool) -> d
 
 def spreads(long_run: LongRun, request: dict[str, bool]) -> pd.DataFrame:
     """The mean, the sd and the autocorrelation of variables, or of their logs."""
-    mean, sd, now, ahead = long_run.statistics(request, np.ones(1))
+    mean, sd, now, ahead = _statistics(long_run, request, np.ones(1))
     with np.errstate(all="ignore"):
         columns = {
             "mean": np.where(np.abs(mean) > 1e-10 * sd, mean, 0.0),
@@ -78,6 +86,18 @@ def spreads(long_run: LongRun, request: dict[str, bool]) -> pd.DataFrame:
             "autocorrelation": np.where(sd > 0, np.diag(ahead) / np.diag(now), np.nan),
         }
     return pd.DataFrame(columns, pd.Index(list(request), name="variable"))
+
+
+def _statistics(long_run: LongRun, request: dict[str, bool], weights: Array) -> Statistics:
+    """Those of `long_run`, in which a variable that is zero but for rounding is zero."""
+    found = long_run.statistics(request, weights)
+    sizes, equations = np.hypot(found.mean, found.sd), long_run.policy.equations
+    given = [name for name in (*equations.states, *equations.shocks) if name in long_run.names]
+    if not given or not ((sizes > 0) & (sizes < _MOST_ROUNDING)).any():
+        return found
+    mean, sd, *_ = long_run.statistics(dict.fromkeys(given, False), np.ones(1))
+    is_real = sizes > min(_ROUNDING * np.hypot(mean, sd).max(), _MOST_ROUNDING)
+    return found._replace(mean=found.mean * is_real, sd=found.sd * is_real)
 
 
 def business_cycle(
@@ -88,7 +108,8 @@ def business_cycle(
     smoothing: float,
 ) -> Table:
     """Volatility, persistence and comovement with `reference`, after an ideal filter."""
-    reference = reference or headline(long_run)
+    usual = headline(long_run)
+    reference = reference or (variables[0] if variables and usual not in variables else usual)
     names = [name for name in long_run.names if not name.endswith("_next")]
     names = _chosen(long_run, list(dict.fromkeys([reference, *(variables or names)])))
     scales, units = zip(*(_proportional(long_run, name) for name in names), strict=True)
@@ -96,7 +117,7 @@ def business_cycle(
     weights = _filter_autocovariances(filter, smoothing)
 
     def frame_of(long_run: LongRun) -> pd.DataFrame:
-        _, sd, now, ahead = long_run.statistics(request, weights)
+        _, sd, now, ahead = _statistics(long_run, request, weights)
         with np.errstate(all="ignore"):
             unit = np.where(sd > 0, sd, np.nan)
             columns = {
@@ -117,7 +138,7 @@ def business_cycle(
         frame,
         f"Business-cycle moments, {treatment[filter]}",
         f"The columns named for {reference} are correlations with it. A variable that can be "
-        f"negative is taken relative to its mean, or in levels. {note}",
+        f"near zero or negative is taken relative to its mean, or in levels. {note}",
         formats,
     )
 
@@ -149,9 +170,12 @@ def _proportional(long_run: LongRun, name: str) -> tuple[str, float]:
     """The scale on which a variable's sd reads as a share, and what to divide it by there."""
     if name in long_run.policy.equations.shocks:
         return "level", 1.0
-    if long_run.is_positive(name):
-        return "log", 1.0
-    (mean,), (sd,), *_ = long_run.statistics({name: False}, np.ones(1))
+    (mean,), (sd,), *_ = _statistics(long_run, {name: False}, np.ones(1))
+    least = _CLEAR_OF_ZERO * sd if isinstance(long_run, ClosedForm) else 0.0
+    if mean > least and long_run.is_positive(name):
+        (of_log,) = long_run.statistics({name: True}, np.ones(1)).sd
+        if sd == 0 or of_log <= _MOST_STRETCH * sd / mean:
+            return "log", 1.0
     return ("relative", abs(mean)) if abs(mean) > 0.2 * sd else ("level", 1.0)
 
 
