@@ -77,8 +77,10 @@ class ChristianoEichenbaumHours(ChoiceModel):
         self._require("time", 0 < self.time < np.inf, "above 0")
         self._require("g_bar", self.g_bar >= 0, "at least 0")
 
-    # For GMM: the Euler equation of `Growth`, with the trend put back.
-    euler_parameters: ClassVar[tuple[str, ...]] = ("theta", "beta")
+    # For GMM: the Euler equation of `Growth`, with the trend put back. Output over capital varies
+    # too little to tell theta from beta, so theta is fixed. Stored studies may have estimated both.
+    euler_parameters: ClassVar[tuple[str, ...]] = ("beta",)
+    _former_euler_parameters: ClassVar[tuple[str, ...]] = ("theta", "beta")
     euler_instruments: ClassVar[tuple[str, ...]] = ("output_capital",)
     euler_ranges = {"theta": (0, 1), "delta": (0, 1), "gamma": (0, np.inf)}
     euler_gross_rates = ("consumption_growth",)

@@ -27,6 +27,7 @@ from dsolve._support.errors import InputError, require_known, warn
 from dsolve._support.files import PathLike
 from dsolve._support.memory import require_memory
 from dsolve._support.progress import report, showing_progress
+from dsolve.models import Model
 from dsolve.models._internal import model_parameters
 
 _SECONDS_BETWEEN_REPORTS = 2
@@ -110,7 +111,10 @@ def monte_carlo(
     cells, experiments = [], []
     for label, solved in _labelled(solution).items():
         economy_of(solved).warn_if_model_changed()
-        conditions = euler_moments(solved.model) if moments is None else moments
+        conditions = moments
+        if conditions is None:
+            parameters = resumed_parameters(solved.model, out)
+            conditions = euler_moments(solved.model, parameters=parameters)
         estimators = tuple(
             checked_settings(full_start(conditions, start), name, weight, bounds, **covariance)
             for name in _listed("estimator", estimator)
@@ -212,6 +216,12 @@ class _Results:
         if is_due and threading.current_thread() is self.owner:
             self.reported_at = time.monotonic()
             report(f"  {self.count:,} of {self.is_done.size:,} samples")
+
+
+def resumed_parameters(model: Model, out: PathLike | None) -> list[str] | None:
+    """A model's former default parameters, if the study in `out` was begun under them."""
+    former = list(getattr(model, "_former_euler_parameters", ()))
+    return former if former and out is not None and Store.parameters_in(out) == former else None
 
 
 def _listed(argument: str, given: Any) -> list[Any]:

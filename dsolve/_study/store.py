@@ -56,6 +56,12 @@ class Store:
         raise InputError(f"{file} is damaged, or is not a dsolve study.", "Choose another folder.")
 
     @classmethod
+    def parameters_in(cls, path: PathLike) -> list[str]:
+        """Those of the study in a folder, if it has one."""
+        is_begun = (Path(path).expanduser() / _SETTINGS).is_file()
+        return cls.existing(path).plan.parameters if is_begun else []
+
+    @classmethod
     def claimed(
         cls, path: PathLike, plan: Plan, experiments: Sequence[Experiment], replications: int
     ) -> Store:

@@ -43,9 +43,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     import dsolve
+    from dsolve._study.running import resumed_parameters
     from dsolve._study.study import write_reports
 
     model = _options.model_from(arguments)
+    arguments.parameters = arguments.parameters or resumed_parameters(model, arguments.out)
     moments = _gmm_options.moments_from(arguments, model)
     solutions = []
     for name in dict.fromkeys(arguments.discretizer or ["auto"]):

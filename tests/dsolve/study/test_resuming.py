@@ -3,6 +3,7 @@
 import json
 import os
 import threading
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -11,6 +12,7 @@ import pytest
 import dsolve
 from dsolve import models, shocks
 from dsolve._study import store
+from dsolve.cli import main
 
 HELPER = {}
 
@@ -87,3 +89,16 @@ def test_two_studies_that_find_the_folder_empty(solution, tmp_path, monkeypatch,
         studies = [study for study in pool.map(run, seeds) if study is not None]
     assert len(studies) == 3 - len(set(seeds))
     assert dsolve.load_study(tmp_path).estimates.equals(studies[0].estimates)
+
+
+def test_the_default_study_with_hours_is_sharp_and_a_former_one_resumes(tmp_path):
+    solution = dsolve.solve(model := models.ChristianoEichenbaumHours())
+    beta = dsolve.monte_carlo(solution, replications=200).estimates["beta"]
+    assert beta.max() < 1 and beta.mean() == pytest.approx(model.beta, abs=2e-4)
+    both = dsolve.euler_moments(model, parameters=["theta", "beta"])
+    with warnings.catch_warnings(action="ignore", category=dsolve.DsolveWarning):
+        first = dsolve.monte_carlo(solution, replications=10, moments=both, out=tmp_path)
+        later = dsolve.monte_carlo(solution, replications=20, out=tmp_path)
+        words = "montecarlo christiano-eichenbaum-hours --replications 30 --out"
+        assert main([*words.split(), str(tmp_path)]) == 0
+    assert later.estimates[:10].equals(first.estimates) and len(later.estimates) == 20
