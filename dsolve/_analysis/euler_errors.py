@@ -31,6 +31,7 @@ class EulerErrors:
     asset it is the relative pricing error. For any other condition it is the mean gap between its
     two sides, over the size of one side. With several conditions, each state counts its largest.
     At a bound only a residual of the wrong sign counts, which says that the bound should not bind.
+    With one state it is taken over the larger of the benefit and the cost.
     Models with ages or discrete choices leave out the states at which every choice is at a bound.
 
     Attributes

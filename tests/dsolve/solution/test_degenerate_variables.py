@@ -72,4 +72,6 @@ def test_a_bound_that_should_not_bind_is_an_euler_error():
     ratio = (later / now["c"][:, None]) ** -model.gamma @ weights / weights.sum()
     gain, is_held = model.beta * (1 + model.r) * ratio - 1, now["a_next"] == now["a_next"].min()
     assert is_held.sum() > 20 and gain[is_held].max() > 0.005
-    np.testing.assert_allclose(frame["error"][is_held], gain[is_held].clip(0), atol=2e-3)
+    np.testing.assert_allclose(
+        frame["error"][is_held], (gain / (1 + gain))[is_held].clip(0), atol=2e-3
+    )
