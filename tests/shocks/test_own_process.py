@@ -1,5 +1,7 @@
 """Processes that are not chains, written as a user would write them."""
 
+from functools import lru_cache
+
 import numpy as np
 import pytest
 from example_models import DIVIDEND_VAR, Lumpy
@@ -15,11 +17,18 @@ WEIGHTS = WEIGHTS / WEIGHTS.sum()
 METHODS = ["collocation", "vfi", "gmm"]
 
 
+@lru_cache(maxsize=4)
+def spline_of(data, shape):
+    """A path asks for the same spline in every period."""
+    return CubicSpline(Splines.states[:, 0], np.frombuffer(data).reshape(shape))
+
+
 class Splines(shocks.ShockProcess):
     states = np.linspace(-5, 5, 21)[:, None] * SD
 
     def interpolate(self, values, points):
-        return CubicSpline(self.states[:, 0], values)(np.ravel(points))
+        values = np.asarray(values, float)
+        return spline_of(values.tobytes(), values.shape)(np.ravel(points))
 
 
 class BySuccessors(Splines):
@@ -66,7 +75,7 @@ def test_statistics_are_the_benchmarks(process):
     assert responses[0] == pytest.approx(responses[1], rel=1e-4)
     mass = own.stationary_distribution()
     assert np.sqrt(mass["probability"] @ mass["z"] ** 2) == pytest.approx(SD, rel=2e-3)
-    assert own.simulate(20_000, seed=0)["z"].std() == pytest.approx(SD, rel=0.06)
+    assert own.simulate(500, agents=40, seed=0)["z"].std() == pytest.approx(SD, rel=0.06)
     assert process().simulate(20_000, seed=0).std() == pytest.approx(SD, rel=0.06)
     assert own.welfare_cost(true, periods=200)["cost"].abs().max() < 1e-9
     studies = [dsolve.monte_carlo(own, replications=6, block_size=size) for size in (2, 6)]
