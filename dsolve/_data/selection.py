@@ -82,11 +82,11 @@ def _labels(table: Table) -> dict[int, list[str]]:
 
 
 def _rows_of(table: Table, unit: str) -> Array:
-    labels, (name, _, value) = _labels(table), unit.partition("=")
+    name, _, value = unit.partition("=")
     if value and len(places := table.matches(name)) == 1:
         labels = {places[0]: filled_down(table.columns[places[0]].cells())}
     else:
-        value = unit
+        labels, value = _labels(table), unit
     meant = _spellings(value, {label for cells in labels.values() for label in cells})
     masks = {place: np.array([cell in meant for cell in cells]) for place, cells in labels.items()}
     found = {place: rows for place, rows in masks.items() if rows.any()}

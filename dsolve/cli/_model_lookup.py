@@ -3,8 +3,9 @@
 import dataclasses
 import re
 import sys
-import types
 import zlib
+from importlib.machinery import ModuleSpec, SourceFileLoader
+from importlib.util import module_from_spec
 from pathlib import Path
 from typing import Any
 
@@ -34,8 +35,10 @@ def find_model(text: str) -> Any:
 def _from_file(path: Path, name: str | None) -> Any:
     if not path.is_file():
         raise InputError(f"There is no file {path}.")
-    module = types.ModuleType(f"dsolve_user_{zlib.crc32(bytes(path.resolve())):08x}")
-    module.__file__ = str(path.resolve())
+    file, label = str(path.resolve()), f"dsolve_user_{zlib.crc32(bytes(path.resolve())):08x}"
+    # With no loader, Python warns when it reads the module's lines for a traceback.
+    module = module_from_spec(ModuleSpec(label, SourceFileLoader(label, file)))
+    module.__file__ = file
     # Dataclasses look the module up while they are built. Later it must be gone, so that its
     # classes travel to a cluster by value.
     sys.modules[module.__name__] = module
