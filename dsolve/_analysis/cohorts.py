@@ -1,11 +1,13 @@
 """The population of a dynamic program with options: age by age, or in the long run."""
 
+import math
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from dsolve._analysis.transition import Transition
+from dsolve._bellman.birth import given_at_birth
 from dsolve._bellman.discrete_choice import STOPS
 from dsolve._bellman.lives import require_viable
 from dsolve._bellman.policy import BellmanPolicy
@@ -14,9 +16,12 @@ from dsolve._core.policy import Paths
 from dsolve._core.positions import points_of
 from dsolve._numerics.lotteries import lottery_weights, tensor_points
 from dsolve._support.arrays import Array
-from dsolve._support.errors import ModelError
+from dsolve._support.errors import ModelError, warn
+from dsolve._support.memory import require_memory
+from dsolve.shocks._internal import Timeline
 
 _NEGLIGIBLE = 1e-14  # A share of a cohort.
+_BYTES_A_STATE, _BYTES_A_VARIABLE = 150.0, 50.0  # With the tables that its moments take.
 
 
 class Cohort:
@@ -26,12 +31,17 @@ class Cohort:
     """
 
     def __init__(
-        self, policy: BellmanPolicy, age: int, axes: list[Array], mass: Array | None = None
+        self,
+        policy: BellmanPolicy,
+        timeline: Timeline,
+        age: int,
+        axes: list[Array],
+        mass: Array | None = None,
     ) -> None:
         """With a `mass`, only the states that have some are kept."""
         problem, self.policy, self.age, points = policy.problem, policy, age, tensor_points(axes)
-        bellman = Bellman(policy.timeline, policy.box, policy.menus.options)
-        step = bellman.step(policy.continuations[age], points)
+        self.timeline, bellman = timeline, Bellman(timeline, policy.box, policy.menus.options)
+        step = bellman.step(policy.continuations[age].on_nodes_of(timeline), points)
         is_kept, self.shape = step.share != 0, step.share.shape[1:]
         if mass is not None:
             is_kept &= np.abs(mass) > _NEGLIGIBLE * np.abs(mass).max()
@@ -43,7 +53,7 @@ class Cohort:
         k, option = policy.with_age(k, age), step.option[is_kept]
         decisions = policy.decisions(k, step.x[is_kept], option)
         decisions[step.value[is_kept] == -np.inf] = np.nan
-        where = self.node if policy.process.is_finite else policy.timeline.nodes(age)[self.node]
+        where = self.node if policy.process.is_finite else timeline.nodes(age)[self.node]
         self.paths, self.following = Paths(k, decisions, where), problem.leads_to[option]
         self.goes_on = (self.following != STOPS) & ~np.isnan(decisions[:, -1])
 
@@ -66,7 +76,7 @@ class Cohort:
 
     def pushed(self, mass: Array) -> Array:
         """The mass that these decisions bring to next period's states."""
-        return self.policy.timeline.push(self.age, (self._gather @ mass).reshape(-1, self.width))
+        return self.timeline.push(self.age, (self._gather @ mass).reshape(-1, self.width))
 
     def expect(self, later: Cohort, values: Array) -> Array:
         """E[f], where f (decisions, functions) is of next period's and 0 for those who are gone."""
@@ -74,7 +84,7 @@ class Cohort:
         by_state = np.column_stack(
             [np.bincount(later.state, later.share * f, size) for f in values.T]
         )
-        means = self.policy.timeline.expect(self.age, by_state.reshape(later.shape[0], -1))
+        means = self.timeline.expect(self.age, by_state.reshape(later.shape[0], -1))
         return self._spread @ means.reshape(-1, values.shape[1])
 
 
@@ -105,7 +115,7 @@ def _evenly(rising: Array, count: int) -> Array:
     return np.unique(np.concatenate([[0], places, [len(rising) - 1]]))
 
 
-def newborn(policy: BellmanPolicy, axes: list[Array]) -> Array:
+def newborn(policy: BellmanPolicy, timeline: Timeline, axes: list[Array]) -> Array:
     """The mass at birth, on a grid."""
     problem, (k, chances) = policy.problem, policy.problem.birth.listed
     columns, weights = lottery(axes, k[:, problem.continuous])
@@ -113,7 +123,7 @@ def newborn(policy: BellmanPolicy, axes: list[Array]) -> Array:
     columns += points * problem.index_of(k[:, problem.discrete])[:, None]
     weights = (weights * chances[:, None]).ravel()
     by_column = np.bincount(columns.ravel(), weights, points * len(problem.listed))
-    return np.outer(policy.timeline.first_mass, by_column)
+    return np.outer(timeline.first_mass, by_column)
 
 
 class Population(Transition):
@@ -153,13 +163,19 @@ class Population(Transition):
 class Generations(Population):
     """Equal cohorts are born each period. Each age has its own grid, where its cohort lives."""
 
-    def __init__(self, policy: BellmanPolicy, count: int) -> None:
+    def __init__(self, policy: BellmanPolicy, timeline: Timeline, count: int) -> None:
         problem, cohorts, self.masses = policy.problem, list[Cohort](), list[Array]()
         k, chances = problem.birth.listed
         axes = axes_through(k[:, problem.continuous], chances, count)
-        mass = newborn(policy, axes)
+        mass, states = newborn(policy, timeline, axes), 0
         for age in range(len(policy.continuations)):
-            cohorts.append(cohort := Cohort(policy, age, axes, mass))
+            cohorts.append(cohort := Cohort(policy, timeline, age, axes, mass))
+            states += len(cohort.share)
+            require_memory(
+                states * (_BYTES_A_STATE + _BYTES_A_VARIABLE * _variables(policy)),
+                f"The distribution over {len(policy.continuations):,} ages",
+                "Use fewer points for each shock, or simulate a panel.",
+            )
             self.masses.append(own := cohort.divided(mass))
             if age == 0:
                 require_viable(policy, *cohort.paths[:2])
@@ -218,12 +234,14 @@ class Generations(Population):
 class Renewal(Population):
     """A population with no last age, in which an entrant replaces each one who stops."""
 
-    def __init__(self, policy: BellmanPolicy, axes: list[Array]) -> None:
-        self.cohort, self.points = Cohort(policy, 0, axes), int(np.prod([*map(len, axes)]))
+    def __init__(self, policy: BellmanPolicy, timeline: Timeline, axes: list[Array]) -> None:
+        self.cohort, self.points = Cohort(policy, timeline, 0, axes), math.prod(map(len, axes))
         self.cohort.lead_to(axes)
-        self.entrants = self.cohort.divided(newborn(policy, axes))
+        self.entrants = self.cohort.divided(newborn(policy, timeline, axes))
         is_born = self.entrants != 0
         require_viable(policy, self.cohort.paths.k[is_born], self.cohort.paths.x[is_born])
+        if not policy.equations.is_mortal:
+            _warn_if_a_state_is_permanent(policy, self.cohort.paths)
         self._hold(policy, [self.cohort])
 
     @property
@@ -244,6 +262,24 @@ class Renewal(Population):
         f = values.reshape(self.shape[1], -1)
         anew = np.outer(~self.cohort.goes_on, self.entrants @ f)
         return (self.cohort.expect(self.cohort, f) + anew).reshape(values.shape)
+
+
+def _variables(policy: BellmanPolicy) -> int:
+    equations = policy.equations
+    named = (equations.states, equations.shocks, equations.choices, equations.discrete)
+    return sum(map(len, named)) + len(equations.outcomes[0][0].nodes)
+
+
+def _warn_if_a_state_is_permanent(policy: BellmanPolicy, paths: Paths) -> None:
+    """The long run of such a state is whatever it starts at."""
+    equations, (k, x, _) = policy.equations, paths.at(~np.isnan(paths.x[:, -1]))
+    for column, name in enumerate(equations.states):
+        is_permanent = np.ptp(k[:, column]) > 0 and (x[:, column] == k[:, column]).all()
+        if is_permanent and name not in given_at_birth(equations):
+            warn(
+                f"{name} never changes, so everyone keeps {policy.problem.start[column]:.6g}.",
+                f"List its values in at_birth, as in at_birth = {{{name!r}: [0, 1]}}.",
+            )
 
 
 def _require_feasible(policy: BellmanPolicy, paths: Paths, mass: Array) -> None:

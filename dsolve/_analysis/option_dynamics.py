@@ -16,11 +16,15 @@ from dsolve._bellman.lives import lives
 from dsolve._bellman.policy import BellmanPolicy, is_present
 from dsolve._core.policy import Paths
 from dsolve._support.arrays import Array, Seed
+from dsolve.shocks._internal import LawView, Timeline, timeline_of
 
 # States in one period's distribution, by whether each decision needs a global search.
 _STATES = {False: 8000, True: 2500}
 _FEWEST_POINTS, _MOST_POINTS = {1: 300, 2: 30}, {1: 1500, 2: 70}
 _LONGER = 8  # A long run has one period to solve, and so affords this many times the states.
+_LONG_LIFE = 100  # A life of more ages shares the states of this many among them.
+# For quantiles, the benchmark's nodes are up to this many times as close as at its usual size.
+_CLOSER, _BENCHMARK_SIZE, _MOST_NODES = 4.0, 15, 1000
 _PATHS, _PERIODS, _SCATTERED = 20, 400, 50_000
 
 
@@ -45,12 +49,25 @@ class OptionDynamics(Dynamics):
 
     @cached_property
     def distribution(self) -> tuple[Paths, Array]:
-        return self._population.held_states()
+        """Nodes that suffice for an integral are too far apart for a quantile."""
+        policy, timeline = self.policy, self.policy.timeline
+        if not timeline.is_exact_between_nodes or len(policy.problem.leads_to) > 1:
+            return self._population.held_states()
+        drawn = timeline.law.dimension - len(LawView(timeline.law).chain_columns())
+        closer = min(_CLOSER, (_MOST_NODES / len(policy.process.states)) ** (1 / drawn))
+        if closer > 1:  # The nodes of the benchmark draw closer with the root of its size.
+            size = int(_BENCHMARK_SIZE * closer**2)
+            timeline = timeline_of(timeline.law, "gauss-hermite", size, policy.ages)
+        return self._population_on(timeline).held_states()
 
     @cached_property
     def simulator(self) -> Simulator:
-        kind = _Lives if self.policy.equations.is_mortal else Simulator
-        return kind(self.policy)
+        if self.policy.equations.is_mortal:
+            return _Lives(self.policy)
+        if any(len(values) > 1 for values in self.policy.problem.birth.values):
+            # No burn-in would lead from one permanent type to the others.
+            return Simulator(self.policy, lambda: StationaryStarts(*self.distribution))
+        return Simulator(self.policy)
 
     @cached_property
     def sampler(self) -> Sampler:
@@ -77,10 +94,13 @@ class OptionDynamics(Dynamics):
 
     @cached_property
     def _population(self) -> Population:
+        return self._population_on(self.policy.timeline)
+
+    def _population_on(self, timeline: Timeline) -> Population:
         policy, problem = self.policy, self.policy.problem
-        states, rows = len(problem.continuous), len(policy.process.states) * len(problem.listed)
+        states, rows = len(problem.continuous), len(timeline.view.states) * len(problem.listed)
         is_global = len(problem.leads_to) > 1 and not policy.menus.is_pinned.all()
-        longer = 1 if policy.ages else _LONGER
+        longer = min(1.0, _LONG_LIFE / policy.ages) if policy.ages else _LONGER
         count = 0
         if states:
             count = int((_STATES[is_global] * longer / rows) ** (1 / states))
@@ -88,19 +108,16 @@ class OptionDynamics(Dynamics):
                 max(count, _FEWEST_POINTS[states]), _MOST_POINTS[states] * (1 + (longer > 1))
             )
         if policy.ages:
-            return Generations(policy, count)
+            return Generations(policy, timeline, count)
         if not states or policy.box.step:
-            return Renewal(policy, policy.continuations[0].grids)
-        return Renewal(policy, self._axes(count))
+            return Renewal(policy, timeline, policy.continuations[0].grids)
+        return Renewal(policy, timeline, self._axes(count))
 
     def _axes(self, count: int) -> list[Array]:
         """Even points, and those to which paths come again and again, such as whole numbers."""
         policy, columns = self.policy, self.policy.problem.continuous
-        k = (
-            self.simulator("process", _PERIODS, 0, paths=_PATHS, burn_in=0)
-            .flattened()
-            .k[:, columns]
-        )
+        simulator = self.simulator if policy.equations.is_mortal else Simulator(policy)
+        k = simulator("process", _PERIODS, 0, paths=_PATHS, burn_in=0).flattened().k[:, columns]
         visited = axes_through(k, np.ones(len(k)), count // 2)
         axes = []
         for state, (points, column) in enumerate(zip(visited, columns, strict=True)):

@@ -11,7 +11,7 @@ import numpy as np
 from dsolve._bellman.continuation import Continuation, as_table, monotone
 from dsolve._bellman.discrete_choice import decide_last
 from dsolve._bellman.problem import BellmanProblem, Menus, Rectangle
-from dsolve._bellman.refinement import Errors, KnotsByAge
+from dsolve._bellman.refinement import Excesses, KnotsByAge
 from dsolve._bellman.step import Bellman, every_state
 from dsolve._numerics.tensor_spline import two_axes
 from dsolve._support.arrays import Array
@@ -20,10 +20,10 @@ from dsolve._support.progress import pulse
 
 def backward_induction(
     problem: BellmanProblem, box: Rectangle, menus: Menus, knots: KnotsByAge
-) -> tuple[list[Continuation], list[Errors]]:
+) -> tuple[list[Continuation], list[Excesses]]:
     """Each age's continuation value and its errors, from the first age to the last."""
     bellman, later = Bellman(problem.timeline, box, menus.options), None
-    continuations, errors = list[Continuation](), list[Errors]()
+    continuations, errors = list[Continuation](), list[Excesses]()
     for age in reversed(range(len(menus.options))):
         pulse(f"age {age}")
         next_value = partial(_next_value, problem, bellman, menus, age, later)

@@ -10,9 +10,10 @@ from dsolve._numerics.lotteries import tensor_points
 from dsolve._support.arrays import Array
 from dsolve._support.errors import ModelError, unknown_name
 from dsolve._symbolic.bounds import NEXT
-from dsolve.shocks import Law, MarkovChain, discretize
+from dsolve.shocks import Law, MarkovChain
+from dsolve.shocks._internal import timeline_of
 
-_POINTS_OF_A_LAW = 25
+_TAIL = 1e-6  # The chance that a law's points leave out at each end, where nothing may be feasible.
 
 
 class Birth(NamedTuple):
@@ -40,12 +41,13 @@ class Birth(NamedTuple):
 
 
 def given_at_birth(equations: DynamicProgram) -> Mapping[str, Any]:
-    """What the model says of its first states. One that lasts for ever has only its guess."""
-    name, names = "at_birth" if equations.is_mortal else "guess", equations.model.state_names
-    given = getattr(equations.model, name, {})
-    given = given() if callable(given) else given
-    if not isinstance(given, Mapping):
-        raise ModelError(f"{equations.name}: {name} must be a dict of values by name.")
+    """What the model says of its first states. In one that lasts for ever, a guess serves too."""
+    names, given = equations.model.state_names, dict[str, Any]()
+    for name in ("at_birth",) if equations.is_mortal else ("guess", "at_birth"):
+        own = getattr(equations.model, name, {})
+        if not isinstance(own := own() if callable(own) else own, Mapping):
+            raise ModelError(f"{equations.name}: {name} must be a dict of values by name.")
+        given |= own
     for key in given if equations.is_mortal else ():
         if key in equations.shocks:
             raise ModelError(
@@ -73,13 +75,23 @@ def birth_of(equations: DynamicProgram, usual: Mapping[str, float]) -> Birth:
     return birth
 
 
+def _points_of(law: Law) -> tuple[Array, Array]:
+    """Nodes of the benchmark, which are close enough for quantiles, with the law's mean and sd."""
+    timeline = timeline_of(law, "gauss-hermite", None, None, has_kinks=True)
+    order = np.argsort(timeline.nodes(0)[:, 0])
+    values, chances = timeline.nodes(0)[order, 0], timeline.first_mass[order]
+    is_kept = np.minimum(chances.cumsum(), chances[::-1].cumsum()[::-1]) > _TAIL
+    values, chances = values[is_kept], chances[is_kept] / chances[is_kept].sum()
+    gaps = values - chances @ values
+    stretch = np.sqrt(law.stationary_cov.item() / (chances @ gaps**2 or 1.0))
+    return law.stationary_mean + stretch * gaps, chances
+
+
 def _distribution(owner: str, name: str, given: Any) -> tuple[Array, Array]:
     if isinstance(given, Law) and given.dimension == 1:
-        chain = given
-        if not isinstance(chain, MarkovChain):
-            chain = discretize(given, "auto", n=_POINTS_OF_A_LAW)  # type: ignore[assignment]
-        assert isinstance(chain, MarkovChain)
-        return chain.states[:, 0], chain.stationary
+        if isinstance(given, MarkovChain):
+            return given.states[:, 0], given.stationary
+        return _points_of(given)
     try:
         values = np.atleast_1d(np.array(given, dtype=float))
     except TypeError, ValueError:

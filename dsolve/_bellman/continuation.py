@@ -1,5 +1,6 @@
 """The continuation value: next period's expected value, as a spline in the next states."""
 
+import copy
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 
@@ -32,6 +33,14 @@ class Continuation:
         """With a row for each of today's shock nodes."""
         return spline_on(self.box, self.grids, self.table)
 
+    def on_nodes_of(self, timeline: Timeline) -> Continuation:
+        """The same, with a row for each of another timeline's nodes."""
+        if timeline is self.timeline:
+            return self
+        twin = copy.copy(self)
+        twin.spline = self.spline_from(timeline.nodes(self.age))
+        return twin
+
     def spline_from(self, shocks: Array) -> ContinuationTable:
         """With a row for each of these values of today's shocks."""
         weights = self.timeline.weights_at(self.age, shocks)
@@ -46,15 +55,16 @@ def spline_on(box: Rectangle, grids: list[Array], table: Array) -> ContinuationT
     if box.step is None:
         count = box.scanned[len(grids) > 1]
         lines = [np.append(grid[: -1 : -(-len(grid) // count)], grid[-1]) for grid in grids]
-    is_concave = box.is_concave or _is_concave(grids, table, box.unit)
+    is_concave = box.is_concave or _is_concave(grids, table, box)
     return ContinuationTable(
         two_axes(grids), table, tensor_points(lines), hard, soft, is_concave, box.step is not None
     )
 
 
-def _is_concave(grids: list[Array], table: Array, units: Array) -> bool:
+def _is_concave(grids: list[Array], table: Array, box: Rectangle) -> bool:
     if not all(
-        is_concave_along(grid, lines_of(table, i), units[i]) for i, grid in enumerate(grids)
+        is_concave_along(grid - box.origin[i], lines_of(table, i), box.unit[i])
+        for i, grid in enumerate(grids)
     ):
         return False
     if table.shape[3:] != (2, 2):

@@ -28,6 +28,9 @@ from dsolve._symbolic.objective import Objective
 # Columns of a menu's traits.
 LEADS_TO, IS_CONCAVE, IS_PINNED, STARTS, _BREAKS, _REWARD = range(6)
 STOPS = -1
+# A jump holds a choice that stops just short of it, as at the edge of a tolerance. For a free
+# choice nothing is lost by saying so, since it gains nothing from moving.
+_BESIDE = 1e-4
 _TABLES = ("work", "stages", "gradient", "hessian", "ends", "breaks", "moves")
 
 
@@ -167,9 +170,11 @@ def _envelope(search: Search, workspace: Workspace, table: Array, row: int, slop
         gain, holder = work[objective.gradient[i]], 0
         if i < objective.states and row >= 0:
             gain += objective.beta * workspace.spline[2, 1 - i, i, 0]
+        nearest = _BESIDE * max(abs(x[BEST, i]), search.units[i])
         for index in range(len(objective.breaks)):
-            if objective.breaks[index, 0] == i and work[objective.breaks[index, 1]] == x[BEST, i]:
-                holder = 1 + 2 * size + index
+            distance = abs(work[objective.breaks[index, 1]] - x[BEST, i])
+            if objective.breaks[index, 0] == i and distance <= nearest:
+                holder, nearest = 1 + 2 * size + index, distance
         for side in range(2):
             if x[BEST, i] == work[objective.ends[i, side]] and not (holder and gain < 0):
                 holder = 1 + 2 * i + side
@@ -285,7 +290,8 @@ def decide(
         _decide(*own, scratch, points, known or _NONE_KNOWN, out, run, follows, first, last)
 
     is_local = continuation.is_concave and menu.traits[:, IS_CONCAVE].all()
-    cost = len(menu.traits) * (800 if is_local else 150 * len(continuation.scan))
+    tried = max(len(continuation.scan), len(continuation.knots[0]))
+    cost = len(menu.traits) * (800 if is_local else 150 * tried)
     run_in_parts(part, -(-len(rows) // run), cost * run)
     return out
 

@@ -57,7 +57,8 @@ def require_viable(policy: BellmanPolicy, k: Array, decisions: Array) -> None:
         raise ModelError(
             f"{policy.equations.name} starts at {values or 'birth'}, from which no choice stays "
             "feasible after every shock.",
-            f"Give the model a start such as at_birth = {{{names[0]!r}: 1.0}}, or check its bounds."
+            f"Give the model a start such as at_birth = {{{names[0]!r}: 1.0}}, or check that "
+            "its bounds are (lowest, highest)."
             if names and policy.equations.is_mortal
             else "Check its bounds and its guess.",
         )

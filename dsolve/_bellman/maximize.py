@@ -18,8 +18,10 @@ from dsolve._support.kernels import inner_kernel
 from dsolve._symbolic.objective import Objective
 
 _LAST_STEP, _MOST_STEPS, _MOST_CUTS, _PEAKS = 1e-9, 80, 60, 3
+_PLAIN_STEPS = 8  # Newton's method is done by then, unless it is creeping.
 _ROUGH_STEP, _ROUGH_STEPS = 1e-2, 8  # Enough to rank the points of a scan.
 _ROUNDING, _LEAP, _MOST_KNOTS = 1e-12, 1e-4, 1000
+_LEAST_SIZE = 1e-6  # Of a choice's distance from zero, so that a last step is a few bits of it.
 # Rows of a workspace's vectors.
 X, LOW, HIGH, _TRIAL, _STEP, _SLOPE, _UNIT, BEST, _FIRST_PEAK = range(9)
 
@@ -78,7 +80,7 @@ def value_at(
         return value
     first = x[slot, 0] if objective.states else 0.0
     second = x[slot, 1] if objective.states > 1 else 0.0
-    read_spline(search.knots, table, row, first, second, orders, workspace.spline)
+    read_spline(search.knots, table, row, first, second, orders, True, workspace.spline)
     return value + objective.beta * workspace.spline[2, 0, 0, 0]
 
 
@@ -108,8 +110,10 @@ def _factor_and_solve(workspace: Workspace, shift: float) -> bool:
 
 
 @inner_kernel
-def _newton_step(search: Search, workspace: Workspace, has_continuation: bool) -> float:
-    """Uphill among the choices that no bound holds. It gives the share that stays within bounds."""
+def _newton_step(
+    search: Search, workspace: Workspace, has_continuation: bool, most: float
+) -> float:
+    """Uphill among the choices that no bound holds. It gives the multiple that the bounds allow."""
     objective = search.objective
     work = workspace.work
     x = workspace.vectors
@@ -121,7 +125,10 @@ def _newton_step(search: Search, workspace: Workspace, has_continuation: bool) -
             x[_SLOPE, i] += objective.beta * workspace.spline[2, 1 - i, i, 0]
         is_held = x[X, i] <= x[LOW, i] if x[_SLOPE, i] < 0 else x[X, i] >= x[HIGH, i]
         is_held |= x[LOW, i] == x[HIGH, i]
-        x[_UNIT, i] = 0.0 if is_held else max(abs(x[X, i]), search.units[i])
+        # A state is measured from the point of its box that is nearest to zero.
+        length = abs(x[X, i] - min(max(0.0, search.box[i, 0]), search.box[i, 1]))
+        length = max(length, search.units[i], _LEAST_SIZE * abs(x[X, i]))
+        x[_UNIT, i] = 0.0 if is_held else length
     for i in range(size):
         for j in range(size):
             bend = work[objective.hessian[i, j]]
@@ -136,7 +143,7 @@ def _newton_step(search: Search, workspace: Workspace, has_continuation: bool) -
         if not _factor_and_solve(workspace, shift):
             shift = max(4.0 * shift, 1e-4 * largest)
             continue
-        share = 1.0
+        share = most
         for i in range(size):
             if x[_STEP, i]:
                 slack = x[HIGH if x[_STEP, i] > 0 else LOW, i] - x[X, i]
@@ -165,9 +172,9 @@ def _climb(
         if value > -math.inf:
             break
     steps, shortest = (_ROUGH_STEPS, _ROUGH_STEP) if is_rough else (_MOST_STEPS, _LAST_STEP)
-    may_leap = True
-    for _ in range(steps if moves and value > -math.inf else 0):
-        share, length, leaves_bound = _newton_step(search, workspace, row >= 0), 0.0, False
+    may_leap, most = True, 1.0
+    for step in range(steps if moves and value > -math.inf else 0):
+        share, length, leaves_bound = _newton_step(search, workspace, row >= 0, most), 0.0, False
         if not share:
             break
         for i in range(size):
@@ -192,6 +199,8 @@ def _climb(
                 break
         if not length > shortest:
             break
+        # Up a slope as steep as an exponential Newton's steps are short, so they double.
+        most = 2.0 * most if step >= _PLAIN_STEPS and share == most and length > _LEAP else 1.0
     return value
 
 

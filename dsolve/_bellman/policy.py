@@ -123,7 +123,9 @@ class BellmanPolicy(Policy):
         return self._feasible(self.decisions(k, found.x[0], found.best), found)
 
     def value(self, k: Array, where: Array) -> Array:
-        return self._decided(k, where).value[0]
+        return self._decided(k, where).value[0] + np.take(
+            self.equations.levels.now, self.ages_of(k)
+        )
 
     def follow(self, start: Array, where: Array) -> Paths:
         """After a stop or the last age, the option is `GONE`. Nobody dies before that."""
@@ -187,9 +189,7 @@ class BellmanPolicy(Policy):
 
     @property
     def has_euler_equation(self) -> bool:
-        is_alone = len(self.problem.leads_to) == 1 and self.box.step is None
-        is_smooth = not any(one.has_kinks for menu in self.equations.menus for one in menu)
-        return is_alone and is_smooth and not self.menus.is_pinned.all()
+        return self.problem.is_smooth and self.box.step is None and not self.menus.is_pinned.all()
 
     def residuals(self, k: Array, where: Array, following: Array, weights: Array) -> Array:
         """One for each continuous state. A choice that a bound holds has none."""
@@ -204,7 +204,10 @@ class BellmanPolicy(Policy):
         # A marginal cost that passes through zero is measured against its usual size.
         changes_sign = (cost > 0).any(axis=0) & (cost < 0).any(axis=0)
         scale = np.maximum(np.abs(cost), changes_sign * np.sqrt(np.mean(cost**2, axis=0)))
-        is_held = (x[:, self.problem.continuous, None] == ends).any(axis=2)
+        # A choice that costs nothing today, such as a share of stocks, weighs gains against losses.
+        stakes = self.equations.beta * np.einsum("pn,pns->ps", np.abs(weights), np.abs(ahead))
+        scale = np.where(scale == 0, stakes, scale)
+        is_held = (x[:, self.problem.continuous, None] == ends).any(axis=2) | (scale == 0)
         with np.errstate(all="ignore"):
             errors = np.where(is_held, 0.0, (cost + benefit) / scale)
         return np.where(

@@ -18,6 +18,8 @@ from dsolve._bellman.discrete_choice import (
     Probes,
 )
 from dsolve._bellman.program import DynamicProgram, Traced
+from dsolve._bellman.start import FAR, Surroundings
+from dsolve._core.diagnostics import infinite_payoff
 from dsolve._numerics.adaptive_knots import widening
 from dsolve._numerics.lotteries import tensor_points
 from dsolve._support.arrays import Array, generator
@@ -25,7 +27,6 @@ from dsolve._support.errors import InputError, ModelError
 from dsolve._symbolic.bounds import NEXT
 from dsolve.shocks._internal import Timeline
 
-_LADDER = np.geomspace(1e-9, 1e12, 43)  # Steps from a state, to see how far a choice can go.
 _LIMIT_POINTS = {0: 1, 1: 33, 2: 7}  # On each axis, by the number of continuous states.
 _PROBES, _FEWEST_PROBES = 6000, 48  # Over all options, and for each.
 # A choice is found to a share of its size, or near zero, of this share of its unit.
@@ -41,6 +42,7 @@ class Rectangle(NamedTuple):
     shown: Array  # From these states the economy stays well within those solved.
     is_hard: Array  # Whether no choice may pass an end. Elsewhere the box must be wide enough.
     unit: Array  # A distance over which each state matters.
+    origin: Array  # The point from which the size of each state is measured.
     step: float | None = None  # The least of a grid to which the next states are confined.
     is_concave: bool = False  # Whether the problem, and so its value, is known to be concave here.
     scanned: tuple[int, int] = (96, 10)  # A global search's points a state, for one and for two.
@@ -56,7 +58,7 @@ def confined_to(grids: list[Array], unit: Array, on_grid: bool = False) -> Recta
     """The box of these knots, which no choice may leave."""
     ends = np.array([grid[[0, -1]] for grid in grids]).T
     step = min(float(np.diff(grid).min()) for grid in grids) if on_grid else None
-    return Rectangle(ends, ends, np.ones(ends.shape, bool), unit, step)
+    return Rectangle(ends, ends, np.ones(ends.shape, bool), unit, np.clip(0.0, *ends), step)
 
 
 class Menus(NamedTuple):
@@ -69,6 +71,8 @@ class Menus(NamedTuple):
 
 class BellmanProblem:
     """A column of a table is one combination of the discrete states and one point of a grid."""
+
+    start: Array  # A state where the economy is feasible, which birth may not be.
 
     def __init__(
         self,
@@ -96,13 +100,15 @@ class BellmanProblem:
         following = [[one[name + NEXT] for name in equations.listed] for one in equations.options]
         leads_to = self.index_of(np.array(following, float).reshape(len(following), -1))
         self.leads_to = np.append(leads_to, [STOPS] * equations.can_stop).astype(np.int64)
-        self.birth = birth_of(equations, self._usual_start(0.0))
-        self.start = self.birth.median  # Where the economy is feasible, which birth may not be.
-        unset = {*equations.continuous} - given_at_birth(equations).keys()
-        if unset and not np.isfinite(self._around_start().reward[: len(self.leads_to)]).any():
-            self.start = birth_of(equations, self._usual_start(1.0)).median
-            if not equations.is_mortal:
-                self.birth = birth_of(equations, self._usual_start(1.0))
+        self._find_start()
+
+    def start_at(self, k: Array, unit: Array) -> None:
+        """From these continuous states, which a model with no birth is then born at."""
+        self.start[self.continuous], self.unit = k, unit
+        self.origin = np.where(np.abs(k) > FAR * unit, k, 0.0)
+        if not self.equations.is_mortal:
+            usual = dict(zip(self.equations.continuous, k, strict=True))
+            self.birth = birth_of(self.equations, usual)
 
     def index_of(self, listed: Array) -> Array:
         """The row of `self.listed` that each row of values equals."""
@@ -112,21 +118,11 @@ class BellmanProblem:
             index = index * len(options) + (values[:, None] == options).argmax(axis=1)
         return index
 
-    @cached_property
-    def unit(self) -> Array:
-        """How far a choice can move each state from the start, such as a year's income."""
-        probes, start = self._around_start(), self.start[self.continuous]
-        with np.errstate(invalid="ignore"):
-            steps = probes.x[..., : len(start)] - start
-        steps = np.where(np.isfinite(probes.reward)[..., None], steps, 0.0)
-        reaches = np.array([steps.max(axis=1), -steps.min(axis=1)])
-        reaches = np.where((reaches > _LADDER[2]) & (reaches < _LADDER[-2]), reaches, np.inf)
-        units = []
-        for name, k, own in zip(self.equations.continuous, start, reaches.min(0).T, strict=True):
-            asked = np.ptp(self.domain.get(name, (0.0, np.inf)))
-            found = np.median(own[own < np.inf]) if own.min() < np.inf else abs(k) or np.inf
-            units.append(min(found, asked / 4) if min(found, asked) < np.inf else 1.0)
-        return np.array(units)
+    @property
+    def is_smooth(self) -> bool:
+        """Whether there is one option, whose reward has no kink or jump in the choices."""
+        menus = self.equations.menus
+        return len(self.leads_to) == 1 and not any(one.has_kinks for (one,) in menus)
 
     def limits(self, ends: Array) -> Array:
         """The lowest and highest next states that the bounds allow from states within `ends`.
@@ -153,12 +149,14 @@ class BellmanProblem:
         """Each option is searched globally unless it is concave all over the box."""
         equations, states, count = self.equations, len(box.unit), len(self.leads_to)
         stack = self._stack(box.step)
-        controls = self._controls()
+        controls = self._controls(self.start[self.continuous])
         sizes = np.where(controls[0] != 0, np.abs(controls[0]), 1.0)
         stack = stack._replace(
             controls=controls, units=_FINE * np.append(box.unit, sizes), traits=stack.traits.copy()
         )
-        probes = discrete_choice.probe(stack, *self._sample(box, controls, len(stack.traits)))
+        given, x = self._sample(box, controls, len(stack.traits))
+        probes = discrete_choice.probe(stack, given, x)
+        self._require_finite_payoffs(box, given, probes)
         low, high = probes.ends[:, :, :states].transpose(3, 0, 1, 2)
         is_pinned = ~(low < high).any(axis=1)
         is_free = np.pad(~is_pinned, [(0, 0), (0, len(equations.controls))], constant_values=True)
@@ -178,10 +176,48 @@ class BellmanProblem:
             is_pinned.all(axis=0),
         )
 
-    def _usual_start(self, value: float) -> dict[str, float]:
-        ends = (self.domain.get(name, (-np.inf, np.inf)) for name in self.equations.continuous)
-        starts = [value if self.equations.ages else np.clip(value, *own) for own in ends]
-        return dict(zip(self.equations.continuous, starts, strict=True))
+    def _require_finite_payoffs(self, box: Rectangle, given: Array, probes: Probes) -> None:
+        """The search would take +inf for a mark of infeasibility. On a bound it may be one."""
+        equations, k = self.equations, given[:, : len(box.unit)]
+        is_shown = ((box.shown[0] <= k) & (k <= box.shown[1])).all(axis=1)
+        low, high = np.moveaxis(probes.ends, 3, 0)
+        is_inside = ((low < probes.x) & (probes.x < high) | (low == high)).all(axis=2)
+        for option, point in np.argwhere((probes.reward == np.inf) & is_inside & is_shown)[:1]:
+            method = "reward" if option in self._goes_on else "stop_value"
+            if option >= len(self.leads_to) * len(equations.menus):
+                method = "terminal_value"
+            names = (*equations.continuous, *equations.listed, *equations.shocks)
+            pairs = zip(names, given[point], strict=True)
+            raise infinite_payoff(
+                equations.name, method, ", ".join(f"{n}={v:.6g}" for n, v in pairs)
+            )
+
+    def _find_start(self) -> None:
+        equations, names = self.equations, self.equations.continuous
+        ends = np.reshape([self.domain.get(name, (-np.inf, np.inf)) for name in names], (-1, 2)).T
+        zero = np.zeros(len(names)) if equations.ages else np.clip(0.0, *ends)
+        self.birth = birth_of(equations, dict(zip(names, zero, strict=True)))
+        self.start, nodes = self.birth.median, self.timeline.nodes(0)
+        center = nodes[np.abs(nodes - self.timeline.first_mass @ nodes).sum(axis=1).argmin()]
+        around = Surroundings(self._probe, center, _extremes(nodes), ends[1] - ends[0])
+        k, is_open = self.start[self.continuous], ~np.isin(names, [*given_at_birth(equations)])
+        is_free = is_open & (around.widths == np.inf) & (not equations.is_mortal)
+        edges = np.full(ends.shape, np.nan)
+        with np.errstate(all="ignore"):
+            for state in np.flatnonzero(is_free).tolist():
+                edges[:, state] = around.edges(k, state)
+            if is_open.any():
+                k = around.first_state(k, is_open, edges, len(equations.options))
+            if (choice := around.reversed_choice(k)) is not None:
+                raise ModelError(
+                    f"{equations.name}: the lower bound of {equations.choices[choice]} is above "
+                    "its upper bound wherever the reward is defined.",
+                    "bounds must return (lowest, highest).",
+                )
+            self.start_at(k, around.unit(k))
+            self.is_steep = bool(np.greater(*around.reach_and_length(k)).any())
+        # Nothing but the solution can say where such a state lives.
+        self.is_unplaced = is_free & np.isnan(edges).all(axis=0)
 
     @cached_property
     def _traces(self) -> list[Traced]:
@@ -200,45 +236,37 @@ class BellmanProblem:
         """All options of all ages, and then the bequests."""
         if step not in self._stacks:
             equations, traces = self.equations, self._traces
-            distinct = {id(one): one for one in traces}
+            distinct = {_key(one): one for one in traces}
             made = {key: one.objective(equations.beta, step) for key, one in distinct.items()}
             leads_to = np.full(len(traces), STOPS)
             leads_to[self._goes_on] = np.tile(
                 self.leads_to[: len(equations.options)], len(equations.menus)
             )
             blank = np.ones(len(equations.choices)), np.ones((1, len(equations.controls)))
-            objectives = [made[id(one)] for one in traces]
+            objectives = [made[_key(one)] for one in traces]
             self._stacks[step] = discrete_choice.stacked(objectives, leads_to, self.listed, *blank)
         return self._stacks[step]
 
     @cached_property
     def _some_nodes(self) -> list[tuple[Array, Array]]:
         """The discrete states and the shocks at their extremes."""
-        picks = (
-            table[np.unique([0, *table.argmin(axis=0), *table.argmax(axis=0)])]
-            for table in (self.listed, self.process.states)
-        )
-        listed, nodes = picks
+        listed, nodes = _extremes(self.listed), _extremes(self.process.states)
         return [(one, z) for one in listed for z in nodes]
 
-    def _around_start(self) -> Probes:
-        """Moves of every size in each state, with the shocks near their mean."""
-        nodes, k = self.timeline.nodes(0), self.start[self.continuous]
-        gaps = np.abs(nodes - self.timeline.first_mass @ nodes).sum(axis=1)
-        given = np.concatenate([k, self.start[self.discrete], nodes[gaps.argmin()]])
-        steps = np.multiply.outer(np.append(-_LADDER, _LADDER), np.eye(len(k)))
-        moves = k + np.vstack([0 * k, *steps])
-        controls = self._controls()
-        x = np.hstack([np.tile(moves, (len(controls), 1)), controls.repeat(len(moves), axis=0)])
-        menu = self._stack(None).only(self._goes_on)
-        return discrete_choice.probe(menu, np.tile(given, (len(x), 1)), x)
+    def _probe(self, k: Array, k_next: Array, shocks: Array) -> Probes:
+        """The options that go on, at these moves with each of the controls to try in turn."""
+        controls = self._controls(k[0])
+        x = np.hstack([np.tile(k_next, (len(controls), 1)), controls.repeat(len(k), axis=0)])
+        others = np.tile(np.append(self.start[self.discrete], shocks), (len(x), 1))
+        given = np.hstack([np.tile(k, (len(controls), 1)), others])
+        return discrete_choice.probe(self._stack(None).only(self._goes_on), given, x)
 
-    def _controls(self) -> Array:
-        """Values to try, from the guess and from the bounds at the start."""
+    def _controls(self, k: Array) -> Array:
+        """Values to try, from the guess and from the bounds at the continuous states `k`."""
         equations, states = self.equations, len(self.continuous)
         if not equations.controls:
             return np.ones((1, 0))
-        given = np.concatenate([self.start[self.continuous + self.discrete], self.process.center])
+        given = np.concatenate([k, self.start[self.discrete], self.process.center])
         x = np.zeros((1, len(equations.choices)))
         menu = self._stack(None).only(self._goes_on)
         low, high = (
@@ -272,6 +300,16 @@ class BellmanProblem:
     def __getstate__(self) -> dict[str, Any]:
         # An address means nothing in another process.
         return {name: value for name, value in vars(self).items() if name != "_stacks"}
+
+
+def _key(traced: Traced) -> tuple[int, float]:
+    """Ages that share a trace may differ in its last constant."""
+    return id(traced.system), traced.constants[-1]
+
+
+def _extremes(table: Array) -> Array:
+    """The rows in which some column is least or greatest."""
+    return table[np.unique([0, *table.argmin(axis=0), *table.argmax(axis=0)])]
 
 
 def spread_controls(first: Array, low: Array, high: Array) -> Array:

@@ -7,12 +7,14 @@ age as plain values, so each trace is an ordinary reward in the continuous choic
 import itertools
 import math
 from collections.abc import Callable, Mapping
+from decimal import Decimal
 from functools import cached_property, lru_cache
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from dsolve._bellman.levels import exact_value, levels_by_age
 from dsolve._core.equations import Equations
 from dsolve._support.arrays import Array
 from dsolve._support.errors import InputError, ModelError
@@ -21,7 +23,7 @@ from dsolve._symbolic.graph import Graph, Node
 from dsolve._symbolic.objective import Objective, form_of_objective
 from dsolve._symbolic.outcomes import Outcomes, single
 from dsolve._symbolic.penalties import penalties_as_infeasible
-from dsolve._symbolic.rewriting import ROUNDING
+from dsolve._symbolic.rewriting import ROUNDING, split_constant
 from dsolve._symbolic.symbols import Recorder, Symbol
 from dsolve._symbolic.system import Program, System
 from dsolve._symbolic.tracing import arguments_taken, mistake, trace
@@ -33,11 +35,19 @@ _MOST_TRACES = 50_000  # Each takes a fraction of a millisecond, and holds its o
 
 
 class Traced(NamedTuple):
-    """The reward of one option at one age, and the bounds of its continuous choices."""
+    """The reward of one option at one age, and the bounds of its continuous choices.
+
+    In the program's reward, the last of the `constants` stands in for the `level` that was written.
+    """
 
     system: System
     program: Program
     constants: tuple[float, ...]
+    as_written: int
+    level: Decimal
+
+    def with_constant(self, constant: float) -> Traced:
+        return self._replace(constants=(*self.constants[:-1], constant))
 
     def objective(self, beta: float, step: float | None) -> Objective:
         form = form_of_objective(self.system, self.program, len(self.constants), step is not None)
@@ -114,6 +124,7 @@ class DynamicProgram(Equations):
         if self.ages and hasattr(model, "terminal_value"):
             leaving = self._cached(self._leaving, ["terminal_value"])
             self.bequests = [leaving({AGE: age + 1}) for age in range(self.ages)]
+        self._take_out_levels()
         reported = self._cached(self._reported, ["outcomes"])
         self.outcomes = [[reported(date | one) for one in self._every_option()] for date in dates]
         if len({frozenset(one.nodes) for row in self.outcomes for one in row}) > 1:
@@ -176,6 +187,20 @@ class DynamicProgram(Equations):
                 raise InputError(
                     f"{name} must be one of {listed!r:.60}, not {values[is_odd][0]:g}."
                 )
+
+    def _take_out_levels(self) -> None:
+        count, written = len(self.options), [[one.level for one in menu] for menu in self.menus]
+        self.levels = levels_by_age(
+            [own[:count] for own in written],
+            [own[count:] for own in written],
+            [one.level for one in self.bequests or ()] or [Decimal(0)] * len(written),
+            self.survival if self.ages else None,
+            self.beta,
+        )
+        self.menus = [
+            [*map(Traced.with_constant, menu, own, strict=True)]
+            for menu, own in zip(self.menus, self.levels.shortfalls, strict=True)
+        ]
 
     def _every_option(self) -> list[dict[str, Any]]:
         """One who stops is shown with the first option."""
@@ -242,10 +267,17 @@ class DynamicProgram(Equations):
         return self._traced(recorder, value, [(node, node) for node in held])
 
     def _traced(self, recorder: Recorder, reward: int, ends: list[tuple[int, int]]) -> Traced:
-        nodes, given = tuple(recorder.graph.nodes), (*self.listed, *self.shocks)
-        system = System(nodes, self.continuous, self.choices, given, (), (), ())
-        constants = tuple(map(float, recorder.constants))
-        return Traced(system, Program(reward, reward, tuple(ends), ()), constants)
+        graph, constants = recorder.graph, tuple(map(float, recorder.constants))
+        varying, constant = split_constant(graph, reward)
+        # An option that is never feasible has its mark for a level, and so sets none for the rest.
+        level = exact_value(graph, constant if graph.inputs_of(reward) else reward, constants)
+        slot = graph.add("constant", len(constants))
+        program = Program(graph.add("add", varying, slot), constant, tuple(ends), ())
+        given = (*self.listed, *self.shocks)
+        system = System(tuple(graph.nodes), self.continuous, self.choices, given, (), (), ())
+        return Traced(
+            system, program, (*constants, 0.0 if level.is_finite() else float(level)), reward, level
+        )
 
     def _reported(self, fixed: dict[str, Any]) -> Outcomes:
         return Outcomes(self.model, [*self._known, *self.choices], [*self.shocks, *fixed], fixed)

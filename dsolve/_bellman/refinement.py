@@ -22,31 +22,34 @@ class Accuracy(NamedTuple):
     mass_points: Sequence[Array] = ()  # By state, the points that must be knots.
 
 
-class Errors(NamedTuple):
-    """By continuous state: the error of each cell, and how many times too large it is."""
-
-    sizes: list[Array]
-    excesses: list[Array]
+# By continuous state, how many times too large the error of each cell is.
+Excesses = list[Array]
 
 
-def errors_of(continuation: Continuation, accuracy: Accuracy) -> Errors:
-    errors, mass = Errors([], []), continuation.timeline.mass(continuation.age)
+def excesses_of(continuation: Continuation, accuracy: Accuracy) -> Excesses:
+    states = range(len(continuation.grids) if accuracy.most_cells else 0)
+    return [
+        errors_along(continuation, i, lines_of(continuation.table, i), accuracy)[1] for i in states
+    ]
+
+
+def errors_along(
+    continuation: Continuation, state: int, lines: Array, accuracy: Accuracy
+) -> tuple[Array, Array]:
+    """Each cell's error and its excess, at worst over `lines`, which go by shock node."""
+    grids, box = continuation.grids, continuation.box
+    mass = continuation.timeline.mass(continuation.age)
     by_node = np.sqrt(np.clip(mass / (_RARE * mass.max()), _RARE**2, 1.0))
-    grids, units = continuation.grids, continuation.box.unit
-    for state, knots in enumerate(grids if accuracy.most_cells else ()):
-        lines, tolerance = lines_of(continuation.table, state), accuracy.tolerances[state]
-        weights = by_node.repeat(len(lines) // len(by_node))
-        found = cell_errors(knots, lines, weights, units[state], tolerance, len(grids) == 1)
-        errors.sizes.append(found[0])
-        errors.excesses.append(found[1])
-    return errors
+    places, weights = grids[state] - box.origin[state], by_node.repeat(len(lines) // len(mass))
+    tolerance = accuracy.tolerances[state]
+    return cell_errors(places, lines, weights, box.unit[state], tolerance, len(grids) == 1)
 
 
-def refined(grids: list[Array], errors: Errors, accuracy: Accuracy) -> list[Array] | None:
+def refined(grids: list[Array], excesses: Excesses, accuracy: Accuracy) -> list[Array] | None:
     """Finer knots that include these, or None if none are needed or affordable."""
-    if not any(excess.max() > 1 for excess in errors.excesses):
+    if not any(excess.max() > 1 for excess in excesses):
         return None
-    pairs = zip(grids, errors.excesses, strict=True)
+    pairs = zip(grids, excesses, strict=True)
     finer = [split(knots, excess, accuracy.most_cells) for knots, excess in pairs]
     return finer if sum(map(len, finer)) > sum(map(len, grids)) else None
 
@@ -67,24 +70,22 @@ class KnotsByAge:
         age: int,
         value_at: Callable[[Array], Array],
         continuation_on: Callable[[list[Array], Array], Continuation],
-    ) -> tuple[Continuation, Errors]:
+    ) -> tuple[Continuation, Excesses]:
         accuracy, grids = self.accuracy, self.frozen[age] if self.frozen else self.grids
         values = value_at(tensor_points(grids))
         while True:
             continuation = continuation_on(grids, values)
-            errors = errors_of(continuation, accuracy)
-            if self.frozen or (finer := refined(grids, errors, accuracy)) is None:
+            excesses = excesses_of(continuation, accuracy)
+            if self.frozen or (finer := refined(grids, excesses, accuracy)) is None:
                 break
             grids, values = finer, _extended(values, grids, finer, value_at)
         # A value that is zero everywhere, as after the last age, says nothing of the knots needed.
         if accuracy.most_cells and not self.frozen and values.any():
             self.grids = [
                 through(respaced(knots, excess, accuracy.most_cells - len(points)), points)
-                for knots, excess, points in zip(
-                    grids, errors.excesses, accuracy.mass_points, strict=True
-                )
+                for knots, excess, points in zip(grids, excesses, accuracy.mass_points, strict=True)
             ]
-        return continuation, errors
+        return continuation, excesses
 
 
 def _extended(

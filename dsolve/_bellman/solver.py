@@ -10,13 +10,14 @@ import numpy as np
 from dsolve._bellman.backward_induction import backward_induction
 from dsolve._bellman.continuation import Continuation
 from dsolve._bellman.domain import BoxSearch
+from dsolve._bellman.errors_met import errors_met
 from dsolve._bellman.infinite_horizon import InfiniteHorizon
 from dsolve._bellman.mass_points import mass_points
 from dsolve._bellman.options import ValueIterationOptions
-from dsolve._bellman.policy import BellmanPolicy, groups
+from dsolve._bellman.policy import BellmanPolicy
 from dsolve._bellman.policy_iteration import policy_iteration
 from dsolve._bellman.problem import BellmanProblem, Menus, Rectangle, confined_to
-from dsolve._bellman.refinement import Accuracy, KnotsByAge, errors_of, refined
+from dsolve._bellman.refinement import Accuracy, KnotsByAge, excesses_of, refined
 from dsolve._bellman.step import Bellman
 from dsolve._core.policy import Paths, Policy
 from dsolve._core.solver import Discretization, Solved
@@ -40,6 +41,7 @@ _ROUGH, _ROUGH_RESIDUAL = 1e-7, 1e-5
 _MOST_DECISIONS = {False: 60_000, True: 16_000}
 _MOST_CELLS, _FEWEST_CELLS = {1: 8000, 2: 48}, {1: 64, 2: 14}
 _MOST_MASS_POINTS = {1: 250, 2: 60}
+_MOST_PROBES = 500  # Of the states that paths visit, at which to take Euler errors.
 _MOST_SCANNED_CELLS = 500  # A global search visits every knot from every knot.
 _FIRST_CELLS, _DISCRETE_NODES = {1: 32, 2: 8}, {1: 500, 2: 36}
 
@@ -56,8 +58,10 @@ class ValueIteration(ValueIterationOptions):
         search = BoxSearch(problem, confines=is_fixed or not problem.equations.ages)
         if isinstance(start, BellmanPolicy) and start.equations.continuous == names:
             search.begin_at(start.box)
+        roughly = partial(run.adapt_on, is_rough=True)
+        search.scout(roughly)
         if search.needs_rough_pass or (is_fixed and search.is_open):
-            search.settle(partial(run.adapt_on, is_rough=True), may_shrink=True)
+            search.settle(roughly, may_shrink=True)
         if not (is_fixed and names):
             solved = run.result(search.settle(run.adapt_on, may_shrink=False))
             knots = [continuation.grids for continuation in solved.policy.continuations]
@@ -89,7 +93,7 @@ class ValueIteration(ValueIterationOptions):
             if not all(map(np.array_equal, new, old, strict=False)):
                 raise ConvergenceError("A law of motion leads to other points.")
         policy = run.solve(box, knots[0], menus, frozen=knots)
-        if any(np.isinf(excess).any() for errors in run.errors for excess in errors.excesses):
+        if any(np.isinf(excess).any() for errors in run.errors for excess in errors):
             raise ConvergenceError("The edge of the feasible states has moved.")
         if search.widened(policy) is not None:
             raise ConvergenceError("The economy came near the edge of that domain.")
@@ -147,24 +151,17 @@ class _Run:
         """With the mean error of the cells to which the economy goes."""
         policy, report = self.policy, self.report
         assert policy is not None
-        met = [np.zeros(0)]
-        for age, part in groups(policy.ages_of(sample.k)):
-            for state, sizes in enumerate(self.errors[age].sizes):
-                knots = policy.continuations[age].grids[state]
-                k_next = sample.x[part, self.problem.continuous[state]]
-                errors = sizes[np.searchsorted(knots[2:-1:2], k_next)]
-                if policy.menus.is_pinned[state]:
-                    # A law of motion that leads to a knot reads its value alone, which is exact.
-                    rounding = 1e-12 * np.ptp(knots)
-                    above = np.searchsorted(knots, k_next - rounding).clip(max=len(knots) - 1)
-                    errors[np.abs(knots[above] - k_next) <= rounding] = 0.0
-                met.append(errors)
-        errors = np.concatenate(met)
-        if policy.has_euler_equation:
-            report = replace(report, between_nodes=float(errors.max(initial=0.0)))
+        errors = errors_met(policy, sample, self.accuracy)
         # A cell's error leaves out its middle knot, which halves it even across a kink.
         value_error = float(errors.mean()) / 2 if errors.size else 0.0
-        return Solved(policy, report, None, value_error, sample)
+        if not policy.has_euler_equation:
+            return Solved(policy, report, None, value_error, sample)
+        if self.states == 1:
+            report = replace(report, between_nodes=float(errors.max(initial=0.0)))
+            return Solved(policy, report, None, value_error, sample)
+        # With two states the cells are too large for their errors to stand for the Euler errors.
+        k, _, where = sample.at(np.s_[:: 1 + len(sample.k) // _MOST_PROBES])
+        return Solved(policy, replace(report, between_nodes=0.0), None, 0.0, sample, (k, where))
 
     def _iterate(
         self,
@@ -189,7 +186,7 @@ class _Run:
             size, remedy = len(operator.points), "Change {nodes}, or try {choice}."
             self.report = found.report(goal, stopping, size, remedy)
             earlier = found.step.continuation
-            self.errors = [errors_of(earlier, self.accuracy)]
+            self.errors = [excesses_of(earlier, self.accuracy)]
             if is_last:
                 return earlier
             finer = refined(grids, self.errors[0], self.accuracy)

@@ -9,13 +9,13 @@ from dsolve._core.positions import on_nodes, points_of
 from dsolve._core.stopping import Convergence
 from dsolve._numerics.whitening import outermost
 from dsolve._support.arrays import Array
-from dsolve._support.errors import ConvergenceError, Remedy, warn
+from dsolve._support.errors import ConvergenceError, ModelError, Remedy, warn
 
 # The largest Euler error that draws no warning. Where the policy has kinks, a few states beside
 # them are always far worse than the rest, and so the mean has a limit of its own.
 SMOOTH_ERROR, _ERROR_AT_A_KINK, _MEAN_ERROR_WITH_KINKS = 1e-4, 1e-2, 5e-4
 _USELESS_ERROR = 1.0  # Marginal cost and benefit then differ by all of their size.
-_VALUE_ERROR = 2e-3  # With no Euler equation, the most by which the value may be off.
+VALUE_ERROR = 2e-3  # With no Euler equation, the most by which the value may be off.
 _MOST_OUTSIDE = 0.005  # The share of periods in which a policy may be extrapolated.
 _MOST_CHECKED, _PERIODS_A_CHECK = 100, 20  # Nearby periods are much alike.
 _MORE_NODES = Remedy(
@@ -96,7 +96,7 @@ def judge(policy: Policy, found: Diagnostics, sample: Paths | None) -> None:
         if not found.largest_error < _USELESS_ERROR:
             raise ConvergenceError(cause, _MORE_NODES)
         warn(cause, _MORE_NODES)
-    elif not found.value_error < _VALUE_ERROR:
+    elif not found.value_error < VALUE_ERROR:
         warn(
             f"Between nodes the value function is off by {found.value_error:.1e}.",
             Remedy("Use more {nodes}, a narrower {domain}, or {choice}.", choice="discrete"),
@@ -105,6 +105,13 @@ def judge(policy: Policy, found: Diagnostics, sample: Paths | None) -> None:
     if sample is not None and len(sample.k):
         _warn_if_stuck(policy, sample)
         _warn_if_penalty_is_mild(policy, sample)
+
+
+def infinite_payoff(model: str, method: str, state: str) -> ModelError:
+    return ModelError(
+        f"{model}: {method} is +inf{f' at {state}' * bool(state)}, so the value has no maximum.",
+        "Look for an overflow, such as np.exp of a variable that is not a log.",
+    )
 
 
 def _states_to_check(policy: Policy, sample: Paths) -> tuple[Array, Array]:
@@ -136,7 +143,10 @@ def _warn_if_confined(policy: Policy, found: Diagnostics) -> None:
 
 
 def _warn_if_stuck(policy: Policy, sample: Paths) -> None:
-    """On a coarse grid, every shock may be too small to move a state by one step."""
+    """On a coarse grid, every shock may be too small to move a state by one step.
+
+    A kink or a fixed cost may rightly hold it, however fine the grid.
+    """
     nodes = policy.process.states
     if not policy.is_on_grid or policy.equations.is_mortal or not np.ptp(nodes, axis=0).any():
         return
@@ -144,7 +154,7 @@ def _warn_if_stuck(policy: Policy, sample: Paths) -> None:
     x = policy.decide(np.tile(k, (len(nodes), 1)), np.arange(len(nodes)))
     for column, (name, (low, high)) in enumerate(policy.ranges.items()):
         is_fixed = not np.ptp(sample.k[:, column]) and (x[:, column] == k[column]).all()
-        if is_fixed and low < k[column] < high:
+        if is_fixed and low < k[column] < high and not policy.has_kinks(sample):
             warn(
                 f"No shock moves {name} from the grid point {k[column]:.6g}, so it has no "
                 "variance.",

@@ -87,12 +87,13 @@ def read_spline(
     x: float,
     y: float,
     orders: int,
+    is_capped: bool,
     workspace: Array,
 ) -> None:
     """Fill workspace[2, a, b, 0] with the derivative of orders (a, b), for a + b below `orders`.
 
     `workspace` is (3, 3, 3, 2). A cell with an infeasible corner, marked by -inf, is infeasible.
-    The slopes at that corner must be finite.
+    The slopes at that corner must be finite. Unless it `is_capped`, it is linear in the table.
     """
     if table.shape[1] == 1:
         workspace[2, 0, 0, 0] = table[row, 0, 0, 0, 0]
@@ -127,6 +128,24 @@ def read_spline(
                             if weight != 0.0 and (entry > -math.inf or a + b == 0):
                                 total += weight * entry
             workspace[2, a, b, 0] = total
+    if is_capped and table.shape[3] == table.shape[4] == 2:
+        workspace[2, 0, 0, 0] = min(workspace[2, 0, 0, 0], _ceiling(table, row, i, j))
+
+
+@inner_kernel
+def _ceiling(table: Array, row: int, i: int, j: int) -> float:
+    """The highest corner of a cell, unless a slope changes sign, so that it may hold a peak.
+
+    Beside a plunge a bicubic overshoots in the middle, even if it is monotone along each side.
+    """
+    highest = -math.inf
+    for side in range(2):
+        if table[row, i, j + side, 1, 0] > 0 > table[row, i + 1, j + side, 1, 0]:
+            return math.inf
+        if table[row, i + side, j, 0, 1] > 0 > table[row, i + side, j + 1, 0, 1]:
+            return math.inf
+        highest = max(highest, table[row, i + side, j, 0, 0], table[row, i + side, j + 1, 0, 0])
+    return highest
 
 
 @kernel
@@ -135,5 +154,5 @@ def _read_all(knots: tuple[Array, Array], table: Array, rows: Array, k: Array, o
     for point in range(len(k)):
         first = k[point, 0] if k.shape[1] else 0.0
         second = k[point, 1] if k.shape[1] > 1 else 0.0
-        read_spline(knots, table, rows[point], first, second, 1, workspace)
+        read_spline(knots, table, rows[point], first, second, 1, False, workspace)
         out[point] = workspace[2, 0, 0, 0]

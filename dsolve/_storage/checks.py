@@ -227,7 +227,7 @@ def _of_options(equations: DynamicProgram, points: Columns) -> Columns:
 
 
 def _of_an_option(equations: DynamicProgram, traced: Traced, points: Columns) -> Columns:
-    nodes = {"reward": traced.program.reward}
+    nodes = {"reward": traced.as_written}
     nodes |= _bounds(dict(zip(equations.choices, traced.program.ends, strict=True)))
     found = Graph(traced.system.nodes).evaluate([*nodes.values()], points, traced.constants)
     return _filled(dict(zip(nodes, found, strict=True)), points)

@@ -327,9 +327,11 @@ def _option_data(policy: BellmanPolicy) -> Data:
         "shown": box.shown,
         "is_hard": box.is_hard,
         "unit": box.unit,
+        "origin": box.origin,
         "step": box.step,
         "stages": [
-            {"grids": list(stage.grids), "values": stage.values} for stage in policy.continuations
+            {"grids": list(stage.grids), "relative_values": stage.values}
+            for stage in policy.continuations
         ],
     }
 
@@ -365,17 +367,41 @@ def _option_equations(data: Data, model: Model, law: Law) -> DynamicProgram:
 def _option_policy(data: Data, equations: DynamicProgram) -> Policy:
     timeline = timeline_from(data["timeline"], equations.law)
     problem = BellmanProblem(equations, timeline, data["domain"])
-    birth = {"values": problem.birth.values, "chances": problem.birth.chances}
+    stored = zip(data["at_birth"]["values"], data["at_birth"]["chances"], strict=True)
+    own = zip(*problem.birth, strict=True)
     require_fit(
-        not equations.is_mortal or is_close(data["at_birth"], birth),
+        not equations.is_mortal or all(map(_is_same_birth, stored, own, strict=True)),
         "its at_birth differs from the model's",
     )
-    box = Rectangle(data["solved"], data["shown"], data["is_hard"], data["unit"], data["step"])
+    origin = data.get("origin", np.zeros_like(data["unit"]))
+    box = Rectangle(
+        data["solved"], data["shown"], data["is_hard"], data["unit"], origin, data["step"]
+    )
     continuations = [
-        Continuation(timeline, box, age, stage["grids"], stage["values"])
-        for age, stage in enumerate(data["stages"])
+        Continuation(timeline, box, age, stage["grids"], _relative_values(stage, level))
+        for age, (stage, level) in enumerate(
+            zip(data["stages"], equations.levels.later, strict=True)
+        )
     ]
     return BellmanPolicy(problem, box, continuations)
+
+
+def _is_same_birth(stored: tuple[Array, Array], own: tuple[Array, Array]) -> bool:
+    """Earlier releases stood 25 points in for a law, and those share only its mean and sd."""
+    if len(stored[0]) != 25 or len(own[0]) == 25:
+        return is_close(stored, own)
+    means = [chances @ values for values, chances in (stored, own)]
+    sds = [np.sqrt(p @ (x - mean) ** 2) for (x, p), mean in zip((stored, own), means, strict=True)]
+    return bool(np.ptp(means) + np.ptp(sds) <= 0.01 * sds[1])
+
+
+def _relative_values(stage: Data, level: float) -> Array:
+    """Earlier releases stored next period's value with its level."""
+    if "relative_values" in stage:
+        return stage["relative_values"]
+    values = stage["values"].copy()
+    values[..., 0, 0] -= level
+    return values
 
 
 CODECS = {

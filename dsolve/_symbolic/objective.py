@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -56,15 +57,15 @@ class ObjectiveForm:
         self.gaps = [
             graph.gap_of(i) for i in graph.switches([reward]) if graph.inputs_of(i) & moving
         ]
-        self.breaks = list(
-            dict.fromkeys(
-                (column, root)
-                for gap in self.gaps
-                for column, name in enumerate(choices)
-                if graph.inputs_of(gap) & {*choices} == {name}
-                and (root := graph.root_of(gap, name)) is not None
+        self.breaks = [
+            (column, place)
+            for column, name in enumerate(choices)
+            for place in _breaks(
+                graph,
+                [gap for gap in self.gaps if graph.inputs_of(gap) & {*choices} == {name}],
+                name,
             )
-        )
+        ]
         self.derivatives = Derivatives(graph, [reward], [*system.states, *choices])
         if on_grid:
             on_the_grid = {*system.states, *next_states}
@@ -97,6 +98,22 @@ class ObjectiveForm:
         work, stages = self.tape.work([*constants, step or 0.0]), np.array(self.tape.stages)
         given, states = self._sizes
         return Objective(interpreter_address(), work, stages, given, states, beta, *self._places)
+
+
+def _breaks(graph: Graph, gaps: list[int], choice: str) -> list[int]:
+    """The choices that close a gap, and the middle of any band that may be too thin for a scan.
+
+    Such a band is written with a square, or with two ends that move with the same variables.
+    """
+    nodes = (graph.nodes[index] for index in graph.needed_by(gaps))
+    squared = [node[1] for node in nodes if node[0] == "multiply" and node[1] == node[2]]
+    found = (graph.root_of(gap, choice) for gap in gaps + squared)
+    roots = [root for root in dict.fromkeys(found) if root is not None]
+    return roots + [
+        graph.add("multiply", graph.literal(0.5), graph.add("add", low, high))
+        for low, high in pairwise(roots)
+        if graph.inputs_of(low) and graph.inputs_of(low) == graph.inputs_of(high)
+    ]
 
 
 form_of_objective = lru_cache(maxsize=256)(ObjectiveForm)

@@ -1,6 +1,6 @@
 """Rewritings of a graph that keep rounding from deciding a choice, or that show its structure."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache
 
 from dsolve._symbolic.evaluation import LEAVES
@@ -8,6 +8,8 @@ from dsolve._symbolic.graph import Graph, Node
 
 # A gap this small beside the terms that made it is rounding, even after a long sum.
 ROUNDING = 1e-12
+# A constant in a comparison may be the user's own tolerance, which no slack may swallow.
+_SHARE_OF_A_CONSTANT = 0.1
 
 _WITH_SLACK = {"less": "clearly_less", "less_equal": "nearly_less", "equal": "nearly_equal"}
 
@@ -111,9 +113,21 @@ def forgiving(graph: Graph, index: int, on_grid: set[str], step: int) -> int:
         if kind not in _WITH_SLACK or not any(graph.inputs_of(side) & on_grid for side in sides):
             return add(*node)
         terms = add("size", add("add", *map(size, sides)))
-        return add(_WITH_SLACK[kind], *sides, add("multiply", graph.literal(ROUNDING), terms))
+        slack = add("multiply", graph.literal(ROUNDING), terms)
+        for term in _constant_terms(graph, sides):
+            most = add("multiply", graph.literal(_SHARE_OF_A_CONSTANT), add("size", term))
+            slack = add("where", most, add("minimum", slack, most), slack)
+        return add(_WITH_SLACK[kind], *sides, slack)
 
     return graph.rebuilt(index, change)
+
+
+def _constant_terms(graph: Graph, sums: Sequence[int]) -> Iterator[int]:
+    for node in sums:
+        if not graph.inputs_of(node):
+            yield node
+        elif graph.nodes[node][0] in ("add", "subtract", "negative"):
+            yield from _constant_terms(graph, graph.arguments(node))
 
 
 def with_inner_branches(graph: Graph, index: int, constants: Sequence[float]) -> int:

@@ -11,7 +11,7 @@ from dsolve._core.fallbacks import record_fallback
 from dsolve._core.simulation import visited_states
 from dsolve._equilibrium.problem import DOMAINS, EquilibriumProblem
 from dsolve._numerics.boxes import coordinates, from_coordinates
-from dsolve._support.arrays import Array
+from dsolve._support.arrays import Array, generator
 from dsolve._support.errors import ConvergenceError, ModelError, Remedy
 
 _MOST_ROUNDS, _ROUNDS_FOR_NODES = 20, 3
@@ -22,6 +22,8 @@ _CLEARANCE = (
 )
 # With no concavity the best choice may be far off, so the domain starts this much wider in logs.
 _FAR = 1.0
+_WIDER = {1: (10.0, 100.0, 1000.0), 2: (10.0,)}  # The boxes that test it, by the number of states.
+_SCOUTS, _PERIODS = 5, 300
 _SIGNS = np.array([[-1], [1]])
 
 
@@ -39,6 +41,38 @@ class BoxAroundSteadyState:
         self.is_concave = seems_concave(problem, self.ends)
         if self.is_free.any() and not self.is_concave:
             self._around_steady_state(_FAR)
+
+    def look_far(self, solve: Callable[[list[Array]], SplinePolicy], count: int) -> None:
+        """Grow to hold the usual paths of a rough policy on a far wider box.
+
+        Beyond a jump or a kink a better choice may lie, which leaves no trace nearby.
+        """
+        if not (self.is_free.any() and self.problem.equations.objective_form().gaps):
+            return
+        own = coordinates(near := self.ends, self.origin)
+        for times in _WIDER[len(self.is_free)]:
+            farther = np.where(self.origin == -np.inf, times * np.ptp(own, axis=0), np.log(times))
+            self._move_to(own + _SIGNS * farther)
+            widest, axes, self.ends = self.ends, self.axes(count), near
+            if seems_concave(self.problem, widest):
+                continue
+            try:
+                scout = solve(axes)
+            except (ModelError, ConvergenceError) as failure:
+                record_fallback(f"The domain was not tested any further. {failure.cause}")
+                return
+            process = scout.process
+            shocks = process.paths(generator(0).random((2 * _SCOUTS, _PERIODS, process.draws)))
+            k = scout.follow(near.repeat(_SCOUTS, axis=0), shocks).k
+            # A run of luck may lead out of any box, so the median path from a corner must.
+            usual = coordinates(np.median(np.split(k, 2), axis=1).clip(*widest), self.origin)
+            reach = np.array([usual.min(axis=(0, 1)), usual.max(axis=(0, 1))])
+            # The scout knows a place only to within a cell.
+            cell = np.ptp(coordinates(widest, self.origin), axis=0) / count
+            if (is_short := _SIGNS * (reach - own) > cell).any():
+                self._move_to(np.where(is_short, reach + _SIGNS * cell, own))
+                self.is_concave = False
+                return
 
     def axes(self, count: int, rough: OneOptionPolicy | None = None) -> list[Array]:
         """With `rough`, a free state's few points go where that policy's economy lives."""

@@ -47,7 +47,13 @@ class OneOptionValueIteration(ValueIterationOptions):
             axes = box.axes(_NODES[states][0] * (1 if box.is_concave else 2))
             return self._iterate(problem, axes, box.is_concave, None, 1e-5)[0]
 
-        rough = box.settle(roughly) if states < 3 else None
+        rough = None
+        if states < 3:
+            box.look_far(
+                lambda axes: self._iterate(problem, axes, False, None, 1e-5)[0],
+                2 * _NODES[states][0],
+            )
+            rough = box.settle(roughly)
         if self.is_on_grid:
             return self._on_grid(problem, box.axes(self.nodes or _DISCRETE_NODES[states], rough))
         first, last = _NODES[states][1:]

@@ -6,6 +6,7 @@ from dsolve._bellman.scalar.continuation import expected_values
 from dsolve._bellman.scalar.continuous_policy import ContinuousPolicy
 from dsolve._bellman.scalar.optimality import best_states_to_keep
 from dsolve._bellman.scalar.predictor import ErgodicSet, parameters_of
+from dsolve._core.diagnostics import VALUE_ERROR
 from dsolve._core.positions import every_node, points_of
 from dsolve._core.simulation import visited_states
 from dsolve._numerics.whitening import mahalanobis, whitening
@@ -14,6 +15,7 @@ from dsolve._numerics.whitening import mahalanobis, whitening
 _PLACE_IN_CELL = 0.21
 _PERIODS, _RADIUS, _PROBES = 1000, 4.5, 17
 _MOST_REWARDS = 25_000_000  # Beyond this, the value is checked in a spread of cells.
+_MOST_UNDERVALUED, _MOST_STATES = 32, 300  # Choices to try, and states to try them from.
 
 
 def ergodic_set(policy: ContinuousPolicy, known: ErgodicSet | None = None) -> ErgodicSet:
@@ -58,11 +60,11 @@ def error_between_nodes(policy: ContinuousPolicy, around: ErgodicSet) -> float:
     return float(gap / (np.abs(marginal[near]).max() or 1.0))
 
 
-def value_error(policy: ContinuousPolicy) -> float:
-    """With no Euler equation: the largest gap between the spline and its definition.
+def value_errors(policy: ContinuousPolicy) -> tuple[float, float]:
+    """The largest gap between the spline and its definition, and the largest that a choice feels.
 
-    It is a share of the value's spread, and is sought within each cell, at the policy's choices,
-    and where staying put pays most.
+    They serve where there is no Euler equation, and are shares of the value's spread. Gaps are
+    sought within each cell, at the policy's choices, and where staying put pays most.
     """
     grid = policy.grid
     process = policy.process
@@ -76,10 +78,25 @@ def value_error(policy: ContinuousPolicy) -> float:
     k = np.append(k, best_states_to_keep(policy))
     best = policy.choices(*every_node(process, k))
     values = (best.reward + beta * best.continuation).reshape(-1, len(k))
-    gaps = process.expect(values) - expected_values(policy.basis, policy.rows, k)
+    spline = expected_values(policy.basis, policy.rows, k)
+    gaps = process.expect(values) - spline
     gaps -= np.median(gaps, axis=1, keepdims=True)  # The spline leaves out a constant in each row.
     # An error at a state that is kept comes back in every period.
     is_kept = (best.k_next.reshape(values.shape) == k).all(axis=0)
     deviations = np.abs(values - np.median(values, axis=1, keepdims=True))
     spread = deviations + 4 * np.median(deviations) + 1e-9 * np.abs(values).max() + 1e-300
-    return float(np.nanmax(np.abs(gaps) / spread / np.where(is_kept, 1 - beta, 1.0)))
+    anywhere = float(np.nanmax(np.abs(gaps) / spread / np.where(is_kept, 1 - beta, 1.0)))
+    if anywhere < VALUE_ERROR:
+        return anywhere, anywhere
+    # Where most states adjust to one target the value is flat, but for what the best state gains.
+    spread += np.nanmax(values) - np.nanmedian(values)
+    errors = gaps / spread / np.where(is_kept, 1 - beta, 1.0)
+    is_chosen = np.array([np.isin(k, row) for row in best.k_next.reshape(values.shape)])
+    # A state that nobody chooses matters only if its true value would draw someone.
+    worst = np.argsort(-np.nanmax(errors, axis=0))[:_MOST_UNDERVALUED]
+    some = np.s_[:: 1 + len(k) // _MOST_STATES]
+    at = policy.equations.local(k[some, None], k[worst], policy.problem.nodes[:, None, None])
+    totals = at.reward + beta * (spline + gaps)[:, None, worst]
+    totals[~((at.lower <= k[worst]) & (k[worst] <= at.upper) & np.isfinite(totals))] = -np.inf
+    gains = (totals.max(axis=2) - values[:, some]) / spread[:, some]
+    return anywhere, float(np.nanmax([*np.abs(errors[is_chosen]), np.nanmax(gains), 0.0]))

@@ -12,6 +12,7 @@ from dsolve._bellman.scalar.domain import search_interval
 from dsolve._bellman.scalar.drifting_domain import search_padded_interval
 from dsolve._bellman.scalar.problem import ScalarProblem
 from dsolve._bellman.scalar.spline_step import SplineBellman
+from dsolve._bellman.scalar.wider_domain import wider_axis
 from dsolve._core.fallbacks import record_fallback
 from dsolve._core.stopping import StoppingRule
 from dsolve._equilibrium.concavity import NotConcave
@@ -44,10 +45,12 @@ def coarse_solution(problem: ScalarProblem, needs_concavity: bool) -> Continuous
 
     modest, drifts = problem.initial_domain.axis, problem.initial_domain.drifts
     bases = [(Series, _CHEBYSHEV_NODES), (Lines, FEW_LINES)]
+    policy: ContinuousPolicy | None = None
     # Where the state leaves the axis, only lines have fixed tails to pin down the solution.
     for kind, count in reversed(bases) if drifts else bases:
         try:
-            return search(partial(_by_euler, problem, kind, count), modest)
+            policy = search(partial(_by_euler, problem, kind, count), modest)
+            break
         except NotConcave:
             if needs_concavity:
                 raise
@@ -55,10 +58,12 @@ def coarse_solution(problem: ScalarProblem, needs_concavity: bool) -> Continuous
         except (ConvergenceError, ModelError) as failure:
             record_fallback(f"A coarse solution with {kind.in_words} failed. {failure.cause}")
     try:
-        policy = search(by_value, _widened_for_jumps(problem, modest))
+        policy = policy or search(by_value, _widened_for_jumps(problem, modest))
     except ConvergenceError, ModelError:
         _require_affordable(problem)
         raise
+    if farther := wider_axis(problem, policy.axis):
+        policy = search(by_value, farther)
     if needs_concavity:
         problem.require_concave(policy.axis)
     return policy

@@ -157,3 +157,6 @@ class ScalarPolicy(Policy):
     @property
     def has_euler_equation(self) -> bool:
         return self.problem.shape(self.axis).smooth
+
+    def has_kinks(self, sample: Paths) -> bool:
+        return not self.problem.shape(self.axis).smooth

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsolve._bellman.scalar.equations import Local, ScalarProgram
+from dsolve._core.diagnostics import infinite_payoff
 from dsolve._numerics.axis import Axis
 from dsolve._support.arrays import Array
 from dsolve._support.errors import DsolveWarning
@@ -33,6 +34,8 @@ class Shape(NamedTuple):
 def find_shape(equations: ScalarProgram, axis: Axis, nodes: Array) -> Shape:
     """Check the reward on a sample of the feasible set, and the bounds along the axis."""
     k, shocks, width, at = _sample(equations, axis, nodes)
+    for point in np.flatnonzero((at.reward == np.inf) & (width > 0))[:1]:
+        raise infinite_payoff(equations.name, "reward", equations.describe(k[point], shocks[point]))
     with np.errstate(all="ignore"):
         variation = np.abs(at.r_2) * width + np.abs(at.r_1) * (axis.upper - axis.lower)
         shares = np.spacing(np.abs(at.reward)) / variation

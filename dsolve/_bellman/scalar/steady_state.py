@@ -59,7 +59,10 @@ def _denser(equations: ScalarProgram, scan: Array, shocks: Array) -> Array:
         marks = np.concatenate([at.lower, at.upper, (at.lower + at.upper) / 2])
     marks = np.union1d(scan, marks[np.abs(marks) < scan[-1]])
     steps = np.arange(_DENSER) / _DENSER
-    return np.unique(marks[:-1, None] + np.diff(marks)[:, None] * steps)
+    # The model may count its state from a fixed bound, and not from zero.
+    origins = np.unique([*at.lower[at.lower_slope == 0], *at.upper[at.upper_slope == 0]])
+    around = origins[np.isfinite(origins), None][:_MOST_ATTRACTORS] + SCAN
+    return np.union1d(marks[:-1, None] + np.diff(marks)[:, None] * steps, around)
 
 
 def _require_a_choice(equations: ScalarProgram, shocks: Array) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from dsolve._bellman.options import ValueIterationOptions
 from dsolve._bellman.scalar import euler_newton
-from dsolve._bellman.scalar.accuracy import ergodic_set, error_between_nodes, value_error
+from dsolve._bellman.scalar.accuracy import ergodic_set, error_between_nodes, value_errors
 from dsolve._bellman.scalar.bases import FEW_LINES, Lines
 from dsolve._bellman.scalar.coarse_solution import coarse_solution
 from dsolve._bellman.scalar.continuation import MARGINAL_SERIES
@@ -100,10 +100,10 @@ class ScalarValueIteration(ScalarSolver, ValueIterationOptions):
             policy, report = self._iterate(
                 problem, self._knots(problem, policy.axis, count), policy
             )
-            error = value_error(policy)
+            error, felt = value_errors(policy)
             if error < _VALUE_ERROR_SOUGHT or count * len(problem.nodes) > _MANY_STATES:
                 break
-        return Solved(policy, report, value_error=error)
+        return Solved(policy, report, value_error=felt)
 
     def _knots(self, problem: ScalarProblem, axis: Axis, count: int) -> Array:
         if self.grid:

@@ -90,7 +90,10 @@ def _decisions(model, grids, table, given):
     problem, box = option_problem(model, "auto", None, {}), confined_to(grids, np.ones(len(grids)))
     given = np.column_stack([given, np.tile(problem.process.center, (len(given), 1))])
     continuation = spline_on(box, grids, table)
-    return decide(problem.menus(box).options[0], continuation, given, np.zeros(len(given), int))
+    found = decide(problem.menus(box).options[0], continuation, given, np.zeros(len(given), int))
+    # The solver leaves each period's constant out of the value.
+    levels = problem.equations.levels
+    return found._replace(value=found.value + levels.now[0] - BETA * levels.later[0])
 
 
 @given(seeds)
