@@ -7,6 +7,7 @@ import numpy as np
 import dsolve
 from dsolve import models, shocks
 from random_problems.trial import Trial, log_uniform, pick, random_chain
+from random_problems.units import far_origin, large_constant
 
 
 @dataclass(frozen=True)
@@ -14,12 +15,16 @@ class Cake(models.ChoiceModel):
     beta: float
     gamma: float
     law: shocks.Law
+    origin: float
+    constant: float
 
     def reward(self, w: float, w_next: float, R: float) -> float:
-        return models.crra(R * w - w_next, self.gamma)
+        return (
+            models.crra(R * (w - self.origin) - (w_next - self.origin), self.gamma) + self.constant
+        )
 
     def bounds(self, w: float, R: float) -> tuple[float, float]:
-        return 0.0, R * w
+        return self.origin, self.origin + R * (w - self.origin)
 
 
 def shares_eaten(beta: float, gamma: float, R: np.ndarray, P: np.ndarray) -> np.ndarray:
@@ -45,11 +50,14 @@ def draw(random: np.random.Generator) -> Trial:
             break  # The value is finite.
     top = log_uniform(random, 1e-2, 1e5)
     domain = (top * pick(random, 0, 1e-4, 0.01, 0.5), top)
-    model, method = Cake(beta, gamma, chain), pick(random, "collocation", "vfi", "gmm")
+    origin, constant = far_origin(random, top), large_constant(random, 1e20 * top ** (1 - gamma))
+    model = Cake(beta, gamma, chain, origin, constant)
+    method = pick(random, "collocation", "vfi", "gmm")
 
     def error() -> float:
         w = np.linspace(max(domain[0], 1e-4 * top), top, 7)[:, None]
-        saved = dsolve.solve(model, method=method, domain=domain).evaluate(w=w, R=R)["w_next"]
+        solution = dsolve.solve(model, method=method, domain=np.add(origin, domain))
+        saved = solution.evaluate(w=origin + w, R=R)["w_next"] - origin
         return float(
             np.abs((1 - saved / (R * w)) / shares_eaten(beta, gamma, R, chain.P) - 1).max()
         )

@@ -7,6 +7,7 @@ import numpy as np
 import dsolve
 from dsolve import models, shocks
 from random_problems.trial import Trial, log_uniform, pick, random_chain
+from random_problems.units import far_origin, large_constant
 
 ALLOWED = 3e-3  # The largest relative error in consumption.
 
@@ -24,18 +25,29 @@ class Saver(models.LifeCycleModel):
     factor: float
     ages: int
     law: shocks.Law
+    origin: float
+    constant: float
+
+    @property
+    def at_birth(self) -> dict[str, float]:
+        return {"a": self.origin}
+
+    def cash(self, a: float, y: float, age: int) -> float:
+        return self.R * (a - self.origin) + self.profile[age] * y
 
     def reward(self, a: float, a_next: float, y: float, age: int) -> float:
-        return self.factor * models.crra(self.R * a + self.profile[age] * y - a_next, self.gamma)
+        consumption = self.cash(a, y, age) - (a_next - self.origin)
+        return self.factor * models.crra(consumption, self.gamma) + self.constant
 
     def bounds(self, a: float, y: float, age: int) -> tuple[float, float]:
-        return 0.0, self.R * a + self.profile[age] * y
+        return self.origin, self.origin + self.cash(a, y, age)
 
     def survival(self, age: int) -> float:
         return 1 - self.hazard * age / self.ages
 
     def terminal_value(self, a: float) -> float:
-        return self.factor * self.bequest * models.crra(a + self.profile[0], self.gamma)
+        left = a - self.origin + self.profile[0]
+        return self.factor * self.bequest * models.crra(left, self.gamma) + self.constant
 
 
 def endogenous_grid(model: Saver, y: np.ndarray, P: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -62,16 +74,19 @@ def draw(random: np.random.Generator) -> Trial:
     beta, R = random.uniform(0.88, 1.02), random.uniform(0.98, 1.08)
     hazard, bequest = pick(random, 0, random.uniform(0, 0.3)), pick(random, 0, random.uniform(1, 9))
     factor = pick(random, 1, log_uniform(random, 1e-8, 1e8))
-    model = Saver(beta, gamma, R, tuple(profile.tolist()), hazard, bequest, factor, ages, chain)
+    origin = far_origin(random, 10 * unit)
+    constant = large_constant(random, 1e20 * factor * unit ** (1 - gamma))
+    incomes = tuple(profile.tolist())
+    model = Saver(beta, gamma, R, incomes, hazard, bequest, factor, ages, chain, origin, constant)
 
     def error() -> float:
         panel = dsolve.solve(model).simulate(ages, agents=40, seed=0).reset_index()
-        age, assets = panel["age"].to_numpy(int), panel["a"].to_numpy()
+        age, assets = panel["age"].to_numpy(int), panel["a"].to_numpy() - origin
         states = np.abs(panel["y"].to_numpy() - chain.states).argmin(axis=0)
         grid, table = endogenous_grid(model, y, chain.P)
         rows = zip(assets, table[age, states], strict=True)
         exact = np.array([np.interp(a, grid, row) for a, row in rows])
-        found = R * assets + profile[age] * y[states] - panel["a_next"].to_numpy()
+        found = R * assets + profile[age] * y[states] - (panel["a_next"].to_numpy() - origin)
         return float(np.abs(found / exact - 1).max())
 
     return Trial(f"{model}, y={y.round(3)}", error, ALLOWED)

@@ -8,6 +8,7 @@ import quantecon
 import dsolve
 from dsolve import models, shocks
 from random_problems.trial import Trial, log_uniform, pick
+from random_problems.units import far_origin, large_constant
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,8 @@ def draw(random: np.random.Generator) -> Trial:
     mean, unit = pick(random, 0, sigma * random.normal(0, 20)), log_uniform(random, 1e-6, 1e6)
     center = unit * sigma * pick(random, 0, random.normal(0, 5), random.normal(0, 1000))
     factor, constant = log_uniform(random, 1e-6, 1e6), pick(random, 0, random.normal(0, 1e6))
+    center = far_origin(random, 5 * unit * sigma) or center
+    constant = large_constant(random, 1e20 * factor * sigma**2) or constant
     law = shocks.AR1(rho=rho, sigma=sigma, mean=mean)
     model = Regulator(beta, carry, cost, push, center, unit, factor, constant, law)
     method = pick(random, "collocation", "vfi", "gmm")

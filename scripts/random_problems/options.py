@@ -1,7 +1,7 @@
 """Discrete choices and stopping beside a continuous stock, against a search of every choice."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 import dsolve
 from dsolve import models, shocks
 from random_problems.trial import Trial, log_uniform, pick, random_chain
+from random_problems.units import far_origin, large_constant
 
 # The largest error in the value, over its spread. The search on a grid is itself a little off.
 ALLOWED, POINTS = 3e-3, 501
@@ -16,7 +17,7 @@ ALLOWED, POINTS = 3e-3, 501
 
 @dataclass(frozen=True)
 class Plant(models.ChoiceModel):
-    """A stock s = x / unit, from 0 to 1, pays only in a plant that is open, and wears out.
+    """A stock s = (x - origin) / unit, from 0 to 1, pays only in a plant that is open, and wears out.
 
     Opening or closing costs `switching`, and any investment costs `fixed`.
     """
@@ -29,6 +30,8 @@ class Plant(models.ChoiceModel):
     unit: float
     factor: float
     law: shocks.Law
+    origin: float = 0.0
+    constant: float = 0.0
 
     state_names = ("x", "is_open")
     discrete_choices = {"is_open_next": (0, 1), "invest": (0, 1)}
@@ -36,18 +39,22 @@ class Plant(models.ChoiceModel):
     def reward(
         self, x: Any, x_next: Any, is_open: Any, is_open_next: int, invest: int, z: Any
     ) -> Any:
-        s, bought = x / self.unit, (x_next - 0.9 * x) / self.unit
+        s = (x - self.origin) / self.unit
+        bought = (x_next - self.origin) / self.unit - 0.9 * s
         profit = is_open_next * (z * s * (1 - s / 2) - self.upkeep)
         costs = self.switching * (is_open_next - is_open) ** 2 + self.fixed * invest
-        return self.factor * (profit - costs - bought * (1 + self.convexity * bought))
+        return (
+            self.factor * (profit - costs - bought * (1 + self.convexity * bought)) + self.constant
+        )
 
     def bounds(self, x: Any, invest: int) -> tuple[Any, Any]:
-        return 0.9 * x, self.unit if invest else 0.9 * x
+        worn = self.origin + 0.9 * (x - self.origin)
+        return worn, self.origin + self.unit if invest else worn
 
 
 @dataclass(frozen=True)
 class Owner(models.StoppingModel):
-    """Runs a stock s = x / unit, from 0 to 1, or sells it for `scrap` + `resale` s."""
+    """Runs a stock s = (x - origin) / unit, from 0 to 1, or sells it for `scrap` + `resale` s."""
 
     beta: float
     upkeep: float
@@ -57,22 +64,33 @@ class Owner(models.StoppingModel):
     unit: float
     factor: float
     law: shocks.Law
+    origin: float = 0.0
+    constant: float = 0.0
 
     def reward(self, x: Any, x_next: Any, z: Any) -> Any:
-        s, bought = x / self.unit, (x_next - 0.9 * x) / self.unit
+        s = (x - self.origin) / self.unit
+        bought = (x_next - self.origin) / self.unit - 0.9 * s
         profit = z * s * (1 - s / 2) - self.upkeep
-        return self.factor * (profit - bought * (1 + self.convexity * bought))
+        return self.factor * (profit - bought * (1 + self.convexity * bought)) + self.constant
 
     def bounds(self) -> tuple[float, float]:
-        return 0.0, self.unit
+        return self.origin, self.origin + self.unit
+
+    @property
+    def at_birth(self) -> dict[str, float]:
+        return {"x": self.origin}
 
     def stop_value(self, x: Any) -> Any:
-        return self.factor * (self.scrap + self.resale * x / self.unit)
+        price = self.scrap + self.resale * (x - self.origin) / self.unit
+        return self.factor * price + self.constant / (1 - self.beta)
 
 
 @dataclass(frozen=True)
 class OwnerWithDeadline(Owner, models.LifeCycleModel):
     ages: int = 1
+
+    def terminal_value(self) -> float:
+        return self.constant / (1 - self.beta)
 
 
 def plant_values(model: Plant, x: np.ndarray, z: np.ndarray, P: np.ndarray) -> np.ndarray:
@@ -114,19 +132,24 @@ def draw(random: np.random.Generator, stops: bool) -> Trial:
         sale = random.uniform(-0.2, 0.8), random.uniform(0, 1)
         model, state = Owner(beta, upkeep, *sale, *common), {}
         if random.random() < 0.4:
-            common += (int(random.integers(1, 15)),)  # The deadline.
-            model, state = OwnerWithDeadline(beta, upkeep, *sale, *common), {"age": 0}
+            model = replace(
+                OwnerWithDeadline(beta, upkeep, *sale, *common), ages=int(random.integers(1, 15))
+            )
+            state = {"age": 0}
     else:
         costs = log_uniform(random, 0.01, 1), pick(random, 0, log_uniform(random, 0.003, 0.2))
         model, state = Plant(beta, upkeep, *costs, *common), {"is_open": [[[0]], [[1]]]}
+    # The value holds the constant, whose rounding must stay below the error that is allowed.
+    origin, constant = far_origin(random, unit), large_constant(random, 1e9 * model.factor)
+    shifted = replace(model, origin=origin, constant=constant)
 
     def error() -> float:
-        solution = dsolve.solve(model, domain={"x": (0, unit)})
-        found = solution.value(x=x, z=z[:, None], **state)
+        solution = dsolve.solve(shifted, domain={"x": (origin, origin + unit)})
+        found = solution.value(x=origin + x, z=z[:, None], **state) - constant / (1 - beta)
         if isinstance(model, Plant):
             exact = plant_values(model, x, z, chain.P)
         else:
             exact = owner_values(model, x, z, chain.P)
         return float(np.abs(found - exact).max() / max(np.ptp(exact), np.abs(exact).max()))
 
-    return Trial(f"{model}, z={z.round(3)}", error, ALLOWED)
+    return Trial(f"{shifted}, z={z.round(3)}", error, ALLOWED)

@@ -1,6 +1,6 @@
 """Rewards with holes, spikes, kinks and fixed costs, against a search of every choice."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,13 +8,14 @@ import numpy as np
 import dsolve
 from dsolve import models, shocks
 from random_problems.trial import Trial, log_uniform, pick, random_chain
+from random_problems.units import far_origin, large_constant
 
 FEATURES = ("hole", "spike", "bump", "kink", "fixed cost", "state kink", "state jump", "few moves")
 
 
 @dataclass(frozen=True)
 class Rough(models.ChoiceModel):
-    """A concave problem in s = x / unit, from 0 to 1, to which `features` are added."""
+    """A concave problem in s = (x - origin) / unit, from 0 to 1, to which `features` are added."""
 
     beta: float
     features: tuple[str, ...]
@@ -25,9 +26,12 @@ class Rough(models.ChoiceModel):
     unit: float
     factor: float
     law: shocks.Law
+    origin: float = 0.0
+    constant: float = 0.0
 
     def reward(self, x: Any, x_next: Any, z: Any) -> Any:
-        s, s_next, has = x / self.unit, x_next / self.unit, self.features.__contains__
+        s, s_next = (x - self.origin) / self.unit, (x_next - self.origin) / self.unit
+        has = self.features.__contains__
         total = -((s - z) ** 2) - self.cost * (s_next - s) ** 2
         if has("spike"):
             total = total + np.where(abs(s_next - self.place) < self.width, self.size, 0.0)
@@ -44,11 +48,11 @@ class Rough(models.ChoiceModel):
         if has("hole"):
             total = np.where(abs(s_next - 0.5) < 5 * self.width, -np.inf, total)
         if has("few moves"):
-            total = np.where((x_next == x) | (x_next == 0), total, -np.inf)
-        return self.factor * total
+            total = np.where((x_next == x) | (x_next == self.origin), total, -np.inf)
+        return self.factor * total + self.constant
 
     def bounds(self) -> tuple[float, float]:
-        return 0.0, self.unit
+        return self.origin, self.origin + self.unit
 
 
 def search_everything(model: Rough, grid: np.ndarray, z: np.ndarray, P: np.ndarray) -> np.ndarray:
@@ -77,22 +81,25 @@ def draw(random: np.random.Generator, choice: str) -> Trial:
     width, size = log_uniform(random, 2e-4, 0.02), log_uniform(random, 0.003, 0.5)
     beta, cost = random.uniform(0.7, 0.97), log_uniform(random, 0.05, 20)
     factor = pick(random, 1, log_uniform(random, 1e-8, 1e8))
-    model = Rough(beta, features, place, width, size, cost, unit, factor, chain)
-    options: dict[str, Any] = {"grid": grid} if is_discrete else {"domain": (0, unit)}
+    plain = Rough(beta, features, place, width, size, cost, unit, factor, chain)
+    allowed = 1e-9 if is_discrete else 3e-3
+    # The value holds the constant, whose rounding must stay below the error that is allowed.
+    origin, constant = far_origin(random, unit), large_constant(random, 1e11 * allowed * factor)
+    model = replace(plain, origin=origin, constant=constant)
+    options: dict[str, Any] = {"grid": origin + grid} if is_discrete else {"domain": model.bounds()}
 
     def error() -> float:
         solution = dsolve.solve(model, method="vfi", choice=choice, **options)
-        found = solution.value(x=grid, z=z[:, None])
+        found = solution.value(x=origin + grid, z=z[:, None]) - constant / (1 - beta)
         # A continuous choice may stop at the very edge of a feature, so the search gets those too.
         edges = np.array(
             [place - width, place + width, 0.5 - 5 * width, 0.5 + 5 * width, 1 - place + width]
         )
         extra = [] if is_discrete else unit * np.append(edges + 1e-9, edges - 1e-9)
         finer = np.union1d(grid, extra)
-        exact = search_everything(model, finer, z, chain.P)[:, np.isin(finer, grid)]
+        exact = search_everything(plain, finer, z, chain.P)[:, np.isin(finer, grid)]
         return float(np.abs(found - exact).max() / max(np.ptp(exact), np.abs(exact).max()))
 
     # A spline may admit that it missed a peak which is narrower than its cells.
     may_warn = not is_discrete and width < 2e-3 and bool({"spike", "bump"} & {*features})
-    allowed = 1e-9 if is_discrete else 3e-3
     return Trial(f"{choice}, {count} points, {model}", error, allowed, may_warn=may_warn)

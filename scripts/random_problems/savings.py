@@ -7,6 +7,7 @@ import numpy as np
 import dsolve
 from dsolve import models, shocks
 from random_problems.trial import Trial, log_uniform, pick, random_chain
+from random_problems.units import far_origin, large_constant
 
 # The largest relative error in consumption. A binding limit puts kinks in what is approximated.
 ALLOWED = {"vfi": 0.003, "collocation": 0.01, "gmm": 0.03}
@@ -14,7 +15,7 @@ ALLOWED = {"vfi": 0.003, "collocation": 0.01, "gmm": 0.03}
 
 @dataclass(frozen=True)
 class Household(models.ChoiceModel):
-    """The state `x` is assets times `sign`, so it is debt if that is -1."""
+    """The state `x` is `origin` plus assets times `sign`, so it is debt if that is -1."""
 
     beta: float
     gamma: float
@@ -24,15 +25,17 @@ class Household(models.ChoiceModel):
     factor: float
     constant: float
     law: shocks.Law
+    origin: float
 
     def reward(self, x: float, x_next: float, y: float) -> float:
-        consumption = y + self.sign * (self.R * x - x_next)
+        consumption = y + self.sign * (self.R * (x - self.origin) - (x_next - self.origin))
         return self.factor * models.crra(consumption, self.gamma) + self.constant
 
     def bounds(self, x: float, y: float) -> tuple[float, float]:
+        carried = self.origin + self.R * (x - self.origin)
         if self.sign == 1:
-            return -self.limit, self.R * x + y
-        return self.R * x - y, self.limit
+            return self.origin - self.limit, carried + y
+        return carried - y, self.origin + self.limit
 
 
 def endogenous_grid(
@@ -64,12 +67,14 @@ def draw(random: np.random.Generator) -> Trial:
     unit, sign = pick(random, 1, log_uniform(random, 1e-3, 1e5)), pick(random, 1, 1, -1)
     chain = random_chain(random, unit * y)
     factor, constant = pick(random, 1, log_uniform(random, 1e-8, 1e8)), pick(random, 0, 0, -1, 1e6)
-    model = Household(beta, gamma, R, unit * limit, sign, factor, constant, chain)
+    constant = large_constant(random, 1e20 * factor * unit ** (1 - gamma)) or constant
+    origin = far_origin(random, 10 * unit)
+    model = Household(beta, gamma, R, unit * limit, sign, factor, constant, chain, origin)
     method = pick(random, "collocation", "collocation", "vfi", "vfi", "gmm")
 
     def error() -> float:
         path = dsolve.solve(model, method=method).simulate(2000, seed=0)
-        assets, saved = (sign * path[name].to_numpy() / unit for name in ("x", "x_next"))
+        assets, saved = (sign * (path[name].to_numpy() - origin) / unit for name in ("x", "x_next"))
         income = path["y"].to_numpy()
         states = path["state"] if "state" in path else np.abs(income - chain.states).argmin(axis=0)
         grid, table = endogenous_grid(beta, gamma, R, -limit, y, chain.P)

@@ -28,7 +28,20 @@ class Scale(NamedTuple):
 def random_scale(random: np.random.Generator, typical: float) -> Scale:
     """For a plain variable of the size `typical`."""
     unit = pick(random, 1.0, log_uniform(random, 1e-4, 1e4)) * pick(random, 1, 1, 1, -1)
-    return Scale(unit, unit * typical * pick(random, 0, 0, 0, random.normal(0, 5)))
+    near = pick(random, 0, 0, 0, random.normal(0, 5))
+    return Scale(unit, far_origin(random, unit * typical) or unit * typical * near)
+
+
+def far_origin(random: np.random.Generator, width: float) -> float:
+    """Zero, or about 10,000 times the `width` of a state's range. It takes no draw from `random`."""
+    (own,) = random.spawn(1)
+    return float(width * pick(own, 0, 0, 0, 0, 1, -1) * own.uniform(5e3, 2e4)) + 0.0
+
+
+def large_constant(random: np.random.Generator, most: float) -> float:
+    """Zero, or a term for a reward of up to this size. It takes no draw from `random`."""
+    (own,) = random.spawn(1)
+    return float(most * pick(own, 0, 0, 1, -1) * log_uniform(own, 1e-3, 1))
 
 
 def numbered(stem: str, count: int) -> tuple[str, ...]:
