@@ -55,7 +55,7 @@ def spline_on(box: Rectangle, grids: list[Array], table: Array) -> ContinuationT
     if box.step is None:
         count = box.scanned[len(grids) > 1]
         lines = [np.append(grid[: -1 : -(-len(grid) // count)], grid[-1]) for grid in grids]
-    is_concave = box.is_concave or _is_concave(grids, table, box)
+    is_concave = box.is_concave or _is_concave(grids, rounded(table), box)
     return ContinuationTable(
         two_axes(grids), table, tensor_points(lines), hard, soft, is_concave, box.step is not None
     )
@@ -72,6 +72,14 @@ def _is_concave(grids: list[Array], table: Array, box: Rectangle) -> bool:
     first, second = (np.gradient(table[..., 1 - i, i], grids[i], axis=i + 1) for i in (0, 1))
     # Differences are rough, and so only a clear saddle counts.
     return not (table[..., 1, 1] ** 2 > 2 * first * second).mean() > 0.02
+
+
+def rounded(table: Array) -> Array:
+    """The table less a constant of its own size, which rounds away the noise in a line at zero."""
+    tops = np.abs(table[..., 0, 0].max(axis=(1, 2)))
+    shifted = table.copy()
+    shifted[..., 0, 0] -= 2 * tops[tops < np.inf].max(initial=0.0)
+    return shifted
 
 
 def lines_of(table: Array, state: int) -> Array:

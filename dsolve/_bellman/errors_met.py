@@ -16,7 +16,7 @@ def errors_met(policy: BellmanPolicy, sample: Paths, accuracy: Accuracy) -> Arra
         sample.x[:, problem.continuous],
         problem.index_of(sample.x[:, problem.discrete]),
     )
-    spreads = k_next.std(axis=0)
+    spreads, costs = k_next.std(axis=0), np.abs(policy.margins(*sample)[0])
     for age, part in groups(policy.ages_of(sample.k)) if accuracy.most_cells else ():
         continuation = policy.continuations[age]
         for state, knots in enumerate(continuation.grids):
@@ -30,6 +30,11 @@ def errors_met(policy: BellmanPolicy, sample: Paths, accuracy: Accuracy) -> Arra
             for index, own in groups(line):
                 sizes = errors_along(continuation, state, lines[:, index], accuracy)[0]
                 errors[own] = sizes[cells[own]]
+                if lines.shape[3] > 1:
+                    # A slope that is far below the marginal cost leaves the choice on its bound.
+                    steepest = np.abs(lines[:, index, :, 1]).max(axis=0)
+                    slope = np.max([steepest[2 * cells[own] + end] for end in range(3)], axis=0)
+                    errors[own] *= np.fmin(slope / costs[part[own], state], 1.0)
             if policy.menus.is_pinned[state]:
                 # A law of motion that leads to a knot reads its value alone, which is exact.
                 rounding = 1e-12 * max(np.ptp(knots), np.abs(knots).max())

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsolve._bellman.continuation import Continuation, lines_of
+from dsolve._bellman.continuation import Continuation, lines_of, rounded
 from dsolve._numerics.adaptive_knots import cell_errors, respaced, split, through
 from dsolve._numerics.lotteries import tensor_points
 from dsolve._support.arrays import Array
@@ -28,9 +28,8 @@ Excesses = list[Array]
 
 def excesses_of(continuation: Continuation, accuracy: Accuracy) -> Excesses:
     states = range(len(continuation.grids) if accuracy.most_cells else 0)
-    return [
-        errors_along(continuation, i, lines_of(continuation.table, i), accuracy)[1] for i in states
-    ]
+    table = rounded(continuation.table)
+    return [errors_along(continuation, i, lines_of(table, i), accuracy)[1] for i in states]
 
 
 def errors_along(

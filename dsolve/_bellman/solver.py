@@ -36,7 +36,7 @@ from dsolve._support.progress import pulse
 # Errors sought between the ends of a cell. With its middle knot, a cubic does 8 times better.
 _ERROR_SOUGHT, _WITH_NO_RISK, _OF_A_LINE, _ROUGH_ERROR = 4e-5, 5e-9, 2e-6, 3e-3
 # The residuals that will do while the knots, and while the domain, are still being chosen.
-_ROUGH, _ROUGH_RESIDUAL = 1e-7, 1e-5
+_ROUGH, _ROUGH_RESIDUAL, _CYCLE = 1e-7, 1e-5, 0.05
 # Decisions in one period that are affordable, by whether each needs a global search.
 _MOST_DECISIONS = {False: 60_000, True: 16_000}
 _MOST_CELLS, _FEWEST_CELLS = {1: 8000, 2: 48}, {1: 64, 2: 14}
@@ -122,7 +122,7 @@ class _Run:
                 box.solved.T, centers, box.unit, self.accuracy.mass_points, strict=True
             )
         ]
-        return self.solve(box, grids, menus=menus, tolerance=_ROUGH_RESIDUAL if is_rough else None)
+        return self.solve(box, grids, menus=menus, is_rough=is_rough)
 
     def solve(
         self,
@@ -130,7 +130,7 @@ class _Run:
         grids: list[Array],
         menus: Menus | None = None,
         frozen: Sequence[list[Array]] = (),
-        tolerance: float | None = None,
+        is_rough: bool = False,
     ) -> BellmanPolicy:
         problem, menus = self.problem, menus or self.problem.menus(box)
         self._require_memory(math.prod(max(len(g), 2 * self.accuracy.most_cells) for g in grids))
@@ -142,7 +142,7 @@ class _Run:
             sought = max(self.accuracy.tolerances, default=0.0)
             self.report = Convergence(len(continuations), 0.0, sought, size)
         else:
-            continuations = [self._iterate(box, menus, grids, bool(frozen), tolerance)]
+            continuations = [self._iterate(box, menus, grids, bool(frozen), is_rough)]
         self.policy = BellmanPolicy(problem, box, continuations)
         self.policy.menus = menus
         return self.policy
@@ -169,12 +169,13 @@ class _Run:
         menus: Menus,
         grids: list[Array],
         is_frozen: bool,
-        tolerance: float | None,
+        is_rough: bool,
     ) -> Continuation:
         """Policy iteration on ever finer knots, until the errors between them are small."""
         bellman = Bellman(self.problem.timeline, box, menus.options)
         is_cubic = ~menus.is_pinned & (box.step is None)
-        tolerance = tolerance or self.options.tolerance or (1e-10 if is_cubic.any() else 1e-12)
+        tolerance = self.options.tolerance or (1e-10 if is_cubic.any() else 1e-12)
+        tolerance = _ROUGH_RESIDUAL if is_rough else tolerance
         stopping, earlier = StoppingRule(self.options.max_iterations, 200), None
         if self.policy and np.array_equal(self.policy.box.solved, box.solved):
             earlier = self.policy.continuations[0]
@@ -183,6 +184,9 @@ class _Run:
             goal = tolerance if is_last else max(tolerance, _ROUGH)
             operator = InfiniteHorizon(bellman, grids, is_cubic, self._require_feasible)
             found = policy_iteration(operator, operator.first_value(earlier), goal, stopping)
+            # Beside a jump a coarse cubic may cycle, and still say where the economy and knots go.
+            if (is_rough or not is_last) and stopping.most is None:
+                goal = max(goal, _CYCLE)
             size, remedy = len(operator.points), "Change {nodes}, or try {choice}."
             self.report = found.report(goal, stopping, size, remedy)
             earlier = found.step.continuation

@@ -17,7 +17,7 @@ ALLOWED, POINTS = 3e-3, 501
 
 @dataclass(frozen=True)
 class Plant(models.ChoiceModel):
-    """A stock s = (x - origin) / unit, from 0 to 1, pays only in a plant that is open, and wears out.
+    """A stock s = (x - origin) / unit, from 0 to 1, pays only in an open plant, and wears out.
 
     Opening or closing costs `switching`, and any investment costs `fixed`.
     """

@@ -1,15 +1,18 @@
 """The range of each state: the user's, or one around the steady state that grows as needed."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from dsolve._bellman.one_option.menu import seems_concave
+from dsolve._bellman.one_option.menu import bounds_of_next_states, seems_concave
 from dsolve._bellman.one_option.policy import OneOptionPolicy, SplinePolicy
+from dsolve._bellman.start import FAR
 from dsolve._core.domain import search_domain
 from dsolve._core.fallbacks import record_fallback
 from dsolve._core.simulation import visited_states
 from dsolve._equilibrium.problem import DOMAINS, EquilibriumProblem
+from dsolve._numerics.adaptive_knots import widening
 from dsolve._numerics.boxes import coordinates, from_coordinates
 from dsolve._support.arrays import Array, generator
 from dsolve._support.errors import ConvergenceError, ModelError, Remedy
@@ -22,7 +25,8 @@ _CLEARANCE = (
 )
 # With no concavity the best choice may be far off, so the domain starts this much wider in logs.
 _FAR = 1.0
-_WIDER = {1: (10.0, 100.0, 1000.0), 2: (10.0,)}  # The boxes that test it, by the number of states.
+# By the number of states: how many times as wide the box that tests it is, and its cells.
+_WIDEST, _FAR_LOGS = {1: (1000.0, 60), 2: (30.0, 10)}, 4.0
 _SCOUTS, _PERIODS = 5, 300
 _SIGNS = np.array([[-1], [1]])
 
@@ -42,37 +46,37 @@ class BoxAroundSteadyState:
         if self.is_free.any() and not self.is_concave:
             self._around_steady_state(_FAR)
 
-    def look_far(self, solve: Callable[[list[Array]], SplinePolicy], count: int) -> None:
+    def look_far(self, solve: Callable[[list[Array]], SplinePolicy]) -> None:
         """Grow to hold the usual paths of a rough policy on a far wider box.
 
         Beyond a jump or a kink a better choice may lie, which leaves no trace nearby.
         """
         if not (self.is_free.any() and self.problem.equations.objective_form().gaps):
             return
-        own = coordinates(near := self.ends, self.origin)
-        for times in _WIDER[len(self.is_free)]:
-            farther = np.where(self.origin == -np.inf, times * np.ptp(own, axis=0), np.log(times))
-            self._move_to(own + _SIGNS * farther)
-            widest, axes, self.ends = self.ends, self.axes(count), near
-            if seems_concave(self.problem, widest):
-                continue
-            try:
-                scout = solve(axes)
-            except (ModelError, ConvergenceError) as failure:
-                record_fallback(f"The domain was not tested any further. {failure.cause}")
-                return
-            process = scout.process
-            shocks = process.paths(generator(0).random((2 * _SCOUTS, _PERIODS, process.draws)))
-            k = scout.follow(near.repeat(_SCOUTS, axis=0), shocks).k
-            # A run of luck may lead out of any box, so the median path from a corner must.
-            usual = coordinates(np.median(np.split(k, 2), axis=1).clip(*widest), self.origin)
-            reach = np.array([usual.min(axis=(0, 1)), usual.max(axis=(0, 1))])
-            # The scout knows a place only to within a cell.
-            cell = np.ptp(coordinates(widest, self.origin), axis=0) / count
-            if (is_short := _SIGNS * (reach - own) > cell).any():
-                self._move_to(np.where(is_short, reach + _SIGNS * cell, own))
-                self.is_concave = False
-                return
+        near, (times, cells) = self.ends, _WIDEST[len(self.is_free)]
+        own, most = (
+            coordinates(near, self.origin),
+            np.where(self.origin > -np.inf, _FAR_LOGS, np.inf),
+        )
+        self._move_to(own + _SIGNS * np.minimum(times * np.ptp(own, axis=0), most))
+        widest, self.ends = self.ends, near
+        if seems_concave(self.problem, widest):
+            return
+        axes = [*map(partial(widening, cells=cells), widest.T, near.mean(0), np.ptp(near, axis=0))]
+        try:
+            scout = solve(axes)
+        except (ModelError, ConvergenceError) as failure:
+            record_fallback(f"The domain could not be tested against a wider one. {failure.cause}")
+            return
+        uniforms = generator(0).random((2 * _SCOUTS, _PERIODS, scout.process.draws))
+        k = scout.follow(near.repeat(_SCOUTS, axis=0), scout.process.paths(uniforms)).k
+        # A run of luck may lead out of any box, so the median path from a corner must.
+        usual = np.median(np.split(k, 2), axis=1)
+        reach = np.array([usual.min(axis=(0, 1)), usual.max(axis=(0, 1))])
+        if (is_short := _SIGNS * (reach - near) > 0).any():
+            padded = np.clip(reach + _SIGNS * _GROWTH * np.ptp(reach, axis=0), *widest)
+            self.ends = np.where(is_short, padded, near)
+            self.is_concave &= seems_concave(self.problem, self.ends)
 
     def axes(self, count: int, rough: OneOptionPolicy | None = None) -> list[Array]:
         """With `rough`, a free state's few points go where that policy's economy lives."""
@@ -139,7 +143,12 @@ class BoxAroundSteadyState:
             ) from None
         is_logged = self.is_free & problem.keeps_sign[:states] & (k > 0)
         self.origin = np.where(is_logged, 0.0, self.origin)
-        sds, reach = problem.sds[:states], (0.2 / states + far) * problem.units[:states]
+        # On a limit, or far from zero, the steady state's size says less than a move's length.
+        moves = np.ptp(bounds_of_next_states(problem, k[None], problem.center[None])[0], axis=1)
+        units = problem.units[:states]
+        is_clearer = (k == self.limits).any(axis=0) | (FAR * moves < units)
+        units = np.where(is_clearer & (moves > 0) & (moves < np.inf), moves, units)
+        sds, reach = problem.sds[:states], (0.2 / states + far) * units
         if states > 1 and not far:  # One state far out of its range would push the other out too.
             reach = np.where(sds > 0, np.minimum(reach, _MOST_SDS * sds), reach)
         reach = np.maximum(_SDS * sds, reach)

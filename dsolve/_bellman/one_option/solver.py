@@ -49,10 +49,7 @@ class OneOptionValueIteration(ValueIterationOptions):
 
         rough = None
         if states < 3:
-            box.look_far(
-                lambda axes: self._iterate(problem, axes, False, None, 1e-5)[0],
-                2 * _NODES[states][0],
-            )
+            box.look_far(lambda axes: self._iterate(problem, axes, False, None, 1e-5, True)[0])
             rough = box.settle(roughly)
         if self.is_on_grid:
             return self._on_grid(problem, box.axes(self.nodes or _DISCRETE_NODES[states], rough))
@@ -115,9 +112,12 @@ class OneOptionValueIteration(ValueIterationOptions):
         is_concave: bool,
         start: SplinePolicy | None,
         tolerance: float,
+        scans_all: bool = False,
     ) -> tuple[SplinePolicy, Convergence]:
         _require_memory(problem, axes, bytes_a_move=0)
         box, stopping = box_of(axes, is_concave), StoppingRule(self.max_iterations, 200)
+        if scans_all:  # Far out, the nodes are as far apart as a choice can move.
+            box = box._replace(scanned=(len(axes[0]),) * 2)
         bellman = Bellman(StationaryTimeline(problem.process), box, [menu_of(problem, box)])
         refuse = partial(_require_feasible, problem, axes, "")
         operator = InfiniteHorizon(bellman, axes, np.ones(len(axes), bool), refuse)
@@ -130,6 +130,7 @@ class OneOptionValueIteration(ValueIterationOptions):
         policy = SplinePolicy(
             problem, axes, found.step.x[0], found.step.continuation.table, is_concave
         )
+        policy.spline = found.step.continuation.spline
         return policy, found.report(tolerance, stopping, size, remedy)
 
     def _on_grid(self, problem: EquilibriumProblem, axes: list[Array]) -> Solved:

@@ -6,6 +6,7 @@ from dsolve._bellman.scalar.continuation import expected_values
 from dsolve._bellman.scalar.continuous_policy import ContinuousPolicy
 from dsolve._bellman.scalar.optimality import best_states_to_keep
 from dsolve._bellman.scalar.predictor import ErgodicSet, parameters_of
+from dsolve._bellman.scalar.problem import ScalarProblem
 from dsolve._core.diagnostics import VALUE_ERROR
 from dsolve._core.positions import every_node, points_of
 from dsolve._core.simulation import visited_states
@@ -16,6 +17,9 @@ _PLACE_IN_CELL = 0.21
 _PERIODS, _RADIUS, _PROBES = 1000, 4.5, 17
 _MOST_REWARDS = 25_000_000  # Beyond this, the value is checked in a spread of cells.
 _MOST_UNDERVALUED, _MOST_STATES = 32, 300  # Choices to try, and states to try them from.
+# On an axis that is short beside its distance from zero, rounding sets a floor to the residual.
+_ROUNDING_STEPS = 1000
+_LAST_BITS = 4  # So do this many of a choice, where marginal cost is steep in it.
 
 
 def ergodic_set(policy: ContinuousPolicy, known: ErgodicSet | None = None) -> ErgodicSet:
@@ -38,6 +42,15 @@ def binds_in_ergodic_set(policy: ContinuousPolicy) -> bool:
     table = np.column_stack([policy.axis.coordinate(k), policy.process.states[nodes]])
     near = mahalanobis(table, policy.ergodic_set.center, policy.ergodic_set.to_white) <= _RADIUS
     return len(np.unique(policy.choices(k[near], nodes[near]).status)) > 1
+
+
+def least_residual(problem: ScalarProblem, start: ContinuousPolicy) -> float:
+    """The least residual that floats allow."""
+    k = start.anchor[0]
+    at = problem.equations.local(k, k, problem.center)
+    steepness = abs(at.r_22 / at.r_2) if start.basis.sign and at.r_2 else 0.0
+    of_the_choice = float(np.nan_to_num(_LAST_BITS * np.spacing(abs(k)) * steepness, posinf=0.0))
+    return max(_ROUNDING_STEPS * start.axis.rounding, of_the_choice)
 
 
 def error_between_nodes(policy: ContinuousPolicy, around: ErgodicSet) -> float:

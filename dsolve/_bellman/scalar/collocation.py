@@ -2,10 +2,13 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from dsolve._bellman.scalar import euler_newton
-from dsolve._bellman.scalar.accuracy import binds_in_ergodic_set, ergodic_set, error_between_nodes
+from dsolve._bellman.scalar.accuracy import (
+    binds_in_ergodic_set,
+    ergodic_set,
+    error_between_nodes,
+    least_residual,
+)
 from dsolve._bellman.scalar.bases import FEW_LINES, Lines, Series
 from dsolve._bellman.scalar.continuous_policy import ContinuousPolicy
 from dsolve._bellman.scalar.problem import ScalarProblem
@@ -20,9 +23,6 @@ _SIZES = (14, 22, 34, 52, 80)
 _MANY_LINES = 1200
 _RINGING = 2e-3  # A series with this error does worse than lines.
 _TOLERANCE, _ERROR_SOUGHT = 1e-12, 1e-10
-# On an axis that is short beside its distance from zero, rounding sets a floor to the residual.
-_ROUNDING_STEPS = 1000
-_LAST_BITS = 4  # So do this many of a choice, where marginal cost is steep in it.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,7 +76,7 @@ class ScalarCollocation(ScalarSolver):
         self, problem: ScalarProblem, kind: type[Series], count: int, start: ContinuousPolicy
     ) -> Solved:
         axis, stopping = start.axis, StoppingRule(self.max_iterations, 100)
-        goal = self.tolerance or max(_TOLERANCE, _rounding(problem, start))
+        goal = self.tolerance or max(_TOLERANCE, least_residual(problem, start))
         policy, steps, residual = euler_newton.fit(
             kind(problem, axis, count), start, goal, stopping
         )
@@ -86,12 +86,3 @@ class ScalarCollocation(ScalarSolver):
         sought = _RINGING / DRIFT if is_largest else max(_ERROR_SOUGHT, 10 * goal)
         chosen = Discretization(axis, (kind, count), sought)
         return Solved(policy, Convergence(steps, residual, goal, count, error), chosen)
-
-
-def _rounding(problem: ScalarProblem, start: ContinuousPolicy) -> float:
-    """The least residual that floats allow."""
-    k = start.anchor[0]
-    at = problem.equations.local(k, k, problem.center)
-    steepness = abs(at.r_22 / at.r_2) if start.basis.sign and at.r_2 else 0.0
-    of_the_choice = float(np.nan_to_num(_LAST_BITS * np.spacing(abs(k)) * steepness, posinf=0.0))
-    return max(_ROUNDING_STEPS * start.axis.rounding, of_the_choice)

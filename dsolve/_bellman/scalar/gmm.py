@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsolve._bellman.scalar import euler_newton
-from dsolve._bellman.scalar.accuracy import ergodic_set, error_between_nodes
+from dsolve._bellman.scalar.accuracy import ergodic_set, error_between_nodes, least_residual
 from dsolve._bellman.scalar.bases import FEW_LINES, Lines, Series
 from dsolve._bellman.scalar.coarse_solution import coarse_solution
 from dsolve._bellman.scalar.continuation import MARGINAL_SERIES
@@ -25,13 +25,15 @@ from dsolve._core.stopping import StoppingRule
 from dsolve._equilibrium.simulated_fit import DEGREES, POINTS, Trial, raise_degree
 from dsolve._support.errors import ConvergenceError
 
+_TOLERANCE = 1e-11
+
 
 @dataclass(frozen=True, kw_only=True)
 class ScalarGMM(ScalarSolver):
     degree: int | None = None
     periods: int = 50_000
     seed: int = 0
-    tolerance: float = 1e-11
+    tolerance: float | None = None
     max_iterations: int | None = None
 
     def refine(self, problem: ScalarProblem, start: Policy | None) -> Solved:
@@ -53,13 +55,15 @@ class ScalarGMM(ScalarSolver):
         if rough.basis.kind != MARGINAL_SERIES:
             rough = euler_newton.guessed(series, rough)
 
+        tolerance = self.tolerance or max(_TOLERANCE, least_residual(problem, rough))
+
         def fit(sample: Paths, degree: int, error: float) -> Trial:
             conditions = MomentConditions(
                 rough, sample, degree, float(np.clip(3 * error, 1e-6, 1e-2))
             )
-            return conditions.solve(self.tolerance, StoppingRule(self.max_iterations, 50))
+            return conditions.solve(tolerance, StoppingRule(self.max_iterations, 50))
 
-        return raise_degree(rough, sample, fit, mean_gap, self.degree, self.tolerance)
+        return raise_degree(rough, sample, fit, mean_gap, self.degree, tolerance)
 
 
 def _simulate(policy: ScalarPolicy, periods: int, seed: int) -> Paths:

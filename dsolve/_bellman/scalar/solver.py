@@ -204,12 +204,20 @@ def _has_costs(policy: ScalarPolicy, sample: Paths) -> bool:
 def _warn_if_within_few_cells(policy: ScalarPolicy, k: Array) -> None:
     cells = np.ptp(np.searchsorted(policy.grid, k))
     has_risk = np.ptp(policy.problem.nodes, axis=0).any()
-    if has_risk and np.ptp(k) > 1e-6 * np.abs(k).max() and cells < _FEWEST_CELLS:
+    moves = has_risk and np.ptp(k) > 1e-6 * min(np.abs(k).max(), np.ptp(policy.grid))
+    if moves and cells < _FEWEST_CELLS and not _is_held_by_kink(policy, k):
         warn(
             f"{policy.equations.state} stays between {k.min():.6g} and {k.max():.6g}, where "
             f"there are only {cells} nodes.",
             "Narrow the domain, or use more nodes.",
         )
+
+
+def _is_held_by_kink(policy: ScalarPolicy, k: Array) -> bool:
+    """A kink is a node, and so the spline needs no others to keep the economy beside it."""
+    kinks = policy.problem.kinks(policy.axis)
+    cells = np.searchsorted(policy.grid, k)[:, None] - np.searchsorted(policy.grid, kinks)
+    return bool((np.abs(cells) <= 1).any())
 
 
 def _warn_if_too_wide(policy: ScalarPolicy) -> None:

@@ -40,7 +40,7 @@ def wider_axis(problem: ScalarProblem, axis: Axis) -> Axis | None:
         places = np.take_along_axis(moves, places, axis=1)
         lowest, highest = np.minimum(lowest, places), np.maximum(highest, places)
     reached = grid[[lowest.min(initial=len(grid) - 1), highest.max(initial=0)]]
-    if not (is_beyond := axis.unit(reached) * [-1, 1] > 1 + _MARGIN).any():
+    if not (is_beyond := ~axis.covers(reached)).any():
         return None
     padded = axis.between(*reached).at(np.array([-1, 1]) * (1 + _MARGIN))
     return axis.between(*np.where(is_beyond, padded.clip(widest.lower, widest.upper), own))
