@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from PIL import Image
-from scipy.stats import norm
+from scipy.stats import logistic
 
 import dsolve
 from dsolve._display.plotting import new_figure
@@ -129,7 +129,7 @@ def mccall(panel: Axes) -> None:
 
 def rust_bus(panel: Axes) -> None:
     solution, x = dsolve.solve(example("rust_bus", "Bus"), "gauss-hermite"), np.arange(90)
-    chance = norm.sf(solution.threshold("e", x=x, d=1), scale=1.8)
+    chance = logistic.sf(solution.threshold("e", x=x, d=0))
     draw(panel, 5 * x, {"": 100 * chance}, "thousands of miles", "replaced a month, percent")
 
 

@@ -1,17 +1,25 @@
 """Rust (1987): keep a bus engine that costs ever more to run, or replace it.
 
-Mileage x is in steps of 5,000 miles. The shock d is this month's steps, and e is a taste for
-replacing, which is normal here and logistic in the paper.
+Mileage is in steps of 5,000 miles. The state x is what last month's decision left on the engine,
+and the shock d is the steps driven since, so the manager reads x + d and cannot know the next d.
+The taste for replacing, e, is the difference of two Gumbel shocks, and so is logistic.
 
 dsolve solve docs/examples/rust_bus.py --discretizer gauss-hermite
 """
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from dsolve import models, shocks
 
+
+def logistic(e_next, e):
+    return 0.25 / np.cosh(e_next / 2) ** 2
+
+
 MILES = shocks.MarkovChain(states=[0, 1, 2], P=[[0.35, 0.64, 0.01]] * 3)
-TASTE = shocks.Normal(sigma=1.8)
+TASTE = shocks.ConditionalDensity(density=logistic, bounds=(-25, 25))
 
 
 @dataclass(frozen=True)
@@ -24,9 +32,9 @@ class Bus(models.ChoiceModel):
     shock_names = ("d", "e")
     discrete_choices = {"replace": (0, 1)}
 
-    def reward(self, x, replace, e):
-        return e - self.engine if replace else -self.running_cost * x
+    def reward(self, x, replace, d, e):
+        return e - self.engine if replace else -self.running_cost * min(x + d, 89)
 
     def bounds(self, x, replace, d):
-        x_next = d if replace else min(x + d, 89)
+        x_next = 0 if replace else min(x + d, 89)
         return x_next, x_next  # Equal bounds are a law of motion.

@@ -112,15 +112,19 @@ class OneOptionValueIteration(ValueIterationOptions):
         is_concave: bool,
         start: SplinePolicy | None,
         tolerance: float,
-        scans_all: bool = False,
+        is_scout: bool = False,
     ) -> tuple[SplinePolicy, Convergence]:
+        """A scout's nodes are farther apart than a choice can move, so it tries them all.
+
+        Its value is a line between them, since a cubic that is flat below a jump would hide it.
+        """
         _require_memory(problem, axes, bytes_a_move=0)
         box, stopping = box_of(axes, is_concave), StoppingRule(self.max_iterations, 200)
-        if scans_all:  # Far out, the nodes are as far apart as a choice can move.
+        if is_scout:
             box = box._replace(scanned=(len(axes[0]),) * 2)
         bellman = Bellman(StationaryTimeline(problem.process), box, [menu_of(problem, box)])
         refuse = partial(_require_feasible, problem, axes, "")
-        operator = InfiniteHorizon(bellman, axes, np.ones(len(axes), bool), refuse)
+        operator = InfiniteHorizon(bellman, axes, np.full(len(axes), not is_scout), refuse)
         value = np.zeros(operator.shape)
         if start is not None:
             k, nodes = every_node(problem.process, np.clip(operator.points, *start.box.solved))

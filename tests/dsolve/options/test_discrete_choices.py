@@ -39,8 +39,9 @@ def test_the_bus_matches_discrete_dp(choice):
     model, x = Bus(law=shocks.Independent(Bus().law.blocks[0], tastes)), np.arange(90)
     solution = dsolve.solve(model, grid=x, choice=choice)
     d, e = solution.process.states.T[..., None]
-    rewards = np.stack(np.broadcast_arrays(-model.running_cost * x, e - model.engine), axis=2)
-    moves = np.stack(np.broadcast_arrays(np.minimum(x + d, 89), d), axis=2).astype(int)
+    read = np.minimum(x + d, 89)
+    rewards = np.stack(np.broadcast_arrays(-model.running_cost * read, e - model.engine), axis=2)
+    moves = np.stack([read, 0 * read], axis=2).astype(int)
     value, replace, mass = by_discrete_dp(rewards, moves, solution.process.P, model.beta)
     assert 0 < replace.mean() < 1
     assert (solution.evaluate(x=x, d=d, e=e)["replace"] == replace).all()
@@ -51,6 +52,25 @@ def test_the_bus_matches_discrete_dp(choice):
         free = dsolve.solve(model)
         assert (free.evaluate(x=x, d=d, e=e)["replace"] == replace).all()
         assert free.moments().frame.loc["x", "mean"] == pytest.approx(means["x"], rel=1e-6)
+
+
+def test_the_bus_is_rusts():
+    """Against Newton's method on his equation, in which logit shocks give a log of a sum."""
+    model, x, value = Bus(), np.arange(90), np.zeros(90)
+    drives = np.zeros((90, 90))
+    for d, chance in enumerate([0.35, 0.64, 0.01]):
+        np.add.at(drives, (x, np.minimum(x + d, 89)), chance)
+    for _ in range(30):
+        keep = model.beta * drives @ value - model.running_cost * x
+        renew = model.beta * drives[0] @ value - model.engine
+        chance = 1 / (1 + np.exp(keep - renew))
+        moves = (1 - chance[:, None]) * drives + chance[:, None] * drives[0]
+        value += np.linalg.solve(np.eye(90) - model.beta * moves, np.logaddexp(keep, renew) - value)
+    solution = dsolve.solve(model, "gauss-hermite", grid=x)
+    found = 1 / (1 + np.exp(solution.threshold("e", x=x, d=0)))
+    np.testing.assert_allclose(found, chance, rtol=1e-5)
+    in_the_long_run = np.linalg.matrix_power(moves, 2**14)[0] @ chance
+    assert solution.moments().loc["replace", "mean"] == pytest.approx(in_the_long_run, rel=1e-5)
 
 
 @settings(max_examples=15)
