@@ -13,6 +13,7 @@ from dsolve._symbolic.bounds import NEXT
 from dsolve.shocks import Law, MarkovChain
 from dsolve.shocks._internal import timeline_of
 
+_POINTS_A_PANEL = 24  # Quantiles are then within a hundredth of an sd.
 _TAIL = 1e-6  # The chance that a law's points leave out at each end, where nothing may be feasible.
 
 
@@ -77,7 +78,7 @@ def birth_of(equations: DynamicProgram, usual: Mapping[str, float]) -> Birth:
 
 def _points_of(law: Law) -> tuple[Array, Array]:
     """Nodes of the benchmark, which are close enough for quantiles, with the law's mean and sd."""
-    timeline = timeline_of(law, "gauss-hermite", None, None, has_kinks=True)
+    timeline = timeline_of(law, "gauss-hermite", _POINTS_A_PANEL, None, has_kinks=True)
     order = np.argsort(timeline.nodes(0)[:, 0])
     values, chances = timeline.nodes(0)[order, 0], timeline.first_mass[order]
     is_kept = np.minimum(chances.cumsum(), chances[::-1].cumsum()[::-1]) > _TAIL

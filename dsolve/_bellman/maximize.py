@@ -22,6 +22,7 @@ _PLAIN_STEPS = 8  # Newton's method is done by then, unless it is creeping.
 _ROUGH_STEP, _ROUGH_STEPS = 1e-2, 8  # Enough to rank the points of a scan.
 _ROUNDING, _LEAP, _MOST_KNOTS = 1e-12, 1e-4, 1000
 _LEAST_SIZE = 1e-6  # Of a choice's distance from zero, so that a last step is a few bits of it.
+_INSET = 0.3  # Of the way from a bound to the nearest point of a scan.
 # Rows of a workspace's vectors.
 X, LOW, HIGH, _TRIAL, _STEP, _SLOPE, _UNIT, BEST, _FIRST_PEAK = range(9)
 
@@ -75,6 +76,10 @@ def value_at(
         slope = work[objective.gradient[i]]
         is_held = x[slot, i] == x[HIGH if slope > 0 else LOW, i] and slope == slope
         if not (abs(slope) < math.inf or is_held or x[LOW, i] == x[HIGH, i]):
+            return -math.inf
+        # Rounding may put a bound just past a pole, where -1 / c is huge and convex.
+        bend = _ROUNDING * abs(x[slot, i]) * work[objective.hessian[i, i]]
+        if x[slot, i] == x[LOW if slope > 0 else HIGH, i] and not is_held and abs(slope) < bend:
             return -math.inf
     if row < 0:
         return value
@@ -298,6 +303,11 @@ def _hold_next_states(search: Search, workspace: Workspace, point: int) -> bool:
             if abs(inside - scan[point, i]) > _ROUNDING * max(search.units[i], abs(inside)):
                 return False
             inside = scan[point, i]
+        elif states == 1 and inside != scan[point, 0] and len(scan) > 1:
+            # A bound may leave nothing to consume, which would hide a peak that lies short of it.
+            beside = point + (1 if inside > scan[point, 0] else -1)
+            inner = scan[min(max(beside, 0), len(scan) - 1), 0]
+            inside += _INSET * (min(max(inner, x[LOW, 0]), x[HIGH, 0]) - inside)
         x[LOW, i] = x[HIGH, i] = inside
     return True
 

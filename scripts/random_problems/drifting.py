@@ -56,7 +56,7 @@ def draw(random: np.random.Generator) -> Trial:
 
     def error() -> float:
         w = np.linspace(max(domain[0], 1e-4 * top), top, 7)[:, None]
-        solution = dsolve.solve(model, method=method, domain=np.add(origin, domain))
+        solution = dsolve.solve(model, method=method, domain=[origin + end for end in domain])
         saved = solution.evaluate(w=origin + w, R=R)["w_next"] - origin
         return float(
             np.abs((1 - saved / (R * w)) / shares_eaten(beta, gamma, R, chain.P) - 1).max()

@@ -35,7 +35,7 @@ def random_scale(random: np.random.Generator, typical: float) -> Scale:
 def far_origin(random: np.random.Generator, width: float) -> float:
     """Zero, or some 10,000 times the `width` of a state's range. It takes no draw from `random`."""
     (own,) = random.spawn(1)
-    return float(width * pick(own, 0, 0, 0, 0, 1, -1) * own.uniform(5e3, 2e4)) + 0.0
+    return float(width * pick(own, 1, -1, 0, 0, 0, 0) * own.uniform(5e3, 2e4)) + 0.0
 
 
 def large_constant(random: np.random.Generator, most: float) -> float:

@@ -1,7 +1,6 @@
 """The range of each state: the user's, or one around the steady state that grows as needed."""
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
@@ -62,7 +61,8 @@ class BoxAroundSteadyState:
         widest, self.ends = self.ends, near
         if seems_concave(self.problem, widest):
             return
-        axes = [*map(partial(widening, cells=cells), widest.T, near.mean(0), np.ptp(near, axis=0))]
+        pairs = zip(widest.T, near.T, strict=True)
+        axes = [widening(far, close.mean(), np.ptp(close), cells) for far, close in pairs]
         try:
             scout = solve(axes)
         except (ModelError, ConvergenceError) as failure:

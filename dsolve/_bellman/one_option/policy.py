@@ -65,6 +65,10 @@ class OneOptionPolicy(EquilibriumPolicy):
     def has_euler_equation(self) -> bool:
         return self.box.is_concave
 
+    def has_kinks(self, sample: Paths) -> bool:
+        is_held = self.is_on_grid and bool(self.equations.objective_form().gaps)
+        return is_held or super().has_kinks(sample)
+
     def __getstate__(self) -> dict[str, Any]:
         # An address means nothing in another process.
         return {name: value for name, value in vars(self).items() if name != "menu"}

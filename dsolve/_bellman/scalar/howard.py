@@ -26,6 +26,7 @@ from dsolve.shocks._internal import ProcessView
 Gather = Callable[[Array, Array, int, int], None]
 
 _ROUNDING = 5e-15
+_FLAT, _SHARE_IF_FLAT = 1e-12, 0.01  # Of the level, and of the largest difference from it.
 _FIRST_RESTART, _LONG_JOURNEY = 14, 100
 _LARGE = 200_000  # Smaller tables gain nothing from threads.
 _FINE_POINTS, _FINE_STATES = 400, 30_000  # Below these, a coarse grid costs more than it saves.
@@ -188,9 +189,11 @@ def _measure_gap(
     for row in range(first, last):
         level = updated[row, end]
         # A value's own size, and never less than the differences near the end, or rounding.
-        floor = (
-            abs(updated[row, abs(end - count // 8)] - level) + level_weight * abs(level) + 1e-300
-        )
+        near = abs(updated[row, abs(end - count // 8)] - level)
+        if near <= _FLAT * abs(level):  # All these states adjust to one target, at a fixed cost.
+            for i in range(count):
+                near = max(near, _SHARE_IF_FLAT * abs(updated[row, i] - level))
+        floor = near + level_weight * abs(level) + 1e-300
         for i in range(count):
             new = updated[row, i] - level
             scale[row, i] = abs(new) + floor

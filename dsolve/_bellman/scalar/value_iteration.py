@@ -9,7 +9,7 @@ from dsolve._bellman.scalar import euler_newton
 from dsolve._bellman.scalar.accuracy import ergodic_set, error_between_nodes, value_errors
 from dsolve._bellman.scalar.bases import FEW_LINES, Lines
 from dsolve._bellman.scalar.coarse_solution import coarse_solution
-from dsolve._bellman.scalar.continuation import MARGINAL_SERIES
+from dsolve._bellman.scalar.continuation import GENERAL_SPLINE, MARGINAL_SERIES
 from dsolve._bellman.scalar.continuous_policy import ContinuousPolicy
 from dsolve._bellman.scalar.grid_step import Start, solve_on_grid
 from dsolve._bellman.scalar.howard import expected_levels
@@ -29,6 +29,7 @@ _FIRST_NODES, _MOST_NODES = 48, 1200
 _NON_CONCAVE_NODES, _DISCRETE_NODES = (400, 1600), 500
 _VALUE_ERROR_SOUGHT, _MANY_STATES = 1e-3, 10_000
 _STATES_WITH_KINKS = 5000
+_CYCLE = 1e-6  # Beside a jump the iteration may cycle, by far less than the nodes' own error.
 _ERROR_SOUGHT, _ROUGHEST_START = 3e-7, 0.01
 
 
@@ -124,6 +125,8 @@ class ScalarValueIteration(ScalarSolver, ValueIterationOptions):
     ) -> tuple[ContinuousPolicy, Convergence]:
         tolerance, stopping = self.tolerance or 1e-9, StoppingRule(self.max_iterations, 500)
         policy, found = SplineBellman(problem, start.axis, knots).solve(start, tolerance, stopping)
+        if policy.basis.kind == GENERAL_SPLINE and not (self.tolerance or self.max_iterations):
+            tolerance = max(tolerance, min(2 * found.residual, _CYCLE))
         remedy = "Change {nodes}." if policy.axis.is_open else "Change {nodes}, or try {choice}."
         return policy, found.report(tolerance, stopping, len(policy.grid), remedy)
 
