@@ -230,6 +230,10 @@ class BellmanPolicy(Policy):
         is_held = (x[:, self.problem.continuous, None] == self.margins(k, x, where)[1]).any(axis=2)
         return (is_held & is_free).any(axis=1) & (x[:, -1] < len(self.equations.options))
 
+    def has_kinks(self, sample: Paths) -> bool:
+        is_bent = any(one.has_kinks for menu in self.equations.menus for one in menu)
+        return is_bent or super().has_kinks(sample)
+
     def at_edge(self, k: Array, x: Array, where: Array) -> Array:
         is_cut, columns = super().at_edge(k, x, where), self.problem.continuous
         if self.box.is_hard.any():

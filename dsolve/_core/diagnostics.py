@@ -109,7 +109,7 @@ def judge(policy: Policy, found: Diagnostics, sample: Paths | None) -> None:
 
 def infinite_payoff(model: str, method: str, state: str) -> ModelError:
     return ModelError(
-        f"{model}: {method} is +inf{f' at {state}' * bool(state)}, so the value has no maximum.",
+        f"{model}: {method} is +inf at {state}, so the value has no maximum.",
         "Look for an overflow, such as np.exp of a variable that is not a log.",
     )
 

@@ -1,7 +1,9 @@
 """Rewritings of a graph that keep rounding from deciding a choice, or that show its structure."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import cache
+from itertools import zip_longest
 
 from dsolve._symbolic.evaluation import LEAVES
 from dsolve._symbolic.graph import Graph, Node
@@ -73,10 +75,36 @@ def _split_branches(graph: Graph, condition: int, *branches: int) -> tuple[int, 
     rests = [
         varying
         if own == common or (own == zero and not graph.inputs_of(varying))
-        else _sum(graph, "add", varying, _sum(graph, "subtract", own, common))
+        else _sum(graph, "add", varying, _difference(graph, own, common))
         for varying, own in parts
     ]
     return graph.add("where", condition, *rests), common
+
+
+def _difference(graph: Graph, first: int, second: int) -> int:
+    """Of two constants, term by term, so that a large term in both cannot round away the rest."""
+    total = zero = graph.literal(0)
+    if first == second:
+        return zero
+    for side, node in ((1, second), (0, first)):
+        if graph.nodes[node][0] == "where":
+            test, *branches = graph.arguments(node)
+            pairs = ((first, one) if side else (one, second) for one in branches)
+            return graph.add("where", test, *(_difference(graph, *pair) for pair in pairs))
+    own, other = _terms(graph, first), _terms(graph, second)
+    rests = [[*(a - b).elements()] for a, b in ((own, other), (other, own))]
+    for pair in zip_longest(*rests, fillvalue=zero):
+        total = _sum(graph, "add", total, _sum(graph, "subtract", *pair))
+    return total
+
+
+def _terms(graph: Graph, node: int, is_negated: bool = False) -> Counter[int]:
+    """The nodes that add up to this one."""
+    kind, *arguments = graph.nodes[node]
+    if kind not in ("add", "subtract"):
+        return Counter([graph.add("negative", node) if is_negated else node])
+    second = _terms(graph, arguments[1], is_negated != (kind == "subtract"))
+    return _terms(graph, arguments[0], is_negated) + second
 
 
 def forgiving(graph: Graph, index: int, on_grid: set[str], step: int) -> int:

@@ -4,6 +4,7 @@ import numpy as np
 
 from dsolve._bellman.discrete_choice import IS_CONCAVE, STARTS, STOPS, Menu, stacked
 from dsolve._bellman.problem import Rectangle, spread_controls
+from dsolve._core.diagnostics import infinite_payoff
 from dsolve._equilibrium.concavity import flaw_in_concavity, is_concave_in_controls
 from dsolve._equilibrium.problem import EquilibriumProblem
 from dsolve._support.arrays import Array, generator
@@ -36,6 +37,15 @@ def seems_concave(problem: EquilibriumProblem, ends: Array) -> bool:
     k, x, shocks = _some_choices(problem, ends, tries=2)
     x[:, : k.shape[1]] = k  # The test itself mixes these, and so tries near moves and far ones.
     return flaw_in_concavity(problem.equations, k, x, shocks) is None
+
+
+def require_finite_reward(problem: EquilibriumProblem, ends: Array) -> None:
+    """The search would take +inf for a mark of infeasibility."""
+    conditions, (k, x, shocks) = problem.equations, _some_choices(problem, ends, tries=1)
+    rewards = conditions.reward(conditions.named(k, shocks, x))
+    for point in np.flatnonzero(rewards == np.inf)[:1]:
+        state = conditions.describe(k[point], shocks[point])
+        raise infinite_payoff(conditions.name, "reward", state)
 
 
 def controls_to_try(problem: EquilibriumProblem) -> Array:

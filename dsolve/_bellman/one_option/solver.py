@@ -8,7 +8,7 @@ import numpy as np
 
 from dsolve._bellman.infinite_horizon import InfiniteHorizon
 from dsolve._bellman.one_option.domain import BoxAroundSteadyState
-from dsolve._bellman.one_option.menu import menu_of, seems_concave
+from dsolve._bellman.one_option.menu import menu_of, require_finite_reward, seems_concave
 from dsolve._bellman.one_option.policy import OneOptionPolicy, SplinePolicy, TabulatedPolicy, box_of
 from dsolve._bellman.one_option.tabulated import TabulatedBellman
 from dsolve._bellman.options import ValueIterationOptions
@@ -42,6 +42,7 @@ class OneOptionValueIteration(ValueIterationOptions):
         self._require_suitable(problem.equations)
         problem, states = _with_sturdy_process(problem), len(problem.equations.states)
         box = BoxAroundSteadyState(problem, self.grid)
+        require_finite_reward(problem, box.ends)
 
         def roughly() -> SplinePolicy:
             axes = box.axes(_NODES[states][0] * (1 if box.is_concave else 2))

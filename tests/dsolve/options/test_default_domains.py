@@ -115,7 +115,7 @@ def test_an_infinite_payoff_is_refused(method):
         dsolve.solve(Life())
 
 
-def test_an_infinite_reward_is_refused_with_one_choice_too():
+def test_an_infinite_reward_is_refused_with_one_option_too():
     class Firm(models.ChoiceModel):
         beta, law = 0.9, RETURNS
 
@@ -125,5 +125,15 @@ def test_an_infinite_reward_is_refused_with_one_choice_too():
         def bounds(self):
             return 1.0, 2.0
 
-    with pytest.raises(dsolve.ModelError, match=r"reward is \+inf"):
-        dsolve.solve(Firm(), method="vfi")
+    class WithEffort(Firm):
+        control_names = ("h",)
+
+        def reward(self, k, k_next, h, y):
+            return super().reward(k, k_next, y) - h**2
+
+        def bounds(self):
+            return {"k_next": (1.0, 2.0)}
+
+    for model in (Firm(), WithEffort()):
+        with pytest.raises(dsolve.ModelError, match=r"reward is \+inf"):
+            dsolve.solve(model, method="vfi", domain=(1, 2))

@@ -162,6 +162,33 @@ def test_a_tolerance_means_what_it_says(stays, choice, kind):
     )
 
 
+@pytest.mark.parametrize("options", [{}, {"only": (0,)}], ids=["one option", "listed"])
+def test_a_fixed_cost_under_an_if_survives_a_huge_constant(options):
+    @dataclass(frozen=True)
+    class Firm(models.ChoiceModel):
+        constant: float
+        beta: float = 0.8
+        law: shocks.Law = CHAIN
+        discrete_choices = options
+
+        def reward(self, n, n_next, z):
+            cost = 0.5 if n_next != n else 0.0
+            return -((n_next - z) ** 2) - cost + self.constant
+
+        def bounds(self):
+            return -1.0, 1.0
+
+    grid = np.linspace(-1, 1, 21)
+    plain, shifted = (
+        dsolve.solve(Firm(constant), method="vfi", choice="discrete", grid=grid).evaluate(
+            n=grid, z=0.3
+        )["n_next"]
+        for constant in (0.0, 1e20)
+    )
+    assert 1 < (plain == grid).sum() < 20
+    assert shifted.tolist() == plain.tolist()
+
+
 def test_collocation_stops_at_what_rounding_allows():
     law = shocks.AR1(rho=0.9, sigma=0.0)
     model = models.Growth(alpha=0.3, beta=0.999, gamma=25.0, delta=0.0, law=law)
