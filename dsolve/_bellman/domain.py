@@ -29,7 +29,7 @@ _WIDEST_REACH = {1: 3000.0, 2: 100.0}  # Of that rough solve, by the number of s
 _MARGIN, _GROWTH = {1: 8.0, 2: 1.6}, {1: 6.0, 2: 2.5}
 _NEAR = 0.8  # A path past this share of the way to an end may feel that end.
 _PADDING = {True: 0.6, False: 0.25}  # Around what paths visit, by whether there is one state.
-_PATHS, _PERIODS = 16, 300
+_PATHS, _SCOUTS, _PERIODS = 16, 3, 300
 _NO_MOVE = 1e-9  # As a share of the unit. Choices are found no more exactly.
 _EXPLOSION = 4.0  # From a path's second quarter to its last. Even steps would give 7/3.
 
@@ -134,7 +134,7 @@ class BoxSearch:
         self.box = self._around(self._padded(), np.minimum(box.unit, self._width()))
         # So wide a box said little of so narrow a range.
         is_far_smaller = np.ptp(self.box.solved, axis=0) < 0.01 * np.ptp(box.solved, axis=0)
-        return self.box if is_far_smaller.any() else None
+        return self.box if is_far_smaller.any() or policy is self._scout else None
 
     def _has_moved_start(self) -> bool:
         """To where the economy lives, if that is so far off that the start says nothing of it."""
@@ -187,21 +187,22 @@ class BoxSearch:
     def visited(self, policy: BellmanPolicy, from_corners: bool) -> tuple[Paths, Paths]:
         """The feasible periods of paths from birth, and of those from the corners."""
         problem, stream, ages = self.problem, generator(0), policy.ages
+        count, each = (_SCOUTS, 1) if policy is self._scout else (_PATHS, 4)
         starts = problem.birth.drawn(
-            stream.random((_PATHS * (3 if ages else 1), len(problem.start)))
+            stream.random((count * (3 if ages else 1), len(problem.start)))
         )
         starts[::2] = problem.start
         starts[:, problem.continuous] = np.clip(starts[:, problem.continuous], *policy.box.solved)
         count, corners = len(starts), tensor_points(list(self.box.shown.T))
         if from_corners and self.is_open:
-            starts = np.vstack([starts, np.tile(problem.start, (4 * len(corners), 1))])
-            starts[count:, problem.continuous] = corners.repeat(4, axis=0)
+            starts = np.vstack([starts, np.tile(problem.start, (each * len(corners), 1))])
+            starts[count:, problem.continuous] = corners.repeat(each, axis=0)
         periods = ages or (_PERIODS * (1 if from_corners else 4) if problem.continuous else 1)
         uniforms = stream.random((len(starts), periods, policy.timeline.draws("process")))
         paths = policy.follow(
             policy.with_age(starts, 0), policy.timeline.paths(uniforms, "process")
         )
-        if self.is_open and not (from_corners or problem.equations.is_mortal):
+        if self.is_open and not (from_corners or problem.equations.is_mortal or count < _PATHS):
             self._require_no_explosion(paths.x[..., problem.continuous])
         parts = (Paths(*(t[part] for t in paths)).flattened() for part in np.s_[:count, count:])
         own, others = (Paths(*(t[part.x[:, -1] >= 0] for t in part)) for part in parts)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from enum import Enum
 from functools import partial
 
 import numpy as np
@@ -58,10 +59,9 @@ class ValueIteration(ValueIterationOptions):
         search = BoxSearch(problem, confines=is_fixed or not problem.equations.ages)
         if isinstance(start, BellmanPolicy) and start.equations.continuous == names:
             search.begin_at(start.box)
-        roughly = partial(run.adapt_on, is_rough=True)
-        search.scout(roughly)
+        search.scout(partial(run.adapt_on, effort=_Effort.SCOUT))
         if search.needs_rough_pass or (is_fixed and search.is_open):
-            search.settle(roughly, may_shrink=True)
+            search.settle(partial(run.adapt_on, effort=_Effort.ROUGH), may_shrink=True)
         if not (is_fixed and names):
             solved = run.result(search.settle(run.adapt_on, may_shrink=False))
             knots = [continuation.grids for continuation in solved.policy.continuations]
@@ -100,6 +100,12 @@ class ValueIteration(ValueIterationOptions):
         return run.result(search.sample)
 
 
+class _Effort(Enum):
+    """A scout's value is a line between knots, since a cubic that is flat below a jump hides it."""
+
+    SCOUT, ROUGH, FULL = range(3)
+
+
 class _Run:
     """Solves on one box after another, and keeps the last policy."""
 
@@ -108,11 +114,12 @@ class _Run:
         self.policy: BellmanPolicy | None = None
         self.accuracy = Accuracy((), 0)
 
-    def adapt_on(self, box: Rectangle, is_rough: bool = False) -> BellmanPolicy:
+    def adapt_on(self, box: Rectangle, effort: _Effort = _Effort.FULL) -> BellmanPolicy:
         """From a few knots, to which more are added where the errors are large."""
         problem, menus = self.problem, self.problem.menus(box)
         if not self.states:
             return self.solve(box, [], menus=menus)
+        is_rough = effort is not _Effort.FULL
         self.accuracy = self.accuracy_on(box, menus, is_rough)
         cells = min(_FIRST_CELLS[self.states], self._accuracy(menus.is_pinned, is_rough).most_cells)
         centers = np.clip(problem.start[problem.continuous], *box.solved)
@@ -122,7 +129,7 @@ class _Run:
                 box.solved.T, centers, box.unit, self.accuracy.mass_points, strict=True
             )
         ]
-        return self.solve(box, grids, menus=menus, is_rough=is_rough)
+        return self.solve(box, grids, menus=menus, effort=effort)
 
     def solve(
         self,
@@ -130,7 +137,7 @@ class _Run:
         grids: list[Array],
         menus: Menus | None = None,
         frozen: Sequence[list[Array]] = (),
-        is_rough: bool = False,
+        effort: _Effort = _Effort.FULL,
     ) -> BellmanPolicy:
         problem, menus = self.problem, menus or self.problem.menus(box)
         self._require_memory(math.prod(max(len(g), 2 * self.accuracy.most_cells) for g in grids))
@@ -142,7 +149,7 @@ class _Run:
             sought = max(self.accuracy.tolerances, default=0.0)
             self.report = Convergence(len(continuations), 0.0, sought, size)
         else:
-            continuations = [self._iterate(box, menus, grids, bool(frozen), is_rough)]
+            continuations = [self._iterate(box, menus, grids, bool(frozen), effort)]
         self.policy = BellmanPolicy(problem, box, continuations)
         self.policy.menus = menus
         return self.policy
@@ -169,11 +176,12 @@ class _Run:
         menus: Menus,
         grids: list[Array],
         is_frozen: bool,
-        is_rough: bool,
+        effort: _Effort,
     ) -> Continuation:
         """Policy iteration on ever finer knots, until the errors between them are small."""
         bellman = Bellman(self.problem.timeline, box, menus.options)
-        is_cubic = ~menus.is_pinned & (box.step is None)
+        is_cubic = ~menus.is_pinned & (box.step is None and effort is not _Effort.SCOUT)
+        is_rough = effort is not _Effort.FULL
         tolerance = self.options.tolerance or (1e-10 if is_cubic.any() else 1e-12)
         tolerance = _ROUGH_RESIDUAL if is_rough else tolerance
         stopping, earlier = StoppingRule(self.options.max_iterations, 200), None
