@@ -47,6 +47,9 @@ def marginal_value(basis: RowFormat, row: Array, k: float) -> tuple[float, float
         if basis.kind == MARGINAL_SERIES:
             scale = 2.0 / (high - low)
             stored, slope = series(row, (x - low) * scale - 1.0)
+            # A series may ring at its ends, and a tail on which W rose would hold a false optimum.
+            if basis.sign * slope > 0.0 and not low <= x <= high:
+                stored, slope = stored - slope * scale * (x - min(max(x, low), high)), 0.0
         else:
             count, scale = len(row) - 2, (len(row) - 3) / (high - low)
             place = (x - low) * scale

@@ -18,6 +18,7 @@ _PATHS, _PERIODS_AT_ONCE, _MOST_PERIODS, _ROUNDS = 16, 250, 50_000, 6
 # Beyond exp(400), the marginal value's derivatives overflow.
 _LARGEST_LOG = 400.0
 _MARGIN = 0.15
+_NEAREST = 1e-8  # As a share of the origin. A state any nearer to it keeps under half its digits.
 
 
 def search_padded_interval(
@@ -67,7 +68,7 @@ def _reach(policy: ContinuousPolicy, domain: Axis) -> tuple[float, float]:
         is_sound = np.isfinite(x)
         if is_log:
             is_sound &= (np.abs(log_marginal) < _LARGEST_LOG) & (np.abs(x) < _LARGEST_LOG / 2)
-            is_sound &= domain.stretch(states[:, 1:]) > 1e-6 * abs(domain.origin)
+            is_sound &= domain.stretch(states[:, 1:]) > _NEAREST * abs(domain.origin)
         matters = np.logical_and.accumulate(is_sound, axis=1) & (felt > np.log(_NEGLIGIBLE))
         low, high = x[matters].min(initial=low), x[matters].max(initial=high)
         if (~is_sound[:, 1:] & matters[:, :-1] & (felt[:, :-1] > 0)).all(axis=0).any():

@@ -29,3 +29,9 @@ def test_the_judge_tells_the_verdicts_apart():
     verdicts = [judge(Trial("", error, 1.0))[0] for error in errors]
     assert verdicts == [RIGHT, WRONG, WRONG, WARNED, REFUSED]
     assert judge(Trial("", lambda: warn("Careful.") or 0.5, 1.0))[0] == FALSE_ALARM
+
+
+@pytest.mark.parametrize(("family", "seed"), [("savings", 7040), ("drifting", 7034)])
+def test_the_tail_of_an_axis_misleads_no_choice(family, seed):
+    """One series rings at the end of its axis, and one axis ends near an origin far from zero."""
+    assert judge(FAMILIES[family](np.random.default_rng(seed)))[0] == RIGHT
