@@ -223,7 +223,7 @@ def life_chain(
         from dsolve.shocks._ages.benchmark import benchmark_product
 
         return LifeCycleChain._of(
-            benchmark_product(law, dates, n, False, **options), dates, law, label, n
+            benchmark_product(law, dates, n, False, {}, **options), dates, law, label, n
         )
     parts: list[tuple[Block, Array]] = []
     chosen = []

@@ -11,12 +11,14 @@ from dsolve._support.arrays import Array
 from dsolve._support.errors import InputError
 from dsolve.shocks._ages.blocks import Block, FixedBlock, ListedBlock
 from dsolve.shocks._ages.chain import LifeCycleChain
+from dsolve.shocks._ages.process import Quadrature
 from dsolve.shocks._ages.product import Product
-from dsolve.shocks._ages.quadrature import QuadratureBlock, Rule, scalar_blocks
+from dsolve.shocks._ages.quadrature import QuadratureBlock, Rule
 from dsolve.shocks._chains.chain import MarkovChain, no_shocks
 from dsolve.shocks._chains.loading import factored_chain
 from dsolve.shocks._chains.stored_laws import PARAMETRIC_LAWS
 from dsolve.shocks._discretizers.gauss_hermite import GaussHermite
+from dsolve.shocks._discretizers.scalar_blocks import scalar_blocks
 from dsolve.shocks._laws.base import Law
 from dsolve.shocks._laws.density import ConditionalDensity
 from dsolve.shocks._laws.independent import Independent
@@ -80,6 +82,10 @@ def process_data(view: ProcessView, law: Law) -> Data:
         return _THE_LAW
     if isinstance(source, MarkovChain | LifeCycleChain):
         return _chain_data(source, law)
+    if isinstance(source, Quadrature):
+        return _quadrature_data(source, source._product) | {
+            "breakpoints": [*map(list, source._breakpoints.items())]
+        }
     if not isinstance(source, GaussHermite):
         raise InputError(
             f"A {type(source).__name__} process is code, which a saved solution cannot hold.",
@@ -91,6 +97,9 @@ def process_data(view: ProcessView, law: Law) -> Data:
 def process_from(data: Data, law: Any) -> ProcessView:
     if data["kind"] == "chebyshev box":
         return view_of(GaussHermite._with_settings(law, data))
+    if data["kind"] == "quadrature":
+        product, at = _product_from(data["blocks"], law), dict(data["breakpoints"])
+        return view_of(Quadrature(product, law, data["label"], data["n"], at))
     view = view_of(law if data["kind"] == _THE_LAW["kind"] else _chain_from(data, law))
     if view.source is law:  # Whatever it was made from, it now stands for nothing else.
         view.law = None
@@ -101,9 +110,12 @@ def timeline_data(timeline: Timeline) -> Data:
     source: Any = timeline.view.source
     if not timeline.is_exact_between_nodes:
         return {"ages": timeline.ages, "process": process_data(timeline.view, timeline.law)}
-    blocks = _product_data(timeline.product)
-    process = {"kind": "quadrature", "label": source.label, "n": source._size, "blocks": blocks}
-    return {"ages": timeline.ages, "process": process}
+    return {"ages": timeline.ages, "process": _quadrature_data(source, timeline.product)}
+
+
+def _quadrature_data(source: Any, product: Product) -> Data:
+    blocks = _product_data(product)
+    return {"kind": "quadrature", "label": source.label, "n": source._size, "blocks": blocks}
 
 
 def timeline_from(data: Data, law: Any) -> Timeline:

@@ -17,7 +17,7 @@ from dsolve.shocks._ages.shares import envelope_shares
 from dsolve.shocks._chains.chain import MarkovChain
 from dsolve.shocks._discretizers.gauss_hermite import GaussHermite
 from dsolve.shocks._discretizers.spelling import spell_method
-from dsolve.shocks._laws.base import Law
+from dsolve.shocks._laws.base import Breakpoints, Law
 from dsolve.shocks._laws.life_cycle import needs_a_life
 from dsolve.shocks._markov.sampler import cumulative_rows
 from dsolve.shocks._process import ShockProcess
@@ -144,7 +144,12 @@ class AgeView(ProcessView):
 
 
 def timeline_of(
-    law: Law, discretizer: Any, n: Any, ages: int | None, has_kinks: bool = False
+    law: Law,
+    discretizer: Any,
+    n: Any,
+    ages: int | None,
+    has_kinks: bool = False,
+    at: Breakpoints | None = None,
 ) -> Timeline:
     """`discretizer` is a name, a `ShockProcess` or a `LifeCycleChain`. `law` is the truth."""
     for given in (law, discretizer):
@@ -163,7 +168,7 @@ def timeline_of(
         # Its nodes are placed again, since they depend on whether the model has kinks.
         discretizer, n = discretizer.label, getattr(discretizer, "_size", None)
     if isinstance(discretizer, str):
-        return _by_name(law, discretizer, n, ages, has_kinks)
+        return _by_name(law, discretizer, n, ages, has_kinks, at or {})
     if not isinstance(discretizer, MarkovChain | LifeCycleChain):
         warn(
             f"This model needs expectations with positive weights, so a fine chain stands in for "
@@ -179,13 +184,15 @@ def _is_benchmark(process: Any) -> bool:
     return isinstance(process, GaussHermite | Quadrature)
 
 
-def _by_name(law: Law, method: str, n: Any, ages: int | None, has_kinks: bool) -> Timeline:
+def _by_name(
+    law: Law, method: str, n: Any, ages: int | None, has_kinks: bool, at: Breakpoints
+) -> Timeline:
     name, options, _ = resolve(method, {})
     dates = 1 if ages is None else ages + 1
     chains = [part for part, _ in law._parts() if isinstance(part, MarkovChain | LifeCycleChain)]
     if name == BENCHMARK and len(chains) < len(law._parts()):
         try:
-            product = benchmark_product(law, dates, n, has_kinks, **options)
+            product = benchmark_product(law, dates, n, has_kinks, at, **options)
         except NoQuadrature as error:
             variables = law.dimension - sum(chain.dimension for chain in chains)
             n = max(min(int(_STAND_IN_STATES ** (1 / variables)), _STAND_IN_POINTS), 3)

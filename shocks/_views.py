@@ -6,22 +6,25 @@ of positions is (positions,) for a chain and (positions, variables) otherwise.
 
 import itertools
 from collections.abc import Callable, Sequence
-from functools import cached_property, singledispatch
+from functools import cached_property, lru_cache, singledispatch
 from typing import Any
 
 import numpy as np
 
-from dsolve._support.arrays import Array, stream_of
+from dsolve._support.arrays import Array, read_only, stream_of
 from dsolve._support.errors import InputError
 from dsolve._support.memory import require_memory
 from dsolve.shocks._chains.chain import MarkovChain
-from dsolve.shocks._laws.base import Law
+from dsolve.shocks._laws.base import Breakpoints, Law, quadrature
 from dsolve.shocks._laws.gaussian import GaussianLaw
+from dsolve.shocks._laws.monomial_rules import normal_rule
+from dsolve.shocks._laws.normal_tools import cholesky_factor
 from dsolve.shocks._markov.grid import tensor_points
 from dsolve.shocks._process import ShockProcess
 
 # By the number of variables. Not the benchmark's own orders, so that its error shows too.
 _CHECKING_ORDERS, _CHECKING_ORDER_FOR_MORE = {1: 20, 2: 10, 3: 6}, 4
+_STATIONARY_ORDER = 6
 _STAND_IN_POINTS, _STAND_IN_STATES = 121, 1400
 _MOST_PROBED_VARIABLES = 4  # Beyond these, the matrix of `expect` is costly to build.
 
@@ -33,8 +36,8 @@ def checking_order(law: Law) -> int:
 class LawView:
     """The true law, as a source of paths and of expectations."""
 
-    def __init__(self, law: Law) -> None:
-        self.law, self.draws = law, law._draws
+    def __init__(self, law: Law, breakpoints: Breakpoints | None = None) -> None:
+        self.law, self.draws, self._breakpoints = law, law._draws, breakpoints or {}
 
     @property
     def is_stationary(self) -> bool:
@@ -74,19 +77,58 @@ class LawView:
         """The variables that belong to those blocks."""
         return [column for _, columns in self.chain_blocks() for column in columns]
 
+    def ranges(self, sds: float, ages: int | None = None) -> dict[int, Array]:
+        """Of each variable that is continuous, as far out as `sds` sds are for a normal one."""
+        found: dict[int, Array] = {}
+        for block, columns in self.law._parts():
+            if block._is_continuous:
+                ends = block._extremes(sds, ages or 1).T
+                found |= dict(zip(columns.tolist(), ends, strict=True))
+        return {column: ends for column, ends in sorted(found.items()) if ends[0] < ends[1]}
+
+    @property
+    def largest_root(self) -> float:
+        return float(np.abs(np.linalg.eigvals(self.persistence())).max())
+
+    @property
+    def has_stationary_rule(self) -> bool:
+        parts = self.law._parts()
+        return all(isinstance(part, GaussianLaw | MarkovChain) for part, _ in parts)
+
+    def stationary_rule(self) -> tuple[Array, Array]:
+        """Points and weights for the stationary distribution of normal blocks and chains."""
+        return _stationary_rule(self.law)
+
     @property
     def is_gaussian(self) -> bool:
         """Whether `persistence` and `impact` say all there is to say."""
         return self.as_gaussian() is not None or not self.law.stationary_cov.any()
 
     def successors(self, where: Array) -> tuple[Array, Array]:
-        return self.law._quadrature(where, checking_order(self.law))
+        return quadrature(self.law, where, checking_order(self.law), self._breakpoints)
 
     def paths(self, uniforms: Array, start: Array | None = None) -> Array:
         return self.law._paths(uniforms, start)
 
     def spread_starts(self, paths: int) -> Array | None:
         return None
+
+
+@lru_cache(maxsize=8)
+def _stationary_rule(law: Law) -> tuple[Array, Array]:
+    points = np.zeros((1, law.dimension))
+    weights: Array = np.ones(1)
+    for part, columns in law._parts():
+        if isinstance(part, MarkovChain):
+            values, own = part.states, part._long_run_weights
+        else:
+            factor = cholesky_factor(part.stationary_cov)
+            nodes, own = normal_rule(_STATIONARY_ORDER, factor.shape[1])
+            values = part.stationary_mean + nodes @ factor.T
+        points = np.repeat(points, len(own), axis=0)
+        points[:, columns] = np.tile(values, (len(weights), 1))
+        weights = np.kron(weights, own)
+    return read_only(points), read_only(weights)
 
 
 class ProcessView:

@@ -11,14 +11,15 @@ from dsolve.shocks._ages.blocks import Block, FixedBlock
 from dsolve.shocks._ages.chain import LifeCycleChain
 from dsolve.shocks._ages.methods import NO_NOISE
 from dsolve.shocks._ages.product import Product
-from dsolve.shocks._ages.quadrature import QuadratureBlock, Rule, Scalar, scalar_blocks
+from dsolve.shocks._ages.quadrature import QuadratureBlock, Rule, Scalar
 from dsolve.shocks._chains.chain import MarkovChain
+from dsolve.shocks._discretizers.scalar_blocks import cells, deviations, scalar_blocks
 from dsolve.shocks._discretizers.sizes import Counts, axis_widths, point_counts
-from dsolve.shocks._laws.base import Law
+from dsolve.shocks._laws.base import Breakpoints, Law
 from dsolve.shocks._laws.density import ConditionalDensity
 from dsolve.shocks._laws.gaussian import AR1
 from dsolve.shocks._laws.life_cycle import LifeCycleAR1
-from dsolve.shocks._laws.mixture import MixtureAR1
+from dsolve.shocks._laws.mixture import MixtureAR1, has_mixture
 from dsolve.shocks._laws.normal_tools import hermite_rule
 
 # Resolutions to try in turn, for one continuous variable and for more. Without kinks they count
@@ -42,12 +43,22 @@ class _Design(NamedTuple):
     size: int
     width: float
     has_kinks: bool
+    breakpoints: Array  # Less the law's mean.
 
 
 def benchmark_product(
-    law: Law, dates: int, n: Counts, has_kinks: bool, order: Any = None, width: Any = None
+    law: Law,
+    dates: int,
+    n: Counts,
+    has_kinks: bool,
+    at: Breakpoints,
+    order: Any = None,
+    width: Any = None,
 ) -> Product:
-    """`n`, or `order`, sets the resolution. A block that is a chain stays as it is."""
+    """`n`, or `order`, sets the resolution. A block that is a chain stays as it is.
+
+    `has_kinks` says that kinks may lie anywhere. Panels end at the breakpoints `at`.
+    """
     fixed: list[tuple[Block, Array]] = []
     scalars: list[tuple[Scalar, Array]] = []
     for block, columns in scalar_blocks(law):
@@ -63,14 +74,19 @@ def benchmark_product(
                 "law, whose variables depend on one another."
             )
     is_several = len(scalars) > 1
-    default = _KINKED_WIDTHS[is_several] if has_kinks else _SMOOTH_WIDTH
+    is_smooth = not (has_kinks or at or has_mixture(law))
+    default = _SMOOTH_WIDTH if is_smooth else _KINKED_WIDTHS[is_several]
     reach = default if width is None else axis_widths(width, 1)[0]
     given = n if order is None else whole_number("order", order)
-    ladder = (_KINKED_SIZES if has_kinks else _SMOOTH_SIZES)[is_several] if given is None else [n]
+    ladders = _KINKED_SIZES if has_kinks or at else _SMOOTH_SIZES
+    ladder = ladders[is_several] if given is None else [n]
     others = math.prod(max(len(block.nodes(age)) for age in range(dates)) for block, _ in fixed)
     for size in ladder:
         sizes = point_counts(law, size if given is None else given)
-        designs = [_Design(sizes[own[0]], reach, has_kinks) for _, own in scalars]
+        designs = [
+            _Design(sizes[own[0]], reach, has_kinks or own[0] in at, deviations(block, at, own[0]))
+            for block, own in scalars
+        ]
         rules = [_rules(own, dates, plan) for (own, _), plan in zip(scalars, designs, strict=True)]
         if _is_affordable(rules, others):
             made = [
@@ -98,7 +114,8 @@ def _rules(law: Scalar, dates: int, design: _Design) -> list[Rule]:
         sd = math.sqrt(law.stationary_cov.item())
         return [_normal_rule(sd, law.sigma, law.rho == 0, design)]
     if isinstance(law, MixtureAR1):
-        return [_rule(*_mixture_range(law, design.width), law.sigmas.min(), design)]
+        low, high = law._range(design.width)[:, 0]
+        return [_rule(low, high, law.sigmas.min(), design)]
     assert isinstance(law, ConditionalDensity)
     return [_density_rule(law, design, 0)]
 
@@ -142,21 +159,9 @@ def _rule(low: float, high: float, scale: float, design: _Design) -> Rule:
     if not design.has_kinks:
         return Rule(middle + half * np.arange(-count, count + 1, 2), np.zeros(count + 1))
     nodes, weights = np.polynomial.legendre.leggauss(design.size)
-    points = middle + half * (np.arange(1 - count, count, 2)[:, None] + nodes)
-    return Rule(points.ravel(), np.tile(np.log(weights), count), design.size)
-
-
-def _mixture_range(law: MixtureAR1, width: float) -> tuple[float, float]:
-    """Chernoff's bounds on the tails, at the level that gives `width` sds for a normal law."""
-    lags = min(math.ceil(-5 / math.log(max(abs(law.rho), 1e-3))), _MOST_NODES)
-    tilts = np.geomspace(0.1, 30, 40) / math.sqrt(law.stationary_cov.item())
-    ends = []
-    for sign in (-1, 1):
-        loadings = np.outer(law.rho ** np.arange(lags), sign * tilts)
-        with np.errstate(over="ignore"):
-            logs = law._log_mgf(np.zeros((1, 1)), loadings.reshape(1, -1)).reshape(loadings.shape)
-        ends.append(sign * np.min((logs.sum(axis=0) + width**2 / 2) / tilts))
-    return ends[0], ends[1]
+    middles, widths = cells(low, high, count, design.breakpoints)
+    points = middles[:, None] + widths[:, None] / 2 * nodes
+    return Rule(points.ravel(), np.log(np.outer(widths / half / 2, weights)).ravel(), design.size)
 
 
 def _density_rule(law: ConditionalDensity, design: _Design, halvings: int) -> Rule:

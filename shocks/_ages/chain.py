@@ -55,6 +55,7 @@ class LifeCycleChain(AgeDependentLaw):
     array([0.25, 0.75])
     """
 
+    _is_continuous = False
     chosen: str | None = None
     _size: Any = None  # The n that it was asked for.
 

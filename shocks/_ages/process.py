@@ -8,10 +8,12 @@ from numpy.typing import ArrayLike
 
 from dsolve._support.arrays import Array, Seed, generator
 from dsolve.shocks._ages.product import Product
-from dsolve.shocks._laws.base import Law
+from dsolve.shocks._ages.quadrature import QuadratureBlock
+from dsolve.shocks._discretizers.gauss_hermite import stand_in_chain
+from dsolve.shocks._laws.base import Breakpoints, Law
 from dsolve.shocks._markov.grid import detect_grid
 from dsolve.shocks._process import ShockProcess
-from dsolve.shocks._views import ProcessView, view_of
+from dsolve.shocks._views import ChainView, ProcessView, view_of
 
 
 class Quadrature(ShockProcess):
@@ -19,7 +21,15 @@ class Quadrature(ShockProcess):
 
     law: Law
 
-    def __init__(self, product: Product, law: Law, label: str, size: Any = None) -> None:
+    def __init__(
+        self,
+        product: Product,
+        law: Law,
+        label: str,
+        size: Any = None,
+        at: Breakpoints | None = None,
+    ) -> None:
+        self._breakpoints = at or {}
         self._product, self.law, self.label = product, law, label
         self.states, self._size = product.nodes(0), size
 
@@ -67,6 +77,11 @@ class _QuadratureView(ProcessView):
 
     def expect_positive(self, values: Array) -> tuple[Array, Any]:
         return self.expect_table(values), self.expect_table
+
+    @cached_property
+    def as_chain(self) -> ChainView:
+        axes = sum(isinstance(block, QuadratureBlock) for block in self.source._product.blocks)
+        return stand_in_chain(self.source.law, self.source._breakpoints, axes)
 
 
 view_of.register(Quadrature, _QuadratureView)

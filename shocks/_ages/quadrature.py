@@ -4,7 +4,6 @@ P[i, j] is proportional to w_j f(z_j | z_i), for a rule (z, w) that integrates o
 same formula gives the expectation from any point between the nodes.
 """
 
-import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -15,9 +14,8 @@ from dsolve._support.arrays import Array, read_only
 from dsolve.shocks._ages.blocks import ListedBlock
 from dsolve.shocks._ages.methods import NO_NOISE
 from dsolve.shocks._chains.chain import MarkovChain
-from dsolve.shocks._laws.base import Law
 from dsolve.shocks._laws.density import ConditionalDensity
-from dsolve.shocks._laws.gaussian import AR1, GaussianLaw
+from dsolve.shocks._laws.gaussian import AR1
 from dsolve.shocks._laws.life_cycle import LifeCycleAR1
 from dsolve.shocks._laws.scalar import ScalarLaw
 
@@ -30,7 +28,7 @@ _SMALLEST_LOG_WEIGHT = -230.0
 class Rule(NamedTuple):
     """Rising points less the law's mean, and the logs of their weights.
 
-    If `panel` is not 0, they are Gauss-Legendre nodes, that many to each of some equal panels.
+    If `panel` is not 0, they are Gauss-Legendre nodes, that many to each of some panels.
     """
 
     points: Array
@@ -114,24 +112,3 @@ class QuadratureBlock(ListedBlock):
         logs += log_weights - points**2 / self.law.stationary_cov.item() / 2
         mass = np.exp(logs - logs.max())
         return mass / mass.sum()
-
-
-def scalar_blocks(law: Law) -> list[tuple[Law, Array]]:
-    """The independent blocks of `law`, with a diagonal VAR split into its variables."""
-    parts: list[tuple[Law, Array]] = []
-    for block, columns in law._parts():
-        if not isinstance(block, GaussianLaw) or not all(map(_is_diagonal, (block.A, block.cov))):
-            parts.append((block, columns))
-            continue
-        variables = zip(
-            block.A.diagonal(), block.cov.diagonal(), block.stationary_mean, strict=True
-        )
-        for place, (rho, variance, mean) in enumerate(variables):
-            still = MarkovChain(states=[mean], P=[[1.0]])
-            own = AR1(rho=rho, sigma=math.sqrt(variance), mean=mean) if variance else still
-            parts.append((own, columns[place : place + 1]))
-    return parts
-
-
-def _is_diagonal(matrix: Array) -> bool:
-    return not (matrix - np.diag(matrix.diagonal())).any()

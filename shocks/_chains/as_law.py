@@ -21,6 +21,8 @@ _COMPARED_STATES = 1000  # A larger chain is known by its factors, since its mat
 class ChainAsLaw(FiniteChain, Law):
     """The moments, innovations and paths of a chain, in the form that every law has them."""
 
+    _is_continuous = False
+
     @property
     def dimension(self) -> int:
         """Number of state variables."""

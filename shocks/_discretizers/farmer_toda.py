@@ -135,15 +135,22 @@ def _scalar_chain(
     axis = (low + high) / 2 + unit.points * (high - low) / 2
     rows, matched = np.ones((1, 1)), np.zeros(1, int)
     if count > 1:
-        mean, variance = law._conditional_moments(axis[:, None])
-        scores = (axis - mean) / np.sqrt(variance + 1e-16 * law.stationary_cov)
-        log_prior = unit.log_weights + law._log_density(axis, axis)
-        # Where a density of bounded support misses too many points, a normal one stands in.
-        is_missed = np.isfinite(log_prior).sum(axis=1) < min(count, 3)
-        log_prior[is_missed] = (unit.log_weights - scores**2 / 2)[is_missed]
-        rows, matched = tilt(scores, log_prior, law._score_moments(axis, moments))
+        rows, matched = density_rows(law, axis, unit.log_weights, moments)
     points = TensorGrid((axis,), law.stationary_mean, np.eye(1))
     return MarkovChain._on_grid(points, Transition([rows]), law, matched[:, None])
+
+
+def density_rows(
+    law: ScalarLaw, axis: Array, log_weights: Array, moments: int
+) -> tuple[Array, Array]:
+    """Rows from each point of `axis`, which is less the mean, and the moments that they match."""
+    mean, variance = law._conditional_moments(axis[:, None])
+    scores = (axis - mean) / np.sqrt(variance + 1e-16 * law.stationary_cov)
+    log_prior = log_weights + law._log_density(axis, axis)
+    # Where a density of bounded support misses too many points, a normal one stands in.
+    is_missed = np.isfinite(log_prior).sum(axis=1) < min(len(axis), 3)
+    log_prior[is_missed] = (log_weights - scores**2 / 2)[is_missed]
+    return tilt(scores, log_prior, law._score_moments(axis, moments))
 
 
 def _volatility_chain(

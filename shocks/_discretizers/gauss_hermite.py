@@ -18,9 +18,11 @@ from dsolve._support.memory import require_memory
 from dsolve.shocks._chains.chain import MarkovChain
 from dsolve.shocks._chains.diagnosis import quick_fault
 from dsolve.shocks._discretizers.farmer_toda import farmer_toda
+from dsolve.shocks._discretizers.fine_chain import fine_chain
 from dsolve.shocks._discretizers.product import product_chain
-from dsolve.shocks._laws.base import Law
+from dsolve.shocks._laws.base import Breakpoints, Law, quadrature
 from dsolve.shocks._laws.independent import Independent
+from dsolve.shocks._laws.mixture import has_mixture
 from dsolve.shocks._markov.sparse_grid import SparseGrid, exponents_within, normal_nodes, terms_at
 from dsolve.shocks._markov.transition import row_products
 from dsolve.shocks._process import ShockProcess
@@ -30,6 +32,8 @@ from dsolve.shocks._views import ChainView, ProcessView, view_of
 _DEFAULTS = {0: (1, 1, 1), 1: (25, 15, 75), 2: (13, 7, 21), 3: (7, 5, 9), 4: (5, 3, 5)}
 # With more axes the grid is sparse, and the stand-in chain has at most this many states.
 _STAND_IN_STATES = 7000
+# An even grid cannot follow a jump or a mixture, so one or two axes then get a graded one.
+_GRADED_POINTS, _GRADED_SDS = {1: 151, 2: 31}, 6.5
 # By the number of innovations, the order that integrates a kink well.
 _FINE_ORDERS, _FINE_ORDER_FOR_MORE = {0: 1, 1: 41, 2: 15, 3: 8, 4: 5}, 4
 # Beyond the box, a Chebyshev mode is followed until it is this large, and then held. Nonlinear
@@ -72,6 +76,7 @@ class GaussHermite(ShockProcess):
     _sparse: SparseGrid | None = None
     _is_order_fixed = False
     _chains: Sequence[tuple[MarkovChain, Array]] = ()
+    _breakpoints: Breakpoints = {}
 
     def __init__(
         self,
@@ -92,7 +97,7 @@ class GaussHermite(ShockProcess):
         self._from_box, self._to_box = box or _principal_axes(cov, width)
         self._from_box[:, ~in_box], self._to_box[~in_box] = 0, 0  # They held only rounding error.
         axes = self._from_box.shape[0]
-        default_n, default_order, self._chain_points = _defaults(law, axes)
+        default_n, default_order, _ = _defaults(law, axes)
         self._is_order_fixed = order is not None
         self._order = default_order if order is None else whole_number("order", order)
         counts = [default_n if n is None else n] * law.dimension if np.ndim(n) == 0 else list(n)
@@ -130,6 +135,7 @@ class GaussHermite(ShockProcess):
             "largest_mode": self._largest_mode,
             "from_box": self._from_box,
             "to_box": self._to_box,
+            "breakpoints": [[column, values] for column, values in self._breakpoints.items()],
         }
 
     @classmethod
@@ -138,7 +144,16 @@ class GaussHermite(ShockProcess):
         process = cls(law, settings["nodes"], settings["order"], settings["width"], box)
         process._n, process._is_order_fixed = settings["n"], settings["is_order_fixed"]
         process.label, process._largest_mode = settings["label"], settings["largest_mode"]
+        process._breakpoints = dict(settings.get("breakpoints", ()))  # Not every file has them.
         return process
+
+    def _with(self, **changes: Any) -> GaussHermite:
+        """The same nodes with another quadrature."""
+        twin = copy.copy(self)
+        for name in ("_expectation", "_is_positive"):  # They came from the old rule.
+            vars(twin).pop(name, None)
+        vars(twin).update(changes)
+        return twin
 
     def __repr__(self) -> str:
         return f"<{self.label}: {len(self.states)} nodes, quadrature order {self._order}>"
@@ -170,7 +185,7 @@ class GaussHermite(ShockProcess):
         return self.law._paths(uniforms, first)[0]
 
     def successors(self, points: ArrayLike) -> tuple[Array, Array]:
-        return self.law._quadrature(self._as_points(points), self._order)
+        return quadrature(self.law, self._as_points(points), self._order, self._breakpoints)
 
     @cached_property
     def _next_period(self) -> tuple[Array, Array]:
@@ -215,11 +230,7 @@ class _BenchmarkView(ProcessView):
         order = _FINE_ORDERS.get(_innovations(old.law), _FINE_ORDER_FOR_MORE)
         if old._is_order_fixed or order <= old._order:
             return self
-        new = copy.copy(old)
-        new._order = order
-        for name in ("_expectation", "_is_positive"):  # They came from the old rule.
-            vars(new).pop(name, None)
-        return _BenchmarkView(new)
+        return _BenchmarkView(old._with(_order=order))
 
     def paths(self, uniforms: Array, start: Array | None = None) -> Array:
         return self.source.law._paths(uniforms, start)
@@ -256,21 +267,28 @@ class _BenchmarkView(ProcessView):
 
     @cached_property
     def as_chain(self) -> ChainView:
-        law = self.source.law
-        if self.source._sparse is not None and self.source._chain_points < 2:
-            raise InputError(
-                f"This needs a chain that stands in for the law, and one of {law.dimension} "
-                "variables is too large.",
-                "Use simulate, and take the statistics from its paths.",
-            )
-        chain = _stand_in(law, self.source._chain_points)
-        chain.label = "farmer-toda"
-        if found := quick_fault(chain):
-            warn(*found)
-        return ChainView(chain)
+        return stand_in_chain(self.source.law, self.source._breakpoints, len(self.source._counts))
 
 
 view_of.register(GaussHermite, _BenchmarkView)
+
+
+def stand_in_chain(law: Law, at: Breakpoints, axes: int) -> ChainView:
+    """The chain on which distributions are found, for a law with so many continuous `axes`."""
+    points = _defaults(law, axes)[2]
+    if axes and points < 2:
+        raise InputError(
+            f"This needs a chain that stands in for the law, and one of {law.dimension} "
+            "variables is too large.",
+            "Use simulate, and take the statistics from its paths.",
+        )
+    if axes in _GRADED_POINTS and (at or has_mixture(law)):
+        return ChainView(fine_chain(law, _GRADED_POINTS[axes], _GRADED_SDS, at))
+    chain = _stand_in(law, points)
+    chain.label = "farmer-toda"
+    if found := quick_fault(chain):
+        warn(*found)
+    return ChainView(chain)
 
 
 def _innovations(law: Law) -> int:

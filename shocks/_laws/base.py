@@ -1,7 +1,7 @@
 """The interface of a law: the true process that a model's shocks follow."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,9 @@ from dsolve._support.arrays import Array
 from dsolve._support.errors import InputError
 
 _MOMENT_ORDER = 9
+
+# By a variable's column, the rising values at which a function of the state jumps or kinks.
+type Breakpoints = Mapping[int, Array]
 
 
 class Law(ABC):
@@ -25,6 +28,8 @@ class Law(ABC):
     >>> isinstance(law, shocks.Law), law.stationary_cov.round(12)
     (True, array([[1.]]))
     """
+
+    _is_continuous = True  # Of a single block. A chain is not.
 
     @property
     @abstractmethod
@@ -80,6 +85,14 @@ class Law(ABC):
         """Unconditional skewness and kurtosis of each variable, NaN where unknown."""
         return np.full(self.dimension, np.nan), np.full(self.dimension, np.nan)
 
+    def _range(self, sds: float) -> Array:
+        """Deviations (2, dimension) that leave out tails as thin as a normal law's beyond `sds`."""
+        return np.outer([-sds, sds], np.sqrt(self.stationary_cov.diagonal()))
+
+    def _extremes(self, sds: float, dates: int) -> Array:
+        """The ends of `_range` over all dates, in levels."""
+        return self.stationary_mean + self._range(sds)
+
     def _linear_projection(self) -> Array:
         """The coefficients of the next state regressed on the present one, NaN where unknown."""
         return np.full((self.dimension, self.dimension), np.nan)
@@ -133,6 +146,10 @@ class Law(ABC):
         """`_quadrature` for the step from `age`."""
         return self._quadrature(points, order)
 
+    def _split_quadrature(self, points: Array, order: int, at: Breakpoints) -> tuple[Array, Array]:
+        """`_quadrature`, on each side of the breakpoints apart if the law has such a rule."""
+        return self._quadrature(points, order)
+
     def _paths_from(self, age: int, uniforms: Array, start: Array | None) -> Array:
         """`_paths` whose period 0 is at `age`."""
         return self._paths(uniforms, start)
@@ -157,3 +174,13 @@ class Law(ABC):
         Period 0 is `start` (paths, dimension), or else a draw from the stationary law. Each path
         depends on its own uniforms alone, to the last bit.
         """
+
+
+def breakpoints_of(at: Breakpoints, columns: Array) -> Breakpoints:
+    """Those of the block that has these columns, by its own."""
+    return {own: at[column] for own, column in enumerate(columns) if column in at}
+
+
+def quadrature(law: Law, points: Array, order: int, at: Breakpoints) -> tuple[Array, Array]:
+    """Next states and their weights, for a function that is smooth but at the breakpoints."""
+    return law._split_quadrature(points, order, at) if at else law._quadrature(points, order)

@@ -10,11 +10,13 @@ from numpy.typing import ArrayLike
 from dsolve._support.arrays import Array, finite_array, read_only
 from dsolve._support.errors import InputError
 from dsolve.shocks._laws import parameters
+from dsolve.shocks._laws.base import Breakpoints
 from dsolve.shocks._laws.monomial_rules import normal_rule
 from dsolve.shocks._laws.normal_tools import (
     accumulate,
     cholesky_factor,
     lyapunov,
+    piecewise_rule,
     standard_normals,
 )
 from dsolve.shocks._laws.parameters import FrozenLaw
@@ -103,6 +105,25 @@ class GaussianLaw(FrozenLaw):
     def _quadrature(self, points: Array, order: int) -> tuple[Array, Array]:
         nodes, weights = normal_rule(order, self._normal_innovations())
         return self._moved(points, nodes), np.tile(weights, (len(points), 1))
+
+    def _split_quadrature(self, points: Array, order: int, at: Breakpoints) -> tuple[Array, Array]:
+        """In Cholesky's order with those variables first, each has one innovation to itself."""
+        ranked = np.array([*at, *(v for v in range(self.dimension) if v not in at)])
+        impact = cholesky_factor(self.cov[np.ix_(ranked, ranked)])
+        owners, impact = ranked[(impact != 0).argmax(axis=0)], impact[np.argsort(ranked)]
+        split = [owner for owner in owners if owner in at]
+        following = self._moved(points, np.zeros((1, len(owners))))
+        weights = np.ones((len(points), 1))
+        for variable, loading in zip(split, impact.T, strict=False):
+            scores = (at[variable] - following[..., variable, None]) / loading[variable]
+            nodes, own = piecewise_rule(scores, order)
+            weights = (weights[..., None] * own).reshape(len(points), -1)
+            following = following[:, :, None] + nodes[..., None] * loading
+            following = following.reshape(*weights.shape, self.dimension)
+        nodes, own = normal_rule(order, len(owners) - len(split))
+        weights = (weights[..., None] * own).reshape(len(points), -1)
+        following = following[:, :, None] + nodes @ impact[:, len(split) :].T
+        return following.reshape(*weights.shape, self.dimension), weights
 
     @property
     def _draws(self) -> int:

@@ -10,7 +10,7 @@ import numpy as np
 from dsolve._support.arrays import Array, read_only
 from dsolve._support.errors import InputError
 from dsolve._support.memory import require_memory
-from dsolve.shocks._laws.base import Law
+from dsolve.shocks._laws.base import Breakpoints, Law, breakpoints_of
 from dsolve.shocks._laws.gaussian import VAR, GaussianLaw
 from dsolve.shocks._laws.life_cycle import needs_a_life
 from dsolve.shocks._laws.monomial_rules import normal_rule
@@ -175,23 +175,38 @@ class Independent(FrozenLaw):
     def _quadrature(self, points: Array, order: int) -> tuple[Array, Array]:
         if self._gaussian is not None:  # The same rule, by one matrix product.
             return self._gaussian._quadrature(points, order)
-        return self._by_blocks(points, order, lambda block, own: block._quadrature(own, order))
+        return self._by_blocks(points, order, lambda block, own: block._quadrature(own, order), {})
+
+    def _split_quadrature(self, points: Array, order: int, at: Breakpoints) -> tuple[Array, Array]:
+        return self._by_blocks(points, order, lambda block, own: block._quadrature(own, order), at)
 
     def _quadrature_at(self, age: int, points: Array, order: int) -> tuple[Array, Array]:
         if self._is_stationary:
             return self._quadrature(points, order)
-        return self._by_blocks(points, order, lambda law, own: law._quadrature_at(age, own, order))
+        return self._by_blocks(
+            points, order, lambda law, own: law._quadrature_at(age, own, order), {}
+        )
 
     def _by_blocks(
-        self, points: Array, order: int, rule: Callable[[Law, Array], tuple[Array, Array]]
+        self,
+        points: Array,
+        order: int,
+        rule: Callable[[Law, Array], tuple[Array, Array]],
+        at: Breakpoints,
     ) -> tuple[Array, Array]:
         # Blocks that only normal innovations drive share one rule, which stays sparse.
-        counts = [block._normal_innovations() for block in self.blocks]
+        counts = [
+            None if breakpoints_of(at, columns) else block._normal_innovations()
+            for block, columns in self._parts()
+        ]
         nodes, shared = normal_rule(order, sum(count or 0 for count in counts))
         weights, moves, used = [np.tile(shared, (len(points), 1))], [], 0
         for (block, columns), count in zip(self._parts(), counts, strict=True):
             if count is None:
-                following, own = rule(block, points[:, columns])
+                if splits := breakpoints_of(at, columns):
+                    following, own = block._split_quadrature(points[:, columns], order, splits)
+                else:
+                    following, own = rule(block, points[:, columns])
                 moves.append((len(weights), following))
                 weights.append(own)
             else:

@@ -130,6 +130,9 @@ class LifeCycleAR1(AgeDependentLaw, FrozenLaw):
         moments = np.full(dates, self.mean), sd**2, rho * np.r_[0, sd[:-1]] ** 2
         return moments[0][:, None], moments[1][:, None], moments[2][:, None]
 
+    def _extremes(self, sds: float, dates: int) -> Array:
+        return self.mean + self._steps(dates)[2].max() * np.array([[-sds], [sds]])
+
     def _quadrature_at(self, age: int, points: Array, order: int) -> tuple[Array, Array]:
         rho, sigma, _ = self._steps(age + 2)
         nodes, weights = product_rule(order if sigma[-1] else 1, 1)

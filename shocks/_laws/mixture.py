@@ -8,9 +8,17 @@ from numpy.typing import ArrayLike
 from dsolve._support.arrays import Array, finite_array, read_only
 from dsolve._support.errors import InputError, warn
 from dsolve.shocks._laws import parameters
+from dsolve.shocks._laws.base import Breakpoints, Law
 from dsolve.shocks._laws.burn_in import stationary_draws
-from dsolve.shocks._laws.normal_tools import product_rule, scalar_paths, standard_normals
+from dsolve.shocks._laws.normal_tools import (
+    piecewise_rule,
+    product_rule,
+    scalar_paths,
+    standard_normals,
+)
 from dsolve.shocks._laws.scalar import ScalarLaw
+
+_MOST_LAGS = 20_000
 
 
 class MixtureAR1(ScalarLaw):
@@ -104,6 +112,18 @@ class MixtureAR1(ScalarLaw):
         skewness = third * share**1.5 / (1 - self.rho**3)
         return np.array([skewness]), np.array([3 + (fourth - 3) * share / (1 + self.rho**2)])
 
+    def _range(self, sds: float) -> Array:
+        """Chernoff's bounds on the tails, at the level that gives `sds` for a normal law."""
+        lags = min(math.ceil(-5 / math.log(max(abs(self.rho), 1e-3))), _MOST_LAGS)
+        tilts = np.geomspace(0.1, 30, 40) / math.sqrt(self.stationary_cov.item())
+        ends = []
+        for sign in (-1, 1):
+            loadings = np.outer(self.rho ** np.arange(lags), sign * tilts)
+            with np.errstate(over="ignore"):
+                logs = self._log_mgf(np.zeros((1, 1)), loadings.reshape(1, -1))
+            ends.append(sign * np.min((logs.reshape(lags, -1).sum(axis=0) + sds**2 / 2) / tilts))
+        return np.array(ends)[:, None]
+
     def _linear_projection(self) -> Array:
         return np.array([[self.rho]])
 
@@ -131,6 +151,12 @@ class MixtureAR1(ScalarLaw):
         following = self.mean + self.rho * (points - self.mean) + innovations
         return following[..., None], np.tile(weights, (len(points), 1))
 
+    def _split_quadrature(self, points: Array, order: int, at: Breakpoints) -> tuple[Array, Array]:
+        means = (self.mean + self.rho * (points - self.mean) + self._offsets)[..., None]
+        nodes, weights = piecewise_rule((at[0] - means) / self.sigmas[:, None], order)
+        weights = (weights * self.weights[:, None]).reshape(len(points), -1)
+        return (means + nodes * self.sigmas[:, None]).reshape(*weights.shape, 1), weights
+
     @property
     def _draws(self) -> int:
         return 2
@@ -144,3 +170,8 @@ class MixtureAR1(ScalarLaw):
         paths = self.mean + scalar_paths(innovations, self.rho, start[:, 0] - self.mean)
         paths[:, 0] = start[:, 0]
         return paths[..., None]
+
+
+def has_mixture(law: Law) -> bool:
+    """Its tails may then reach far beyond any usual number of sds."""
+    return any(isinstance(block, MixtureAR1) for block, _ in law._parts())

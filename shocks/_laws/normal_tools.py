@@ -10,6 +10,11 @@ from dsolve._support.errors import ConvergenceError
 from dsolve._support.kernels import kernel
 from dsolve.shocks._laws.parameters import ROUNDING
 
+# Panels end at 0 and at these sds, and a high order adds some in the middle. Eight nodes on each
+# integrate a normal density to about 1e-8.
+_NEAR, _FAR = 3.0, 7.5
+_LEGENDRE = np.polynomial.legendre.leggauss(8)
+
 
 @lru_cache(maxsize=64)
 def hermite_rule(order: int) -> tuple[Array, Array]:
@@ -32,6 +37,17 @@ def product_rule(order: int, dimension: int) -> tuple[Array, Array]:
     nodes, log_weights = hermite_rule(order)
     index = np.indices((order,) * dimension).reshape(dimension, order**dimension).T
     return nodes[index], np.exp(log_weights[index].sum(axis=1))
+
+
+def piecewise_rule(breakpoints: Array, order: int) -> tuple[Array, Array]:
+    """Nodes and weights (..., nodes) for N(0, 1), by Gauss-Legendre between `breakpoints`."""
+    fixed = np.r_[-_FAR, np.linspace(-_NEAR, _NEAR, max(order // 5, 3)), _FAR]
+    fixed = np.broadcast_to(fixed, (*breakpoints.shape[:-1], len(fixed)))
+    edges = np.sort(np.concatenate([fixed, breakpoints.clip(-_FAR, _FAR)], axis=-1))
+    half = np.diff(edges)[..., None] / 2
+    nodes = edges[..., :-1, None] + half * (1 + _LEGENDRE[0])
+    weights = (half * _LEGENDRE[1] * np.exp(-(nodes**2) / 2)).reshape(*edges.shape[:-1], -1)
+    return nodes.reshape(weights.shape), weights / weights.sum(axis=-1, keepdims=True)
 
 
 def cholesky_factor(cov: Array) -> Array:
