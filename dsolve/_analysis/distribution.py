@@ -22,6 +22,7 @@ from dsolve._support.threads import using_workers
 
 _FEW_VALUES = 30  # A variable that takes no more than these is discrete.
 _NO_TOTAL = 1e-4  # A mean this small beside the mean size is that of a market in zero net supply.
+_ROUNDING = 1e-13  # As a share of the mean size.
 _SHOWN = (0.01, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99)
 
 
@@ -58,9 +59,14 @@ class Distribution:
     def __init__(self, population: Population) -> None:
         self.variable, values, probabilities = population[:3]
         self._is_discrete, self._at_bound, self._note = population[3:]
-        distinct, places = np.unique(values, return_inverse=True)
-        self.values = read_only(distinct.astype(float) + 0.0)
-        self.probabilities = read_only(np.bincount(places, probabilities) / probabilities.sum())
+        order = np.argsort(values, kind="stable")
+        values, probabilities = values[order].astype(float), probabilities[order]
+        # A solver meets a limit only to rounding, which must not split the mass there.
+        self._slack = _ROUNDING * (probabilities @ np.abs(values)) / probabilities.sum()
+        is_new = np.diff(values, prepend=-np.inf) > self._slack
+        self.values = read_only(values[is_new] + 0.0)
+        masses = np.bincount(is_new.cumsum() - 1, probabilities)
+        self.probabilities = read_only(masses / probabilities.sum())
         self.mean = float(self.probabilities @ self.values)
         self.sd = float(np.sqrt(self.probabilities @ (self.values - self.mean) ** 2))
 
@@ -75,7 +81,7 @@ class Distribution:
 
     def cdf(self, value: ArrayLike) -> Array:
         """The share of the population at or below a value."""
-        x = finite_array("value", value)
+        x = finite_array("value", value) + 2 * self._slack
         if self._is_discrete:
             return self._cumulative[np.searchsorted(self.values, x, side="right")]
         return np.interp(x, np.repeat(self.values, 2), self._edges)

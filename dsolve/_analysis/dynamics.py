@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from dsolve._analysis.impulses import Impulse, pushed_paths
 from dsolve._analysis.long_run import Simulator
 from dsolve._analysis.lottery import Lottery
@@ -17,6 +19,7 @@ from dsolve._support.arrays import Array
 from dsolve._support.errors import require_known
 
 _PATHS, _PERIODS = 5 * GROUPS, 2000
+_NEGLIGIBLE = 1e-4
 
 
 class Dynamics(ABC):
@@ -64,6 +67,21 @@ class Dynamics(ABC):
         require_known("variable", names, self.long_run.names)
         return self.long_run.means(names)
 
+    def distribution_in_domain(self) -> tuple[Paths, Array]:
+        """Without the states beyond the domain, unless they have any weight to speak of."""
+        states, mass = self.distribution
+        inside = self.policy.covers(states.k, states.where, states.x)
+        if not 0 < mass[~inside].sum() < _NEGLIGIBLE:
+            return states, mass
+        return states.at(inside), mass[inside] / mass[inside].sum()
+
+    def weighted_states(self) -> tuple[Paths, Array]:
+        """The states and masses behind the moments. Under polynomials, a mass may be negative."""
+        if not isinstance(long_run := self.long_run, OnTables):
+            return self.distribution
+        own, held = long_run.transition, np.flatnonzero(long_run.mass)
+        return Paths(own.k, own.x, own.where).at(held), long_run.mass.ravel()[held]
+
     def scattered_states(self) -> tuple[Paths, Array]:
         """States and their probabilities, on which to measure the gap between two policies."""
         return self.distribution
@@ -80,7 +98,7 @@ class Dynamics(ABC):
     def _paths(self) -> Paths:
         return simulate(self.policy, "process", _PERIODS, 0, _PATHS, burn_in=300)
 
-    def _sampled(self) -> LongRun:
+    def _sampled(self) -> Sampled:
         return Sampled(self.policy, self.policy.variables(*self._paths))
 
     def _on_tables(self, transition: Transition) -> LongRun:

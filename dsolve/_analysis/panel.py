@@ -16,6 +16,7 @@ from dsolve._support.threads import run_in_parts
 # The blocks depend on the periods alone, so no result depends on the number of threads.
 _PERIODS_A_BLOCK, _MOST_AGENTS_A_BLOCK = 100_000, 2048
 _NS_A_PERIOD = 200
+_BYTES_A_CELL = 40.0  # The peak for each number in the frame was measured at 17 to 38 bytes.
 
 
 def random_panel(
@@ -45,9 +46,12 @@ def given_panel(policy: Policy, start: Array, where: Array) -> Paths:
 
 
 def require_panel_memory(policy: Policy, agents: int, periods: int) -> None:
-    columns = 10 + 3 * np.size(policy.anchor) + len(policy.equations.shocks)
+    k, where = policy.anchor[None], policy.process.node_positions[:1]
+    columns = len(policy.variables(k, policy.decide(k, where), where))
     what = f"A panel of {agents:,} agents over {periods:,} periods"
-    require_memory(24.0 * columns * agents * periods, what, "Simulate fewer agents or periods.")
+    require_memory(
+        _BYTES_A_CELL * columns * agents * periods, what, "Simulate fewer agents or periods."
+    )
 
 
 def _in_blocks(block: Callable[[int, int], Paths], agents: int, periods: int) -> Paths:

@@ -39,6 +39,11 @@ class Polynomials(Transition):
         table = self._table(values)
         return (self._terms @ table.reshape(-1, table.shape[2])).reshape(values.shape)
 
+    def backward_in_logs(self, logs: Array) -> Array:
+        """log E[exp f next period], with the polynomials fitted to that log."""
+        table = self._grid.fit(np.log(self.mesh.expect(np.exp(logs[0]))))
+        return (self._terms @ table.reshape(-1, table.shape[2]))[None]
+
     def forward(self, mass: Array) -> Array:
         return self.mesh.push(self._grid.fit_transposed(self._terms.T @ mass.ravel()))[None]
 

@@ -24,12 +24,12 @@ def is_affordable(policy: PerturbationPolicy) -> bool:
 def all_variables(policy: PerturbationPolicy) -> tuple[list[str], Expansion]:
     """The names and the expansions of all that is reported, the states and shocks included."""
     own, count = policy.expansion, len(policy.linear.steady)
-    rows = np.arange(count + len(own.steady), dtype=float)[None]
-    states = policy.state_count
-    found = policy.variables(rows[:, :states], rows[:, count:], rows[:, states:count])
-    picks = [int(row[0]) for row in found.values()]
+    conditions, outcomes = policy.equations, list(policy.equations.outcomes.nodes)
+    shown = [*conditions.states, *conditions.shocks, *conditions.choices]
+    picks = [*range(len(shown)), *(count + len(conditions.unknowns) + np.arange(len(outcomes)))]
+    found = [conditions.reported_as.get(name, name) for name in shown] + outcomes
     padded = None if own.curvature is None else np.pad(own.curvature, ((count, 0), (0, 0), (0, 0)))
-    return list(found), Expansion(
+    return found, Expansion(
         np.append(policy.linear.steady, own.steady)[picks],
         np.vstack([np.eye(count), own.slopes])[picks],
         None if padded is None else padded[picks],

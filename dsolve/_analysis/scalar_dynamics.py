@@ -33,6 +33,7 @@ from dsolve._support.errors import ConvergenceError, warn
 # A lottery would hold the state on the axis, so a drifting one gets a fine spline.
 _KNOTS_OF_A_DRIFT = 8000
 _STATES_LISTED, _STATES_FOR_MOMENTS, _STATES_FOR_STARTS = 40_000, 160_000, 12_000
+_FEWEST_POINTS = 400  # With fewer for each state of a chain, a lottery adds to the variance.
 # A gap this small, as a share of the spread of a path, is far below any sampling error.
 _FORGOTTEN = 1e-3
 
@@ -90,7 +91,8 @@ class ScalarDynamics(Dynamics):
 
     @property
     def _lottery(self) -> ScalarLottery:
-        return self._lotteries.of_size(_STATES_LISTED)
+        is_large = len(self.policy.process.as_chain.states) * _FEWEST_POINTS > _STATES_LISTED
+        return self._lotteries.of_size(_STATES_FOR_MOMENTS if is_large else _STATES_LISTED)
 
     @cached_property
     def _smooth(self) -> ScalarLottery | None:

@@ -57,7 +57,7 @@ class LongRun(ABC):
         return
 
 
-class _Weighted(LongRun):
+class Weighted(LongRun):
     """Each variable is a table, with a mass on each entry."""
 
     tables: dict[str, Array]
@@ -103,7 +103,7 @@ class _Weighted(LongRun):
         return mean, stacked - mean
 
 
-class OnTables(_Weighted):
+class OnTables(Weighted):
     """`simulated` gives skewness and kurtosis, if the transition is too coarse for them."""
 
     def __init__(
@@ -124,7 +124,7 @@ class OnTables(_Weighted):
         return filtered(self.transition.autocovariances(centered, len(weights) // 2 + 1), weights)
 
 
-class Sampled(_Weighted):
+class Sampled(Weighted):
     """The tables are (paths, periods)."""
 
     def __init__(self, policy: Policy, tables: dict[str, Array]) -> None:

@@ -9,7 +9,9 @@ import numpy as np
 
 from dsolve._analysis import pruned
 from dsolve._analysis.dynamics import Dynamics
+from dsolve._analysis.heavy_tails import HeavyTails, heavy_tailed
 from dsolve._analysis.impulses import Impulse, pulled_paths, pushed_paths, simulated_paths
+from dsolve._analysis.linear_jumps import AsWritten
 from dsolve._analysis.long_run import StationaryStarts
 from dsolve._analysis.lottery import Lottery
 from dsolve._analysis.polynomial_transition import Polynomials
@@ -19,6 +21,7 @@ from dsolve._analysis.transition import Transition, require_long_run
 from dsolve._analysis.welfare import PolicyValue
 from dsolve._bellman.one_option.policy import OneOptionPolicy, TabulatedPolicy
 from dsolve._core.policy import Paths
+from dsolve._core.simulation import repeated
 from dsolve._equilibrium.policy import EquilibriumPolicy
 from dsolve._equilibrium.projection.domain import DomainSearch
 from dsolve._equilibrium.projection.grids import Size, terms_of
@@ -32,6 +35,9 @@ from dsolve.shocks._internal import LawView
 
 _STATES_LISTED = 40_000
 _DEGREES, _MOST_ENTRIES = (6, 8, 10, 13, 17, 22), 5.2e7
+_ROUNDING = 1e-9  # As a share of the domain.
+_RARE, _SPELL = 1e-9, 300
+_DEGREES_FOR_LOGS = (3, 5)
 _MOST_SPARSE_ENTRIES = 5e6  # With a row for each state of a chain, every step reads them all.
 # Two degrees must give means and sds this close, in sds, for the higher to count as exact.
 # Their kurtoses may differ by a hundred times as much.
@@ -50,13 +56,19 @@ class SystemDynamics(Dynamics):
         require_long_run(policy)
         if isinstance(policy, PerturbationPolicy):
             is_known = LawView(policy.equations.law).is_gaussian and pruned.is_affordable(policy)
-            return pruned.ClosedForm(policy, self._sampled) if is_known else self._sampled()
+            if not is_known or (policy.as_written and policy.expansion.curvature is not None):
+                return self._sampled()
+            return (AsWritten if policy.as_written else pruned.ClosedForm)(policy, self._sampled)
         transition, has_shape = self._most_exact
-        return (
+        usual = (
             self._sampled()
             if transition is None
             else OnTables(transition, None if has_shape else self._sampled)
         )
+        is_exact = isinstance(transition, Polynomials) and has_shape
+        if is_exact or not policy.is_under_the_law or not (heavy := heavy_tailed(usual)):
+            return usual
+        return HeavyTails(usual, heavy, [*self._polynomials(_DEGREES_FOR_LOGS)])
 
     @cached_property
     def distribution(self) -> tuple[Paths, Array]:
@@ -91,7 +103,11 @@ class SystemDynamics(Dynamics):
 
     def expected_paths(self, k: Any, impulse: Impulse, periods: int) -> tuple[Array, Array | None]:
         policy = self.policy
-        if isinstance(policy, PerturbationPolicy) and impulse.where.ndim == 2:
+        if (
+            isinstance(policy, PerturbationPolicy)
+            and impulse.where.ndim == 2
+            and not policy.as_written
+        ):
             if LawView(policy.equations.law).is_gaussian or policy.expansion.curvature is None:
                 paths = [pruned.expected_path(policy, k, point, periods) for point in impulse.where]
                 return np.tensordot(impulse.weights, paths, 1), None
@@ -110,25 +126,36 @@ class SystemDynamics(Dynamics):
         policy = self.policy
         if isinstance(policy, TabulatedPolicy):
             return Lottery(policy, policy.axes)
-        if (
-            isinstance(policy, PerturbationPolicy)
-            or policy.state_count != 1
-            or self._has_passive_states
-        ):
+        if isinstance(policy, PerturbationPolicy) or policy.state_count != 1:
             return None
         if not policy.process.is_finite and len(policy.equations.shocks) > 1:
             return None
         count = min(_LOTTERY_STATES // len(policy.process.as_chain.states), _MOST_KNOTS)
         if count < _FEWEST_KNOTS:
             return None
-        ((low, high),) = policy.ranges.values()
-        origin = np.array(0.0 if low > 0 else -np.inf)
-        origin = origin if isinstance(policy, OneOptionPolicy) else self._domain.origin[0]
-        ends = coordinates(np.array([low, high]), origin)
-        knots = from_coordinates(np.linspace(ends[0], ends[1], count), origin).clip(low, high)
-        lottery = Lottery(policy, [knots])
+        lottery = Lottery(policy, [self._knots(count)])
         spread = np.searchsorted(lottery.stationary.sum(axis=0).cumsum(), [0.001, 0.999])
         return lottery if np.ptp(spread) >= _FEWEST_USED else None
+
+    def _knots(self, count: int) -> Array:
+        """Of the one state, with a knot on each fixed bound, where mass may gather."""
+        policy, limits = self.policy, self.policy.problem.limits[:, 0]
+        ((low, high),) = policy.ranges.values()
+        logs: tuple[Any, ...] = (np.array(0.0 if low > 0 else -np.inf),)
+        if self._has_passive_states:  # It goes as far as a long spell of one shock takes it.
+            logs, chain = (np.array(-np.inf),), policy.process.as_chain
+            likely = np.flatnonzero(chain.long_run_mass > _RARE)
+            where = (likely if policy.process.is_finite else chain.states[likely])[:, None]
+            k = policy.follow(repeated(policy.anchor, len(where)), where.repeat(_SPELL, axis=1)).k
+            low, high = np.nanmin(k, initial=low), np.nanmax(k, initial=high)
+        elif not isinstance(policy, OneOptionPolicy):
+            logs = self._domain.origin[0], self._domain.side[0]
+        first, last = coordinates(np.array([low, high]), *logs)
+        knots = from_coordinates(np.linspace(first, last, count), *logs)
+        slack = _ROUNDING * (high - low)
+        ends = [limit for limit in limits if low - slack <= limit <= high + slack]
+        knots[np.abs(knots[:, None] - ends).argmin(axis=0)] = ends
+        return knots
 
     @cached_property
     def _domain(self) -> Domain:

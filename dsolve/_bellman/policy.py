@@ -50,6 +50,10 @@ class BellmanPolicy(Policy):
         return self.problem.menus(self.box)
 
     @property
+    def is_under_the_law(self) -> bool:
+        return self.timeline.is_exact_between_nodes
+
+    @property
     def anchor(self) -> Array:
         return (
             self.with_age(self.problem.start[None], 0)[0]

@@ -19,6 +19,7 @@ from dsolve._core.equations import Equations
 from dsolve._support.arrays import Array
 from dsolve._support.errors import InputError, ModelError
 from dsolve._symbolic.bounds import NEXT, trace_bounds, unbounded
+from dsolve._symbolic.breakpoints import Functions
 from dsolve._symbolic.graph import Graph, Node
 from dsolve._symbolic.objective import Objective, form_of_objective
 from dsolve._symbolic.outcomes import Outcomes, single
@@ -162,6 +163,14 @@ class DynamicProgram(Equations):
             )
             for name in self._every_option()[0]
         }
+
+    def functions(self) -> list[Functions]:
+        traced = {id(one): one for menu in [*self.menus, self.bequests or []] for one in menu}
+        reported = {id(one): one.functions() for row in self.outcomes for one in row}
+        return [*reported.values()] + [
+            Functions(system.nodes, [program.reward, *itertools.chain(*program.ends)], constants)
+            for system, program, constants, *_ in traced.values()
+        ]
 
     def identity(self) -> str:
         """Text that changes whenever the equations or their numbers do."""

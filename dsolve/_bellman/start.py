@@ -96,7 +96,8 @@ class Surroundings(NamedTuple):
             edge = np.select([side > 0, side < 0], edges, k)
             is_far = np.abs(edge) > FAR * self.unit(edge)
             is_far &= self.is_viable(edge, self.center[None], options)
-            is_narrow = np.abs(edge) > 2 * np.ptp(edges, axis=0)
+            # Edges that meet are where a law of motion comes to rest, and enclose nothing.
+            is_narrow = (np.abs(edge) > 2 * np.ptp(edges, axis=0)) & ~np.isclose(*edges, 1e-12, 0)
             first = np.select([is_far, is_narrow], [edge, edges.mean(axis=0)], k)
             tried = [first, tried[1], edge, edge + side]
             for one in tried:

@@ -153,10 +153,8 @@ def compare(
             )
     domain = options.get("domain")
     if options.get("grid") is not None:
-        grids = checked_options(
-            solver_for(model, "vfi"), "vfi", {"grid": options["grid"]}, model.state_names
-        )
-        domain = checked_domain(domain, grids, model.state_names)
+        grids = checked_options(solver_for(model, "vfi"), "vfi", {"grid": options["grid"]}, model)
+        domain = checked_domain(domain, grids, model)
     with showing_progress(progress), using_workers(options.pop("workers", None)):
         report("discretizing")
         if model.law is None:

@@ -2,15 +2,19 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any, NoReturn
 
 import numpy as np
 
 from dsolve._support.arrays import Array
 from dsolve._support.errors import ModelError
+from dsolve._symbolic.breakpoints import Functions, breakpoints
 from dsolve.models import Model
 from dsolve.shocks import Law
 from dsolve.shocks._internal import LawView, same_law
+
+_REACH = 7.0  # In sds. Nothing beyond has any weight.
 
 
 class Equations(ABC):
@@ -30,12 +34,28 @@ class Equations(ABC):
 
     def __init__(self, model: Model, law: Law) -> None:
         self.model, self.law, self.name = model, law, type(model).__name__
-        self.states = tuple(model.state_names)
+        self.states = self.continuous = tuple(model.state_names)
         self.shocks = LawView(law).variable_names(tuple(model.shock_names))
 
     @abstractmethod
     def identity(self) -> str:
         """Text that changes whenever the equations or their numbers do."""
+
+    @abstractmethod
+    def functions(self) -> list[Functions]:
+        """All that was traced, outcomes included."""
+
+    @cached_property
+    def drawn_shocks(self) -> dict[str, Array]:
+        """The range of each shock that a chain or a quadrature must stand in for."""
+        ranges = LawView(self.law).ranges(_REACH, self.ages)
+        return {self.shocks[column]: ends for column, ends in ranges.items()}
+
+    @cached_property
+    def shock_breakpoints(self) -> dict[int, Array]:
+        """By a shock's column, its values at which the model jumps or kinks."""
+        found = breakpoints(self.functions(), self.drawn_shocks)
+        return {self.shocks.index(name): found[name] for name in self.shocks if name in found}
 
     @property
     def condition_names(self) -> tuple[str, ...]:

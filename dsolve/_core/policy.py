@@ -138,6 +138,11 @@ class Policy(ABC):
         return 0
 
     @property
+    def is_under_the_law(self) -> bool:
+        """Whether the shocks were kept continuous, and not replaced by a chain."""
+        return not self.process.is_finite
+
+    @property
     def true_chain(self) -> ChainView | None:
         """The process, if it is the law itself, so that nothing lies between its states."""
         return self.process.as_chain if self.process.source is self.equations.law else None
@@ -162,5 +167,7 @@ def source_of(policy: Policy, under: str) -> LawView | ProcessView:
     if under not in ("process", "law"):
         raise unknown_name("value of under", under, ["process", "law"])
     return (
-        policy.process if under == "process" or policy.true_chain else LawView(policy.equations.law)
+        policy.process
+        if under == "process" or policy.true_chain
+        else LawView(policy.equations.law, policy.equations.shock_breakpoints)
     )

@@ -4,6 +4,7 @@ import numpy as np
 
 from dsolve._equilibrium.conditions import Conditions
 from dsolve._equilibrium.problem import EquilibriumProblem
+from dsolve._equilibrium.qz import Linear
 from dsolve._support.arrays import Array, generator
 from dsolve._support.errors import ConvergenceError, DsolveError, ModelError, Remedy
 
@@ -46,6 +47,35 @@ def is_concave_in_controls(conditions: Conditions, k: Array, x: Array, shocks: A
     form, controls = sample.form, {*conditions.choices[sample.states :]}
     has_kink = any(form.graph.inputs_of(gap) & controls for gap in form.gaps)
     return not has_kink and sample.is_concave(first=2 * sample.states)
+
+
+def require_maximum(linear: Linear) -> None:
+    """The second-order condition of the Bellman equation, in the choices that no bound holds."""
+    conditions, states = linear.conditions, len(linear.conditions.states)
+    pairs = zip(conditions.system.bounds, linear.steady_state.regimes, strict=True)
+    held, count = {bound.unknown for bound, regime in pairs if regime}, len(conditions.choices)
+    if conditions.program is None or not held >= {*range(count, len(conditions.unknowns))}:
+        return  # A multiplier's constraint binds, and bends the problem itself.
+    derivatives = conditions.objective_form().derivatives
+    hessian = derivatives.hessians(linear.inputs, conditions.constants, 1)[0]
+    by_choices = hessian[states:, states:].copy()
+    # The envelope theorem gives the curvature of the value.
+    value = hessian[:states] @ np.vstack([np.eye(states), linear.policy_slopes[:count, :states]])
+    by_choices[:states, :states] += (conditions.beta or 0.0) * (value + value.T) / 2
+    free = [choice for choice in range(count) if choice not in held]
+    if np.isfinite(by_choices).all() and not _is_concave(by_choices[np.ix_(free, free)][None]):
+        raise NotConcave(
+            f"The steady state of {conditions.name} meets the first-order conditions, but is no "
+            "maximum, since the reward is not concave there.",
+            Remedy("Check the reward's sign. If it is right, use {method}.", method="vfi"),
+        )
+
+
+def _is_concave(hessians: Array) -> bool:
+    sizes = np.sqrt(np.abs(np.diagonal(hessians, axis1=1, axis2=2)))
+    sizes[sizes == 0] = 1.0
+    bends = np.linalg.eigvalsh(hessians / sizes[:, None] / sizes[..., None])
+    return not (bends > _ROUNDING).any()
 
 
 def explained(failure: ConvergenceError, problem: EquilibriumProblem) -> DsolveError:
@@ -109,11 +139,7 @@ class _Sample:
         inputs, constants = self._inputs(self.points), self.conditions.constants
         hessians = self.form.derivatives.hessians(inputs, constants, len(self.points))
         is_sound = np.isfinite(self.reward(self.points)) & np.isfinite(hessians).all(axis=(1, 2))
-        hessians = hessians[is_sound, first:, first:]
-        sizes = np.sqrt(np.abs(np.diagonal(hessians, axis1=1, axis2=2)))
-        sizes[sizes == 0] = 1.0
-        bends = np.linalg.eigvalsh(hessians / sizes[:, None] / sizes[..., None])
-        return not (bends > _ROUNDING).any()
+        return _is_concave(hessians[is_sound, first:, first:])
 
     def has_convex_bounds(self) -> bool:
         far = self.points.copy()

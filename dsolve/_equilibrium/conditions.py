@@ -14,6 +14,7 @@ from dsolve._equilibrium.form import SystemForm, form_of_system
 from dsolve._support.arrays import Array
 from dsolve._support.errors import ModelError, unknown_name, warn
 from dsolve._symbolic.bounds import NEXT, trace_bounds, unbounded
+from dsolve._symbolic.breakpoints import Functions
 from dsolve._symbolic.graph import Graph
 from dsolve._symbolic.objective import ObjectiveForm, form_of_objective
 from dsolve._symbolic.outcomes import Outcomes, single
@@ -134,6 +135,10 @@ class Conditions(Equations):
         for column, values in enumerate(self.form.graph.evaluate(nodes, inputs, self.constants)):
             table[..., column] = values
         return table
+
+    def functions(self) -> list[Functions]:
+        outputs = [*self.system.equations, *self.form.ends, *(self.program or ())[:1]]
+        return [Functions(self.system.nodes, outputs, self.constants), self.outcomes.functions()]
 
     def identity(self) -> str:
         """Text that changes whenever the equations or their numbers do."""

@@ -5,9 +5,11 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from dsolve._support.arrays import Array
+from dsolve._symbolic.bounds import NEXT
 from dsolve._symbolic.derivatives import Derivatives
 from dsolve._symbolic.graph import Graph
-from dsolve._symbolic.poles import poles_of
+from dsolve._symbolic.poles import poles_of, singular_arguments
 from dsolve._symbolic.system import System, is_infinite
 
 
@@ -49,6 +51,18 @@ class SystemForm:
     @cached_property
     def poles(self) -> list[int]:
         return poles_of(self.graph, self.system.equations)
+
+    @cached_property
+    def singular_points(self) -> tuple[Array, list[int]]:
+        """Unknowns, and nodes for values of them at which some term may be singular."""
+        graph, found = self.graph, dict[tuple[int, int], None]()
+        stems = [name.removesuffix(NEXT) for name in self.system.unknowns]
+        for node in singular_arguments(graph, self.system.equations):
+            name, *others = graph.inputs_of(node)
+            stem = name.removesuffix(NEXT).removesuffix(NEXT)
+            if not others and stem in stems and (root := graph.root_of(node, name)) is not None:
+                found[stems.index(stem), root] = None
+        return np.array([owner for owner, _ in found], int), [root for _, root in found]
 
     def terms(self, node: int) -> list[int]:
         """What a node adds and subtracts."""

@@ -8,6 +8,7 @@ import numpy as np
 from dsolve._core.policy import Policy
 from dsolve._core.solver import Solved, Solver
 from dsolve._core.stopping import Convergence
+from dsolve._equilibrium.concavity import require_maximum
 from dsolve._equilibrium.problem import EquilibriumProblem
 from dsolve._equilibrium.pruning import Expansion, PerturbationPolicy
 from dsolve._equilibrium.qz import Linear
@@ -31,6 +32,7 @@ class Perturbation(Solver):
         if problem.domain:
             raise InputError("Perturbation works around the steady state, and so takes no domain.")
         linear, name = problem.linear, problem.equations.name
+        require_maximum(linear)
         expansion = Expansion(
             problem.steady_state.x,
             linear.policy_slopes,

@@ -1,6 +1,7 @@
 """A system of conditions under one shock process."""
 
 import copy
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +19,7 @@ from dsolve.shocks._internal import ProcessView
 
 Ranges = dict[str, tuple[float, float]]
 DOMAINS = Spellings("domain={'k': (lowest, highest)}", "--range k LOW HIGH")
+_ROUGHLY_LINEAR, _MOST_HALVINGS = 0.01, 20
 
 
 class EquilibriumProblem:
@@ -73,12 +75,17 @@ class EquilibriumProblem:
         states = self.equations.states
         try:
             linear = self.linear
-        except NoLinearSolution:
+        except NoLinearSolution as failure:
             # A bound or a kink may hold an economy that would explode around its steady state.
             is_kinked = self.equations.system.bounds or self.equations.form.gaps
-            if is_kinked and states and len(self.domain) == len(states):
+            if not (is_kinked and states):
+                raise
+            if len(self.domain) == len(states):
                 return None
-            raise
+            remedy = "If a bound or a kink holds the economy, give every state a {domain}. "
+            raise NoLinearSolution(
+                failure.cause, Remedy(remedy + failure.remedy, domain=DOMAINS)
+            ) from None
         if linear.has_unit_root and len(self.domain) < len(states):
             raise ModelError(
                 f"{self.equations.name} has a unit root (modulus {linear.largest_root:.8g}), so "
@@ -113,9 +120,12 @@ class EquilibriumProblem:
 
     @cached_property
     def units(self) -> Array:
-        """The size of each unknown: its steady value or its sd, or what the equations imply."""
+        """The size of each unknown: its distance from its origin, its sd, or what is implied."""
         linear, steady_state = self.known_linear, self.known_steady_state
-        sizes = self.sds if steady_state is None else np.maximum(np.abs(steady_state.x), self.sds)
+        sizes = self.sds
+        if steady_state is not None:
+            origins = np.where(self.origins > -np.inf, self.origins, 0.0)
+            sizes = np.maximum(np.abs(steady_state.x - origins), sizes)
         implied = np.ones(len(sizes)) if linear is None else linear.units
         return np.where(sizes > 1e-12 * implied, sizes, implied)
 
@@ -144,10 +154,25 @@ class EquilibriumProblem:
         return limits
 
     @cached_property
-    def keeps_sign(self) -> Array:
-        """Whether some equation breaks down if an unknown changes the sign of its steady value."""
-        x = self.steady_state.x
-        return (x != 0) & ~self.is_defined(x * (1 - 2 * np.eye(len(x))))
+    def origins(self) -> Array:
+        """For each unknown, a value that it cannot pass without some equation breaking down.
+
+        That is where a log, a power or a division of it is singular, and it is usually 0. It is
+        -inf if there is none. The distance from it is the unknown's natural scale.
+        """
+        conditions, x = self.equations, self.steady_state.x
+        owners, nodes = conditions.form.singular_points
+        points = conditions.evaluate(nodes, {})
+        ranks = np.append(np.abs(points - x[owners]) * (points != 0), np.full(len(x), np.inf))
+        owners, points = np.append(owners, np.arange(len(x))), np.append(points, 0 * x)
+        mirrored = np.tile(x, (len(owners), 1))
+        mirrored[np.arange(len(owners)), owners] = 2 * points - x[owners]
+        is_barrier = (points != x[owners]) & np.isfinite(points) & ~self.is_defined(mirrored)
+        origins = np.full(len(x), -np.inf)
+        for index in np.argsort(-ranks):  # The best comes last.
+            if is_barrier[index]:
+                origins[owners[index]] = points[index]
+        return origins
 
     def is_defined(self, x: Array) -> Array:
         """Whether the equations are finite at these steady values, with no pole on the way."""
@@ -248,14 +273,28 @@ class EquilibriumProblem:
         return np.ascontiguousarray(self.guide.policy_slopes)
 
     def first_guess(self, k: Array, shocks: Array) -> Array:
-        """The linear policy, which is log-linear in what must keep its sign."""
-        x, in_logs, states = self.steady_state.x, self.keeps_sign, k.shape[1]
+        """The linear policy, which is log-linear in the distances from the origins."""
+        x, in_logs, states = self.steady_state.x, self.origins > -np.inf, k.shape[1]
+        origins = np.where(in_logs, self.origins, 0.0)
+        scales = x - origins
         with np.errstate(all="ignore"):
-            moves = np.where(in_logs[:states], x[:states] * np.log(k / x[:states]), k - x[:states])
+            logs = scales[:states] * np.log((k - origins[:states]) / scales[:states])
+            moves = np.where(in_logs[:states], logs, k - x[:states])
             change = np.hstack([moves, shocks - self.center]) @ self.slopes.T
-            return np.clip(np.where(in_logs, x * np.exp(change / x), x + change), *self.limits)
+            guess = np.where(in_logs, origins + scales * np.exp(change / scales), x + change)
+        return np.clip(guess, *self.limits)
 
-    def linear_errors(self, k: Array) -> Array:
+    def mild_shares(self, moved: Callable[[Array], Array], count: int) -> Array:
+        """For each of `count` moves, the halving of it after which the linear policy roughly holds.
+
+        `moved` gives the states after some share of each move, from shares (points, count).
+        """
+        shares = 0.5 ** np.arange(_MOST_HALVINGS)
+        steps = np.multiply.outer([shares, -shares], np.eye(count))
+        errors = self._linear_errors(moved(steps.reshape(-1, count))).reshape(steps.shape[:3])
+        return shares[(errors.max(axis=0) < _ROUGHLY_LINEAR).argmax(axis=0)]
+
+    def _linear_errors(self, k: Array) -> Array:
         """How far `first_guess` misses the conditions at each state, with no risk."""
         conditions, shocks = self.equations, np.tile(self.center, (len(k), 1))
         x = self.first_guess(k, shocks)

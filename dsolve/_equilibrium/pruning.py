@@ -1,5 +1,6 @@
 """A policy that is a polynomial of order 1 or 2 around the steady state."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,9 @@ from dsolve._equilibrium.policy import EquilibriumPolicy
 from dsolve._equilibrium.problem import EquilibriumProblem
 from dsolve._support.arrays import Array
 from dsolve._support.kernels import kernel
+from dsolve._symbolic.graph import Graph
+
+_CROSSED_SDS = 4.5
 
 
 class Expansion(NamedTuple):
@@ -85,8 +89,25 @@ class PerturbationPolicy(EquilibriumPolicy):
 
     def variables(self, k: Array, x: Array, where: Array) -> dict[str, Array]:
         outcomes = np.moveaxis(x[..., len(self.equations.unknowns) :], -1, 0)
-        own = self._own_variables(self.inputs(k, x, where))
-        return own | dict(zip(self.equations.outcomes.nodes, outcomes.copy(), strict=True))
+        inputs = self.inputs(k, x, where)
+        expanded = dict(zip(self.equations.outcomes.nodes, outcomes.copy(), strict=True))
+        if self.as_written:
+            expanded |= {
+                n: v for n, v in self.equations.outcomes(inputs).items() if n in self.as_written
+            }
+        return self._own_variables(inputs) | expanded
+
+    @cached_property
+    def as_written(self) -> list[str]:
+        """Outcomes with a jump or a kink that the economy crosses, which no Taylor series sees."""
+        outcomes, found = self.equations.outcomes, []
+        for name, node in outcomes.nodes.items():
+            if (switches := outcomes.graph.switches([node])) and not self.drifts:
+                graph = Graph(outcomes.graph.nodes)
+                gaps = [graph.gap_of(switch) for switch in switches]
+                if (self.linear.distances(graph, gaps, outcomes.constants) < _CROSSED_SDS).any():
+                    found.append(name)
+        return found
 
     def _carried_on(self, start: Array, pushes: Array) -> Array:
         """k' = motion k + push."""

@@ -1,5 +1,6 @@
 """The first-order solution around a steady state, by the QZ decomposition (Klein 2000)."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +11,7 @@ from dsolve._equilibrium.steady_state import SteadyState
 from dsolve._support.arrays import Array
 from dsolve._support.errors import ModelError
 from dsolve._symbolic.derivatives import Derivatives
+from dsolve._symbolic.graph import Graph
 from dsolve._symbolic.system import Bound
 from dsolve.shocks._internal import LawView, lyapunov
 
@@ -88,16 +90,18 @@ class Linear:
         if not nodes:
             return []
         names += ["a kink in the equations"] * (len(nodes) - len(names))
-        steady_gaps, slopes = Derivatives(graph, nodes, (*system.today, *system.tomorrow)).first(
-            self.inputs, conditions.constants
-        )
+        pairs = zip(names, self.distances(graph, nodes, conditions.constants).tolist(), strict=True)
+        return [pair for pair in pairs if pair[1] < _LIKELY_SDS]
+
+    def distances(self, graph: Graph, nodes: list[int], constants: Sequence[float]) -> Array:
+        """How many of its sds each node is from zero in the steady state."""
+        system = self.conditions.system
+        derivatives = Derivatives(graph, nodes, (*system.today, *system.tomorrow))
+        steady_gaps, slopes = derivatives.first(self.inputs, constants)
         along = slopes @ self.directions
         with np.errstate(all="ignore"):
             sds = np.sqrt(np.abs(((along @ self.cov) * along).sum(axis=1)))
-            distances = np.where(steady_gaps == 0, 0.0, np.abs(steady_gaps) / sds)
-        return [
-            pair for pair in zip(names, distances.tolist(), strict=True) if pair[1] < _LIKELY_SDS
-        ]
+            return np.where(steady_gaps == 0, 0.0, np.abs(steady_gaps) / sds)
 
     def _can_bind(self, bound: Bound, end: int) -> bool:
         """It cannot if the conditions break down there, as where nothing is produced."""

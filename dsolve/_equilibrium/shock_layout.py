@@ -34,6 +34,9 @@ class ShockLayout:
     def box(self, sds: float) -> Box:
         cov = self.law.stationary_cov if self.law.dimension else np.zeros((0, 0))
         axes = principal_axes(cov * np.outer(self.has_axis, self.has_axis)) * self.has_axis
+        for column, ends in LawView(self.law).ranges(sds).items():  # A mixture reaches farther.
+            reach = np.abs(ends - self.law.stationary_mean[column]).max()
+            axes[:, column] *= round(reach / (sds * np.sqrt(cov[column, column])), 3)
         return Box(np.array(self.process.center, dtype=float), sds * axes)
 
     def positions(self, box: Box, rows: Array, places: Array) -> Array:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsolve._numerics.boxes import NEGATIVE, Domain
+from dsolve._numerics.boxes import Domain
 from dsolve._support.arrays import Array
 from dsolve._support.intrinsics import (
     WIDTH,
@@ -41,6 +41,7 @@ class Basis(NamedTuple):
     """What a kernel needs to read a table."""
 
     origin: Array
+    side: Array
     center: Array
     shear: Array
     to_box: Array
@@ -77,6 +78,7 @@ def basis_on(domain: Domain, exponents: Array, knots: Array | None = None) -> Ba
     is_lined = knots is not None and axes > 0
     return Basis(
         np.array(domain.origin),
+        np.array(domain.side, dtype=float),
         np.array(domain.states.center),
         np.array(domain.shear, order="C"),
         np.array(domain.states.inverse, order="C"),
@@ -268,7 +270,7 @@ def read(basis: Basis, reader: Reader, table: Array, with_slopes: np.bool_) -> N
     for variable in range(axes):
         x, origin = place[POST_DECISION, variable], basis.origin[variable]
         if origin > -math.inf:
-            x = log(-x if origin == NEGATIVE else x - origin)
+            x = log(basis.side[variable] * (x - origin))
         gap = x - place[_CENTER, variable]
         for axis in range(axes):
             place[_IN_BOX, axis] += gap * basis.to_box[variable, axis]
@@ -277,7 +279,7 @@ def read(basis: Basis, reader: Reader, table: Array, with_slopes: np.bool_) -> N
     else:
         _read_polynomial(basis.state_terms, reader, with_slopes)
     for variable in range(axes if with_slopes else 0):
-        origin = 0.0 if basis.origin[variable] == NEGATIVE else basis.origin[variable]
+        origin = basis.origin[variable]
         stretch = (
             1.0 / (place[POST_DECISION, variable] - origin) if origin > -math.inf else filled(1.0)
         )

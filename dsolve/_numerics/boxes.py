@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -10,28 +11,25 @@ from dsolve._support.arrays import Array
 # The axes are those of the variables unless they are this far from uncorrelated.
 _UNCORRELATED = 1e-9
 _SLACK = 1e-9
-NEGATIVE = np.inf  # As an origin, it marks a variable below zero, whose coordinate is log(-x).
 
 
-def coordinates(values: Array, origin: Array) -> Array:
-    """The log of the distance from `origin`, or the value itself where that is -inf."""
+def coordinates(values: Array, origin: Array, side: Any = 1.0) -> Array:
+    """The log of the distance from `origin`, or the value itself where that is -inf.
+
+    `side` is -1 for a variable that lies below its origin.
+    """
     with np.errstate(all="ignore"):
-        if not origin.any():  # The usual case, at a fifth of the cost.
-            return np.log(values)
-        return np.where(origin > -np.inf, np.log(np.abs(stretch(values, origin))), values)
+        return np.where(origin > -np.inf, np.log(side * (values - origin)), values)
 
 
-def from_coordinates(places: Array, origin: Array) -> Array:
+def from_coordinates(places: Array, origin: Array, side: Any = 1.0) -> Array:
     with np.errstate(all="ignore"):
-        logged = np.where(origin == NEGATIVE, -np.exp(places), origin + np.exp(places))
-        return np.where(origin > -np.inf, logged, places)
+        return np.where(origin > -np.inf, origin + side * np.exp(places), places)
 
 
 def stretch(values: Array, origin: Array) -> Array:
-    """The slope of the values in their coordinates. It is NaN beyond the origin."""
-    distance = np.where(origin == NEGATIVE, -values, values - origin)
-    signed = np.where(origin == NEGATIVE, values, distance)
-    return np.where(origin > -np.inf, np.where(distance >= 0, signed, np.nan), 1.0)
+    """The slope of the values in their coordinates."""
+    return np.where(origin > -np.inf, values - origin, 1.0)
 
 
 def principal_axes(cov: Array) -> Array:
@@ -79,17 +77,20 @@ class Domain:
     """
 
     origin: Array
+    side: Array
     states: Box
     shocks: Box
     shear: Array
 
     def place(self, post_decision: Array, shock_places: Array) -> Array:
         return self.states.place(
-            coordinates(post_decision, self.origin) - shock_places @ self.shear
+            coordinates(post_decision, self.origin, self.side) - shock_places @ self.shear
         )
 
     def at(self, places: Array, shock_places: Array) -> Array:
-        return from_coordinates(self.states.at(places) + shock_places @ self.shear, self.origin)
+        return from_coordinates(
+            self.states.at(places) + shock_places @ self.shear, self.origin, self.side
+        )
 
     def covers(self, post_decision: Array, shocks: Array) -> Array:
         shock_places = self.shocks.place(shocks)
@@ -100,12 +101,14 @@ class Domain:
     def ranges(self) -> Array:
         """The lowest and the highest value of each post-decision variable, (2, variables)."""
         reach = np.abs(self.states.sides).sum(axis=0) + np.abs(self.shear).sum(axis=0)
-        ends = from_coordinates(self.states.center + [[-1], [1]] * reach, self.origin)
+        ends = from_coordinates(self.states.center + [[-1], [1]] * reach, self.origin, self.side)
         return np.sort(ends, axis=0)
 
     def shrunk(self, share: float, toward: Array, shocks: Array) -> Domain:
         """This domain scaled about one point, given by its variables and its shocks."""
-        anchor = coordinates(toward, self.origin) - self.shocks.place(shocks) @ self.shear
+        anchor = (
+            coordinates(toward, self.origin, self.side) - self.shocks.place(shocks) @ self.shear
+        )
         center = anchor + share * (self.states.center - anchor)
         return replace(
             self, states=Box(center, share * self.states.sides), shear=share * self.shear

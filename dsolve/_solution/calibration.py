@@ -9,9 +9,10 @@ import numpy as np
 
 from dsolve._numerics.roots import Verdict
 from dsolve._solution.economy import Economy
+from dsolve._solution.pairing import Fineness
 from dsolve._solution.search import OF_LAW, Goal, Search
-from dsolve._solution.solution import Solution, economy_of
-from dsolve._solution.solve import solve
+from dsolve._solution.solution import Solution
+from dsolve._solution.solve import checked, solver_of
 from dsolve._solution.targets import Targets
 from dsolve._support.arrays import Array
 from dsolve._support.errors import InputError, require_known, warn
@@ -91,20 +92,18 @@ def calibrate(
     ranges = checked_ranges("parameters", parameters)
     _require_parameters(model, list(ranges), discretizer)
     wanted = Targets(targets, len(ranges))
-    if start is not None and not isinstance(start, Solution):
-        raise InputError("start must be an earlier Solution.")
-
-    def solved(model: Model, start: Economy | None) -> Economy:
-        earlier = Solution(start) if start else None
-        return economy_of(solve(model, discretizer, start=earlier, **options))
-
     goal = Goal(ranges, wanted.gaps, "hits the target" + "s" * (len(ranges) > 1), False)
-    search = Search(model, goal, solved)
+    solved, searches = solver_of(discretizer, **options), list[Search]()
+
+    def calibrated(start: Economy | None, finer: Fineness | None) -> Economy:
+        searches.append(Search(model, goal, lambda model, start: solved(model, start, finer)))
+        return searches[-1].run(start)
+
     with showing_progress(progress), using_workers(options.get("workers")):
-        economy = search.run(economy_of(start) if start else None)
-        if search.found.verdict is not Verdict.COARSE_ROOT:  # Steps have no slopes.
-            _warn_if_unidentified(list(ranges), search.differences(), wanted.values)
-    return Solution(economy)
+        solution = checked(calibrated, discretizer, options.get("n"), start, ranges)
+        if searches[0].found.verdict is not Verdict.COARSE_ROOT:  # Steps have no slopes.
+            _warn_if_unidentified(list(ranges), searches[0].differences(), wanted.values)
+    return solution
 
 
 def _warn_if_unidentified(names: list[str], differences: Array, targets: Array) -> None:

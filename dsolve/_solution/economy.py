@@ -19,7 +19,7 @@ from dsolve._core.stopping import Convergence
 from dsolve._equilibrium.asset_pricing.prices import PriceFunction
 from dsolve._equilibrium.policy import EquilibriumPolicy
 from dsolve._solution.methods import uses_the_law
-from dsolve._solution.pairing import Processes
+from dsolve._solution.pairing import Fineness, Processes
 from dsolve._support.arrays import Array
 from dsolve._support.errors import ModelError, warn
 from dsolve._support.threads import using_workers
@@ -44,6 +44,7 @@ class Economy:
     convergence: Convergence
     processes: Processes | None = None
     given: Model | None = None  # The model as it was passed, before any field was set for it.
+    finer: Fineness | None = None  # If the default chain was refined.
 
     @cached_property
     def dynamics(self) -> Dynamics:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from dsolve._solution.economy import Economy
-from dsolve._solution.pairing import BENCHMARK
+from dsolve._solution.pairing import BENCHMARK, Fineness
 from dsolve._solution.search import Goal, Search
 from dsolve._solution.solving import solve_economy
 from dsolve._support.errors import ConvergenceError, InputError, ModelError, warn
@@ -25,11 +25,12 @@ def solve_in_equilibrium(
     domain: Any,
     start: Economy | None,
     options: dict[str, Any],
+    finer: Fineness | None = None,
 ) -> Economy:
     """`solve_economy`, at the prices that clear the model's markets if it has any."""
 
     def solved(model: Model, start: Economy | None) -> Economy:
-        return solve_economy(model, discretizer, n, method, domain, start, dict(options))
+        return solve_economy(model, discretizer, n, method, domain, start, dict(options), finer)
 
     if not isinstance(model, Model) or not hasattr(model, "equilibrium_prices"):
         return solved(model, start)

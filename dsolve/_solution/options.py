@@ -1,6 +1,6 @@
 """Checks on the options that a user gives a solver."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import fields
 from numbers import Real
 from typing import Any
@@ -11,6 +11,8 @@ from dsolve._core.solver import Solver
 from dsolve._solution.methods import METHODS
 from dsolve._support.arrays import Array, whole_number
 from dsolve._support.errors import InputError, Remedy, require_known
+from dsolve.models import Model
+from dsolve.models._internal import has_options
 
 _LEAST = {"nodes": 2, "max_iterations": 1, "degree": 1, "periods": 100}
 
@@ -20,7 +22,7 @@ def option_names(solver: type[Solver]) -> list[str]:
 
 
 def checked_options(
-    solver: type[Solver], method: str, given: dict[str, Any], states: Sequence[str]
+    solver: type[Solver], method: str, given: dict[str, Any], model: Model
 ) -> dict[str, Any]:
     """The options that are set, or an error that names the bad one."""
     options = {name: value for name, value in given.items() if value is not None}
@@ -36,7 +38,7 @@ def checked_options(
         elif name == "tolerance" and not (isinstance(value, Real) and 0 < float(value) < 1):
             raise InputError(f"tolerance must be above 0 and below 1, not {value!r}.")
         elif name == "grid":
-            options[name] = _by_state("grid", value, states)
+            options[name] = _by_state("grid", value, model)
     return options
 
 
@@ -59,23 +61,26 @@ def _rising(name: str, values: Any) -> Array:
     return points
 
 
-def _by_state(name: str, given: Any, states: Sequence[str]) -> dict[str, Array]:
+def _by_state(name: str, given: Any, model: Model) -> dict[str, Array]:
+    states = model.state_names
     if not isinstance(given, Mapping):
-        if len(states) > 1:
+        listed = getattr(model, "discrete_choices", ()) if has_options(model) else ()
+        meant = [state for state in states if f"{state}_next" not in listed] or states
+        if len(meant) > 1:
             raise InputError(
-                f"With several states, {name} is a dict by state, such as {{{states[0]!r}: ...}}."
+                f"With several states, {name} is a dict by state, such as {{{meant[0]!r}: ...}}."
             )
-        given = dict.fromkeys(states, given)
+        given = dict.fromkeys(meant, given)
     require_known("state", given, states)
     return {state: _rising(name, given[state]) for state in states if state in given}
 
 
 def checked_domain(
-    domain: Any, options: dict[str, Any], states: Sequence[str]
+    domain: Any, options: dict[str, Any], model: Model
 ) -> dict[str, tuple[float, float]]:
     """The range of each state that `domain` or a grid asks for."""
     grids = options.get("grid", {})
-    ends = {} if domain is None else _by_state("domain", domain, states)
+    ends = {} if domain is None else _by_state("domain", domain, model)
     if grids.keys() & ends.keys():
         raise InputError("Give either grid or domain, not both.")
     if any(len(pair) != 2 for pair in ends.values()):

@@ -30,6 +30,18 @@ class Pairing(NamedTuple):
     process: ProcessView
 
 
+class Fineness(NamedTuple):
+    """Of a chain that replaces the default one: points a shock, and the sds that they reach."""
+
+    points: int
+    sds: float
+
+
+def is_default(discretizer: Any, n: Any) -> bool:
+    """Whether the user has left the choice to us."""
+    return isinstance(discretizer, str) and discretizer == "auto" and n is None
+
+
 class Processes:
     """Discretizes a law once, for all the solves that follow one another by `start`."""
 
@@ -54,7 +66,7 @@ def paired(model: Model, discretizer: Any, n: Any) -> Pairing:
     require_no_solver(discretizer)
     if isinstance(discretizer, str):
         law = law_of(model)
-        if discretizer == "auto" and n is None and default_states(law) > _LARGEST_CHAIN:
+        if is_default(discretizer, n) and default_states(law) > _LARGEST_CHAIN:
             discretizer = BENCHMARK
         return Pairing(model, law, view_under(law, discretize(law, discretizer, n=n)))
     if not isinstance(discretizer, ShockProcess):

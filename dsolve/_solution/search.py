@@ -67,7 +67,7 @@ class Search:
         self.start, width = start, self.high - self.low
         first = np.full(len(width), 0.5)
         for model in [self.model, *([start.policy.equations.model] if start else [])]:
-            own = ([_value_of(model, name) for name in self.goal.ranges] - self.low) / width
+            own = ([value_of(model, name) for name in self.goal.ranges] - self.low) / width
             first = np.where((own > 0) & (own < 1), own, first)
 
         found = self.found = find_root(self._gaps, first, lambda x: _TOLERANCE * self._scale(x))
@@ -204,7 +204,7 @@ def with_values(model: Any, values: Mapping[str, float]) -> Model:
         raise ModelError(f"{type(model).__name__}: {error}.") from None
 
 
-def _value_of(model: Model, name: str) -> float:
+def value_of(model: Model, name: str) -> float:
     owner = model.law if name.startswith(OF_LAW) else model
     value = getattr(owner, name.removeprefix(OF_LAW), None)
     return float(value) if isinstance(value, int | float) else np.nan

@@ -209,11 +209,11 @@ class Solution:
     def stationary_distribution(self) -> pd.DataFrame:
         """Every variable on a fine grid of states, with each state's ``probability``.
 
-        With one choice, the continuous benchmark is represented by a fine Farmer-Toda chain. Where
+        With one choice, the continuous benchmark is represented by a fine chain. Where
         no grid is affordable, the states are simulated ones, and equally likely.
         """
         with using_workers(None):
-            states, probabilities = self._dynamics.distribution
+            states, probabilities = self._dynamics.distribution_in_domain()
             variables = with_state_names(
                 self._policy, self._policy.variables(*states), states.where
             )
@@ -306,7 +306,8 @@ class Solution:
         ----------
         variables : sequence of str, optional
         reference : str, optional
-            What to correlate with: by default ``"y"``, or else the price or the state.
+            What to correlate with: by default ``"y"``, or else the price or the state, or the
+            first of `variables` if they leave that out.
         filter : {None, "hp", "difference"}
             The Hodrick-Prescott filter is the ideal one of an endless sample.
         smoothing : float

@@ -1,12 +1,17 @@
 """The public `solve`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
+from dsolve._solution.economy import Economy
 from dsolve._solution.markets import solve_in_equilibrium
+from dsolve._solution.pairing import Fineness, is_default
+from dsolve._solution.settling import Ranges, Solve, refined_until_settled
 from dsolve._solution.solution import Solution, economy_of
 from dsolve._support.errors import InputError
 from dsolve._support.progress import showing_progress
+from dsolve._support.threads import using_workers
 from dsolve.models import Model
 from dsolve.shocks import ShockProcess
 
@@ -35,7 +40,8 @@ def solve(
         A name, with any options as in ``"tauchen(width=2.5)"``, or a chain.
         ``"gauss-hermite"`` is the continuous benchmark. A law that is a chain is used as it is.
         With no `n`, ``"auto"`` takes the benchmark where a chain would be too large, and for a
-        smooth model with several choices.
+        smooth model with several choices. It tests any chain that it takes against finer ones,
+        and refines it until means, sds, prices and the share at a bound settle to 1%.
     n : int or sequence of int, optional
         Points for each shock: by default 9, or the benchmark's own number of nodes.
     method : {"collocation", "vfi", "gmm", "perturbation"}
@@ -85,10 +91,32 @@ def solve(
     >>> print(solution.evaluate(k=0.2, z=0.0)["k_next"].round(6))
     0.190919
     """
+    solved = solver_of(discretizer, n=n, method=method, domain=domain, workers=workers, **options)
+    with showing_progress(progress), using_workers(workers):
+        return checked(partial(solved, model), discretizer, n, start)
+
+
+def solver_of(
+    discretizer: str | ShockProcess,
+    *,
+    n: Any = None,
+    method: str = "collocation",
+    domain: Any = None,
+    **options: Any,
+) -> Callable[[Model, Economy | None, Fineness | None], Economy]:
+    """The arguments of `solve`, bound for any model, start and refinement of the default chain."""
+    return lambda model, start, finer: solve_in_equilibrium(
+        model, discretizer, n, method, domain, start, options, finer
+    )
+
+
+def checked(
+    solved: Solve, discretizer: Any, n: Any, start: Solution | None, sought: Ranges | None = None
+) -> Solution:
+    """A discretizer that the user names is left as named, and the default one is tested."""
     if start is not None and not isinstance(start, Solution):
         raise InputError("start must be an earlier Solution.")
     earlier = None if start is None else economy_of(start)
-    options["workers"] = workers
-    with showing_progress(progress):
-        economy = solve_in_equilibrium(model, discretizer, n, method, domain, earlier, options)
-    return Solution(economy)
+    if is_default(discretizer, n):
+        return Solution(refined_until_settled(solved, earlier, sought or {}))
+    return Solution(solved(earlier, None))

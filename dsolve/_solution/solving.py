@@ -20,8 +20,14 @@ from dsolve._equilibrium.projection.policy import ProjectionPolicy
 from dsolve._solution.economy import Economy
 from dsolve._solution.methods import METHODS, method_used, solver_for
 from dsolve._solution.options import checked_domain, checked_options
-from dsolve._solution.pairing import BENCHMARK, Processes, view_under
-from dsolve._solution.problems import one_state_problem, option_problem, system_problem
+from dsolve._solution.pairing import BENCHMARK, Fineness, Processes, view_under
+from dsolve._solution.problems import (
+    one_state_problem,
+    option_problem,
+    scalar_problem,
+    suited,
+    system_problem,
+)
 from dsolve._support.errors import (
     ConvergenceError,
     InputError,
@@ -42,8 +48,9 @@ def solve_economy(
     domain: Any,
     start: Economy | None,
     options: dict[str, Any],
+    finer: Fineness | None = None,
 ) -> Economy:
-    """At the prices that the model holds."""
+    """At the prices that the model holds. A `finer` chain replaces the default one."""
     began = time.perf_counter()
     require_model(model)
     # Trial steps may overflow. Whatever is returned has been checked to be finite.
@@ -51,24 +58,25 @@ def solve_economy(
         solver, method = solver_for(model, method), method_used(model, method)
         if domain is not None and not model.state_names:
             raise InputError(f"{type(model).__name__} has no endogenous state, so no domain.")
-        options = checked_options(solver, method, options, model.state_names)
-        ends = checked_domain(domain, options, model.state_names)
+        options = checked_options(solver, method, options, model)
+        ends = checked_domain(domain, options, model)
         earlier = start.policy if start else None
         processes = Processes(model, start.processes if start else None)
         problem: Any
         if has_options(model):
-            problem = option_problem(model, discretizer, n, ends)
+            problem = option_problem(model, discretizer, n, ends, finer)
         elif solver is METHODS[method].system:
-            problem = system_problem(model, discretizer, n, ends, method, processes, earlier)
+            problem = system_problem(model, discretizer, n, ends, method, processes, earlier, finer)
         else:
-            problem = one_state_problem(*processes.paired(model, discretizer, n), ends)
+            pairing = processes.paired(model, BENCHMARK if finer else discretizer, n)
+            problem = one_state_problem(*pairing, ends, finer)
         solved = checked_solution(solver(**options), problem, earlier)
     report = dataclasses.replace(solved.report, seconds=time.perf_counter() - began)
     if domain is not None:
         options["domain"] = ends if len(model.state_names) > 1 else next(iter(ends.values()))
     if "grid" in options and isinstance(problem, ScalarProblem):
         (options["grid"],) = options["grid"].values()
-    return Economy(solved.policy, method, options, report, processes, model)
+    return Economy(solved.policy, method, options, report, processes, model, finer)
 
 
 def checked_solution(solver: Solver, problem: Any, start: Policy | None = None) -> Solved:
@@ -93,9 +101,11 @@ def best_policy(policy: Policy) -> Policy:
         solver = solver_for(model, method)
         problem: Any
         if isinstance(policy, ScalarPolicy):
-            problem = ScalarProblem(equations.on_grid(None), process, policy.problem.domain)
+            problem = scalar_problem(equations.on_grid(None), process, policy.problem.domain)
         elif isinstance(policy, EquilibriumPolicy) and solver is METHODS[method].system:
-            problem = policy.problem.under(process)
+            problem = policy.problem.under(
+                suited(process, equations, METHODS[method].prefers_a_chain)
+            )
         else:
             problem = one_state_problem(model, equations.law, process, {})
         return checked_solution(solver(), problem).policy

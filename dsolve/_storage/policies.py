@@ -238,6 +238,7 @@ def _means_data(policy: ProjectionPolicy) -> Data:
         "carried": list(policy.problem.period_form.post_decision),
         "nodes": policy.nodes,
         "origin": domain.origin,
+        "side": domain.side,
         "state_box": {"center": domain.states.center, "sides": domain.states.sides},
         "shock_box": {"center": domain.shocks.center, "sides": domain.shocks.sides},
         "shear": domain.shear,
@@ -275,7 +276,9 @@ def _means_policy(data: Data, conditions: Conditions) -> Policy:
     if form.post_decision != data["carried"] or table.shape != shape:
         raise misread("the expectations")
     states, shocks = (Box(data[k]["center"], data[k]["sides"]) for k in ("state_box", "shock_box"))
-    domain = Domain(data["origin"], states, shocks, data["shear"])
+    is_negative = data["origin"] == np.inf  # How a file with no sides marks a variable below 0.
+    side = data.get("side", np.where(is_negative, -1.0, 1.0))
+    domain = Domain(np.where(is_negative, 0.0, data["origin"]), side, states, shocks, data["shear"])
     basis = basis_on(domain, data["exponents"], data["knots"] if len(data["knots"]) else None)
     basis = basis._replace(slope_kept=float(data["slope_kept"]))
     means = Expectations(domain, layout, basis, table, data["is_logged"], data["units"])

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from dsolve._support.arrays import Array
+from dsolve._symbolic.breakpoints import Functions
 from dsolve._symbolic.graph import Graph
 from dsolve._symbolic.rewriting import forgiving, with_explicit_tests
 from dsolve._symbolic.symbols import Recorder, Unsupported
@@ -74,6 +75,10 @@ class Outcomes:
 
     def slope(self, name: str, by: str, variables: Mapping[str, Array]) -> Array:
         return self._evaluate([self.graph.derivative(self.nodes[name], by)], variables)[0]
+
+    def functions(self) -> Functions:
+        nodes, outputs, constants = self._traced
+        return Functions(nodes, [*outputs.values()], constants)
 
     def identity(self) -> str:
         """Text that changes whenever the equations or their numbers do."""

@@ -4,6 +4,9 @@ from collections.abc import Iterable, Iterator
 
 from dsolve._symbolic.graph import Graph
 
+# The argument that may not be zero or negative.
+_SINGULAR = {"log": 0, "sqrt": 0, "power": 0, "marginal_utility": 0, "divide": 1, "lower_power": 1}
+
 
 def poles_of(graph: Graph, outputs: Iterable[int]) -> list[int]:
     """Nodes that change sign at a pole. One inside a branch does not count: it may be guarded."""
@@ -21,6 +24,13 @@ def poles_of(graph: Graph, outputs: Iterable[int]) -> list[int]:
             for factor in _factors(graph, arguments[-2]):
                 found.append(graph.add("where", is_negative, factor, graph.literal(1)))
     return list(dict.fromkeys(found))
+
+
+def singular_arguments(graph: Graph, outputs: Iterable[int]) -> Iterator[int]:
+    """Nodes at whose zero a log, a power or a division may break down."""
+    for index in graph.needed_by(outputs):
+        if (place := _SINGULAR.get(graph.nodes[index][0])) is not None:
+            yield from _factors(graph, graph.arguments(index)[place])
 
 
 def _factors(graph: Graph, node: int) -> Iterator[int]:

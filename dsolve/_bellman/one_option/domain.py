@@ -141,14 +141,20 @@ class BoxAroundSteadyState:
                 error.cause,
                 Remedy("Give a better guess, or every state a {domain}.", domain=DOMAINS),
             ) from None
-        is_logged = self.is_free & problem.keeps_sign[:states] & (k > 0)
+        is_logged = self.is_free & (problem.origins[:states] == 0) & (k > 0)
         self.origin = np.where(is_logged, 0.0, self.origin)
         # On a limit, or far from zero, the steady state's size says less than a move's length.
         moves = np.ptp(bounds_of_next_states(problem, k[None], problem.center[None])[0], axis=1)
         units = problem.units[:states]
         is_clearer = (k == self.limits).any(axis=0) | (FAR * moves < units)
         units = np.where(is_clearer & (moves > 0) & (moves < np.inf), moves, units)
-        sds, reach = problem.sds[:states], (0.2 / states + far) * units
+        sds = problem.sds[:states]
+        # With no origin and no bound, only the model's curvature gives a state far from 0 a scale.
+        is_far = (problem.origins[:states] == -np.inf) & (sds > 0) & (units > _MOST_SDS**2 * sds)
+        if is_far.any() and not problem.expects_kinks:
+            shares = problem.mild_shares(lambda shares: k + shares * units, states)
+            units = np.where(is_far, shares * units, units)
+        reach = (0.2 / states + far) * units
         if states > 1 and not far:  # One state far out of its range would push the other out too.
             reach = np.where(sds > 0, np.minimum(reach, _MOST_SDS * sds), reach)
         reach = np.maximum(_SDS * sds, reach)

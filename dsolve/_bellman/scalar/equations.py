@@ -16,6 +16,7 @@ from dsolve._support.arrays import Array
 from dsolve._support.intrinsics import address_of, call
 from dsolve._support.kernels import kernel, lean_kernel
 from dsolve._symbolic.bounds import trace_bounds, unbounded
+from dsolve._symbolic.breakpoints import Functions
 from dsolve._symbolic.outcomes import Outcomes, single
 from dsolve._symbolic.penalties import penalties_as_infeasible
 from dsolve._symbolic.symbols import Recorder
@@ -133,6 +134,11 @@ class ScalarProgram(Equations):
     def state_kinks(self, k: Array, nodes: Array, with_bounds: bool) -> Array:
         """The states within the range of `k` where the reward, or a bound, may kink or jump."""
         return self.form.state_kinks(self.constants, k, nodes, with_bounds)
+
+    def functions(self) -> list[Functions]:
+        own = self.structure
+        written = Functions(own.nodes, [own.reward, *own.bounds], self.constants.tolist())
+        return [written, self.outcomes.functions()]
 
     def identity(self) -> str:
         """Text that changes whenever the equations or their numbers do."""

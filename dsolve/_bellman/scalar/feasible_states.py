@@ -25,6 +25,14 @@ def can_stay(equations: ScalarProgram, k: Array, nodes: Array) -> Array:
     return np.asarray(((at.lower <= k) & (k <= at.upper) & is_defined).all(axis=0))
 
 
+def can_move(equations: ScalarProgram, k: float, direction: int, nodes: Array) -> Array:
+    """Whether each node allows some move this way. A reward may rule out staying by itself."""
+    k_next = k + direction * _STEPS[1:, None]
+    at = equations.local(k, k_next, nodes)
+    is_clear = np.isfinite(at.reward + at.r_2) & (at.lower <= k_next) & (k_next <= at.upper)
+    return np.asarray((is_clear & (k_next != k)).any(axis=0))
+
+
 def edge_from(equations: ScalarProgram, start: float, direction: int, nodes: Array) -> float | None:
     """The first state, going from `start`, at which `can_stay` changes. It can itself be kept."""
     k = np.union1d(start + direction * _STEPS, SCAN[direction * (SCAN - start) > 0])[::direction]

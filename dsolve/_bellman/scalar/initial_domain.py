@@ -5,7 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from dsolve._bellman.scalar.equations import ScalarProgram
-from dsolve._bellman.scalar.feasible_states import can_stay, edge_from, fixed_bounds, lengths_at
+from dsolve._bellman.scalar.feasible_states import (
+    can_move,
+    can_stay,
+    edge_from,
+    fixed_bounds,
+    lengths_at,
+)
 from dsolve._bellman.scalar.linearization import Linearization, linearised, stand_in
 from dsolve._bellman.scalar.steady_state import Attractor, find_attractors
 from dsolve._numerics.axis import Axis
@@ -121,7 +127,9 @@ class InitialDomainFinder:
     def _is_starved(self, k: float, side: int) -> bool:
         """Whether some shock allows no move from `k` into the interval."""
         at = self.equations.local(k, k, self.nodes)
-        is_pushed_in = at.lower > k if side == 1 else at.upper < k
+        is_pushed_in = (at.lower > k if side == 1 else at.upper < k) | can_move(
+            self.equations, k, side, self.nodes
+        )
         is_stuck = lengths_at(self.equations, k, self.nodes) == 0
         return bool((is_stuck & ~is_pushed_in).any())
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from dsolve._core.equations import Equations
 from dsolve._support.arrays import Array
+from dsolve._symbolic.breakpoints import Functions
 from dsolve._symbolic.outcomes import Outcomes, single
 from dsolve._symbolic.symbols import Recorder
 from dsolve._symbolic.tracing import trace
@@ -56,6 +57,9 @@ class PricingEquations(Equations):
             inputs[name], inputs[f"{name}_next"] = now[:, None, index], following[..., index]
         values = self.graph.evaluate(self.nodes, inputs, self.constants)
         return Terms(*(np.broadcast_to(value, following.shape[:-1]) for value in values))
+
+    def functions(self) -> list[Functions]:
+        return [Functions(self.graph.nodes, self.nodes, self.constants), self.outcomes.functions()]
 
     def identity(self) -> str:
         """Text that changes whenever the equations or their numbers do."""

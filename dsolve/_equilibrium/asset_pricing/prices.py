@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from dsolve._core.policy import Paths, Policy
+from dsolve._core.policy import Paths, Policy, batches
 from dsolve._core.positions import on_nodes, points_of, shocks_by_name, values_at
 from dsolve._equilibrium.asset_pricing.equations import RETURNS, PricingEquations
 from dsolve._numerics.whitening import Ellipsoid
@@ -53,9 +53,9 @@ class PriceFunction(Policy):
 
     def variables(self, k: Array, x: Array, where: Array) -> dict[str, Array]:
         if where.ndim == 3:  # One path at a time, so that its rounding is its own.
-            table = np.array([values_at(self.process, self._at_nodes, path) for path in where])
+            table = np.array([self._table(path) for path in where])
         else:
-            table = values_at(self.process, self._at_nodes, where)
+            table = self._table(where)
         names = (self.equations.model.price_name, *RETURNS)
         known = shocks_by_name(self.process, self.equations.shocks, where)
         prices = {name: table[..., column] for column, name in enumerate(names)}
@@ -63,21 +63,31 @@ class PriceFunction(Policy):
 
     def residuals(self, k: Array, where: Array, following: Array, weights: Array) -> Array:
         kernel, payoff = self._kernel_and_payoff(where, following, weights)
-        price = values_at(self.process, self.price, where)
+        price = self.price[where] if on_nodes(where) else self._table(where)[:, 0]
         scale = np.abs(price) if (price > 0).all() else np.sqrt(np.mean(price**2)) or 1.0
         return (((weights * kernel * payoff).sum(axis=1) - price) / scale)[:, None]
 
+    def _table(self, where: Array) -> Array:
+        """The price, the gross risk-free rate and the expected return in excess of it."""
+        if self.process.is_finite or not self.equations.shock_breakpoints or not len(where):
+            return values_at(self.process, self._at_nodes, where)
+        # No spline can cross a jump, but the pricing equation holds at any point (Nystrom).
+        parts = batches(len(where), len(self.price))
+        return np.concatenate([self._from_equation(where[part]) for part in parts])
+
     @cached_property
     def _at_nodes(self) -> Array:
-        """The price, the gross risk-free rate and the expected return in excess of it."""
-        where = self.process.node_positions
+        return self._from_equation(self.process.node_positions, self.price)
+
+    def _from_equation(self, where: Array, price: Array | None = None) -> Array:
         following, weights = self.process.successors(where)
         kernel, payoff = self._kernel_and_payoff(where, following, weights)
+        price = (weights * kernel * payoff).sum(axis=1) if price is None else price
         risk_free = 1 / (weights * kernel).sum(axis=1)
         with np.errstate(all="ignore"):
-            premium = (weights * payoff).sum(axis=1) / self.price - risk_free
+            premium = (weights * payoff).sum(axis=1) / price - risk_free
         # A worthless claim has no return, and must not spoil its neighbours' prices.
-        return np.column_stack([self.price, risk_free, np.where(self.price != 0, premium, 0.0)])
+        return np.column_stack([price, risk_free, np.where(price != 0, premium, 0.0)])
 
     def _kernel_and_payoff(
         self, where: Array, following: Array, weights: Array

@@ -20,7 +20,6 @@ from dsolve._equilibrium.projection.policy import Expectations, ProjectionPolicy
 from dsolve._equilibrium.projection.regression import Sample, mesh_on_ball
 from dsolve._equilibrium.projection.step import Collocation, Fitted
 from dsolve._numerics.boxes import (
-    NEGATIVE,
     Box,
     Domain,
     coordinates,
@@ -37,7 +36,6 @@ _PATHS, _PERIODS, _PERIODS_AFTER_A_MOVE, _MOST_ROUNDS = 24, 9600, 12, 16
 # A side of the domain is this many sds long, but within these multiples of the sample's reach.
 _LEAST_MARGIN, _MOST_MARGIN, _WIDER_FOR_LINES = 1.15, 1.7, 1.6
 _THINNEST = 0.2  # As a share of how far a user may move a state.
-_ROUGHLY_LINEAR, _MOST_HALVINGS = 0.01, 20
 _MOST_NODES, _MOST_AXES_OF_A_CUBIC = 2000, 6
 _NEAR = 0.4  # A start is of use if things have moved by less than this share of a half side.
 _SDS = (5.0, 4.0, 3.0)
@@ -75,11 +73,12 @@ class DomainSearch:
         self.given = np.full((2, len(own)), np.nan)
         for column, state in enumerate(problem.active):
             self.given[:, column] = problem.domain.get(names[state], np.nan)
-        is_logged = problem.keeps_sign[own] & ~(self.given * problem.steady_post_decision <= 0).any(
-            axis=0
-        )
-        self.origin = np.where(
-            is_logged, np.where(problem.steady_post_decision > 0, 0, NEGATIVE), -np.inf
+        origin = problem.origins[own]
+        side = np.where(problem.steady_post_decision < origin, -1.0, 1.0)
+        is_logged = ~(side * (self.given - origin) <= 0).any(axis=0)
+        self.origin, self.side = (
+            np.where(is_logged, origin, -np.inf),
+            np.where(is_logged, side, 1.0),
         )
         self.moves = self._full_moves = self._mild(self._moves(problem.units[own]))
 
@@ -112,7 +111,7 @@ class DomainSearch:
         states = len(self.problem.equations.states)
         steady, axes = problem.steady_post_decision, len(self.shocks.sides)
         cov, shear = np.zeros((len(steady),) * 2), np.zeros((axes, len(steady)))
-        center = coordinates(steady, self.origin)
+        center = coordinates(steady, self.origin, self.side)
         if linear is not None:
             slopes = stretch(steady, self.origin)
             loadings = np.vstack([np.eye(states, len(linear.steady)), linear.policy_slopes])
@@ -123,7 +122,9 @@ class DomainSearch:
             moved = loadings[:, problem.active] * (slopes * self.moves)[: self.states] / self.sds
             cov += moved @ moved.T
         sides = self._axes(cov) * (self.sds if self._may_turn else 3.0)
-        return self._within_limits(Domain(self.origin, Box(center, sides), self.shocks, shear))
+        return self._within_limits(
+            Domain(self.origin, self.side, Box(center, sides), self.shocks, shear)
+        )
 
     def sample(self, policy: ProjectionPolicy, periods: int, seed: int) -> Sample:
         process, guide, policy = self.problem.process, self.problem.guide, policy.roughly()
@@ -155,7 +156,8 @@ class DomainSearch:
             (count // max(2 * self.states, 1), 1),
         )
         steps, k = signs * self.moves[: self.states], usual.k[picks][:, active]
-        k = np.where(self.origin[: self.states] > -np.inf, k * np.exp(steps), k + steps)
+        logs = self.origin[: self.states], self.side[: self.states]
+        k = from_coordinates(coordinates(k, *logs) + steps, *logs)
         k = np.clip(k, *self.limits[:, : self.states])
         k = np.where(np.isnan(low), k, low + (high - low) * stream.random(k.shape))
         if not count:  # The shocks are then all there is, and a chain's rare states count too.
@@ -174,7 +176,7 @@ class DomainSearch:
         problem = self.problem
         (x, places), (moved_x, moved_places) = (
             (
-                coordinates(problem.post_decision(path.k, path.x), self.origin),
+                coordinates(problem.post_decision(path.k, path.x), self.origin, self.side),
                 self.shocks.place(points_of(problem.process, path.where)),
             )
             for path in sample[:2]
@@ -200,7 +202,9 @@ class DomainSearch:
         factor = (
             _WIDER_FOR_LINES if self.is_kinked and not self._may_turn and self.states < 3 else 1
         )
-        domain = Domain(self.origin, box.between(*(factor * np.array(sides))), self.shocks, shear)
+        domain = Domain(
+            self.origin, self.side, box.between(*(factor * np.array(sides))), self.shocks, shear
+        )
         return self._within_limits(domain, problem.post_decision(sample.usual.k, sample.usual.x))
 
     @property
@@ -228,14 +232,13 @@ class DomainSearch:
         problem, states = self.problem, self.states
         if self.is_kinked or not states:
             return moves
-        shares = 0.5 ** np.arange(_MOST_HALVINGS)
-        steps = np.multiply.outer([shares, -shares], np.diag(moves)[:states])
-        places = coordinates(problem.steady_post_decision, self.origin) + steps.reshape(
-            -1, len(moves)
-        )
-        errors = problem.linear_errors(problem.states_at(from_coordinates(places, self.origin)))
-        is_mild = errors.reshape(steps.shape[:3]).max(axis=0) < _ROUGHLY_LINEAR
-        return moves * np.append(shares[is_mild.argmax(axis=0)], np.ones(len(moves) - states))
+        center = coordinates(problem.steady_post_decision, self.origin, self.side)
+
+        def moved(shares: Array) -> Array:
+            places = center + shares @ np.diag(moves)[:states]
+            return problem.states_at(from_coordinates(places, self.origin, self.side))
+
+        return moves * np.append(problem.mild_shares(moved, states), np.ones(len(moves) - states))
 
     def _axes(self, cov: Array) -> Array:
         root = principal_axes(cov)  # Rounding may have left a negative variance on some axis.
@@ -257,7 +260,7 @@ class DomainSearch:
         origin = np.where(
             (low <= limits[0]) & (self.origin == -np.inf), low - _BEHIND * (high - low), self.origin
         )
-        low, high = coordinates(low, origin), coordinates(high, origin)
+        low, high = np.sort(coordinates(np.array([low, high]), origin, self.side), axis=0)
         return replace(domain, origin=origin, states=Box((low + high) / 2, np.diag(high - low) / 2))
 
     def _reach(self, policy: ProjectionPolicy, path: Paths) -> Array:

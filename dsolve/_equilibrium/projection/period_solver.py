@@ -209,7 +209,9 @@ def _newton_step(setting: Setting, workspace: _Workspace) -> Lanes:
     vectors = in_lanes(workspace.vectors)
     for row in range(size):
         vectors[_START, row] = x = work[period.first_unknown + row]
-        vectors[_UNIT, row] = larger(absolute(x), setting.units[row])
+        vectors[_UNIT, row] = larger(
+            absolute(x - setting.home[period.first_unknown + row]), setting.units[row]
+        )
         vectors[_STEP, row] = work[period.equations[row]]
         for column in range(workspace.matrix.shape[1]):
             matrix[row, column] = 0.0

@@ -9,6 +9,7 @@ import numpy as np
 
 from dsolve._core.policy import Paths, batches
 from dsolve._core.positions import flat, on_nodes, points_of
+from dsolve._core.simulation import repeated
 from dsolve._core.stopping import Convergence
 from dsolve._equilibrium.policy import EquilibriumPolicy
 from dsolve._equilibrium.problem import EquilibriumProblem
@@ -22,9 +23,10 @@ from dsolve._equilibrium.projection.period_solver import (
 from dsolve._equilibrium.shock_layout import ShockLayout
 from dsolve._numerics.basis import Basis, values_on
 from dsolve._numerics.boxes import Domain
-from dsolve._support.arrays import Array
+from dsolve._support.arrays import Array, generator
 
 _ROUGH_STEP = 1e-3
+_PATHS, _PERIODS = 24, 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,12 +79,17 @@ class ProjectionPolicy(EquilibriumPolicy):
         self.means, self.nodes = means, nodes
         self.drifts = problem.guide is not None and problem.guide.has_unit_root
 
-    @property
+    @cached_property
     def ranges(self) -> dict[str, tuple[float, float]]:
-        """A state that is not active may take any value, and gets its usual range."""
+        """A state that is not active may take any value, and gets those of a simulation."""
         problem, states = self.problem, self.state_count
-        reach = np.maximum(4 * problem.sds, 0.1 * problem.units)[:states]
-        ends = np.column_stack([self.anchor - reach, self.anchor + reach])
+        ends = self.anchor[:, None] + problem.units[:states, None] * [-0.1, 0.1]
+        if len(problem.active) < states and not self.drifts:
+            uniforms = generator(0).random((_PATHS, _PERIODS, self.process.draws))
+            k = self.follow(repeated(self.anchor, _PATHS), self.process.paths(uniforms)).k
+            seen = np.column_stack([np.nanmin(k, axis=(0, 1)), np.nanmax(k, axis=(0, 1))])
+            moves = np.ptp(seen, axis=1) > 1e-6 * problem.units[:states]
+            ends[moves] = seen[moves]
         ends[problem.active] = self.means.domain.ranges.T[: len(problem.active)]
         pairs = zip(self.equations.states, ends.tolist(), strict=True)
         return {name: (low, high) for name, (low, high) in pairs} | problem.domain

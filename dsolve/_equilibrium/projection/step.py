@@ -77,8 +77,14 @@ class Collocation:
         shares = [np.mean(term * value <= 0) for term, value in zip(terms, steady, strict=True)]
         is_logged = np.array(shares) < _STRAY_SIGNS
 
-        origin, post_decision = mesh.domain.origin, problem.steady_post_decision
-        moves = coordinates(mesh.post_decision, origin) - coordinates(post_decision, origin)
+        origin, side, post_decision = (
+            mesh.domain.origin,
+            mesh.domain.side,
+            problem.steady_post_decision,
+        )
+        moves = coordinates(mesh.post_decision, origin, side) - coordinates(
+            post_decision, origin, side
+        )
         moves = (moves * stretch(post_decision, origin))[mesh.before]
         given = self.points.given - problem.home[: self.points.given.shape[1]]
         given[:, problem.active], given[:, given.shape[1] - moves.shape[1] + states :] = np.split(
@@ -118,25 +124,28 @@ class Collocation:
         A residual below `noise` is accepted too, once Newton's method no longer cuts it.
         """
         self.form, self.setting = start, setting_of(self.problem, start)
+        self._changes_sign = np.zeros(len(start.units), bool)
         now = self._sweep(start.table, self._first_guess())
-        flips = start.is_logged & (now.means <= 0).any(axis=0)
-        if flips.any() and np.isfinite(now.means).all():
-            means = start.at(self.mesh.post_decision, self.mesh.where)
-            start = replace(start, is_logged=start.is_logged & ~flips)
-            start = start.holding(self.mesh.fitter.fit(start.as_values(means)))
-            return self.solve(start, tolerance, stopping, plain_steps, noise)
-        now = self._time_iterated(now, plain_steps, tolerance)
+        now, is_gaining = self._time_iterated(now, plain_steps, tolerance), False
         residuals, stalls = list[float](), 0
         while not now.residual < tolerance:
+            if self._changes_sign.any() and not is_gaining:  # No log can hold such a mean.
+                return self.solve(self._in_levels(start), tolerance, stopping, plain_steps, noise)
             if not np.isfinite(now.residual) or not stopping.allows(residuals):
                 raise self._failure(now, len(residuals), tolerance, stopping)
             before, now = now, self._improved(now, tolerance, noise)
             residuals.append(now.residual)
+            is_gaining = now.residual < before.residual
             stalls += before.residual / 2 < now.residual < noise
             if stalls == _MOST_STALLS:
                 break
         policy = ProjectionPolicy(self.problem, start.holding(now.table), self.mesh.post_decision)
         return Fitted(policy, now, len(residuals), self.mesh)
+
+    def _in_levels(self, start: Expectations) -> Expectations:
+        means = start.at(self.mesh.post_decision, self.mesh.where)
+        start = replace(start, is_logged=start.is_logged & ~self._changes_sign)
+        return start.holding(self.mesh.fitter.fit(start.as_values(means)))
 
     def _improved(self, now: Sweep, tolerance: float, noise: float) -> Sweep:
         """By Newton's step or a part of it, or else by a few steps of time iteration."""
@@ -164,6 +173,8 @@ class Collocation:
             self.setting, table, self.points, guess, looks_back=True
         )
         means = self.mesh.expect(ahead[:, :-1])
+        if np.isfinite(means).all():
+            self._changes_sign |= self.form.is_logged & (means / self.form.units <= 0).any(axis=0)
         gap = self.mesh.fitter.fit(self.form.as_values(means)) - table
         gap = gap if np.isfinite(x).all() else np.full(1, np.inf)
         return Sweep(table, x, ahead, responses, means / self.form.units, gap)

@@ -1,6 +1,5 @@
 """Value functions that jump just where the economy is, and large constant payoffs."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -50,7 +49,9 @@ def test_job_search_with_layoffs_has_its_reservation_wage_by_default():
 @pytest.mark.parametrize("step", [1.0, 0.25])
 def test_a_pension_that_vests_is_as_on_a_list_of_years(base, step):
     class Vesting(base):
-        beta, ages, law = 0.9, 14, shocks.Normal(sigma=0.5)
+        beta, law = 0.9, shocks.Normal(sigma=0.5)
+        if base is models.LifeCycleModel:
+            ages = 14
         state_names, discrete_choices = ("x",), {"work": (0, 1)}
 
         def reward(self, x, work, z):
@@ -119,7 +120,7 @@ def test_a_penalty_that_is_small_beside_the_rewards_warns(members):
         dsolve.solve(type("Saver", (Saver,), members | {"guess": {"k": 0.2}})())
 
 
-def test_a_chain_that_nobody_chose_warns_of_rough_shares():
+def test_a_chain_that_nobody_chose_is_refined_for_the_share_at_work():
     class Worker(models.ChoiceModel):
         beta, law = 0.5, shocks.Normal(sigma=0.2)
         discrete_choices = {"work": (0, 1)}
@@ -130,11 +131,12 @@ def test_a_chain_that_nobody_chose_warns_of_rough_shares():
         def bounds(self):
             return 0.0, 1.0
 
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        for n in (None, 9):
-            dsolve.solve(Worker(), n=n, grid=np.linspace(0, 1, 5), choice="discrete")
-    assert sum("moves in steps" in str(one.message) for one in caught) == 1
+    def share(*discretizer, **size):
+        grid = {"grid": np.linspace(0, 1, 5), "choice": "discrete"}
+        return dsolve.solve(Worker(), *discretizer, **size, **grid).moments().loc["work", "mean"]
+
+    assert share() == pytest.approx(exact := share("gauss-hermite"), abs=0.01)
+    assert abs(share(n=9) - exact) > 0.03
 
 
 @pytest.mark.parametrize(

@@ -346,7 +346,8 @@ def test_a_plain_model_keeps_its_own_uses_of_the_new_names():
         def bounds(self, stop, age):
             return 0.0, self.stop_value(stop, age)
 
-    solution = dsolve.solve(Forest())
+    with pytest.warns(dsolve.DsolveWarning, match="Forest has .* which is not used"):
+        solution = dsolve.solve(Forest())
     assert solution.method == "collocation"
     assert solution.evaluate(stop=0.25, age=0.1)["stop_next"] == pytest.approx(0.225 * np.exp(0.1))
     assert len(solution.simulate(30, seed=0)) == 30

@@ -140,3 +140,18 @@ def test_a_menu_cost_with_a_flat_value_draws_no_warning():
     # The price moves to y whenever y changes, which is in half of all periods.
     found = dsolve.solve(Menu(), method="vfi").value(p=1.2, y=1.2)
     assert found == pytest.approx(-0.01 * 0.5 * 0.99 / 0.01, rel=1e-6)
+
+
+def test_a_bare_grid_is_that_of_the_one_continuous_state():
+    class Plant(models.ChoiceModel):
+        beta, law, discrete_choices = 0.9, COIN, {"on_next": (0, 1)}
+
+        def reward(self, k, k_next, on, on_next, y):
+            return on * y * k - k_next**2 - 0.1 * on_next
+
+        def bounds(self):
+            return {"k_next": (0.0, 1.0)}
+
+    # The plant stays on, and marginal cost is the discounted mean of y.
+    found = dsolve.solve(Plant(), grid=np.linspace(0, 1, 9)).evaluate(k=0.5, on=1, y=1.2)
+    assert found["k_next"] == pytest.approx(0.9 * 1.05 / 2)

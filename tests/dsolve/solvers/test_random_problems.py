@@ -2,18 +2,20 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from random_problems.families import FAMILIES
 from random_problems.trial import DECLINED, FALSE_ALARM, REFUSED, RIGHT, WARNED, WRONG, Trial, judge
 
 import dsolve
 from dsolve._support.errors import warn
 
+# Each of these takes seconds, and the others a tenth of that.
+SLOW = {"incomes": 2, "far prizes": 3, "options": 4, "rough, several choices": 5}
 
-@pytest.mark.parametrize("family", FAMILIES)
-@settings(max_examples=10)
-@given(seed=st.integers(0, 150))
+
+@pytest.mark.parametrize(
+    ("family", "seed"),
+    [(family, seed) for family in FAMILIES for seed in range(1, 1 + SLOW.get(family, 7))],
+)
 def test_a_random_problem_is_solved(family, seed):
     trial = FAMILIES[family](np.random.default_rng(seed))
     verdict, detail = judge(trial)

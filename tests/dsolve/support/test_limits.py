@@ -8,6 +8,7 @@ import subprocess
 import sys
 import threading
 import time
+import tracemalloc
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -230,3 +231,18 @@ def test_a_disk_that_refuses_names_the_users_file(tmp_path, monkeypatch, code):
     with pytest.raises(OSError, match=r"table\.csv") as caught:
         write_text("1", tmp_path / "table.csv")
     assert "partial" not in str(caught.value)
+
+
+@pytest.mark.parametrize("method", ["collocation", "perturbation"])
+def test_a_panel_is_refused_only_near_its_true_need(monkeypatch, method):
+    solution = dsolve.solve(dsolve.models.Growth(), method=method)
+    solution.simulate(50, agents=10, seed=0)
+    tracemalloc.start()
+    solution.simulate(200, agents=4000, seed=0)
+    gigabytes = tracemalloc.get_traced_memory()[1] / 1e9
+    tracemalloc.stop()
+    monkeypatch.setenv("DSOLVE_MEMORY_GB", str(2.5 * gigabytes))
+    assert len(solution.simulate(200, agents=4000, seed=0)) == 800_000
+    monkeypatch.setenv("DSOLVE_MEMORY_GB", str(0.9 * gigabytes))
+    with pytest.raises(dsolve.InputError, match="A panel of 4,000 agents"):
+        solution.simulate(200, agents=4000, seed=0)
