@@ -31,6 +31,7 @@ GROUPS = [
     "perturbation",
     "kernels",
     "warm_starts",
+    "default_chain",
     "chains",
     "study",
     "scaling",

@@ -5,6 +5,7 @@ python scripts/gallery.py [NAME ...]
 
 import runpy
 import sys
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -84,6 +85,24 @@ def long_run_risk(panel: Axes) -> None:
     draw(panel, 1200 * x, curves, across, "price / yearly dividend")
 
 
+def rare_disasters(panel: Axes) -> None:
+    model, sizes = example("rare_disasters", "RareDisasters"), range(5, 42, 4)
+
+    def premium(*discretizer: str, n: int | None = None) -> float:
+        with warnings.catch_warnings(action="ignore", category=dsolve.DsolveWarning):
+            solution = dsolve.solve(model, *discretizer, n=n)
+        return 100 * float(solution.evaluate(x=0.025)["equity_premium"])
+
+    curves = {
+        "the default, which is checked": np.full(len(sizes), premium()),
+        "farmer-toda": [premium("farmer-toda", n=n) for n in sizes],
+        "mm": [premium("mm", n=n) for n in sizes],
+    }
+    draw(panel, sizes, curves, "states of the chain", "equity premium, percent")
+    panel.set_ylim(0, 6.2)
+    panel.legend(frameon=False, fontsize=9, loc=(0.02, 0.52))
+
+
 def zero_bound(panel: Axes) -> None:
     path = dsolve.solve(example("zero_bound", "ZeroBound")).simulate(30_000, seed=0)
     rate = 400 * (path["R_next"] - 1)
@@ -139,8 +158,8 @@ def inventories(panel: Axes) -> None:
 
 
 FIGURES: list[Callable[[Axes], None]] = [
-    *(hansen, aruoba, rbc, caldara, long_run_risk, zero_bound, sudden_stops),
-    *(huggett, life_cycle, mccall, rust_bus, inventories),
+    *(hansen, aruoba, rbc, caldara, long_run_risk, rare_disasters),
+    *(zero_bound, sudden_stops, huggett, life_cycle, mccall, rust_bus, inventories),
 ]
 
 

@@ -15,9 +15,14 @@ from dsolve import models
 EXAMPLES = Path(__file__).resolve().parents[2] / "docs" / "examples"
 
 
+def _solved(model: Any, method: str, start: dsolve.Solution | None) -> dsolve.Solution:
+    """Value iteration gets its usual chain by name, as it would in a loop."""
+    return dsolve.solve(model, n=9 if method == "vfi" else None, method=method, start=start)
+
+
 def _nearby(model: Any, method: str, start: dsolve.Solution | None) -> dsolve.Solution:
     near = dataclasses.replace(model, beta=0.999 * model.beta)
-    return dsolve.solve(near, method=method, start=start)
+    return _solved(near, method, start)
 
 
 def rows(_: Namespace) -> Iterator[Row]:
@@ -30,7 +35,7 @@ def rows(_: Namespace) -> Iterator[Row]:
         "life cycle": (saver, "vfi"),
     }
     for name, (model, method) in cases.items():
-        start = dsolve.solve(model, method=method)
+        start = _solved(model, method, None)
         warm, cold = (partial(_nearby, model, method, one) for one in (start, None))
         means = [solve().moments().frame["mean"].iloc[0] for solve in (warm, cold)]
         require(abs(means[0] / means[1] - 1) < 1e-3, "the cold solve's mean")

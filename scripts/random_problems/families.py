@@ -7,10 +7,14 @@ import numpy as np
 
 from random_problems import (
     drifting,
+    far_prizes,
+    incomes,
     life_cycles,
     linear_quadratic,
     log_linear,
+    offers,
     options,
+    prices,
     regulators,
     rewritten,
     rough,
@@ -32,4 +36,8 @@ FAMILIES: dict[str, Callable[[np.random.Generator], Trial]] = {
     "life cycle": life_cycles.draw,
     "options": partial(options.draw, stops=False),
     "stopping": partial(options.draw, stops=True),
+    "far prizes": far_prizes.draw,
+    "prices": prices.draw,
+    "incomes": incomes.draw,
+    "offers": offers.draw,
 }

@@ -1,5 +1,6 @@
 """One random problem, and the verdict on dsolve's answer."""
 
+import re
 import traceback
 import warnings
 from collections.abc import Callable
@@ -12,6 +13,7 @@ from dsolve import shocks
 
 RIGHT, WARNED, REFUSED, WRONG = "right", "wrong, with a warning", "refused", "WRONG, in silence"
 FALSE_ALARM, DECLINED, CRASHED = "right, with a warning", "refused, as it may be", "CRASHED"
+_ABOUT_A_NAMED_CHAIN = re.compile(r"The (?!auto)\S+ chain (is far from its law|barely moves)")
 
 
 class Trial(NamedTuple):
@@ -39,6 +41,8 @@ def judge(trial: Trial) -> tuple[str, str]:
         except Exception:
             return CRASHED, traceback.format_exc(limit=-3)
     said = [str(one.message) for one in seen if one.category is dsolve.DsolveWarning]
+    # A named chain is judged as given, so its distance from the law neither excuses nor counts.
+    said = [text for text in said if not _ABOUT_A_NAMED_CHAIN.match(text)]
     if error <= trial.allowed:
         verdict = FALSE_ALARM if said else RIGHT
     else:
