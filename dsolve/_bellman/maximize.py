@@ -166,11 +166,15 @@ def _climb(
     """From the slot X to the nearest peak between LOW and HIGH, or only close to it."""
     x, size, states = workspace.vectors, workspace.vectors.shape[1], search.objective.states
     value, moves = -math.inf, 0
-    for attempt in range(1 + len(search.controls)):
+    # From an infeasible start, try other controls, and then the next states on their bounds.
+    tries, has_room = len(search.controls), states > 0 and x[LOW, 0] < x[HIGH, 0]
+    for attempt in range(1 + tries + (2 if has_room else 0)):
         moves = 0
         for i in range(size):
             if attempt and i >= states:
-                x[X, i] = search.controls[attempt - 1, i - states]
+                x[X, i] = search.controls[attempt - 1 if attempt <= tries else 0, i - states]
+            elif attempt > tries:
+                x[X, i] = x[LOW if attempt == tries + 1 else HIGH, i]
             x[X, i], x[_SLOPE, i] = min(max(x[X, i], x[LOW, i]), x[HIGH, i]), 0.0
             moves += x[LOW, i] < x[HIGH, i]
         value = value_at(search, workspace, table, row, X, 3 if moves else 1)

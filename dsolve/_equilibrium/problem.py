@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Callable
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -124,10 +125,29 @@ class EquilibriumProblem:
         linear, steady_state = self.known_linear, self.known_steady_state
         sizes = self.sds
         if steady_state is not None:
-            origins = np.where(self.origins > -np.inf, self.origins, 0.0)
-            sizes = np.maximum(np.abs(steady_state.x - origins), sizes)
+            own = np.abs(steady_state.x - self.origins)
+            sizes = np.maximum(
+                np.where(own < np.inf, own, steady_state.sizes(self.equations)), sizes
+            )
         implied = np.ones(len(sizes)) if linear is None else linear.units
+        if steady_state is not None:
+            implied = np.minimum(implied, self._lengths_at_bounds(steady_state))
         return np.where(sizes > 1e-12 * implied, sizes, implied)
+
+    def _lengths_at_bounds(self, steady_state: SteadyState) -> Array:
+        """How far an unknown that a bound holds must move to change its own equation by its size.
+
+        The linear solution drops that equation, and may take rounding elsewhere for a slope.
+        """
+        conditions, lengths = self.equations, np.full(len(steady_state.x), np.inf)
+        system, form = conditions.system, conditions.form
+        for bound in compress(system.bounds, steady_state.regimes):
+            equation, name = system.equations[bound.equation], system.unknowns[bound.unknown]
+            nodes = [form.sizes[bound.equation], form.graph.derivative(equation, name)]
+            size, slope = np.abs(conditions.evaluate(nodes, steady_state.inputs(conditions)))
+            if size > 0 < slope < np.inf:
+                lengths[bound.unknown] = size / slope
+        return lengths
 
     @cached_property
     def sds(self) -> Array:
@@ -168,6 +188,8 @@ class EquilibriumProblem:
         mirrored = np.tile(x, (len(owners), 1))
         mirrored[np.arange(len(owners)), owners] = 2 * points - x[owners]
         is_barrier = (points != x[owners]) & np.isfinite(points) & ~self.is_defined(mirrored)
+        # Beside a bound that holds an unknown, zero is nothing special.
+        is_barrier[-len(x) :] &= self.steady_state.sizes(conditions) > 0
         origins = np.full(len(x), -np.inf)
         for index in np.argsort(-ranks):  # The best comes last.
             if is_barrier[index]:

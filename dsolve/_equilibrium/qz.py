@@ -38,7 +38,7 @@ class Linear:
             slopes
         )
         self._rows, self.units = _balance(
-            np.abs(by_today) + np.abs(self.by_tomorrow), by_state, steady_state.x
+            np.abs(by_today) + np.abs(self.by_tomorrow), by_state, steady_state.sizes(conditions)
         )
         to_states = self._stable_policy(by_state, by_today)
         # The effect of today's unknowns, counting what tomorrow's do about the states.

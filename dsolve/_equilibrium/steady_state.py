@@ -30,6 +30,12 @@ class SteadyState(NamedTuple):
     shocks: Array
     regimes: tuple[float, ...]
 
+    def sizes(self, conditions: Conditions) -> Array:
+        """Of the unknowns. One that a bound holds says only where that is, and so counts as 0."""
+        sizes, pairs = np.abs(self.x), zip(conditions.system.bounds, self.regimes, strict=True)
+        sizes[[bound.unknown for bound, regime in pairs if regime]] = 0.0
+        return sizes
+
     def inputs(self, conditions: Conditions) -> dict[str, Array]:
         """Every variable of the conditions by name. `x` may hold several points."""
         k, system = self.x[..., : len(conditions.states)], conditions.system
@@ -241,7 +247,7 @@ class _Search:
         jacobian[:, : by_state.shape[1]] += by_state
         # Where every term is zero, an equation is measured by what a small move would do to it.
         sizes = conditions.evaluate(conditions.form.sizes, inputs)
-        moves = np.where(np.abs(x) < 1e-6 * self.floor, 1e-3 * self.floor, 1e-6 * np.abs(x))
+        moves = np.where(np.abs(x) < 1e-6 * self.floor, 1e-3 * self.floor, 1e-5 * np.abs(x))
         moved = np.abs(by_today) @ (moves * self.is_free)
         for bound in self.held:
             sizes[bound.equation] = self.floor[bound.unknown]

@@ -15,7 +15,7 @@ from random_problems.laws import Shock, random_shock
 from random_problems.trial import Trial, log_uniform, pick
 from random_problems.units import Scale
 
-_POINTS, _MOST_PERIODS = 500, 2000
+_POINTS, _MOST_PERIODS = 600, 2000
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ class Euler(Budget, models.EquilibriumModel):  # type: ignore[misc]
 def _exact(model: Any, shock: Shock) -> tuple[float, float]:
     """The mean and the sd of wealth."""
     z, P = shock.on_grid(model.cutoff, step=0.25 if model.benefit else 0.4)
-    grid, ages = 25 * np.linspace(0, 1, _POINTS) ** 3, getattr(model, "ages", None)
+    grid, ages = 120 * np.linspace(0, 1, _POINTS) ** 4, getattr(model, "ages", None)
     cash = model.R * grid + (np.exp(z) + model.benefit * (z < model.cutoff))[:, None]
     rules = [np.zeros_like(cash)]
     for _ in range(ages - 1 if ages else _MOST_PERIODS):

@@ -10,7 +10,7 @@ from dsolve._core.domain import search_domain
 from dsolve._core.positions import flat
 from dsolve._numerics.axis import Axis
 from dsolve._support.arrays import generator
-from dsolve._support.errors import ModelError
+from dsolve._support.errors import ModelError, warn
 
 # An error in W where the axis ends must shrink to this share of itself on its way to the domain.
 _NEGLIGIBLE = 1e-6
@@ -18,6 +18,7 @@ _PATHS, _PERIODS_AT_ONCE, _MOST_PERIODS, _ROUNDS = 16, 250, 50_000, 6
 # Beyond exp(400), the marginal value's derivatives overflow.
 _LARGEST_LOG = 400.0
 _MARGIN = 0.15
+_SLIVER = 1e-4  # So small a part of the domain may be lost to rounding.
 _NEAREST = 1e-8  # As a share of the origin. A state any nearer to it keeps under half its digits.
 
 
@@ -38,6 +39,14 @@ def search_padded_interval(
     policy, is_settled = search_domain(solve_on(domain, None), wider, solve_on, _ROUNDS)
     if not is_settled:
         raise _unbounded(problem)
+    distances = domain.stretch(np.array([domain.lower, domain.upper]))
+    lowest = _NEAREST * abs(domain.origin)
+    if max(distances.min(), _SLIVER * distances.max()) < lowest < np.inf:
+        warn(
+            f"Rounding blurs the policy where {problem.equations.state} is within {lowest:.1g} of "
+            f"{domain.origin:.9g}, which is part of the domain.",
+            "Count the state from there, or keep the domain farther off.",
+        )
     return policy
 
 
