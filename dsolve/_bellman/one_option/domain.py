@@ -19,6 +19,7 @@ from dsolve._support.errors import ConvergenceError, ModelError, Remedy
 _MOST_ROUNDS, _ROUNDS_FOR_NODES = 20, 3
 _SDS, _MOST_SDS, _GROWTH = 6.0, 15.0, 0.4
 _NEAR = 0.12  # A path that comes within this share of the range from an end may feel that end.
+_NEAR_IN_A_TAIL = 0.3
 _CLEARANCE = (
     0.05  # From a bound at which nothing is feasible, as a share of the way to the steady state.
 )
@@ -111,7 +112,9 @@ class BoxAroundSteadyState:
         """The ends that could move out, and that the states `k` come near."""
         ends, places = (coordinates(table, self.origin) for table in (policy.box.solved, k))
         reach = np.array([places.min(axis=0), places.max(axis=0)])
-        return self._may_grow(policy) & (_SIGNS * (ends - reach) < _NEAR * np.ptp(ends, axis=0))
+        # An economy that one bound holds has a long tail on the other side, and few visits show it.
+        near = np.where((policy.box.solved == self.limits)[::-1], _NEAR_IN_A_TAIL, _NEAR)
+        return self._may_grow(policy) & (_SIGNS * (ends - reach) < near * np.ptp(ends, axis=0))
 
     def _may_grow(self, policy: SplinePolicy) -> Array:
         return self.is_free & (policy.box.solved != self.limits)

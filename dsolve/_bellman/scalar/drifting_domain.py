@@ -18,7 +18,7 @@ _PATHS, _PERIODS_AT_ONCE, _MOST_PERIODS, _ROUNDS = 16, 250, 50_000, 6
 # Beyond exp(400), the marginal value's derivatives overflow.
 _LARGEST_LOG = 400.0
 _MARGIN = 0.15
-_SLIVER = 1e-4  # So small a part of the domain may be lost to rounding.
+_SLIVER = 1e-5  # A domain that comes this near its origin pads itself, for all but a sliver.
 _NEAREST = 1e-8  # As a share of the origin. A state any nearer to it keeps under half its digits.
 
 
@@ -41,7 +41,7 @@ def search_padded_interval(
         raise _unbounded(problem)
     distances = domain.stretch(np.array([domain.lower, domain.upper]))
     lowest = _NEAREST * abs(domain.origin)
-    if max(distances.min(), _SLIVER * distances.max()) < lowest < np.inf:
+    if _SLIVER * distances.max() < distances.min() < lowest < np.inf:
         warn(
             f"Rounding blurs the policy where {problem.equations.state} is within {lowest:.1g} of "
             f"{domain.origin:.9g}, which is part of the domain.",

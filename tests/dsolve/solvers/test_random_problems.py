@@ -44,9 +44,10 @@ def test_the_tail_of_an_axis_misleads_no_choice(family, seed):
     [
         ("incomes", 30702, RIGHT),  # A bound far from zero holds the steady state.
         ("rewritten", 30567, RIGHT),  # Keeping capital constant is unaffordable.
+        ("rewritten", 61671, RIGHT),  # Wealth has a long tail.
         ("linear-quadratic, several choices", 31925, RIGHT),  # Rounding limits the steady state.
         ("drifting", 31924, WARNED),  # Part of the domain is lost to rounding.
     ],
 )
-def test_a_problem_at_the_edge_of_rounding_or_feasibility(family, seed, verdict):
+def test_a_problem_at_the_edge_of_rounding_or_of_its_domain(family, seed, verdict):
     assert judge(FAMILIES[family](np.random.default_rng(seed)))[0] == verdict
