@@ -55,7 +55,8 @@ def spline_on(box: Rectangle, grids: list[Array], table: Array) -> ContinuationT
     if box.step is None:
         count = box.scanned[len(grids) > 1]
         lines = [np.append(grid[: -1 : -(-len(grid) // count)], grid[-1]) for grid in grids]
-    is_concave = box.is_concave or _is_concave(grids, rounded(table), box)
+    # Even with a concave reward, an early table may have peaks that would trap a local search.
+    is_concave = _is_concave(grids, rounded(table), box)
     return ContinuationTable(
         two_axes(grids), table, tensor_points(lines), hard, soft, is_concave, box.step is not None
     )

@@ -97,7 +97,9 @@ class Surroundings(NamedTuple):
             is_far = np.abs(edge) > FAR * self.unit(edge)
             is_far &= self.is_viable(edge, self.center[None], options)
             # Edges that meet are where a law of motion comes to rest, and enclose nothing.
-            is_narrow = (np.abs(edge) > 2 * np.ptp(edges, axis=0)) & ~np.isclose(*edges, 1e-12, 0)
+            is_narrow = (np.abs(edge) > 2 * np.ptp(edges, axis=0)) & ~np.isclose(
+                edges[0], edges[1], 1e-12, 0
+            )
             first = np.select([is_far, is_narrow], [edge, edges.mean(axis=0)], k)
             tried = [first, tried[1], edge, edge + side]
             for one in tried:

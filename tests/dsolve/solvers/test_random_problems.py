@@ -44,6 +44,7 @@ def test_the_tail_of_an_axis_misleads_no_choice(family, seed):
     [
         ("incomes", 30702, RIGHT),  # A bound far from zero holds the steady state.
         ("rewritten", 30567, RIGHT),  # Keeping capital constant is unaffordable.
+        ("rough, several choices", 91896, RIGHT),  # An early value table has a false peak.
         ("rewritten", 61671, RIGHT),  # Wealth has a long tail.
         ("linear-quadratic, several choices", 31925, RIGHT),  # Rounding limits the steady state.
         ("drifting", 31924, WARNED),  # Part of the domain is lost to rounding.
