@@ -22,6 +22,8 @@ _MODULE_OF = dict.fromkeys(_ERRORS, "dsolve._support.errors") | {
     "plot_impulse_responses": "dsolve._solution.responses",
     "solve": "dsolve._solution.solve",
     "calibrate": "dsolve._solution.calibration",
+    "transition": "dsolve._solution.transition",
+    "TransitionPath": "dsolve._transitions.result",
     "Distribution": "dsolve._analysis.distribution",
     "Fit": "dsolve._estimation.result",
     "estimate": "dsolve._estimation.estimate",
@@ -65,6 +67,7 @@ if TYPE_CHECKING:  # The same names again, for editors and type checkers.
     from dsolve._solution.responses import plot_impulse_responses as plot_impulse_responses
     from dsolve._solution.solution import Solution as Solution
     from dsolve._solution.solve import solve as solve
+    from dsolve._solution.transition import transition as transition
     from dsolve._study.running import load_study as load_study
     from dsolve._study.running import monte_carlo as monte_carlo
     from dsolve._study.study import Study as Study
@@ -73,3 +76,4 @@ if TYPE_CHECKING:  # The same names again, for editors and type checkers.
     from dsolve._support.errors import DsolveWarning as DsolveWarning
     from dsolve._support.errors import InputError as InputError
     from dsolve._support.errors import ModelError as ModelError
+    from dsolve._transitions.result import TransitionPath as TransitionPath

@@ -67,6 +67,15 @@ def rbc(panel: Axes) -> None:
     responses(panel, cases, "log_A", "c", "consumption")
 
 
+def tax_news(panel: Axes) -> None:
+    reform = {"tau_k": [0.36] * 8 + [0.2], "tau_c": [0.05] * 8 + [0.1]}
+    path = dsolve.transition(example("tax_news", "TaxNews"), reform)
+    change = 100 * (path.frame[:80] / path.initial_steady_state - 1)
+    curves = {"capital": change["k"], "consumption": change["c"]}
+    draw(panel, change.index, curves, "quarters after the news", "change, percent")
+    panel.axhline(0, color="0.6", linewidth=0.6)
+
+
 def caldara(panel: Axes) -> None:
     solution = dsolve.solve(example("caldara", "Caldara"))
     path = solution.simulate(200, seed=0)
@@ -158,7 +167,7 @@ def inventories(panel: Axes) -> None:
 
 
 FIGURES: list[Callable[[Axes], None]] = [
-    *(hansen, aruoba, rbc, caldara, long_run_risk, rare_disasters),
+    *(hansen, aruoba, rbc, tax_news, caldara, long_run_risk, rare_disasters),
     *(zero_bound, sudden_stops, huggett, life_cycle, mccall, rust_bus, inventories),
 ]
 

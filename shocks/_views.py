@@ -64,6 +64,26 @@ class LawView:
         """The regression of the next state on the present one."""
         return self.law._linear_projection() if self.law.dimension else np.zeros((0, 0))
 
+    def expected_path(self, start: Array, periods: int) -> Array:
+        """The mean of the state in each period, (periods, dimension), from `start` in the first."""
+        mean = self.law.stationary_mean
+        path = np.zeros((periods, len(mean)))
+        if (start == mean).all():
+            return path + mean
+        path[0], persistence = start - mean, self.persistence()
+        for period in range(1, periods):
+            path[period] = persistence @ path[period - 1]
+        path += mean
+        for part, own in self.law._parts():
+            # From one of its states, a chain's forecasts need not be linear.
+            if isinstance(part, MarkovChain):
+                is_here = np.isclose(part.states, start[own], rtol=1e-9, atol=0).all(axis=1)
+                forecasts = part.states
+                for period in range(periods * int(is_here.any())):
+                    path[period, own] = forecasts[is_here].mean(axis=0)
+                    forecasts = part.expect(forecasts)
+        return path
+
     def remembered(self) -> Array:
         """Whether the future depends on each variable."""
         return self.law._remembered()

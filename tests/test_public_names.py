@@ -18,7 +18,7 @@ from dsolve import cli, models, shocks
 
 HERE = Path(__file__).parent
 # These are made by functions, so their constructors are private.
-RESULTS = {"Comparison", "Convergence", "EulerErrors", "Fit", "Solution", "Study"}
+RESULTS = {"Comparison", "Convergence", "EulerErrors", "Fit", "Solution", "Study", "TransitionPath"}
 
 
 def arguments(function):

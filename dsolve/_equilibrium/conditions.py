@@ -121,6 +121,12 @@ class Conditions(Equations):
             guess[name + NEXT * (name in self.states)] = float(value)
         return {name: guess[name] for name in self.choices if name in guess}
 
+    def envelope_terms(self) -> dict[int, tuple[int, ...]]:
+        """By equation, the nodes (own, beta, envelope) of each that is own - beta * envelope."""
+        graph, count = self.form.graph, len(self.states) if self.program else 0
+        pairs = map(graph.arguments, self.system.equations[:count])
+        return {row: (own, *graph.arguments(benefit)) for row, (own, benefit) in enumerate(pairs)}
+
     def named(self, k: Array, shocks: Array, x: Array, ending: str = "") -> dict[str, Array]:
         """The last axes of the states, the shocks and the unknowns, by name."""
         return {

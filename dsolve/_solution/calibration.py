@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from dsolve._core.fields import OF_LAW
 from dsolve._numerics.roots import Verdict
 from dsolve._solution.economy import Economy
 from dsolve._solution.pairing import Fineness
-from dsolve._solution.search import OF_LAW, Goal, Search
+from dsolve._solution.search import Goal, Search
 from dsolve._solution.solution import Solution
 from dsolve._solution.solve import checked, solver_of
 from dsolve._solution.targets import Targets

@@ -4,10 +4,11 @@ import dataclasses
 import time
 from collections import deque
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from dsolve._core.fields import value_of, with_values
 from dsolve._numerics.roots import Found, Verdict, find_root
 from dsolve._solution.economy import Economy
 from dsolve._support.arrays import Array
@@ -15,7 +16,6 @@ from dsolve._support.errors import (
     ConvergenceError,
     DsolveError,
     Held,
-    InputError,
     ModelError,
     holding_warnings,
     release,
@@ -23,9 +23,6 @@ from dsolve._support.errors import (
 )
 from dsolve._support.progress import pulse
 from dsolve.models import Model
-from dsolve.shocks._internal import with_parameters
-
-OF_LAW = "law."
 
 # Of a range's width, or of the value itself in a range that is much wider than that.
 _TOLERANCE, _NEAR_ZERO = 1e-7, 1e-3
@@ -189,22 +186,3 @@ class Search:
             points = np.array([trial.point for trial in shown])
             shown.append(max(self.trials, key=lambda t: np.abs(points - t.point).sum(axis=1).min()))
         return sorted(shown, key=lambda trial: tuple(trial.point))
-
-
-def with_values(model: Any, values: Mapping[str, float]) -> Model:
-    """A copy with other fields, or other parameters of its law. Bad values are a `ModelError`."""
-    changes: dict[str, Any] = {n: v for n, v in values.items() if not n.startswith(OF_LAW)}
-    try:
-        if of_law := {n.removeprefix(OF_LAW): v for n, v in values.items() if n not in changes}:
-            changes["law"] = with_parameters(model.law, **of_law)
-        return dataclasses.replace(model, **changes)
-    except InputError as error:
-        raise ModelError(error.cause, error.remedy) from None
-    except (ArithmeticError, ValueError) as error:  # From the user's own checks.
-        raise ModelError(f"{type(model).__name__}: {error}.") from None
-
-
-def value_of(model: Model, name: str) -> float:
-    owner = model.law if name.startswith(OF_LAW) else model
-    value = getattr(owner, name.removeprefix(OF_LAW), None)
-    return float(value) if isinstance(value, int | float) else np.nan

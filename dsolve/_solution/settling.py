@@ -13,11 +13,11 @@ from dsolve._analysis.figures import (
     strands_anyone,
 )
 from dsolve._analysis.law_gap import is_close_to_its_law
+from dsolve._core.fields import value_of
 from dsolve._core.policy import Policy
 from dsolve._solution.economy import Economy
 from dsolve._solution.methods import uses_the_law
 from dsolve._solution.pairing import Fineness
-from dsolve._solution.search import value_of
 from dsolve._support.errors import (
     ConvergenceError,
     Held,

@@ -1,0 +1,1 @@
+"""Paths under perfect foresight, from one steady state or from a given start."""

@@ -1,0 +1,167 @@
+"""The path of an economy that foresees everything, from a model's conditions."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dsolve._equilibrium.concavity import NotConcave, flaw_in_concavity
+from dsolve._equilibrium.conditions import Conditions
+from dsolve._equilibrium.qz import Linear, NoLinearSolution
+from dsolve._equilibrium.steady_state import NoSteadyState, SteadyState, steady_state_near
+from dsolve._support.arrays import Array
+from dsolve._support.errors import ConvergenceError, ModelError, holding_warnings, warn
+from dsolve._support.memory import require_memory
+from dsolve._symbolic.bounds import NEXT
+from dsolve._transitions.dating import dated
+from dsolve._transitions.newton import solve_path
+from dsolve._transitions.scenario import Scenario, law_of
+from dsolve._transitions.stacked import Given, Point, Stacked
+from dsolve._transitions.steady_states import steady_state_of, steady_values, variables_of
+from dsolve.models._internal import file_view
+
+# A path has settled when no unknown has more than this share of its largest move left to go.
+_SETTLED = 0.01
+_ROUNDING = 1e-9  # Of an unknown's unit.
+_MOST_CENTRINGS, _MOST_TESTED = 4, 8
+# Of a period's tables and LU factors: for a slope, and for an unknown times a state or a lead.
+_BYTES_A_SLOPE, _BYTES_A_LINK = 200, 60
+
+
+class Found(NamedTuple):
+    """Variables by name. A steady state is None where there is none."""
+
+    variables: dict[str, Array]
+    initial: dict[str, float] | None
+    final: dict[str, float] | None
+    residual: float
+
+
+def perfect_foresight(scenario: Scenario) -> Found:
+    with holding_warnings():  # Tracing warns of shocks that are averaged away, and here none is.
+        traced = [Conditions(model, law_of(model)) for model in scenario.models]
+        last, is_same = traced[-1], scenario.initial is scenario.models[-1]
+        first = last if is_same else Conditions(scenario.initial, law_of(scenario.initial))
+    periods = len(scenario.in_force) - 1
+    _require_memory(last, periods)
+    start, terminal, initial, final = _ends(scenario, first, last)
+    both = np.array([start, terminal[: len(start)]])
+    _require_concave(last, both, scenario.shocks[[0, -1]], np.array([terminal, terminal]))
+
+    system = dated(traced, scenario.in_force)
+    given = Given(start, np.column_stack([scenario.shocks, *system.inputs.values()]), terminal)
+    linear, doubt = _linear(last, final)
+    has_unit_root = linear is not None and linear.has_unit_root
+    # With a unit root, the steady state that the economy comes to depends on its path. So the path
+    # ends on the first-order solution, which is taken again around the place where it ended.
+    is_free = has_unit_root and scenario.terminal is None
+    for _ in range(_MOST_CENTRINGS if is_free else 1):
+        policy = linear.policy_slopes[:, : len(start)] if is_free and linear else None
+        try:
+            point = solve_path(Stacked(system, periods, policy), given, last.name)
+        except ConvergenceError as failure:
+            raise ConvergenceError(failure.cause, doubt or failure.remedy) from None
+        if final is not None and has_unit_root:
+            final = steady_state_near(last, final._replace(x=point.x[-1])) or final
+            if not is_free or (np.abs(final.x - given.terminal) < _ROUNDING * point.units).all():
+                break
+            linear, given = _linear(last, final)[0], given._replace(terminal=final.x)
+
+    k = np.vstack([start, point.x[:-1, : len(start)]])
+    variables = _variables(traced, scenario, k, point.x)
+    if doubt and not (last.system.bounds or last.form.gaps):  # Those may hold the economy.
+        warn(doubt, "The path is the one that the terminal values select.")
+    _warn_unless_settled(point, last, final)
+    return Found(variables, steady_values(first, initial), steady_values(last, final), point.miss)
+
+
+def _require_memory(conditions: Conditions, periods: int) -> None:
+    form, count = conditions.form, len(conditions.unknowns)
+    links = count * (len(conditions.states) + int(form.looks_ahead.sum()) + 1)
+    size = _BYTES_A_SLOPE * len(form.derivatives.slopes) + _BYTES_A_LINK * links
+    what = f"A path of {count:,} variables for {periods:,} periods"
+    require_memory(periods * size, what, "Lower periods.")
+
+
+def _ends(
+    scenario: Scenario, first: Conditions, last: Conditions
+) -> tuple[Array, Array, SteadyState | None, SteadyState | None]:
+    """The first states, the terminal values, and the initial and the final steady state."""
+    initial: SteadyState | None = None
+    final: SteadyState | None = None
+    start = scenario.start
+    try:
+        initial = steady_state_of(first, scenario.initial_shocks)
+        start = dict(zip(first.states, initial.x.tolist(), strict=False)) | start
+    except NoSteadyState as failure:
+        if missing := [name for name in last.states if name not in start]:
+            remedy = f"{failure.remedy} Or give {', '.join(missing[:5])} a value in start."
+            raise NoSteadyState(failure.cause, remedy) from None
+    try:
+        final = steady_state_of(last, scenario.final_shocks, initial)
+    except NoSteadyState as failure:
+        used = set().union(*map(last.form.graph.inputs_of, last.system.equations))
+        if used & {name + NEXT for name in last.unknowns}:
+            raise NoSteadyState(
+                f"The path has nowhere to end. {failure.cause}",
+                "The last value of each change holds for ever, so check those values.",
+            ) from None
+    known = last.guess | {name + NEXT: value for name, value in start.items()}
+    x = np.array([known.get(name, 1.0) for name in last.unknowns]) if final is None else final.x
+    return np.array([start[name] for name in last.states]), x, initial, final
+
+
+def _linear(conditions: Conditions, final: SteadyState | None) -> tuple[Linear | None, str]:
+    """The first-order solution, or else why no single path leads to the steady state."""
+    try:
+        return None if final is None else Linear(conditions, final), ""
+    except NoLinearSolution as failure:
+        return None, failure.cause
+
+
+def _require_concave(conditions: Conditions, k: Array, shocks: Array, x: Array) -> None:
+    if conditions.program and (flaw := flaw_in_concavity(conditions, k, x, shocks)):
+        raise NotConcave(
+            f"A path of {conditions.name} follows its first-order conditions, which may miss the "
+            f"optimum, since {flaw}.",
+            "Solve it with method='vfi', and simulate it along a path of shocks. If the conditions "
+            "are known to suffice, write them as an EquilibriumModel.",
+        )
+
+
+def _variables(
+    traced: list[Conditions], scenario: Scenario, k: Array, x: Array
+) -> dict[str, Array]:
+    """Each period's are those of its own model, in which its choices must be the best."""
+    variables: dict[str, Array] = {}
+    for place, conditions in enumerate(traced):
+        if not len(own := np.flatnonzero(scenario.in_force[:-1] == place)):
+            continue
+        tables = k[own], scenario.shocks[own], x[own]
+        if place % -(-len(traced) // _MOST_TESTED) == 0 or conditions is traced[-1]:
+            _require_concave(conditions, *tables)
+        for name, values in variables_of(conditions, *tables).items():
+            variables.setdefault(name, np.full(len(x), np.nan))[own] = values
+    for name, values in variables.items():
+        if not np.isfinite(values).all():
+            raise ModelError(
+                f"On the path of {conditions.name}, {name} is not finite in period "
+                f"{np.isfinite(values).argmin()}.",
+                "Check its definition.",
+            )
+    return variables
+
+
+def _warn_unless_settled(point: Point, conditions: Conditions, final: SteadyState | None) -> None:
+    """With no steady state to reach, it is the last step that must be small."""
+    x = point.x
+    gaps = np.abs(np.diff(x, axis=0, prepend=x[:1]) if final is None else x - final.x)
+    left = np.where(gaps[-1] > _ROUNDING * point.units, gaps[-1] / gaps.max(axis=0), 0.0)
+    left[len(conditions.choices) :] = 0.0
+    if left.max() <= _SETTLED:
+        return
+    name, view = conditions.unknowns[left.argmax()], file_view(conditions.model)
+    name = (view.decided if view else conditions.reported_as).get(name, name)
+    state = f"{name} still moves, and no final steady state was found"
+    if final is not None:
+        state = f"{name} is still {left.max():.0%} as far from the steady state as it ever was"
+    warn(f"The path has not settled by its end: in period {len(x) - 1}, {state}.", "Raise periods.")
