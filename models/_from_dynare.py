@@ -1,11 +1,8 @@
 """The public way in to the reader of Dynare's files."""
 
-import os
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
-from dsolve._support.errors import InputError
 from dsolve._support.files import PathLike
 from dsolve.models._equilibrium import EquilibriumModel
 
@@ -65,13 +62,6 @@ def from_dynare(
     >>> print(dsolve.solve(model).evaluate(k_lag1=0.25, z=0.0)["k"].round(8))
     0.225
     """
-    # The parser is loaded only when it is needed.
-    from dsolve.models._dynare.model import model_of
-    from dsolve.models._dynare.reader import read_contents
+    from dsolve.models._dynare import files  # The parser is loaded only when it is needed.
 
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"path must name a .mod file, and is {path!r:.40}.")
-    if not isinstance(defines, Mapping | None):
-        raise InputError("defines must be a dict such as {'habit': 1}.")
-    contents = read_contents(Path(path).expanduser(), defines or {})
-    return model_of(contents, parameters, guess, shock_scale)
+    return files.first_model(path, defines, parameters, guess, shock_scale)

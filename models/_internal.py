@@ -2,13 +2,18 @@
 
 import copy
 import dataclasses
+from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
 from dsolve._support.errors import InputError
+from dsolve._support.files import PathLike
 from dsolve.models._base import ChoiceModel, Model
 from dsolve.models._declarations import arguments_of as arguments_of
+from dsolve.models._dynare.view import FileCommand as FileCommand
+from dsolve.models._dynare.view import FileCommands as FileCommands
 from dsolve.models._dynare.view import FileView as FileView
+from dsolve.models._dynare.view import Scenario as Scenario
 from dsolve.models._life_cycle import AGE as AGE
 from dsolve.models._markets import checked_ranges as checked_ranges
 from dsolve.models._markets import price_ranges as price_ranges
@@ -42,6 +47,43 @@ def has_options(model: Model) -> bool:
 def file_view(model: Model) -> FileView | None:
     """What a report needs to know of a model from a Dynare file. Other models have none."""
     return getattr(model, "_file_view", None)
+
+
+def with_innovations_as_shocks[M: Model](model: M) -> M:
+    """A file's model with no equation folded into the law, so that its states are Dynare's.
+
+    Every varexo and varexo_det is a shock, in order, even with no variance. Their law is normal,
+    with the file's covariance and its latest values as means. A model whose law was replaced is
+    refused, and one that comes from no file is returned as it is.
+
+    At a command of perfect foresight it is as Dynare solves it there: STEADY_STATE() and `guess`
+    are the terminal values, each variable with a lead is a control, and mcp tags need `lmmcp`.
+    """
+    unfold = getattr(model, "_with_innovations_as_shocks", None)
+    return unfold() if unfold else model
+
+
+def file_scenario(model: Model) -> Scenario | None:
+    """What the file has set up for perfect foresight by the model's command, if anything.
+
+    It is None without perfect_foresight_setup, simul, endval, histval or deterministic shocks.
+    """
+    scenario = getattr(model, "_scenario", None) if file_view(model) else None
+    return scenario() if scenario else None
+
+
+def file_commands(
+    path: PathLike,
+    *,
+    defines: Mapping[str, Any] | None = None,
+    parameters: Mapping[str, float] | None = None,
+    guess: Mapping[str, float] | None = None,
+    shock_scale: float | Mapping[str, float] = 1.0,
+) -> FileCommands:
+    """The commands of a whole Dynare file, and what was skipped. See `from_dynare`."""
+    from dsolve.models._dynare import files
+
+    return files.every_command(path, defines, parameters, guess, shock_scale)
 
 
 def file_data(model: Any) -> dict[str, Any] | None:

@@ -2,41 +2,85 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from dsolve._support.arrays import Array
 from dsolve._support.errors import InputError, Remedy, Spellings
-from dsolve.models._dynare.contents import Assignment, Contents
-from dsolve.models._dynare.expressions import Expression, evaluated, parts_of
+from dsolve.models._dynare.contents import Action, Assignment, Contents
+from dsolve.models._dynare.expressions import Dated, Expression, evaluated, parts_of
 from dsolve.models._dynare.source import Place
+from dsolve.models._dynare.static import StaticModel, equations_without
+
+BETTER_START = Remedy(
+    "Write a steady_state_model, better initval, or {guess}.",
+    guess=Spellings("guess={'k': ...}", "--guess k=VALUE"),
+)
+
+
+class Setup(NamedTuple):
+    """What perfect_foresight_setup finds. Only endval sets `initial`, and histval `history`."""
+
+    initial: dict[str, float] | None
+    history: dict[Dated, float] | None
+    terminal: dict[str, float]
+    paths: list[tuple[Assignment, float]]
+    is_steady: bool
+    unsolved: Place | None  # A command steady that found no steady state.
+
+
+def calibrated(
+    contents: Contents, given: Mapping[str, float], guess: Mapping[str, float]
+) -> Calibration:
+    """The numbers as Dynare has them when it solves."""
+    numbers = Calibration(contents, given, guess)
+    numbers.run(contents.steps)
+    numbers.finish()
+    return numbers
 
 
 class Calibration:
-    """The numbers as Dynare has them when it solves. One that is not known is NaN.
+    """A file's numbers after some of its steps. One that is not known is NaN.
 
     `values` holds the parameters, the mean of each innovation and the start of each variable.
     """
 
-    def __init__(self, contents: Contents, given: Mapping[str, float]) -> None:
-        self.contents, self._given = contents, given
+    def __init__(
+        self, contents: Contents, given: Mapping[str, float], guess: Mapping[str, float]
+    ) -> None:
+        self.contents, self._given, self._guess = contents, given, guess
         self.values: dict[str, float] = dict.fromkeys(contents.parameters, math.nan) | dict(given)
         self.values |= dict.fromkeys((*contents.variables, *contents.innovations), 0.0)
-        self.started: set[str] = set()
         self.cov: Array = np.zeros((len(contents.innovations),) * 2)
+        self._started: set[str] = set()
         self._blame = {
             name: (place, name, "has no value") for name, place in contents.parameters.items()
         }
         self._shocks: list[Assignment] = []
-        for step in contents.steps:
-            if isinstance(step, Assignment) and step.kind in ("parameter", "scalar", "start"):
+        self._paths: list[tuple[Assignment, float]] = []
+        self._initial: dict[str, float] | None = None
+        self._history: dict[Dated, float] | None = None
+        self._setup: Setup | None = None
+        self._unsolved: Place | None = None
+        self._is_steady = False
+
+    def run(self, steps: Iterable[Assignment | Action]) -> None:
+        for step in steps:
+            if isinstance(step, Action):
+                self._act(step)
+                continue
+            if self._unsolved and self.contents.reads_variables(step.value):
+                raise _not_found(self._unsolved)
+            if step.kind in ("parameter", "scalar", "start"):
                 self._assign(step, self.values)
-            elif isinstance(step, Assignment):
-                self._set_shock(step)
-            elif step.kind == "steady":
-                self._run_steady_block()
+                self._is_steady &= step.kind == "scalar"
+            elif step.periods:
+                self._set_path(step)
             else:
-                self.cov[:] = 0.0
+                self._set_shock(step)
+
+    def finish(self) -> None:
         before = self.values
         self._run_steady_block()
         if self.values != before:
@@ -46,6 +90,77 @@ class Calibration:
     @property
     def parameters(self) -> dict[str, float]:
         return {name: self.values[name] for name in self.contents.parameters}
+
+    @property
+    def levels(self) -> dict[str, float]:
+        """Of the variables and the innovations."""
+        return {n: self.values[n] for n in (*self.contents.variables, *self.contents.innovations)}
+
+    @property
+    def start(self) -> Array:
+        """Of the search for a steady state, with NaN where there is none."""
+        known = {name: self.values[name] for name in self._started} | dict(self._guess)
+        return np.array([known.get(name, np.nan) for name in self.contents.variables])
+
+    def setup(self) -> Setup:
+        setup = self._setup or self._as_set_up()
+        if setup.unsolved:
+            raise _not_found(setup.unsolved)
+        for values in (setup.initial or {}, setup.terminal):
+            for name in (name for name, value in values.items() if math.isnan(value)):
+                raise self._missing(*self._blame[name])
+        return setup
+
+    def _as_set_up(self) -> Setup:
+        history = None if self._history is None else dict(self._history)
+        is_steady = self._is_steady or self.contents.states_steady_state
+        return Setup(self._initial, history, self.levels, [*self._paths], is_steady, self._unsolved)
+
+    def _act(self, action: Action) -> None:
+        match action.kind:
+            case "steady":
+                self._find_steady_state(action.place)
+            case "calibrate":  # A command that runs the block keeps only its parameters.
+                levels = self.levels if self.contents.states_steady_state else {}
+                self._run_steady_block()
+                self.values |= levels
+            case "setup":
+                self._run_steady_block()
+                if self.contents.left_to_matlab:
+                    self._find_steady_state(action.place)
+                self._setup = self._as_set_up()
+            case "endval":
+                self._initial = self.levels
+            case "histval":
+                self._history = {}
+            case "overwrite mshocks":
+                self._paths = []
+            case "overwrite shocks":
+                self._paths = []
+                self.cov[:] = 0.0
+
+    def _find_steady_state(self, place: Place) -> None:
+        contents = self.contents
+        self._run_steady_block()
+        self._is_steady = True
+        if contents.states_steady_state:
+            return
+        system = StaticModel(equations_without(contents, "dynamic"), contents, self.values)
+        if (found := system.searched(self.start)) is None:
+            self._unsolved = self._unsolved or place
+        else:
+            self.values |= zip(contents.variables, found.tolist(), strict=True)
+            self._started, self._guess = set(contents.variables), {}
+
+    def _set_path(self, step: Assignment) -> None:
+        self.require_known([step.value])
+        value = float(evaluated([step.value], self.values)[0])
+        if not math.isfinite(value):
+            raise step.place.error(f"the value of {step.names[0]} is {value}")
+        if step.kind != "history":
+            self._paths.append((step, value))
+        elif self._history is not None:
+            self._history[step.names[0], step.periods[0]] = value
 
     def require_known(self, expressions: Iterable[Expression]) -> None:
         """Refuse a parameter with no value, at the line where the trouble starts."""
@@ -73,7 +188,7 @@ class Calibration:
             return
         values[name] = float(evaluated([step.value], values)[0])
         if step.kind == "start":
-            self.started.add(name)
+            self._started.add(name)
         if math.isnan(values[name]):
             used = (part.label for part in parts_of(step.value, "parameter"))
             source = next((key for key in used if math.isnan(values.get(key, 0.0))), None)
@@ -135,3 +250,7 @@ class Calibration:
             raise last.place.error(
                 "no shocks can have these covariances", "Make them smaller beside the variances."
             )
+
+
+def _not_found(place: Place) -> InputError:
+    return place.error("no steady state was found from the starting values", BETTER_START)

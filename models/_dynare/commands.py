@@ -1,41 +1,49 @@
 """What each of Dynare's commands means to the reader."""
 
 
-def _words(text: str) -> frozenset[str]:
+def words(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
-SOLVING = _words(
-    """stoch_simul estimation method_of_moments identification dynare_sensitivity sensitivity
-    calib_smoother extended_path forecast simul perfect_foresight_setup perfect_foresight_solver
-    perfect_foresight_with_expectation_errors_setup occbin_solver"""
+FORESIGHT = words("perfect_foresight_solver simul")
+# These start from the values in estimated_params, and leave other values behind.
+ESTIMATING = words("estimation method_of_moments identification dynare_sensitivity sensitivity")
+SOLVING = words(
+    """stoch_simul calib_smoother extended_path forecast occbin_solver
+    perfect_foresight_with_expectation_errors_setup"""
+).union(FORESIGHT, ESTIMATING)
+COMMANDS = SOLVING | words(
+    """steady resid check perfect_foresight_setup perfect_foresight_with_expectation_errors_solver
+    model_info model_diagnostics shock_decomposition realtime_shock_decomposition
+    plot_shock_decomposition initial_condition_decomposition squeeze_shock_decomposition
+    conditional_forecast plot_conditional_forecast model_comparison rplot dynatype dynasave
+    occbin_graph occbin_write_regimes bvar_density bvar_forecast generate_trace_plots"""
 )
 # These print, save, or prepare an estimation or a simulation. None can change the model.
-HARMLESS = _words(
-    """check model_info model_diagnostics varobs varexobs periods dsample set_dynare_seed
+HARMLESS = words(
+    """varobs varexobs dsample set_dynare_seed set_time data
     write_latex_dynamic_model write_latex_static_model write_latex_original_model
     write_latex_steady_state_model write_latex_definitions write_latex_parameter_table
     write_latex_prior_table collect_latex_files save_params_and_steady_state model_local_variable
     print_bytecode_dynamic_model print_bytecode_static_model compilation_setup unit_root_vars
-    occbin_setup histval_file"""
+    occbin_setup"""
 )
-HARMLESS_BLOCKS = _words(
+HARMLESS_BLOCKS = words(
     """estimated_params estimated_params_init estimated_params_bounds estimated_params_remove
-    observation_trends histval shock_groups moment_calibration irf_calibration matched_moments
+    observation_trends shock_groups moment_calibration irf_calibration matched_moments
     matched_irfs matched_irfs_weights conditional_forecast_paths filter_initial_state init2shocks
-    epilogue"""
+    epilogue heteroskedastic_shocks generate_irfs"""
 )
-MODEL_OPTIONS = _words(
+MODEL_OPTIONS = words(
     """linear use_dll block bytecode cutoff mfs static_mfs no_static differentiate_forward_vars
     parallel_local_files balanced_growth_test_tol"""
 )
 # Dynare builds the model from these wherever they stand, even after a command that solves.
-SHAPING = _words(
+SHAPING = words(
     """model steady_state_model predetermined_variables occbin_constraints ramsey_model
     ramsey_policy model_replace model_remove var_remove change_type"""
 )
 
-DETERMINISTIC = ("sets deterministic shocks", "Give the shocks a stderr in place of a path.")
 TREND = ("declares a trend", "Write the model in detrended variables.")
 _REFUSALS = {
     """planner_objective ramsey_model ramsey_policy ramsey_constraints discretionary_policy osr
@@ -43,9 +51,8 @@ _REFUSALS = {
         "asks for optimal policy",
         "Write the policy rule, or the planner's conditions, in the model block.",
     ),
-    "trend_var log_trend_var": TREND,
-    """varexo_det endval mshocks heteroskedastic_shocks deterministic_trends""": DETERMINISTIC,
-    "load_params_and_steady_state initval_file homotopy_setup": (
+    "trend_var log_trend_var deterministic_trends": TREND,
+    "load_params_and_steady_state initval_file histval_file smoother2histval homotopy_setup": (
         "takes values from another file or from a search",
         "Write the values in the file itself.",
     ),
@@ -56,4 +63,4 @@ _REFUSALS = {
         "Write the model without it.",
     ),
 }
-REFUSED = {word: reason for words, reason in _REFUSALS.items() for word in words.split()}
+REFUSED = {word: reason for names, reason in _REFUSALS.items() for word in names.split()}

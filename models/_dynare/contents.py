@@ -1,10 +1,12 @@
 """What a file says, before any number in it is computed."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, cast
 
-from dsolve.models._dynare.expressions import Dated, Expression
+from dsolve._support.errors import InputError
+from dsolve.models._dynare.commands import FORESIGHT
+from dsolve.models._dynare.expressions import Dated, Expression, parts_of
 from dsolve.models._dynare.source import Line, Place
 
 
@@ -50,19 +52,34 @@ class Assignment(NamedTuple):
     """`kind` says what is set.
 
     It is a "parameter", a "scalar" of Matlab's or of the steady state's block, the "start" of a
-    variable, or a shock's "variance", "covariance" or "correlation".
+    variable, or a shock's "variance", "covariance" or "correlation". For some `periods`, it is a
+    shock's "path", a "factor" on that, or a variable's "history".
     """
 
     kind: str
     names: tuple[str, ...]
     value: Expression
     place: Place
+    periods: range = range(0)
+
+
+class Action(NamedTuple):
+    """A step that sets many numbers at once. `Calibration` says what each `kind` does."""
+
+    kind: str
+    place: Place
 
 
 class Command(NamedTuple):
-    """It is "steady", which runs the steady state's block, or "overwrite", which clears shocks."""
+    """It comes after `steps` steps. The end of a file is a command with no word."""
 
-    kind: str
+    word: str
+    place: Place
+    options: dict[str, Any]
+    variables: tuple[str, ...]
+    steps: int
+    checks_steady_state: bool
+    refusal: InputError | None
 
 
 class Regime(NamedTuple):
@@ -78,19 +95,73 @@ class Contents:
     """Names map to where they are declared. `steps` run in the file's order."""
 
     name: str
-    lines: list[Line] = field(default_factory=list)  # The text, once the macros have run.
+    lines: list[Line]  # The text, once the macros have run.
+    matlab_steady_state: str  # The name of that file, if there is one.
+    is_whole: bool = False  # Whether reading went past the first command that solves.
     variables: dict[str, Place] = field(default_factory=dict)
     innovations: dict[str, Place] = field(default_factory=dict)
+    foreseen: set[str] = field(default_factory=set)  # The innovations that are varexo_det.
     parameters: dict[str, Place] = field(default_factory=dict)
     predetermined: set[str] = field(default_factory=set)
     equations: list[Equation] = field(default_factory=list)
+    is_linear: bool = False
     regimes: dict[str, Regime] = field(default_factory=dict)
-    steps: list[Assignment | Command] = field(default_factory=list)
     steady_block: list[Assignment] = field(default_factory=list)
-    matlab_steady_state: str = ""  # The name of that file, if there is one.
-    shown: list[str] = field(default_factory=list)  # The names after the command that solves.
+    steps: list[Assignment | Action] = field(default_factory=list)
+    commands: list[Command] = field(default_factory=list)
+    measurement_errors: list[Assignment] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
     _results: dict[str, tuple[Any, Any]] = field(default_factory=dict, compare=False, repr=False)
+
+    @property
+    def command(self) -> Command:
+        """The one at which the model is taken."""
+        return self.commands[-1]
+
+    @property
+    def is_foresight(self) -> bool:
+        word = self.command.word
+        return word in (*FORESIGHT, "perfect_foresight_setup") if word else self.has_scenario
+
+    @property
+    def heeds_bounds(self) -> bool:
+        """Dynare solves for a path as if no equation had an mcp tag, unless it is told to."""
+        options = self.command.options
+        is_asked = "lmmcp" in options or options.get("solve_algo") in (10, 11)
+        return is_asked or self.command.word not in FORESIGHT
+
+    @property
+    def has_scenario(self) -> bool:
+        kinds = ("setup", "endval", "histval", "path", "factor")
+        return any(step.kind in kinds for step in self.steps)
+
+    @property
+    def left_to_matlab(self) -> str:
+        """The Matlab file or function that computes the steady state, if there is one."""
+        calls = (call for step in self.steady_block for call in parts_of(step.value, "matlab"))
+        return self.matlab_steady_state or next((call.label for call in calls), "")
+
+    @property
+    def states_steady_state(self) -> bool:
+        return bool(self.steady_block) and not self.left_to_matlab
+
+    def until(self, count: int) -> Contents:
+        """As they stand at the last of the first `count` commands."""
+        command = self.commands[count - 1]
+        if command.refusal:
+            raise command.refusal
+        steps = self.steps[: command.steps]
+        early = replace(self, steps=steps, commands=self.commands[:count], _results={})
+        # The last steady state is found with the model, unless the file goes on from it.
+        for index, step in reversed([*enumerate(steps)] if not early.has_scenario else []):
+            if isinstance(step, Action):
+                steps[index] = step._replace(kind="calibrate") if step.kind == "steady" else step
+            elif step.kind in ("start", "parameter") or self.reads_variables(step.value):
+                break
+        return early
+
+    def reads_variables(self, value: Expression) -> bool:
+        return any(part.label in self.variables for part in parts_of(value, "parameter"))
 
     def recalled[Result](self, stage: str, inputs: Any, work: Callable[[], Result]) -> Result:
         """`work()`, or what it gave last time if its `inputs` are the same. Do not change that.

@@ -13,11 +13,15 @@ from dsolve.shocks import AR, AR1, VAR, Independent, Law, Normal
 
 
 class Shocks(NamedTuple):
-    """The law of `names`, and the mean of these and of the block's variables that never move."""
+    """The law of `names`, and the mean of these and of the block's variables that never move.
+
+    `impact` is the effect on each of `names` of a unit of each innovation.
+    """
 
     law: Law | None
     names: list[str]
     means: dict[str, float]
+    impact: Array
 
 
 def shocks_of(
@@ -45,7 +49,14 @@ def shocks_of(
         Independent(*laws) if len(laws) > 1 else next(iter(laws), None),
         [names[row] for rows in groups for row in rows],
         dict(zip(names, means.tolist(), strict=True)),
+        impact[[row for rows in groups for row in rows]],
     )
+
+
+def innovations_as_shocks(numbers: Calibration, cov: Array) -> Shocks:
+    means = {name: numbers.values[name] for name in numbers.contents.innovations}
+    law = Normal(cov=cov, mean=list(means.values())) if means else None
+    return Shocks(law, list(means), means, np.eye(len(means)))
 
 
 def _groups(moving: Array, lags: Array, cov: Array, in_block: int) -> list[list[int]]:

@@ -16,13 +16,18 @@ from dsolve.models._dynare.expressions import (
 class Expectations:
     """Each new variable is the mean of an expression, given what is known today."""
 
-    def __init__(self, taken: set[str]) -> None:
+    def __init__(self, taken: set[str], is_certain: bool) -> None:
         self.names: dict[Expression, str] = {}
-        self._taken = taken
+        self._taken, self._is_certain = taken, is_certain
 
-    def add_steady_values(self, steady: dict[str, float], parameters: Mapping[str, float]) -> None:
+    def with_steady_values(
+        self, steady: Mapping[str, float], parameters: Mapping[str, float]
+    ) -> dict[str, float]:
+        """`steady`, and the values that it gives the new variables."""
+        found = dict(steady)
         for inner, name in self.names.items():
-            steady[name] = float(evaluated([inner], parameters, lambda own, _: steady[own])[0])
+            found[name] = float(evaluated([inner], parameters, lambda own, _: found[own])[0])
+        return found
 
     def written_out(self, equations: list[Equation]) -> list[Equation]:
         """The equations, now with leads of one period at most, and those of the new variables."""
@@ -50,7 +55,8 @@ class Expectations:
             return part
         is_far = [argument.lead > 1 for argument in part.arguments]
         if (
-            part.kind in ("+", "-", "negative")
+            (self._is_certain and part.arguments)  # With no risk, only variables need a stand-in.
+            or part.kind in ("+", "-", "negative")
             or (part.kind == "*" and not all(is_far))
             or (part.kind == "/" and not is_far[1])
         ):

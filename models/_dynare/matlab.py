@@ -8,8 +8,9 @@ from dsolve.models._dynare.expressions import Expression
 from dsolve.models._dynare.functions import FUNCTIONS
 from dsolve.models._dynare.grammar import parsed
 from dsolve.models._dynare.names import outside_model
+from dsolve.models._dynare.options import Options, value_of
 from dsolve.models._dynare.scanner import STRING, Statement
-from dsolve.models._dynare.source import excerpt
+from dsolve.models._dynare.source import Place, excerpt
 
 _TIDYING = re.compile(r"clc|tic|toc|close(\s+all)?|format(\s+\w+)*|(warning|more)\s+o(n|ff)")
 _PRINTING = {"disp", "display", "fprintf", "sprintf", "num2str", "warning"}
@@ -22,20 +23,32 @@ _ASSIGNMENT = re.compile(r"([A-Za-z]\w*)\s*=(?!=)(.*)", re.DOTALL)
 class Workspace:
     """Matlab's variables: the scalars, and the parameters that have been assigned."""
 
-    def __init__(self, contents: Contents) -> None:
-        self.contents, self.scalars = contents, dict[str, str]()
+    def __init__(self, contents: Contents, options: Options) -> None:
+        self.contents, self.options, self.scalars = contents, options, dict[str, str]()
         self._texts: set[str] = set()
 
-    def read(self, line: Statement) -> None:
-        for statement in _statements(line):
-            if self._is_harmless(statement.text):
-                self.contents.skipped.append(f"{statement.place}: {excerpt(statement.text)[1:-1]}")
-            else:
-                self._assign(statement)
+    def read(self, statement: Statement) -> None:
+        if self._is_harmless(statement.text):
+            self.contents.skipped.append(f"{statement.place}: {excerpt(statement.text)[1:-1]}")
+            if option := _OPTION.fullmatch(statement.text):
+                self.options.set_field(option[1], value_of(option[2]))
+        else:
+            self._assign(statement)
 
-    def keep(self, name: str, value: Expression, statement: Statement) -> None:
+    def scalar(self, tree: Expression, statement: Statement) -> Expression:
+        known = self.scalars | {name: name for name in self.contents.declared}
+        return outside_model(tree, statement, known)
+
+    def vector(self, statement: Statement) -> list[Expression]:
+        return [self.scalar(parsed(statement, "formula")[0], statement)]
+
+    def set_parameter(self, name: str, value: Expression, place: Place) -> None:
+        self.contents.steps.append(Assignment("parameter", (name,), value, place))
+        self.keep(name, Expression("parameter", label=name), place)
+
+    def keep(self, name: str, value: Expression, place: Place) -> None:
         self.scalars[name] = workspace(name)
-        self.contents.steps.append(Assignment("scalar", (workspace(name),), value, statement.place))
+        self.contents.steps.append(Assignment("scalar", (workspace(name),), value, place))
 
     def _is_harmless(self, text: str) -> bool:
         bare = re.sub(STRING, "''", text)
@@ -79,20 +92,9 @@ class Workspace:
         except InputError:
             raise _refusal(statement) from None
         if setter:
-            contents.steps.append(Assignment("parameter", (name,), value, statement.place))
+            self.set_parameter(name, value, statement.place)
         else:
-            self.keep(name, value, statement)
-
-
-def _statements(line: Statement) -> list[Statement]:
-    """Those that a semicolon or a comma sets apart, outside brackets and strings."""
-    ends, depth = [-1], 0
-    for match in re.finditer(rf"{STRING}|[][(){{}};,]", line.text):
-        depth += (match[0] in ("(", "[", "{")) - (match[0] in (")", "]", "}"))
-        if match[0] in (";", ",") and depth <= 0:
-            ends.append(match.start())
-    pairs = zip(ends, [*ends[1:], len(line.text)], strict=True)
-    return [part for first, last in pairs if (part := line.part(first + 1, last)).text]
+            self.keep(name, value, statement.place)
 
 
 def _refusal(statement: Statement) -> InputError:

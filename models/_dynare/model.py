@@ -10,12 +10,13 @@ import numpy as np
 
 from dsolve._support.arrays import Array
 from dsolve._support.errors import InputError, require_known, warn
-from dsolve.models._dynare.calibration import Calibration
+from dsolve.models._dynare.calibration import Calibration, calibrated
 from dsolve.models._dynare.contents import Contents, free_name
 from dsolve.models._dynare.expressions import Expression, evaluated, parts_of
 from dsolve.models._dynare.pitfalls import warn_of_pitfalls
+from dsolve.models._dynare.scenario import scenario_of
 from dsolve.models._dynare.translation import Translation, translated
-from dsolve.models._dynare.view import FileView
+from dsolve.models._dynare.view import FileView, Scenario
 from dsolve.models._equilibrium import EquilibriumModel
 from dsolve.shocks import Law
 
@@ -30,6 +31,7 @@ class _File(NamedTuple):
     given: dict[str, float]
     guess: dict[str, float]
     cov_scale: Array
+    is_folded: bool
 
 
 class _Earlier(NamedTuple):
@@ -55,8 +57,7 @@ class DynareModel(EquilibriumModel):
         new = {key: v for key, v in changes.items() if key not in values or v is not values[key]}
         changed = {name: new[field] for name, field in file.fields.items() if field in new}
         given = given | checked_numbers("parameter", changed, file.fields)
-        numbers = Calibration(file.contents, given)
-        translation = translated(numbers, numbers.cov * file.cov_scale, file.guess)
+        numbers, translation = _solved(file, given)
         law = changes.get("law", files_law)
         if "law" not in new and law is files_law:
             law = translation.law
@@ -96,10 +97,49 @@ class DynareModel(EquilibriumModel):
 
     @property
     def _file_view(self) -> FileView:
-        contents, layout = self._file.contents, self._translation.layout
+        contents, translation = self._file.contents, self._translation
+        layout, asked = translation.layout, contents.command.variables
+        asked = tuple(name for name in asked if name in contents.variables)
         reported = {*layout.states, *layout.controls, *layout.outcomes}
-        shown = dict.fromkeys(n for n in (*contents.shown, *contents.variables) if n in reported)
-        return FileView(layout.decided, tuple(shown))
+        shown = dict.fromkeys(n for n in (*asked, *contents.variables) if n in reported)
+        criterium = contents.command.options.get("qz_criterium")
+        return FileView(
+            layout.decided,
+            tuple(shown),
+            {name: layout.reported[name] for name in contents.variables},
+            layout.lags,
+            tuple(contents.innovations),
+            translation.cov,
+            translation.impact if self._has_files_law else None,
+            float(criterium) if isinstance(criterium, Real) else None,
+        )
+
+    @property
+    def _has_files_law(self) -> bool:
+        return self.law is self._translation.law or self.law == self._translation.law
+
+    def _with_innovations_as_shocks(self) -> DynareModel:
+        if not self._file.is_folded:
+            return self
+        if not self._has_files_law:
+            raise InputError(
+                "The model's law is not its file's, so the file's innovations do not describe it.",
+                "Change the file's parameters in place of the law.",
+            )
+        return type(_blank(self._unfolded_file))()
+
+    def _scenario(self) -> Scenario | None:
+        if not self._file.contents.has_scenario:
+            return None
+        return scenario_of(*_solved(self._unfolded_file, self._given))
+
+    @property
+    def _unfolded_file(self) -> _File:
+        if not (file := self._file).is_folded:
+            return file
+        # With a store of its own, neither translation drives out the stages of the other.
+        contents = dataclasses.replace(file.contents, _results={})
+        return file._replace(contents=contents, given=self._given, is_folded=False)
 
     @property
     def state_names(self) -> tuple[str, ...]:
@@ -162,11 +202,34 @@ class DynareModel(EquilibriumModel):
         return _blank, (self._file,), vars(self)
 
 
+def _solved(file: _File, given: dict[str, float]) -> tuple[Calibration, Translation]:
+    numbers = calibrated(file.contents, given, file.guess)
+    return numbers, translated(numbers, numbers.cov * file.cov_scale, file.is_folded)
+
+
 def model_of(
-    contents: Contents, parameters: Any, guess: Any, shock_scale: float | Mapping[str, float]
+    contents: Contents,
+    parameters: Any,
+    guess: Any,
+    shock_scale: float | Mapping[str, float],
+    is_folded: bool = True,
 ) -> DynareModel:
+    """The model at the last command of `contents`."""
     given = checked_numbers("parameter", parameters, contents.parameters)
     guess = checked_numbers("variable", guess, contents.variables)
+    file = _File(contents, {}, given, guess, cov_scale(contents, shock_scale), is_folded)
+    numbers, translation = _solved(file, given)
+    warn_of_pitfalls(numbers, translation.cov, translation)
+    members = {*dir(DynareModel), *DynareModel.__annotations__, *_OTHER_MEMBERS}
+    known = [name for name, value in numbers.parameters.items() if not math.isnan(value)]
+    taken = members | set(known)
+    fields = {name: free_name(name, taken) if name in members else name for name in known}
+    model = _blank(file._replace(fields=fields))
+    model._fill(numbers, given, translation, translation.law)  # noqa: SLF001
+    return model
+
+
+def cov_scale(contents: Contents, shock_scale: float | Mapping[str, float]) -> Array:
     if not isinstance(shock_scale, Mapping):
         (common,) = checked_numbers("shock", {"shock_scale": shock_scale}, ["shock_scale"]).values()
         shock_scale = dict.fromkeys(contents.innovations, common)
@@ -174,17 +237,7 @@ def model_of(
     if min(scales.values(), default=0) < 0:
         raise InputError("A shock's scale cannot be negative.")
     factors = [scales.get(name, 1.0) for name in contents.innovations]
-    numbers = Calibration(contents, given)
-    cov = numbers.cov * np.outer(factors, factors)
-    translation = translated(numbers, cov, guess)
-    warn_of_pitfalls(numbers, cov, translation)
-    members = {*dir(DynareModel), *DynareModel.__annotations__, *_OTHER_MEMBERS}
-    known = [name for name, value in numbers.parameters.items() if not math.isnan(value)]
-    taken = members | set(known)
-    fields = {name: free_name(name, taken) if name in members else name for name in known}
-    model = _blank(_File(contents, fields, given, guess, np.outer(factors, factors)))
-    model._fill(numbers, given, translation, translation.law)  # noqa: SLF001
-    return model
+    return np.outer(factors, factors)
 
 
 def checked_numbers(kind: str, given: Any, known: Iterable[str]) -> dict[str, float]:

@@ -9,6 +9,7 @@ from dsolve.models._dynare.contents import Bound, Contents, Equation, Regime
 from dsolve.models._dynare.expressions import Expression, number, parts_of
 from dsolve.models._dynare.grammar import parsed
 from dsolve.models._dynare.names import in_model
+from dsolve.models._dynare.options import options_of
 from dsolve.models._dynare.scanner import Statement
 from dsolve.models._dynare.source import MOST_DEPTH, excerpt
 
@@ -26,6 +27,7 @@ class ModelBlocks:
         for option in options_of(opening):
             if option not in MODEL_OPTIONS:
                 raise opening.place.unknown("option of model", option, sorted(MODEL_OPTIONS))
+            self.contents.is_linear |= option == "linear"
         for statement in statements:
             if statement.text.startswith("#"):
                 self._define(statement)
@@ -100,15 +102,3 @@ class ModelBlocks:
 
 def _is_fixed(end: Expression) -> bool:
     return not end.variables or parts_of(end, "steady") == (end,)
-
-
-def options_of(statement: Statement) -> list[str]:
-    """The names in the brackets after a block's keyword."""
-    rest = statement.text[len(statement.word) :].strip()
-    if rest and not (rest.startswith("(") and rest.endswith(")")):
-        raise statement.place.error(
-            f"{statement.word} cannot be followed by {excerpt(rest)}",
-            "Look for a missing semicolon.",
-        )
-    flat = re.sub(r"\([^()]*\)", "", rest[1:-1])
-    return [name for part in flat.split(",") if (name := part.partition("=")[0].strip().lower())]

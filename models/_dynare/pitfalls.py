@@ -8,7 +8,7 @@ from dsolve.models._dynare.affine import linear_form
 from dsolve.models._dynare.calibration import Calibration
 from dsolve.models._dynare.contents import Equation
 from dsolve.models._dynare.expressions import Dated, evaluated
-from dsolve.models._dynare.steady_state import is_left_to_matlab, without_operators
+from dsolve.models._dynare.static import without_operators
 from dsolve.models._dynare.translation import Translation
 
 # An sd this large is suspect if it also moves a variable by this share of its size, or of 1.
@@ -17,7 +17,7 @@ _SCALE = Spellings("shock_scale=0.01", "--shock-scale 0.01")
 
 
 def warn_of_pitfalls(numbers: Calibration, cov: Array, translation: Translation) -> None:
-    if source := is_left_to_matlab(numbers):
+    if source := numbers.contents.left_to_matlab:
         warn(
             f"The steady state of {numbers.contents.name} is left to the Matlab code in {source}, "
             "which is not run. It is solved for instead, and parameters set there are not seen.",

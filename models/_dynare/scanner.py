@@ -43,6 +43,17 @@ class Statement(NamedTuple):
         return Statement(text.strip(), lambda offset: self.place_at(start + offset))
 
 
+def split(whole: Statement, marks: str) -> list[Statement]:
+    """The parts that any of `marks` sets apart, outside brackets and strings."""
+    ends, depth = [-1], 0
+    for match in re.finditer(rf"{STRING}|[][(){{}}{marks}]", whole.text):
+        depth += (match[0] in ("(", "[", "{")) - (match[0] in (")", "]", "}"))
+        if match[0] in marks and depth <= 0:
+            ends.append(match.start())
+    pairs = zip(ends, [*ends[1:], len(whole.text)], strict=True)
+    return [whole.part(first + 1, last) for first, last in pairs]
+
+
 class Scanner:
     def __init__(self, lines: list[Line]) -> None:
         self._text = "".join(line.text + "\n" for line in lines)
@@ -53,6 +64,19 @@ class Scanner:
     @property
     def place(self) -> Place:
         return self._place_at(self._position)
+
+    @property
+    def position(self) -> int:
+        return self._position
+
+    @property
+    def is_over_limit(self) -> bool:
+        return self._count > MOST_STATEMENTS
+
+    def line_at(self, start: int) -> Statement:
+        """Go back, and take the rest of that line whatever it holds."""
+        self._position = self._text.index("\n", start) + 1
+        return Statement(self._text[start : self._position], lambda _: self._place_at(start))
 
     def has_more(self) -> bool:
         """Move on to the next statement, if there is one."""
@@ -86,7 +110,7 @@ class Scanner:
     def _until_end(self, pattern: re.Pattern[str]) -> Statement:
         start, pieces = self._position, []
         self._count += 1
-        if self._count > MOST_STATEMENTS:
+        if self.is_over_limit:
             raise self.place.error(f"the file is over the limit of {MOST_STATEMENTS:,} statements")
         for match in pattern.finditer(self._text, start):
             self._require_closed(match)

@@ -1,22 +1,29 @@
-"""The variances, covariances and correlations of the innovations."""
+"""The variances, covariances and correlations of the innovations, and their foreseen paths."""
 
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Iterable
 
-from dsolve.models._dynare.commands import DETERMINISTIC
-from dsolve.models._dynare.contents import Assignment, Contents
+from dsolve.models._dynare.contents import Action, Assignment, Contents
 from dsolve.models._dynare.expressions import Expression, number
 from dsolve.models._dynare.grammar import parsed
-from dsolve.models._dynare.names import outside_model
-from dsolve.models._dynare.scanner import Statement
-from dsolve.models._dynare.source import excerpt
+from dsolve.models._dynare.matlab import Workspace
+from dsolve.models._dynare.options import options_of
+from dsolve.models._dynare.scanner import Statement, split
+from dsolve.models._dynare.source import MOST_ITEMS, excerpt
 
 SHOCK_KINDS = ("variance", "covariance", "correlation")
+_SPAN = r"(\d{1,9})(?:\s*:\s*(\d{1,9}))?"
 
 
 def read_shocks(
-    statements: Iterable[Statement], contents: Contents, known: Mapping[str, str]
-) -> list[Assignment]:
+    opening: Statement, statements: Iterable[Statement], contents: Contents, workspace: Workspace
+) -> None:
     """Variances come first, whatever the block's order, since a correlation needs them."""
+    options = options_of(opening)
+    if strays := set(options) - {"overwrite"}:
+        raise opening.place.error(f"the option {min(strays)} of {opening.word} is not read")
+    if options:
+        contents.steps.append(Action(f"overwrite {opening.word}", opening.place))
     found: dict[frozenset[str], Assignment] = {}
     rest = iter(statements)
     for statement in rest:
@@ -25,36 +32,65 @@ def read_shocks(
         _, *given, tree = parsed(statement, "shock")
         names, source = tuple(str(name) for name in given if name), statement
         kind = "correlation" if statement.word == "corr" else SHOCK_KINDS[len(names) - 1]
+        is_error = all(name in contents.variables for name in names)
         if tree is None and kind == "variance":
             source = next(rest, statement)
-            tree = Expression("^", _stderr(source), number(2))
-        if tree is None or len(set(names)) != (1 if kind == "variance" else 2):
-            raise _misplaced(statement)
-        if all(name in contents.variables for name in names):
-            contents.skipped.append(f"{statement.place}: the measurement error of {names[0]}")
-            continue
-        for name in names:
+            is_error = is_error and source.word != "periods"
+        for name in () if is_error else names:
             if name not in contents.innovations:
                 raise statement.place.unknown("shock", name, list(contents.innovations))
+        if source.word == "periods":
+            kind = "factor" if opening.word == "mshocks" else "path"
+            contents.steps += _path(kind, names, source, next(rest, source), workspace)
+            continue
+        if source.word == "stderr":
+            tree = Expression("^", parsed(source, "prefixed")[1], number(2))
+        if tree is None or len(set(names)) != (1 if kind == "variance" else 2):
+            raise _misplaced(source)
         if frozenset(names) in found:
             raise statement.place.error(f"the {kind} of {' and '.join(names)} is given twice")
-        value = outside_model(tree, source, known)
-        found[frozenset(names)] = Assignment(kind, names, value, source.place)
-    return sorted(found.values(), key=lambda entry: SHOCK_KINDS.index(entry.kind))
+        step = Assignment(kind, names, workspace.scalar(tree, source), source.place)
+        if is_error:
+            contents.skipped.append(f"{statement.place}: the measurement error of {names[0]}")
+            contents.measurement_errors.append(step)
+        else:
+            found[frozenset(names)] = step
+    contents.steps += sorted(found.values(), key=lambda entry: SHOCK_KINDS.index(entry.kind))
 
 
-def _stderr(statement: Statement) -> Expression:
-    if statement.word == "periods":
-        raise statement.place.error(
-            f"this {DETERMINISTIC[0]}, which dsolve does not solve for", DETERMINISTIC[1]
+def _path(
+    kind: str, names: tuple[str, ...], periods: Statement, values: Statement, workspace: Workspace
+) -> list[Assignment]:
+    """A range of periods takes one value, or a vector as long as itself."""
+    if values.word != "values" or not re.fullmatch(rf"\w+(?>[\s,]+{_SPAN})+\s*", periods.text):
+        raise _misplaced(periods)
+    spans = [range(int(a), int(b or a) + 1) for a, b in re.findall(_SPAN, periods.text)]
+    if not all(len(span) > 0 and span.stop <= MOST_ITEMS for span in spans):
+        raise periods.place.error(f"periods must rise, and stay below {MOST_ITEMS:,}")
+    listed = values.part(len(values.word), len(values.text))
+    listed = listed._replace(text=re.sub(r"([-+])(\s+)", r"\2\1", listed.text))
+    entries = [entry for entry in split(listed, ", \t\n") if entry.text]
+    if len(entries) != len(spans):
+        raise values.place.error(
+            f"{names[0]} has {len(entries)} value(s) for {len(spans)} period(s) or range(s)",
+            "Give one for each, and put any expression in brackets.",
         )
-    if statement.word != "stderr":
-        raise _misplaced(statement)
-    return parsed(statement, "prefixed")[1]
+    steps = []
+    for span, entry in zip(spans, entries, strict=True):
+        vector = workspace.vector(entry)
+        if len(vector) not in (1, len(span)):
+            raise entry.place.error(f"{len(vector)} values cannot fill {len(span)} period(s)")
+        parts = [span] if len(vector) == 1 else [range(period, period + 1) for period in span]
+        steps += [
+            Assignment(kind, names, value, entry.place, part)
+            for value, part in zip(vector, parts, strict=True)
+        ]
+    return steps
 
 
 def _misplaced(statement: Statement) -> Exception:
     return statement.place.error(
         f"{excerpt(statement.text)} is no complete entry of a shocks block",
-        "Write var e; stderr 0.01; or var e = 0.0001; or var e, u = 0; or corr e, u = 0.5;",
+        "Write var e; stderr 0.01; or var e = 0.0001; or var e, u = 0; or corr e, u = 0.5; "
+        "or var e; periods 1:4; values 0.1;",
     )

@@ -13,6 +13,7 @@ MOST_MACRO_DEPTH = 30  # Of directives, includes and macro functions within one 
 MOST_MACRO_STEPS = 500_000
 MOST_VARIABLES = 2000  # The linear solution takes time in the cube of this.
 MOST_STATEMENTS = 30_000
+MOST_ITEMS = 100_000  # Of a Matlab array, and of the periods of a path.
 MOST_PERIODS = 200  # Of a lead or a lag.
 
 

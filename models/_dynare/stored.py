@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from dsolve._support.errors import holding_warnings
+from dsolve.models._dynare.contents import Contents
 from dsolve.models._dynare.model import DynareModel, model_of
-from dsolve.models._dynare.reader import contents_of
+from dsolve.models._dynare.reader import read
 from dsolve.models._dynare.source import Line, Place
 
 
@@ -17,6 +18,8 @@ def file_data(model: DynareModel) -> dict[str, Any]:
         "name": contents.name,
         "lines": [[place.file, place.line, text] for text, place in contents.lines],
         "matlab_steady_state": contents.matlab_steady_state,
+        "commands": len(contents.commands) if contents.is_whole else None,
+        "is_folded": file.is_folded,
         "parameters": model._given,  # noqa: SLF001
         "guess": file.guess,
         "shock_scale": dict(zip(contents.innovations, scales.tolist(), strict=True)),
@@ -26,5 +29,9 @@ def file_data(model: DynareModel) -> dict[str, Any]:
 def model_from_file_data(data: dict[str, Any]) -> DynareModel:
     lines = [Line(text, Place(file, number)) for file, number, text in data["lines"]]
     with holding_warnings():  # They were given when the file was read.
-        contents = contents_of(data["name"], lines, data["matlab_steady_state"])
-        return model_of(contents, data["parameters"], data["guess"], data["shock_scale"])
+        text = Contents(data["name"], lines, data["matlab_steady_state"])
+        count = data.get("commands")  # Earlier releases knew only the first that solves.
+        contents = read(text, is_whole=count is not None)
+        contents = contents.until(count or len(contents.commands))
+        numbers = data["parameters"], data["guess"], data["shock_scale"]
+        return model_of(contents, *numbers, data.get("is_folded", True))

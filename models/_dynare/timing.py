@@ -23,6 +23,8 @@ class Layout:
     guess: dict[str, float] = field(default_factory=dict)
     sources: dict[str, str] = field(default_factory=dict)  # Whose steady value each one has.
     decided: dict[str, str] = field(default_factory=dict)  # The file's name for an unknown.
+    reported: dict[str, str] = field(default_factory=dict)  # The name in Dynare's output timing.
+    lags: dict[str, Dated] = field(default_factory=dict)  # What each state holds, and its lag.
 
     def at(self, steady: Mapping[str, float]) -> Layout:
         """With these steady values as its guess."""
@@ -55,6 +57,7 @@ def laid_out(
             for lag in range(1, 1 - min(dates[name]) - is_early)
         ]
         spelling |= {(name, -lag): state for lag, state in enumerate(states, 1)}
+        layout.lags |= {state: (name, lag) for lag, state in enumerate(states, 1)}
         sources = [""] + states[:-1]
         if name in shocks or not states or 1 in dates[name]:
             sources[0] = own = free_name(f"{name}_lead1", taken) if is_early else own
@@ -95,4 +98,5 @@ def laid_out(
         layout.outcomes[renamed.get(name, name)] = spelled(value)
     own_names = (name for name in unknowns if name in layout.outcomes or name in layout.controls)
     layout.decided = {spelling[name, 0]: name for name in own_names}
+    layout.reported = {n: renamed.get(n, n) + _NEXT * (n in predetermined) for n in everything}
     return layout

@@ -1,7 +1,6 @@
 """From a file's contents and its numbers to the parts of an `EquilibriumModel`."""
 
-from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,11 +8,12 @@ from dsolve._support.arrays import Array
 from dsolve.models._dynare.calibration import Calibration
 from dsolve.models._dynare.contents import Contents, Equation, dated_in, free_name
 from dsolve.models._dynare.definitions import replaced, replaced_in, without_definitions
-from dsolve.models._dynare.exogenous import exogenous_block
+from dsolve.models._dynare.exogenous import Motion, exogenous_block
 from dsolve.models._dynare.expressions import Expression, TooLarge, number, substituted, variable
-from dsolve.models._dynare.law import shocks_of
+from dsolve.models._dynare.law import Shocks, innovations_as_shocks, shocks_of
 from dsolve.models._dynare.leads import Expectations
 from dsolve.models._dynare.occbin import complementarity, regime_pairs
+from dsolve.models._dynare.static import equations_without
 from dsolve.models._dynare.steady_state import find_steady_state, with_steady_values
 from dsolve.models._dynare.timing import Layout, laid_out
 from dsolve.shocks import Law
@@ -24,32 +24,37 @@ class Translation(NamedTuple):
 
     layout: Layout
     law: Law | None
+    impact: Array
+    expectations: Expectations
+    cov: Array
     equations: list[Equation]
     steady: dict[str, float]
 
 
-def translated(numbers: Calibration, cov: Array, guess: Mapping[str, float]) -> Translation:
+def translated(numbers: Calibration, cov: Array, is_folded: bool) -> Translation:
+    """If `is_folded`, the exogenous block becomes the law. If not, the innovations do."""
     try:
-        equations, steady = _in_force(numbers, guess)
-        return Translation(*_reduced(equations, numbers, cov, dict(steady)), equations, steady)
+        is_certain = numbers.contents.is_foresight and not is_folded
+        equations, steady = _in_force(numbers, is_certain)
+        parts = _reduced(equations, numbers, cov, steady, is_folded, is_certain)
+        return Translation(*parts, cov, equations, steady)
     except TooLarge as fault:
         deepest = max(numbers.contents.equations, key=lambda e: max(e.left.depth, e.right.depth))
         raise deepest.place.too_large(fault) from None
 
 
-def _in_force(
-    numbers: Calibration, guess: Mapping[str, float]
-) -> tuple[list[Equation], dict[str, float]]:
+def _in_force(numbers: Calibration, is_certain: bool) -> tuple[list[Equation], dict[str, float]]:
     """One equation a variable, with numbers for steady values, and the steady state."""
     contents, pairs = numbers.contents, regime_pairs(numbers.contents)
-    relaxed = [equation for equation in contents.equations if "bind" not in equation.tags]
-    static = [equation for equation in relaxed if "dynamic" not in equation.tags]
-    dynamic = [equation for equation in relaxed if "static" not in equation.tags]
+    static, dynamic = equations_without(contents, "dynamic"), equations_without(contents, "static")
     for equations in (dynamic, static):
         _require_square(equations, contents)
     numbers.require_known(part for equation in contents.equations for part in equation.expressions)
     numbers.require_known(part for regime in contents.regimes.values() for part in regime[:2])
-    steady = find_steady_state(static, dynamic, numbers, guess)
+    # Along a foreseen path, STEADY_STATE() is the terminal value, steady or not.
+    steady = numbers.setup().terminal if is_certain else find_steady_state(static, dynamic, numbers)
+    if is_certain and not contents.heeds_bounds:
+        dynamic = [equation._replace(bound=None) for equation in dynamic]
 
     def retimed(name: str, shift: int) -> Expression:
         return variable(name, shift - (name in contents.predetermined))
@@ -105,37 +110,58 @@ class _Plain(NamedTuple):
     taken: set[str]
 
 
-def _plain(equations: list[Equation], still: dict[str, Expression], contents: Contents) -> _Plain:
+def _plain(
+    equations: list[Equation], still: dict[str, Expression], contents: Contents, is_certain: bool
+) -> _Plain:
     taken = set(contents.declared)
-    expectations = Expectations(taken)
+    expectations = Expectations(taken, is_certain)
     whole = expectations.written_out([replaced_in(equation, still) for equation in equations])
     variables = [*contents.variables, *expectations.names.values()]
-    reduced = without_definitions(whole, set(variables) - contents.predetermined)
+    kept = set(contents.predetermined)
+    if is_certain:  # A terminal value need not satisfy the definition.
+        kept |= {name for name, shift in dated_in(whole) if shift > 0}
+    reduced = without_definitions(whole, set(variables) - kept)
     return _Plain(whole, *reduced, variables, expectations, taken)
 
 
 def _reduced(
-    equations: list[Equation], numbers: Calibration, cov: Array, steady: dict[str, float]
-) -> tuple[Layout, Law | None]:
+    equations: list[Equation],
+    numbers: Calibration,
+    cov: Array,
+    steady: dict[str, float],
+    is_folded: bool,
+    is_certain: bool,
+) -> tuple[Layout, Law | None, Array, Expectations]:
     contents = numbers.contents
     variances = zip(contents.innovations, cov.diagonal(), strict=True)
-    still = {name: number(steady[name]) for name, variance in variances if not variance}
+    still = {name: number(steady[name]) for name, var in variances if is_folded and not var}
+    inputs: Any = equations, still, is_certain
     plain = contents.recalled(
-        "plain", (equations, still), lambda: _plain(equations, still, contents)
+        "plain", inputs, lambda: _plain(equations, still, contents, is_certain)
     )
     whole, equations, definitions = plain.whole, plain.equations, plain.definitions
-    plain.expectations.add_steady_values(steady, numbers.values)
-    block = exogenous_block(equations, list(definitions.values()), numbers, steady)
+    steady = plain.expectations.with_steady_values(steady, numbers.values)
+
+    def block_of(equations: list[Equation], reported: list[Expression]) -> dict[str, Motion]:
+        return exogenous_block(equations, reported, numbers, steady) if is_folded else {}
+
+    block = block_of(equations, list(definitions.values()))
     if len(block) == len(equations):  # A model needs one unknown at least.
         equations, definitions = whole, {}
-        block = exogenous_block(equations, [], numbers, steady)
+        block = block_of(equations, [])
         block = block if len(block) < len(equations) else {}
     own = [motion.equation for motion in block.values()]
     equations = [equation for equation in equations if equation not in own]
     unknowns = [name for name in plain.variables if name not in block and name not in definitions]
     used = {name for name, _ in dated_in(equations, definitions.values())}
-    inputs = block, used, cov.tobytes(), [numbers.values[name] for name in contents.innovations]
-    shocks = contents.recalled("law", inputs, lambda: shocks_of(block, used, numbers, cov))
+
+    def law() -> Shocks:
+        if is_folded:
+            return shocks_of(block, used, numbers, cov)
+        return innovations_as_shocks(numbers, cov)
+
+    means = [numbers.values[name] for name in contents.innovations]
+    shocks = contents.recalled("law", (block, used, cov.tobytes(), means, is_folded), law)
 
     taken = set(plain.taken)
     values, renamed = dict[str, Expression](), dict[str, str]()
@@ -156,7 +182,8 @@ def _reduced(
         return laid_out(final, reported, unknowns, names, contents.predetermined, taken)
 
     parts = equations, definitions, values, unknowns, names, set(taken)
-    return contents.recalled("layout", parts, layout).at(steady), shocks.law
+    found = contents.recalled("layout", parts, layout).at(steady)
+    return found, shocks.law, shocks.impact, plain.expectations
 
 
 def _name_of_log(name: str, definitions: dict[str, Expression], taken: set[str]) -> str:

@@ -10,15 +10,23 @@ from typing import Any
 
 _LONGEST_SECONDS = 180
 # Octave prefers a function in the current folder, so these take the place of Dynare's own.
-_SOLVERS = ("stoch_simul", "dynare_estimation", "evaluate_smoother", "dynare_identification")
-_OTHER_KINDS = ("perfect_foresight_setup", "discretionary_policy", "ramsey_policy")
-_STAND_IN = "function varargout = {name}(varargin)\n{action};\nend\n"
+_RECORDERS = sorted(Path(__file__).with_name("octave").glob("*.m"))
+_STAND_INS = {
+    **dict.fromkeys(("stoch_simul", "evaluate_smoother", "+occbin/solver"), "record(false)"),
+    **dict.fromkeys(("extended_path", "dyn_forecast"), "record(false)"),
+    **dict.fromkeys(("dynare_estimation", "dynare_identification"), "record(true)"),
+    **dict.fromkeys(("dynare_sensitivity", "+mom/run"), "record(true)"),
+    **dict.fromkeys(("discretionary_policy", "osr"), "fclose(fopen('policy.txt', 'w')); exit(0)"),
+}
 
 
 def dynare_result(path: Path, dynare: str, cache: Path | None) -> dict[str, Any]:
-    """The steady state, the sd and the sd 40 periods ahead by variable, or else the error."""
-    digest = hashlib.sha256(path.read_bytes() + _recorder().read_bytes()).hexdigest()[:12]
-    stored = cache and cache / f"{path.stem}-{digest}.json"
+    """By variable, the `path`, or the `steady` state, `sd` and `forecast_sd`. Or else the `error`.
+
+    It is empty if Dynare gets as far as a search for optimal policy.
+    """
+    texts = b"".join(file.read_bytes() for file in (path, *_RECORDERS))
+    stored = cache and cache / f"{path.stem}-{hashlib.sha256(texts).hexdigest()[:12]}.json"
     if stored and stored.exists():
         return json.loads(stored.read_text())
     with tempfile.TemporaryDirectory() as temporary:
@@ -29,24 +37,29 @@ def dynare_result(path: Path, dynare: str, cache: Path | None) -> dict[str, Any]
     return result
 
 
-def _recorder() -> Path:
-    return Path(__file__).with_name("record.m")
-
-
 def _run(folder: Path, path: Path, dynare: str) -> dict[str, Any]:
-    shutil.copy(_recorder(), folder)
-    for name in (*_SOLVERS, *_OTHER_KINDS):
-        action = "record()" if name in _SOLVERS else f"error('it runs {name}')"
-        (folder / f"{name}.m").write_text(_STAND_IN.format(name=name, action=action))
-    (folder / "+occbin").mkdir(exist_ok=True)
-    (folder / "+occbin/solver.m").write_text(_STAND_IN.format(name="solver", action="record()"))
-    code = "addpath(argv(){1}); dynare(argv(){2}, 'nostrict'); record()"
+    path = folder / path.name
+    path.with_suffix(".m").unlink(missing_ok=True)  # Dynare 4 left this, and it stops Dynare 5.
+    for recorder in _RECORDERS:
+        shutil.copy(recorder, folder)
+    for name, action in _STAND_INS.items():
+        file = folder / f"{name}.m"
+        file.parent.mkdir(exist_ok=True)
+        file.write_text(f"function varargout = {file.stem}(varargin)\n{action};\nend\n")
+    code = "addpath(argv(){1}); dynare(argv(){2}, 'nostrict'); record(true)"
     (folder / "run_dynare.m").write_text(code)
     command = ["octave", "--no-gui", "--quiet", "run_dynare.m", dynare, path.name]
     try:
-        done = subprocess.run(command, cwd=folder, capture_output=True, timeout=_LONGEST_SECONDS)
+        done = subprocess.run(
+            command, cwd=folder, input=b"", capture_output=True, timeout=_LONGEST_SECONDS
+        )
     except subprocess.TimeoutExpired:
         return {"error": "it takes too long"}
+    if (folder / "policy.txt").exists():
+        return {}
+    if (folder / "path.txt").exists():
+        rows = list(map(str.split, (folder / "path.txt").read_text().splitlines()))
+        return {"path": {name: list(map(float, values)) for name, *values in rows}}
     if not (folder / "recorded.txt").exists():
         lines = (done.stdout + done.stderr).decode(errors="replace").splitlines()
         return {"error": next((line for line in lines if "error" in line.lower()), "it fails")}

@@ -4,6 +4,7 @@ import tempfile
 from pathlib import Path
 
 from dsolve import models
+from dsolve.models._internal import file_commands
 
 RBC = Path(__file__).parents[2] / "docs/examples/rbc.mod"
 # Log utility and full depreciation, so that k = alpha beta y exactly.
@@ -30,7 +31,7 @@ stoch_simul(order = 1) y c;
 """
 
 
-def read(text, beside=None, **options):
+def read(text, beside=None, reader=models.from_dynare, **options):
     """The model of `text`, as test.mod in a folder with the files `beside`."""
     with tempfile.TemporaryDirectory() as folder:
         for name, content in {"test.mod": text, **(beside or {})}.items():
@@ -38,7 +39,11 @@ def read(text, beside=None, **options):
             Path(folder, name).write_bytes(
                 content.encode() if isinstance(content, str) else content
             )
-        return models.from_dynare(Path(folder, "test.mod"), **options)
+        return reader(Path(folder, "test.mod"), **options)
+
+
+def commands(text, **options):
+    return read(text, reader=file_commands, **options)
 
 
 def changed(text, old, new):

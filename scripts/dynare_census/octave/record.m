@@ -1,14 +1,18 @@
-function record()
+function record(is_estimation)
 % Write the steady state and the first-order sds of the model as it now stands, and leave.
 global M_ options_ oo_
+if is_estimation
+    fill_from_estimated_params();
+end
 options_.order = 1;
 options_.k_order_solver = false;
 options_.loglinear = false;
-options_.qz_criterium = 1 + 1e-6;
-if ~options_.steadystate_flag && ~options_.linear
-    % Its own search stops at 6e-6, which is too rough to check six digits against.
-    options_.solve_tolf = 1e-12;
-    options_.dynatol.f = 1e-12;
+if isempty(options_.qz_criterium) || is_estimation
+    options_.qz_criterium = 1 + 1e-6;
+end
+[found, ~, info] = steady_(M_, options_, oo_);
+if ~info(1)
+    oo_.steady_state = found;
 end
 oo_.dr = set_state_space(oo_.dr, M_, options_);
 [dr, info] = resol(0, M_, options_, oo_);
@@ -21,9 +25,9 @@ states = M_.nstatic + (1:M_.nspred);
 [axes, variances] = eig((M_.Sigma_e + M_.Sigma_e') / 2);
 response = dr.ghu * axes * sqrt(abs(variances));
 root = max([abs(eig(dr.ghx(states, :))); 0.5]);
-is_stationary = root < 1 - 1e-6;
+is_stationary = root < 1 - 1e-4;
 total = zeros(size(response, 1), 1);
-for period = 1:40 + is_stationary * ceil(20 / max(1 - root, 1e-6))
+for period = 1:40 + is_stationary * ceil(20 / max(1 - root, 1e-4))
     total = total + sum(response .^ 2, 2);
     response = dr.ghx * response(states, :);
     if period == 40
@@ -41,4 +45,22 @@ for i = 1:M_.orig_endo_nbr
 end
 fclose(file);
 exit(0);
+end
+
+function fill_from_estimated_params()
+% What the file leaves without a value gets the one that the estimation would start from.
+global M_ estim_params_
+if ~isfield(estim_params_, 'param_vals')
+    return
+end
+for row = estim_params_.param_vals'
+    if isnan(M_.params(row(1)))
+        M_.params(row(1)) = merge(isnan(row(2)), row(6), row(2));
+    end
+end
+for row = estim_params_.var_exo'
+    if M_.Sigma_e(row(1), row(1)) == 0
+        M_.Sigma_e(row(1), row(1)) = merge(isnan(row(2)), row(6), row(2)) ^ 2;
+    end
+end
 end

@@ -1,0 +1,165 @@
+"""Take in a file's declarations and equations, and list the statements that are run in turn.
+
+Dynare works in the same two passes: its preprocessor builds the model, and Matlab runs the rest.
+"""
+
+import re
+from typing import NamedTuple
+
+from dsolve._support.errors import InputError
+from dsolve.models._dynare import commands
+from dsolve.models._dynare.contents import Assignment, Contents
+from dsolve.models._dynare.expressions import TooLarge
+from dsolve.models._dynare.grammar import parsed
+from dsolve.models._dynare.model_block import ModelBlocks
+from dsolve.models._dynare.names import outside_model
+from dsolve.models._dynare.options import options_of
+from dsolve.models._dynare.scanner import Scanner, Statement, split
+from dsolve.models._dynare.source import MOST_VARIABLES, Place
+
+_DECLARATIONS = ("var", "varexo", "varexo_det", "parameters", "predetermined_variables")
+_OF_VALUES = ("initval", "endval", "histval", "shocks", "mshocks")
+_BLOCKS = ("model", "steady_state_model", "occbin_constraints", "verbatim", *_OF_VALUES)
+KEYWORDS = frozenset((*_DECLARATIONS, *_BLOCKS, "periods")).union(
+    commands.COMMANDS, commands.HARMLESS, commands.HARMLESS_BLOCKS, commands.REFUSED
+)
+# Dynare hands these lines to Matlab, so they need no semicolon.
+_WITHOUT_SEMICOLON = r"(write_latex\w+|collect\w+|resid|set_dynare_seed)(\([^\n;]*\))?[ \t]*\n"
+
+
+class Item(NamedTuple):
+    """`kind` is a keyword, or "parameter" for an assignment, or "matlab"."""
+
+    kind: str
+    statement: Statement
+    body: tuple[Statement, ...] = ()
+    fault: InputError | None = None  # It counts only if the run gets this far.
+
+
+class Preprocessor:
+    """`items` gathers the statements to run. The rest go into `contents`."""
+
+    def __init__(self, contents: Contents) -> None:
+        self.contents, self.scanner = contents, Scanner(contents.lines)
+        self.model, self.items = ModelBlocks(contents), list[Item]()
+
+    def read(self) -> None:
+        scanner, word = self.scanner, ""
+        while True:
+            start = scanner.position
+            try:
+                if not scanner.has_more():
+                    return
+                start, word = scanner.position, scanner.next_word()
+                self._read_statement(word)
+            except TooLarge as fault:
+                raise scanner.place.too_large(fault) from None
+            except InputError as fault:
+                is_late = any(item.kind in commands.SOLVING for item in self.items)
+                if not is_late or word.lower() in commands.SHAPING or scanner.is_over_limit:
+                    raise
+                self.items.append(Item("fault", scanner.line_at(start), fault=fault))
+
+    def _read_statement(self, word: str) -> None:
+        scanner = self.scanner
+        if self.contents.declares(word):
+            self.items.append(Item("parameter", scanner.statement()))
+        elif word.lower() in KEYWORDS and not scanner.looks_at(
+            r"\w+\s*[=.]|data\b(?!\s*\(\w+\s*=)"
+        ):
+            self._read_keyword(word.lower())
+        else:
+            self._read_matlab()
+
+    def _read_matlab(self) -> None:
+        parts = split(self.scanner.matlab_line(), ";,")
+        self.items += [Item("matlab", part) for part in parts if part.text]
+
+    def _read_keyword(self, word: str) -> None:
+        scanner = self.scanner
+        if word in commands.REFUSED:
+            raise unsupported(scanner.place, word, commands.REFUSED[word])
+        if scanner.looks_at(_WITHOUT_SEMICOLON):
+            self.items.append(Item(word, scanner.matlab_line()))
+            return
+        statement = scanner.statement()
+        if word in _DECLARATIONS:
+            self._declare(statement)
+        elif word == "model":
+            self.model.read(statement, scanner.block(statement))
+        elif word == "occbin_constraints":
+            self.model.read_regimes(scanner.block(statement))
+        elif word == "steady_state_model":
+            self._read_steady_state(statement)
+        elif word == "verbatim":
+            self._read_verbatim(statement)
+        elif word in _OF_VALUES or word in commands.HARMLESS_BLOCKS:
+            options_of(statement)
+            body = tuple(scanner.block(statement))
+            for inner in body:
+                if re.search(r"\send\s*$", inner.text):
+                    raise inner.place_of("end").error("a semicolon is missing before end")
+                if inner.word in (*_BLOCKS, *commands.SOLVING) and not self._declares(inner):
+                    raise statement.place.error(f"this {word} block has no 'end;'")
+            self.items.append(Item(word, statement, body))
+        else:
+            self.items.append(Item(word, statement))
+
+    def _declares(self, statement: Statement) -> bool:
+        return self.contents.declares(statement.text[: len(statement.word)])
+
+    def _declare(self, statement: Statement) -> None:
+        contents, word = self.contents, statement.word
+        if re.match(r"\w+\s*\([^)]*deflator", statement.text, re.IGNORECASE):
+            raise unsupported(statement.place, "the deflator", commands.TREND)
+        _, options, *entries = parsed(statement, "declaration")
+        if strays := set(options or ()) - {"log"}:
+            raise statement.place.error(f"{word} has no option {min(strays)}")
+        kinds = {"var": contents.variables, "parameters": contents.parameters}
+        declared = kinds.get(word, contents.innovations)
+        for token in entries[::3]:
+            name, place = str(token), statement.place_at(token.start_pos)
+            if word == "predetermined_variables":
+                if name not in contents.variables:
+                    raise place.unknown("variable", name, list(contents.variables))
+                contents.predetermined.add(name)
+            elif name.lower() in (*_DECLARATIONS, *_BLOCKS, "end", "steady", "stoch_simul"):
+                raise place.error(f"{name} cannot be declared", "Look for a missing semicolon.")
+            elif contents.declares(name) and name not in declared:
+                raise place.error(f"{name} is declared twice, as different things")
+            elif len(declared) >= MOST_VARIABLES * (10 if word == "parameters" else 1):
+                raise place.error(f"{word} declares more names than the limit of {len(declared):,}")
+            else:
+                declared.setdefault(name, place)
+                contents.foreseen.update([name] * (word == "varexo_det"))
+
+    def _read_steady_state(self, opening: Statement) -> None:
+        contents = self.contents
+        options_of(opening)
+        if contents.steady_block:
+            raise opening.place.error("this is a second steady_state_model block", "Join the two.")
+        known = {name: name for name in contents.declared}
+        for statement in self.scanner.block(opening):
+            names, tree = parsed(statement, "assignment")
+            value = outside_model(tree, statement, known, allows_matlab=True)
+            if len(names) > 1 and value.kind != "matlab":
+                raise statement.place.error("only a Matlab function can give several values")
+            for name in names:
+                if name in contents.innovations:
+                    raise statement.place.error(f"the shock {name} cannot be set in this block")
+                kind = "start" if name in contents.variables else "scalar"
+                kind = "parameter" if name in contents.parameters else kind
+                contents.steady_block.append(Assignment(kind, (name,), value, statement.place))
+                known[name] = name
+
+    def _read_verbatim(self, opening: Statement) -> None:
+        while self.scanner.has_more():
+            if self.scanner.looks_at(r"end\s*;"):
+                self.scanner.statement()
+                return
+            self._read_matlab()
+        raise opening.place.error("this verbatim block has no 'end;'")
+
+
+def unsupported(place: Place, subject: str, reason: tuple[str, str]) -> InputError:
+    return place.error(f"{subject} {reason[0]}, which dsolve does not read", reason[1])

@@ -1,0 +1,126 @@
+"""The equations of the steady state, and Newton's method on them."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+
+import numpy as np
+from scipy import optimize
+
+from dsolve._support.arrays import Array
+from dsolve.models._dynare.contents import Contents, Equation
+from dsolve.models._dynare.expressions import Expression, evaluated, rebuilt
+
+_STATED_TOLERANCE = 1e-5  # What Dynare allows a steady state that the file gives.
+_SOLVED, _MOST_STEPS, _RUNAWAY = 1e-10, 60, 1e15
+
+
+@lru_cache(maxsize=4096)
+def without_operators(expression: Expression) -> Expression:
+    """STEADY_STATE and EXPECTATION change nothing in the steady state."""
+    return rebuilt(
+        expression,
+        lambda part: part.arguments[0] if part.kind in ("steady", "expectation") else part,
+    )
+
+
+def equations_without(contents: Contents, tag: str) -> list[Equation]:
+    """Those of the relaxed regime, less those that are only "static" or only "dynamic"."""
+    return [e for e in contents.equations if "bind" not in e.tags and tag not in e.tags]
+
+
+class StaticModel:
+    """The equations with every lead and lag dropped."""
+
+    def __init__(
+        self, equations: list[Equation], contents: Contents, values: Mapping[str, float]
+    ) -> None:
+        self.equations, self.contents, self.values = equations, contents, values
+        self._parts = [
+            without_operators(part) for equation in equations for part in equation.expressions
+        ]
+
+    def named(self, x: Array) -> dict[str, float]:
+        contents, values = self.contents, self.values
+        means = {name: values[name] for name in contents.innovations}
+        return means | dict(zip(contents.variables, x, strict=True))
+
+    def require_solved(self, x: Array) -> None:
+        for equation, gap in self._misses(x):
+            raise equation.place.error(
+                f"at the file's steady state, equation {equation.name!r} is off by {gap:.3g}",
+                "Check it against steady_state_model and the parameters.",
+            )
+
+    def _misses(self, x: Array) -> list[tuple[Equation, float]]:
+        gaps = self._gaps(x)
+        if (np.abs(gaps) <= _STATED_TOLERANCE).all():
+            return []
+        allowed = _STATED_TOLERANCE * np.maximum(np.nan_to_num(self._sizes(x), posinf=0.0), 1.0)
+        return [(self.equations[i], gaps[i]) for i in np.flatnonzero(~(np.abs(gaps) <= allowed))]
+
+    def searched(self, start: Array) -> Array | None:
+        """A solution, from a start that is NaN where the file gives none."""
+        # Dynare starts those at zero, where logs and ratios have no value.
+        for filler in (0.0, 1.0, 0.5) if np.isnan(start).any() else (0.0,):
+            if (found := self._solved(np.nan_to_num(start, nan=filler))) is not None:
+                return found
+        return None
+
+    def _solved(self, start: Array) -> Array | None:
+        with np.errstate(all="ignore"):
+            if not np.isfinite(self._gaps(start)).all():
+                return None
+            try:
+                found = self._newton(start)
+                if found is None:
+                    nearer = optimize.least_squares(self._gaps, start, self._jacobian, max_nfev=100)
+                    found = self._newton(nearer.x)
+            except ValueError, np.linalg.LinAlgError:  # A derivative is not finite.
+                return None
+        # Beside a pole, a gap is small against its slope and yet no root is near.
+        return None if found is None or self._misses(found) else found
+
+    def _newton(self, x: Array) -> Array | None:
+        for _ in range(_MOST_STEPS):
+            gaps, jacobian = self._gaps(x), self._jacobian(x)
+            units = np.maximum(np.abs(x), 1e-2)
+            rows = np.maximum(np.abs(jacobian * units).max(axis=1), 1e-300)
+            # LAPACK may never return from what is not finite.
+            if not np.isfinite([rows, gaps / rows]).all() or np.abs(x).max() > _RUNAWAY:
+                return None
+            if not gaps.any():
+                return x
+            step = np.linalg.lstsq(jacobian * units / rows[:, None], -gaps / rows, rcond=1e-12)[0]
+            miss = np.linalg.norm(gaps / rows)
+            if miss < _SOLVED:
+                found = x + step * units
+                return np.where(np.abs(found) < 1e-14, 0.0, found)
+            trials = (x + share * step * units for share in 0.5 ** np.arange(20))
+            x = next((y for y in trials if np.linalg.norm(self._gaps(y) / rows) < miss), x * np.nan)
+        return None
+
+    def _values(self, x: Array) -> list[Array]:
+        named = self.named(x)
+        values = evaluated(self._parts, self.values, lambda name, _: named[name])
+        return values if x.ndim == 1 else [np.broadcast_to(v, x.shape[1:]) for v in values]
+
+    def _gaps(self, x: Array) -> Array:
+        """At one point, or at each column. A bounded variable may be at its bound instead."""
+        values, named, gaps = iter(self._values(x)), self.named(x), []
+        with np.errstate(all="ignore"):
+            for equation in self.equations:
+                gap = next(values) - next(values)
+                if equation.bound:
+                    own, lower, upper = named[equation.bound.variable], next(values), next(values)
+                    gap = np.clip(gap, own - upper, own - lower)
+                gaps.append(gap)
+        return np.array(gaps)
+
+    def _sizes(self, x: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return np.abs(self._jacobian(x) * x).max(axis=1)
+
+    def _jacobian(self, x: Array) -> Array:
+        steps = 1e-6 * np.where(np.abs(x) > 1e-5, np.abs(x), 1e-2)
+        above, below = (self._gaps(x[:, None] + sign * np.diag(steps)) for sign in (1, -1))
+        return (above - below) / (2 * steps)
