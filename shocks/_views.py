@@ -56,6 +56,18 @@ class LawView:
         """The same while the volatility is at its steady value."""
         return self.law._steady_state_impact()
 
+    def higher_moments(self) -> tuple[Array, Array]:
+        """The slopes in the state of the innovations' covariance, and their third moments.
+
+        The first is (variables ** 2, variables), and the second is flat.
+        """
+        size = self.law.dimension
+        moments = np.zeros((2, size, size, size))
+        for part, own in self.law._parts():
+            if part._as_gaussian() is None and part.stationary_cov.any():
+                moments[:, *np.ix_(own, own, own)] = part._higher_moments(*_stationary_rule(part))
+        return moments[0].reshape(size**2, size), moments[1].ravel()
+
     def as_gaussian(self) -> GaussianLaw | None:
         """The same law as one Gaussian VAR, if it is one."""
         return self.law._as_gaussian()
@@ -108,7 +120,9 @@ class LawView:
 
     @property
     def largest_root(self) -> float:
-        return float(np.abs(np.linalg.eigvals(self.persistence())).max())
+        persistence = self.persistence()
+        roots = np.linalg.eigvals(persistence) if len(persistence) > 1 else persistence
+        return float(np.abs(roots).max(initial=0.0))
 
     @property
     def has_stationary_rule(self) -> bool:

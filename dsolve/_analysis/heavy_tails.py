@@ -44,9 +44,11 @@ class HeavyTails(LongRun):
     def is_positive(self, name: str) -> bool:
         return self.usual.is_positive(name)
 
-    def statistics(self, request: Mapping[str, bool], filter_weights: Array) -> Statistics:
-        found = self.usual.statistics(request, filter_weights)
-        for i, name in self._in_levels(request) if len(filter_weights) == 1 else ():
+    def statistics(
+        self, request: Mapping[str, bool], filter_weights: Array, lag: int = 1
+    ) -> Statistics:
+        found = self.usual.statistics(request, filter_weights, lag)
+        for i, name in self._in_levels(request) if len(filter_weights) == 1 == lag else ():
             mean, square, *_, product = self._raw_moments(name)
             if np.isfinite(mean + square + product):
                 found.mean[i], found.sd[i] = mean, np.sqrt(square - mean**2)

@@ -24,21 +24,23 @@ class AsWritten(ClosedForm):
             return super().is_positive(name)
         return bool((self._values(self._states, {name: False}) > 0).all())
 
-    def statistics(self, request: Mapping[str, bool], filter_weights: Array) -> Statistics:
-        exact, is_rough = super().statistics(request, filter_weights), self._is_rough(request)
+    def statistics(
+        self, request: Mapping[str, bool], filter_weights: Array, lag: int = 1
+    ) -> Statistics:
+        exact, is_rough = super().statistics(request, filter_weights, lag), self._is_rough(request)
         if not is_rough.any():
             return exact
         values = self._values(self._states, request)
         mean, cov, motion = values.mean(axis=0), self.linear.cov, np.eye(len(self.linear.cov))
         autocovariances = []
-        for lag in range(len(filter_weights) // 2 + 2):
-            noise = principal_axes(cov - motion @ cov @ motion.T) if lag else 0 * cov
+        for gap in range(len(filter_weights) // 2 + 1 + lag):
+            noise = principal_axes(cov - motion @ cov @ motion.T) if gap else 0 * cov
             later = self._states @ motion.T + self._normals[:, len(cov) :][:, : len(noise)] @ noise
             autocovariances.append(
                 (values - mean).T @ (self._values(later, request) - mean) / _POINTS
             )
             motion = self.linear.motion @ motion
-        now, ahead = filtered(np.array(autocovariances), filter_weights)
+        now, ahead = filtered(np.array(autocovariances), filter_weights, lag)
         in_either = is_rough | is_rough[:, None]
         return Statistics(
             np.where(is_rough, mean, exact.mean),

@@ -81,22 +81,24 @@ def spreads(long_run: LongRun, request: dict[str, bool]) -> pd.DataFrame:
     mean, sd, now, ahead = _statistics(long_run, request, np.ones(1))
     with np.errstate(all="ignore"):
         columns = {
-            "mean": np.where(np.abs(mean) > 1e-10 * sd, mean, 0.0),
+            "mean": np.where(np.abs(mean) <= 1e-10 * sd, 0.0, mean),
             "sd": sd,
             "autocorrelation": np.where(sd > 0, np.diag(ahead) / np.diag(now), np.nan),
         }
     return pd.DataFrame(columns, pd.Index(list(request), name="variable"))
 
 
-def _statistics(long_run: LongRun, request: dict[str, bool], weights: Array) -> Statistics:
+def _statistics(
+    long_run: LongRun, request: dict[str, bool], weights: Array, lag: int = 1
+) -> Statistics:
     """Those of `long_run`, in which a variable that is zero but for rounding is zero."""
-    found = long_run.statistics(request, weights)
+    found = long_run.statistics(request, weights, lag)
     sizes, equations = np.hypot(found.mean, found.sd), long_run.policy.equations
     given = [name for name in (*equations.states, *equations.shocks) if name in long_run.names]
     if not given or not ((sizes > 0) & (sizes < _MOST_ROUNDING)).any():
         return found
     mean, sd, *_ = long_run.statistics(dict.fromkeys(given, False), np.ones(1))
-    is_real = sizes > min(_ROUNDING * np.hypot(mean, sd).max(), _MOST_ROUNDING)
+    is_real = sizes > min(_ROUNDING * np.nanmax(np.hypot(mean, sd), initial=0.0), _MOST_ROUNDING)
     return found._replace(mean=found.mean * is_real, sd=found.sd * is_real)
 
 

@@ -15,7 +15,7 @@ GROUPS = 20  # Of independent paths, whose spread gives the standard errors.
 
 
 class Statistics(NamedTuple):
-    """`now` and `ahead` are [a, b] = cov(a(t), b(t + h)) after a filter, for h of 0 and 1."""
+    """`now` and `ahead` are [a, b] = cov(a(t), b(t + h)) after a filter, for h of 0 and a lag."""
 
     mean: Array
     sd: Array
@@ -35,7 +35,9 @@ class LongRun(ABC):
         """Whether a variable has a log wherever the economy goes."""
 
     @abstractmethod
-    def statistics(self, request: Mapping[str, bool], filter_weights: Array) -> Statistics:
+    def statistics(
+        self, request: Mapping[str, bool], filter_weights: Array, lag: int = 1
+    ) -> Statistics:
         """`filter_weights` are those of the filter convolved with itself."""
 
     @abstractmethod
@@ -69,9 +71,11 @@ class Weighted(LongRun):
     def means(self, names: Sequence[str]) -> Array:
         return self._centered(dict.fromkeys(names, False))[0]
 
-    def statistics(self, request: Mapping[str, bool], filter_weights: Array) -> Statistics:
+    def statistics(
+        self, request: Mapping[str, bool], filter_weights: Array, lag: int = 1
+    ) -> Statistics:
         mean, centered = self._centered(request)
-        now, ahead = self._filtered(centered, filter_weights)
+        now, ahead = self._filtered(centered, filter_weights, lag)
         # A spread within the rounding of the values, or of the distribution, is none.
         noise = np.maximum(1e-11 * np.abs(mean), 2e-6 * np.median(np.abs(centered), axis=(0, 1)))
         sd = np.sqrt(np.maximum(np.diag(now), 0.0))
@@ -81,10 +85,11 @@ class Weighted(LongRun):
         centered = self._centered(request)[1]
         with np.errstate(all="ignore"):
             standard = centered / np.sqrt(np.tensordot(self.mass, centered**2, 2))
-            return np.tensordot(self.mass, standard**3, 2), np.tensordot(self.mass, standard**4, 2)
+            cubes = standard * standard * standard  # A power takes ten times as long.
+            return np.tensordot(self.mass, cubes, 2), np.tensordot(self.mass, cubes * standard, 2)
 
     @abstractmethod
-    def _filtered(self, centered: Array, weights: Array) -> tuple[Array, Array]: ...
+    def _filtered(self, centered: Array, weights: Array, lag: int) -> tuple[Array, Array]: ...
 
     def _centered(self, request: Mapping[str, bool]) -> tuple[Array, Array]:
         tables = [
@@ -120,8 +125,10 @@ class OnTables(Weighted):
     def warn_if_confined(self) -> None:
         self.transition.warn_if_confined()
 
-    def _filtered(self, centered: Array, weights: Array) -> tuple[Array, Array]:
-        return filtered(self.transition.autocovariances(centered, len(weights) // 2 + 1), weights)
+    def _filtered(self, centered: Array, weights: Array, lag: int) -> tuple[Array, Array]:
+        return filtered(
+            self.transition.autocovariances(centered, len(weights) // 2 + lag), weights, lag
+        )
 
 
 class Sampled(Weighted):
@@ -140,27 +147,29 @@ class Sampled(Weighted):
             for part in parts
         ]
 
-    def _filtered(self, centered: Array, weights: Array) -> tuple[Array, Array]:
+    def _filtered(self, centered: Array, weights: Array, lag: int) -> tuple[Array, Array]:
         from scipy.signal import fftconvolve
 
         reach, periods = len(weights) // 2, centered.shape[1]
-        if 4 * reach > periods:
-            raise InputError("That filter is too long for the simulated paths.", "Lower smoothing.")
+        if 4 * reach + 2 * (lag - 1) > periods:
+            raise InputError(
+                "That filter or lag is too long for the simulated paths.", "Lower smoothing or lag."
+            )
         smoothed = (
             fftconvolve(centered, weights[None, :, None], "valid", axes=1) if reach else centered
         )
-        own = centered[:, reach : periods - reach - 1]
+        own = centered[:, reach : periods - reach - lag]
         now, ahead = (
             np.tensordot(own, later, ([0, 1], [0, 1])) / own[..., 0].size
-            for later in (smoothed[:, :-1], smoothed[:, 1:])
+            for later in (smoothed[:, : own.shape[1]], smoothed[:, lag:])
         )
         return (now + now.T) / 2, ahead
 
 
-def filtered(autocovariances: Array, weights: Array) -> tuple[Array, Array]:
-    """The covariances at lags 0 and 1 after a filter, from [h, a, b] = cov(a(t), b(t + h))."""
+def filtered(autocovariances: Array, weights: Array, lag: int) -> tuple[Array, Array]:
+    """The covariances at lags 0 and `lag` after a filter, from [h, a, b] = cov(a(t), b(t + h))."""
     two_sided = np.concatenate([autocovariances[:0:-1].transpose(0, 2, 1), autocovariances])
-    now, ahead = (np.tensordot(weights, two_sided[1 + h :][: len(weights)], 1) for h in (0, 1))
+    now, ahead = (np.tensordot(weights, two_sided[lag + h :][: len(weights)], 1) for h in (0, lag))
     return now, ahead
 
 

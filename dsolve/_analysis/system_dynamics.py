@@ -53,12 +53,22 @@ class SystemDynamics(Dynamics):
     @cached_property
     def long_run(self) -> LongRun:
         policy = self.policy
+        if isinstance(policy, PerturbationPolicy):
+            is_linear, is_gaussian = (
+                policy.expansion.order == 1,
+                LawView(policy.equations.law).is_gaussian,
+            )
+            if (
+                is_gaussian
+                and pruned.is_affordable(policy)
+                and (is_linear or not policy.as_written)
+            ):
+                return (AsWritten if policy.as_written else pruned.ClosedForm)(
+                    policy, self._sampled
+                )
         require_long_run(policy)
         if isinstance(policy, PerturbationPolicy):
-            is_known = LawView(policy.equations.law).is_gaussian and pruned.is_affordable(policy)
-            if not is_known or (policy.as_written and policy.expansion.curvature is not None):
-                return self._sampled()
-            return (AsWritten if policy.as_written else pruned.ClosedForm)(policy, self._sampled)
+            return self._sampled()
         transition, has_shape = self._most_exact
         usual = (
             self._sampled()
@@ -108,8 +118,10 @@ class SystemDynamics(Dynamics):
             and impulse.where.ndim == 2
             and not policy.as_written
         ):
-            if LawView(policy.equations.law).is_gaussian or policy.expansion.curvature is None:
-                paths = [pruned.expected_path(policy, k, point, periods) for point in impulse.where]
+            if LawView(policy.equations.law).is_gaussian or policy.expansion.order == 1:
+                exact = pruned.ClosedForm(policy)
+                starts = (np.append(k, point) - policy.linear.steady for point in impulse.where)
+                paths = [exact.system.expected_path(exact.expansion, s, periods) for s in starts]
                 return np.tensordot(impulse.weights, paths, 1), None
         elif not isinstance(policy, PerturbationPolicy) and not policy.drifts:
             if isinstance(self._transition, Lottery):

@@ -18,14 +18,17 @@ def on_common_draws(long_run: LongRun, logged: Sequence[str]) -> LongRun:
     """A sample that estimates the moments of `long_run`, with those of the logs of `logged`."""
     tables = _simulated(long_run.policy)
     if isinstance(long_run, ClosedForm):
-        # Its logs are expanded like all else: ln(1 + d) = d - d1**2 / 2, with d1 linear in shocks.
-        own = long_run.policy.expansion
-        linear = own._replace(curvature=None, risk=np.zeros_like(own.risk))
-        first = _simulated(PerturbationPolicy(long_run.policy.problem, linear))
+        # Its logs are expanded like all else, as series in the variable's parts of each order.
+        own, problem = long_run.policy.expansion, long_run.policy.problem
+        lower = [_simulated(PerturbationPolicy(problem, own.up_to(p))) for p in range(1, own.order)]
         for name, steady in zip(long_run.names, long_run.expansion.steady, strict=True):
             if name in logged and long_run.is_positive(name):
-                bend = 0.0 if own.curvature is None else (first[name] / steady - 1) ** 2 / 2
-                tables[name] = steady * np.exp(tables[name] / steady - 1 - bend)
+                *below, log = (table[name] / steady - 1 for table in (*lower, tables))
+                if below:
+                    log -= below[0] ** 2 / 2
+                if len(below) > 1:
+                    log += below[0] * (below[0] ** 2 / 3 + below[0] - below[1])
+                tables[name] = steady * np.exp(log)
     return Sampled(long_run.policy, tables)
 
 

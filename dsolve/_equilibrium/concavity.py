@@ -3,8 +3,8 @@
 import numpy as np
 
 from dsolve._equilibrium.conditions import Conditions
+from dsolve._equilibrium.linear import Linear
 from dsolve._equilibrium.problem import EquilibriumProblem
-from dsolve._equilibrium.qz import Linear
 from dsolve._support.arrays import Array, generator
 from dsolve._support.errors import ConvergenceError, DsolveError, ModelError, Remedy
 

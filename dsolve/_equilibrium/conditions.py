@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Mapping, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -15,7 +15,8 @@ from dsolve._support.arrays import Array
 from dsolve._support.errors import ModelError, unknown_name, warn
 from dsolve._symbolic.bounds import NEXT, trace_bounds, unbounded
 from dsolve._symbolic.breakpoints import Functions
-from dsolve._symbolic.graph import Graph
+from dsolve._symbolic.derivatives import Derivatives
+from dsolve._symbolic.graph import Graph, Node
 from dsolve._symbolic.objective import ObjectiveForm, form_of_objective
 from dsolve._symbolic.outcomes import Outcomes, single
 from dsolve._symbolic.penalties import penalties_as_infeasible
@@ -79,6 +80,12 @@ class Conditions(Equations):
         if "_form" not in vars(self):
             self._form = form_of_system(self.system)
         return self._form
+
+    @property
+    def outcome_derivatives(self) -> Derivatives:
+        """By today's variables."""
+        nodes, outputs, _ = self.outcomes.functions()
+        return _derivatives_of(tuple(nodes), tuple(outputs), self.system.today)
 
     def objective_form(self) -> ObjectiveForm:
         """Of a dynamic program: its reward with its kinks and its derivatives."""
@@ -216,6 +223,13 @@ class Conditions(Equations):
                     "average, and the shock does not move the state.",
                     f"If it should, make {states[0]} a control, and its lag the state.",
                 )
+
+
+@lru_cache(maxsize=64)
+def _derivatives_of(
+    nodes: tuple[Node, ...], outputs: tuple[int, ...], variables: tuple[str, ...]
+) -> Derivatives:
+    return Derivatives(Graph(nodes), outputs, variables)
 
 
 def write_conditions(recorder: Recorder, model: Model) -> Written:

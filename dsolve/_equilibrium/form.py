@@ -11,6 +11,7 @@ from dsolve._symbolic.derivatives import Derivatives
 from dsolve._symbolic.graph import Graph
 from dsolve._symbolic.poles import poles_of, singular_arguments
 from dsolve._symbolic.system import System, is_infinite
+from dsolve._symbolic.tape import PointTape
 
 
 class SystemForm:
@@ -36,6 +37,10 @@ class SystemForm:
         """What each equation is measured against: the size of one side, or 1 if it is in logs."""
         half = self.graph.literal(0.5)
         return [self.graph.add("multiply", half, self._size(i)) for i in self.system.equations]
+
+    @cached_property
+    def sizes_at(self) -> PointTape:
+        return PointTape(self.graph, self.sizes)
 
     @cached_property
     def leading_terms(self) -> list[int]:

@@ -9,8 +9,9 @@ import numpy as np
 
 from dsolve._core.positions import points_of
 from dsolve._equilibrium.conditions import Conditions
+from dsolve._equilibrium.linear import Linear
 from dsolve._equilibrium.period.form import PeriodForm, period_form
-from dsolve._equilibrium.qz import Linear, NoLinearSolution
+from dsolve._equilibrium.qz import NoLinearSolution
 from dsolve._equilibrium.shock_layout import ShockLayout
 from dsolve._equilibrium.steady_state import SteadyState, find_steady_state, steady_state_near
 from dsolve._support.arrays import Array

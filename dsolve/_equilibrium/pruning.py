@@ -1,13 +1,13 @@
-"""A policy that is a polynomial of order 1 or 2 around the steady state."""
+"""A policy that is a polynomial of order 1, 2 or 3 around the steady state."""
 
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from dsolve._core.policy import Paths
 from dsolve._core.positions import points_of
 from dsolve._core.stopping import Convergence
+from dsolve._equilibrium.expansion import Expansion
 from dsolve._equilibrium.policy import EquilibriumPolicy
 from dsolve._equilibrium.problem import EquilibriumProblem
 from dsolve._support.arrays import Array
@@ -15,33 +15,6 @@ from dsolve._support.kernels import kernel
 from dsolve._symbolic.graph import Graph
 
 _CROSSED_SDS = 4.5
-
-
-class Expansion(NamedTuple):
-    """steady + risk + slopes @ s + s @ curvature @ s / 2, for s the states and shocks.
-
-    Those are measured from their steady values.
-    """
-
-    steady: Array
-    slopes: Array
-    curvature: Array | None
-    risk: Array
-
-    def first_order(self, s: Array) -> Array:
-        return np.einsum("...s,vs->...v", s, self.slopes)  # BLAS would round by the batch's size.
-
-    def second_order(self, s: Array) -> Array | float:
-        if self.curvature is None:
-            return 0.0
-        flat = s.reshape(-1, s.shape[-1]) if s.size else s
-        terms = np.empty((*s.shape[:-1], len(self.steady)))
-        _quadratic(
-            np.ascontiguousarray(self.curvature),
-            np.ascontiguousarray(flat),
-            terms.reshape(-1, len(self.steady)),
-        )
-        return self.risk + terms
 
 
 class PerturbationPolicy(EquilibriumPolicy):
@@ -71,21 +44,33 @@ class PerturbationPolicy(EquilibriumPolicy):
         return self.anchor + sds * stream.uniform(-1, 1, (count, self.state_count))
 
     def decide(self, k: Array, where: Array) -> Array:
-        s = np.hstack([k, points_of(self.process, where)]) - self.linear.steady
-        expansion = self.expansion
-        return expansion.steady + expansion.first_order(s) + expansion.second_order(s)
+        return self.expansion.at(
+            np.hstack([k, points_of(self.process, where)]) - self.linear.steady
+        )
 
     def follow(self, start: Array, where: Array) -> Paths:
-        """Pruned (Kim, Kim, Schaumburg and Sims 2008): only first-order parts are squared."""
+        """Pruned (Andreasen, Fernández-Villaverde and Rubio-Ramírez 2018).
+
+        Each variable is a sum of parts of rising order, and a product of parts is kept only if
+        their orders add up to no more than that of the solution.
+        """
         expansion, states = self.expansion, self.state_count
         shocks = points_of(self.process, where) - self.linear.steady[states:]
-        s = np.concatenate([np.zeros((*shocks.shape[:2], states)), shocks], axis=2)
-        s[..., :states] = self._carried_on(start - self.anchor, expansion.first_order(s))
-        second = expansion.second_order(s)
-        if not np.isscalar(second):
-            s[..., :states] += self._carried_on(0 * start, np.asarray(second))
-        x = expansion.steady + expansion.first_order(s) + second
+        first = np.concatenate([np.zeros((*shocks.shape[:2], states)), shocks], axis=2)
+        pushes = self._of_states.part(1, first)
+        first[..., :states] = self._carried_on(start - self.anchor, pushes)
+        x, whole, below = expansion.steady, first.copy(), None
+        for order in range(2, expansion.order + 1):
+            pushes = expansion.part(order, first, below)
+            below = self._carried_on(0 * start, pushes)
+            whole[..., :states] += below
+            x = x + pushes
+        x = x + expansion.part(1, whole)
         return Paths(np.concatenate([start[:, None], x[:, :-1, :states]], axis=1), x, where)
+
+    @cached_property
+    def _of_states(self) -> Expansion:
+        return self.expansion.up_to(1).rows(slice(self.state_count))
 
     def variables(self, k: Array, x: Array, where: Array) -> dict[str, Array]:
         outcomes = np.moveaxis(x[..., len(self.equations.unknowns) :], -1, 0)
@@ -126,16 +111,3 @@ def _accumulate(motion: Array, paths: Array) -> None:
                     paths[path, period, row] += (
                         motion[row, column] * paths[path, period - 1, column]
                     )
-
-
-@kernel
-def _quadratic(curvature: Array, s: Array, out: Array) -> None:
-    for point in range(len(out)):
-        for variable in range(len(curvature)):
-            total = 0.0
-            for row in range(curvature.shape[1]):
-                part = 0.5 * curvature[variable, row, row] * s[point, row]
-                for column in range(row):
-                    part += curvature[variable, row, column] * s[point, column]
-                total += part * s[point, row]
-            out[point, variable] = total

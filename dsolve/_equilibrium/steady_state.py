@@ -129,6 +129,9 @@ def _starts(conditions: Conditions, shocks: Array, guess: dict[str, float]) -> I
         _is_unconstrained(conditions) or _misses(conditions, shocks, first[None])[0] < np.inf
     ):
         yield first
+        # A guess that is zero but for rounding would pass for the size of its unknown.
+        if (is_noise := (first != 0) & (np.abs(first) < 1e-14)).any():
+            yield first * ~is_noise
     yield from itertools.islice(_ranked(conditions, shocks, first, is_guessed, _FIRST_LOOK), 1)
     yield from _ranked(conditions, shocks, first, is_guessed, _CANDIDATES)
 
@@ -246,7 +249,7 @@ class _Search:
         jacobian = by_today + by_tomorrow
         jacobian[:, : by_state.shape[1]] += by_state
         # Where every term is zero, an equation is measured by what a small move would do to it.
-        sizes = conditions.evaluate(conditions.form.sizes, inputs)
+        sizes = conditions.form.sizes_at(inputs, conditions.constants)
         moves = np.where(np.abs(x) < 1e-6 * self.floor, 1e-3 * self.floor, 1e-5 * np.abs(x))
         moved = np.abs(by_today) @ (moves * self.is_free)
         for bound in self.held:

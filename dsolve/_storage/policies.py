@@ -24,10 +24,11 @@ from dsolve._core.policy import Policy
 from dsolve._equilibrium.asset_pricing.equations import PricingEquations
 from dsolve._equilibrium.asset_pricing.prices import PriceFunction
 from dsolve._equilibrium.conditions import Conditions
+from dsolve._equilibrium.expansion import Expansion
 from dsolve._equilibrium.policy import EquilibriumPolicy
 from dsolve._equilibrium.problem import EquilibriumProblem
 from dsolve._equilibrium.projection.policy import Expectations, ProjectionPolicy
-from dsolve._equilibrium.pruning import Expansion, PerturbationPolicy
+from dsolve._equilibrium.pruning import PerturbationPolicy
 from dsolve._equilibrium.steady_state import SteadyState
 from dsolve._numerics.axis import Axis
 from dsolve._numerics.basis import Basis, basis_on
@@ -214,8 +215,17 @@ def _system_problem(data: Data, conditions: Conditions) -> EquilibriumProblem:
 
 
 def _taylor_data(policy: PerturbationPolicy) -> Data:
-    steady, slopes, curvature, risk = policy.expansion
-    terms = {"constant": steady, "slopes": slopes, "curvature": curvature, "risk": risk}
+    own = policy.expansion
+    terms = {
+        "constant": own.steady,
+        "slopes": own.slopes,
+        "curvature": None,
+        "risk": 0 * own.steady,
+    }
+    if own.order > 1:
+        terms |= {"curvature": own.terms[2][:, :-1, :-1], "risk": own.terms[2][:, -1, -1] / 2}
+    if own.order > 2:
+        terms["third"] = own.terms[3]
     return _system_data(policy) | {"outcomes": list(policy.equations.outcomes.nodes), **terms}
 
 
@@ -225,11 +235,12 @@ def _taylor_policy(data: Data, conditions: Conditions) -> Policy:
         raise Misfit(f"it lacks the model's outcome {added[0]!r}")
     count = len(conditions.unknowns)
     rows = [*range(count), *(count + stored.index(name) for name in wanted)]
-    steady, slopes, risk = (data[key][rows] for key in ("constant", "slopes", "risk"))
-    curvature = None if data["curvature"] is None else data["curvature"][rows]
-    return PerturbationPolicy(
-        _system_problem(data, conditions), Expansion(steady, slopes, curvature, risk)
-    )
+    terms = [data["constant"], np.pad(data["slopes"], ((0, 0), (0, 1)))]
+    if data["curvature"] is not None:
+        terms.append(np.pad(data["curvature"], ((0, 0), (0, 1), (0, 1))))
+        terms[2][:, -1, -1] = 2 * data["risk"]
+    terms += [data["third"]] if "third" in data else []
+    return PerturbationPolicy(_system_problem(data, conditions), Expansion(terms).rows(rows))
 
 
 def _means_data(policy: ProjectionPolicy) -> Data:

@@ -164,8 +164,10 @@ class Graph:
                 return add("negative", add("divide", index, others[0]))
             case ("power", 0) | ("lower_power", 1):
                 base, exponent = self.nodes[index][-2:]
-                lowered = add("lower_power", index, base, add("subtract", exponent, one))
-                return times(exponent, lowered)
+                lower = add("subtract", exponent, one)
+                if kind == "lower_power":  # The slope of x ** 0 is 0 at x = 0 too.
+                    lower = add("where", exponent, lower, exponent)
+                return times(exponent, add("lower_power", index, base, lower))
             case ("power", 1) | ("lower_power", 2):
                 return times(index, add("log", self.nodes[index][-2]))
             case "exp", _:

@@ -5,13 +5,14 @@ So a new model compiles nothing, however large it is. The function is called by 
 """
 
 import threading
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from dsolve._support.arrays import Array
-from dsolve._support.intrinsics import address_of
+from dsolve._support.intrinsics import address_of, call
+from dsolve._support.kernels import kernel
 from dsolve._symbolic.compilation import compile_source
 from dsolve._symbolic.evaluation import LEAVES
 from dsolve._symbolic.graph import Graph
@@ -73,11 +74,7 @@ class Tape:
         words, self.stages = [0] * len(self._places), []
         for nodes in stages:
             self.stages.append(len(words))
-            words.append(len(nodes))
-            for node in nodes:
-                kind, *arguments = graph.nodes[node]
-                places = [self._places[index] for index in (node, *arguments)]
-                words += [_CODES[kind], *places, 0, 0][:_WIDTH]
+            words += _stage(graph, nodes, self._places)
         self._blank = np.array(words, dtype=float)
 
     def places(self, nodes: Sequence[int]) -> Array:
@@ -87,3 +84,42 @@ class Tape:
         work = self._blank.copy()
         work[self.places(self._fixed)] = self.graph.evaluate(self._fixed, {}, constants)
         return work
+
+
+class PointTape:
+    """Some nodes of a graph at a single point, for which numpy would be slow."""
+
+    def __init__(self, graph: Graph, outputs: Sequence[int]) -> None:
+        needed = graph.needed_by(outputs)
+        inputs, constants, literals = (
+            [node for node in needed if graph.nodes[node][0] == kind] for kind in LEAVES
+        )
+        steps = [node for node in needed if graph.nodes[node][0] not in LEAVES]
+        places = {node: i for i, node in enumerate([*inputs, *constants, *literals, *steps])}
+        self._inputs, self._slots, numbers = (
+            [graph.nodes[node][1] for node in leaves] for leaves in (inputs, constants, literals)
+        )
+        values = [0] * (len(inputs) + len(constants)) + numbers + [0] * len(steps)
+        self._blank = np.array([*map(float, values), *_stage(graph, steps, places)], dtype=float)
+        self._start = len(values)
+        self._outputs = np.array([places[node] for node in outputs], dtype=np.int64)
+
+    def __call__(self, inputs: Mapping[str, Any], constants: Sequence[float]) -> Array:
+        given = [inputs[name] for name in self._inputs] + [constants[i] for i in self._slots]
+        work = self._blank.copy()
+        work[: len(given)] = given
+        _run(interpreter_address(), self._start, work)
+        return work[self._outputs]
+
+
+def _stage(graph: Graph, nodes: Sequence[int], places: Mapping[int, int]) -> list[int]:
+    words = [len(nodes)]
+    for node in nodes:
+        kind, *arguments = graph.nodes[node]
+        words += [_CODES[kind], *(places[index] for index in (node, *arguments)), 0, 0][:_WIDTH]
+    return words
+
+
+@kernel
+def _run(address: int, stage: int, work: Array) -> None:
+    call(address, stage, work, 0.0)

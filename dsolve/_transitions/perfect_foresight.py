@@ -6,7 +6,8 @@ import numpy as np
 
 from dsolve._equilibrium.concavity import NotConcave, flaw_in_concavity
 from dsolve._equilibrium.conditions import Conditions
-from dsolve._equilibrium.qz import Linear, NoLinearSolution
+from dsolve._equilibrium.linear import Linear
+from dsolve._equilibrium.qz import NoLinearSolution
 from dsolve._equilibrium.steady_state import NoSteadyState, SteadyState, steady_state_near
 from dsolve._support.arrays import Array
 from dsolve._support.errors import ConvergenceError, ModelError, holding_warnings, warn

@@ -81,6 +81,20 @@ class Law(ABC):
         """The same while the volatility is at its steady value, as a perturbation takes it."""
         return self._impact()
 
+    def _higher_moments(self, points: Array, mass: Array) -> tuple[Array, Array]:
+        """The regression of the innovations' products on the state, and their third moments.
+
+        `points` and `mass` stand for the stationary distribution.
+        """
+        deviations = points - self.stationary_mean
+        following, weights = self._next_deviations(deviations)
+        u = following - (deviations @ self._linear_projection().T)[:, None]
+        squares = np.einsum("p,pn,pna,pnb->pnab", mass, weights, u, u)
+        regressors = deviations @ np.linalg.pinv(self.stationary_cov)
+        return np.einsum("pnab,pc->abc", squares, regressors), np.einsum(
+            "pnab,pnc->abc", squares, u
+        )
+
     def _shape_moments(self) -> tuple[Array, Array]:
         """Unconditional skewness and kurtosis of each variable, NaN where unknown."""
         return np.full(self.dimension, np.nan), np.full(self.dimension, np.nan)

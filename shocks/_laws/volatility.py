@@ -108,6 +108,11 @@ class StochasticVolatility(FrozenLaw):
     def _steady_state_impact(self) -> Array:
         return np.diag([math.exp(self.log_variance_mean / 2), self.log_variance_sigma])
 
+    def _higher_moments(self, points: Array, mass: Array) -> tuple[Array, Array]:
+        slopes, third = np.zeros((2, 2, 2, 2))
+        slopes[0, 0, 1] = math.exp(self.log_variance_mean) * self.log_variance_rho
+        return slopes, third
+
     def _conditional_moments(self, deviations: Array) -> tuple[Array, Array]:
         mean, noise = deviations @ self._linear_projection(), self.log_variance_sigma**2
         level = np.exp(self.log_variance_mean + mean[:, 1] + noise / 2)

@@ -1,0 +1,96 @@
+"""Taylor series of some variables around the steady state."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from dsolve._numerics.tensors import symmetrized
+from dsolve._support.arrays import Array
+from dsolve._support.kernels import kernel
+
+
+class Expansion:
+    """`terms[p]` holds the derivatives of order p, with a row for each variable.
+
+    They are by the states, the shocks and, last, the scale of risk, which is 1 in the economy.
+    """
+
+    def __init__(self, terms: Sequence[Array]) -> None:
+        self.terms, self.order = list(terms), len(terms) - 1
+        self.steady, self.slopes = terms[0], terms[1][:, :-1]
+
+    def rows(self, picks: Array | Sequence[int] | slice) -> Expansion:
+        return Expansion([term[picks] for term in self.terms])
+
+    def up_to(self, order: int) -> Expansion:
+        return Expansion(self.terms[: order + 1])
+
+    def logged(self, is_logged: Array) -> Expansion:
+        """With the series of its log in place of each marked variable."""
+        if not is_logged.any():
+            return self
+        terms, steady = [term.copy() for term in self.terms], self.steady[is_logged]
+        first, *higher = ((term[is_logged].T / steady).T for term in self.terms[1:])
+        terms[0][is_logged], terms[1][is_logged] = np.log(steady), first
+        if higher:
+            square = first[:, :, None] * first[:, None]
+            terms[2][is_logged] = higher[0] - square
+        if len(higher) > 1:
+            cross = first[:, :, None, None] * (3 * higher[0] - 2 * square)[:, None]
+            terms[3][is_logged] = higher[1] - symmetrized(cross)
+        return Expansion(terms)
+
+    def at(self, s: Array) -> Array:
+        """The whole series, for `s` the states and shocks less their steady values."""
+        return self.steady + sum(self.part(order, s) for order in range(1, self.order + 1))
+
+    def part(self, order: int, s: Array, second: Array | None = None) -> Array:
+        """The terms of one order. At the third, `second` adds the states' parts of order 2."""
+        count = math.prod(s.shape[:-1])
+        tables = (s, s[..., :0] if second is None else second)
+        flat = (np.ascontiguousarray(table).reshape(count, table.shape[-1]) for table in tables)
+        total = np.zeros((count, len(self.steady)))
+        _add_monomials(*self._monomials[order - 1], *flat, total)
+        return total.reshape(*s.shape[:-1], len(self.steady))
+
+    @cached_property
+    def _monomials(self) -> list[tuple[Array, Array]]:
+        """For each order, the coefficients of each monomial, and the places of its three factors.
+
+        Those are among s, the number 1, and the states' parts of order 2.
+        """
+        found, one = [], self.slopes.shape[1]
+        for order, term in enumerate(self.terms[1:], 1):
+            places = np.argwhere(term.any(axis=0))
+            places = places[(np.diff(places, axis=1) >= 0).all(axis=1)]
+            repeats = (places == places[:, order // 2, None]).sum(axis=1)
+            coefficients = (term[:, *places.T] / [math.factorial(r) for r in repeats]).T
+            places = np.pad(places, ((0, 0), (0, 3 - order)), constant_values=one)
+            if order == 3:
+                a, b = self.terms[2][:, :, :-1].any(axis=0).nonzero()
+                places = np.vstack([places, np.column_stack([a, one + 1 + b, 0 * a + one])])
+                coefficients = np.vstack([coefficients, self.terms[2][:, a, b].T])
+            found.append((places, np.ascontiguousarray(coefficients)))
+        return found
+
+
+@kernel
+def _add_monomials(
+    places: Array, coefficients: Array, s: Array, second: Array, total: Array
+) -> None:
+    """BLAS would round by the size of the batch, and so by the number of threads."""
+    one = s.shape[1]
+    own = np.zeros(2 * one + 1)
+    own[one] = 1.0
+    for point in range(len(s)):
+        for i in range(one):
+            own[i] = s[point, i]
+        for i in range(second.shape[1]):
+            own[one + 1 + i] = second[point, i]
+        row = total[point]
+        for i in range(len(places)):
+            product = own[places[i, 0]] * own[places[i, 1]] * own[places[i, 2]]
+            for variable in range(len(row)):
+                row[variable] += product * coefficients[i, variable]

@@ -1,0 +1,146 @@
+"""The first-order solution around a steady state."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from dsolve._equilibrium.conditions import Conditions
+from dsolve._equilibrium.qz import LinearSystem, NoLinearSolution
+from dsolve._equilibrium.steady_state import SteadyState
+from dsolve._numerics.scaling import balanced
+from dsolve._numerics.tensors import stein
+from dsolve._support.arrays import Array
+from dsolve._symbolic.derivatives import Derivatives
+from dsolve._symbolic.graph import Graph
+from dsolve._symbolic.system import Bound
+from dsolve.shocks._internal import LawView, lyapunov
+
+# A root this near the unit circle is on it, and is counted among the stable ones, as in Dynare.
+UNIT_ROOT = 1e-6
+_LIKELY_SDS = 3.5
+
+
+class Linear:
+    """x - steady = policy_slopes @ s and s' = motion @ s + impact @ e, for states and shocks s."""
+
+    def __init__(self, conditions: Conditions, steady_state: SteadyState) -> None:
+        self.conditions, self.steady_state, law = conditions, steady_state, LawView(conditions.law)
+        states, shocks = len(conditions.states), len(conditions.shocks)
+        self.steady = np.concatenate([steady_state.x[:states], steady_state.shocks])
+        self.inputs = steady_state.inputs(conditions)
+        self._slopes = conditions.form.derivatives.first(self.inputs, conditions.constants)[1]
+        if not np.isfinite(self._slopes).all():
+            raise NoLinearSolution(f"{conditions.name} has no finite slopes at its steady state.")
+        by_state, by_shock, by_today, by_next_shock, self.by_tomorrow = conditions.system.blocks(
+            self._slopes
+        )
+        self.motion = np.zeros((states + shocks,) * 2)
+        self.motion[states:, states:] = persistence = law.persistence()
+        self.impact = np.concatenate([np.zeros((states, (own := law.impact()).shape[1])), own])
+        by_shock = by_shock + by_next_shock @ persistence
+        self._factorize(by_state, by_today, np.abs(by_shock @ own).sum(axis=1))
+        to_states = -self._inverse @ by_state
+        self.motion[:states, :states] = to_states[:states]
+        # One Newton step gives the slopes in the shocks, and the last digits of the rest.
+        gaps = by_state + by_today @ to_states + self.by_tomorrow @ to_states @ to_states[:states]
+        self.policy_slopes = self.solve(-np.concatenate([gaps, by_shock], axis=1), 1)
+        self.policy_slopes[:, :states] += to_states
+        self.motion[:states] = self.policy_slopes[:states]
+
+    def _factorize(self, by_state: Array, by_today: Array, pushes: Array) -> None:
+        conditions, states = self.conditions, by_state.shape[1]
+        weights = np.abs(by_today) + np.abs(self.by_tomorrow)
+        weights[:, :states] += np.abs(by_state)
+        self._rows, self.units = balanced(weights, self.steady_state.sizes(conditions), pushes)
+        scales = self._rows[:, None] * self.units
+        blocks = by_state * scales[:, :states], by_today * scales, self.by_tomorrow * scales
+        system = LinearSystem(*blocks, conditions.name, conditions.system.names)
+        self._threshold = 1 + UNIT_ROOT
+        self.roots, inverse = system.solve(self._threshold)
+        self._inverse = inverse * scales.T
+        self._discount = -self._inverse @ self.by_tomorrow
+
+    def solve(self, right_side: Array, order: int) -> Array:
+        """The derivatives X of some order that move the equations by `right_side`.
+
+        They act today, and tomorrow through the `motion` along each of their axes but the first.
+        """
+        known = self._inverse @ right_side.reshape(len(right_side), -1)
+        return stein(known, [self._discount, *[self.motion.T] * order]).reshape(right_side.shape)
+
+    @property
+    def residual(self) -> float:
+        """How far the linearised equations are from holding, beside the size of their terms."""
+        scaled = self._rows[:, None] * self._slopes
+        terms = (np.abs(scaled) @ np.abs(self.directions)).max(axis=0) + 1e-300
+        return float((np.abs(scaled @ self.directions) / terms).max(initial=0.0))
+
+    @property
+    def has_unit_root(self) -> bool:
+        return self.largest_root > 1 - UNIT_ROOT
+
+    @cached_property
+    def largest_root(self) -> float:
+        own = (root for root in np.abs(self.roots).tolist() if root < self._threshold)
+        return max([LawView(self.conditions.law).largest_root, *own])
+
+    @cached_property
+    def cov(self) -> Array:
+        """Of the states and the shocks. With a unit root, it is that after a hundred periods."""
+        noise = self.impact @ self.impact.T
+        if not len(noise):
+            return noise
+        damping = 0.995 / self.largest_root if self.has_unit_root else 1.0
+        return lyapunov(damping * self.motion, noise)
+
+    def likely_kinks(self) -> list[tuple[str, float]]:
+        """Each bound or kink that the linear economy is apt to cross, and its distance in sds."""
+        conditions, names, nodes = self.conditions, list[str](), list[int]()
+        system, graph = conditions.system, conditions.form.graph
+        for bound, regime in zip(system.bounds, self.steady_state.regimes, strict=True):
+            unknown = system.unknowns[bound.unknown]
+            ends = [end for end in (bound.lower, bound.upper) if self._can_bind(bound, end)]
+            gaps = [graph.add("subtract", graph.add("input", unknown), end) for end in ends]
+            nodes += [system.equations[bound.equation]] if regime else gaps
+            what = unknown if unknown in conditions.multipliers else f"bound on {unknown}"
+            names += [f"the {what}"] * (len(nodes) - len(names))
+        nodes += conditions.form.gaps
+        if not nodes:
+            return []
+        names += ["a kink in the equations"] * (len(nodes) - len(names))
+        pairs = zip(names, self.distances(graph, nodes, conditions.constants).tolist(), strict=True)
+        return [pair for pair in pairs if pair[1] < _LIKELY_SDS]
+
+    def distances(self, graph: Graph, nodes: list[int], constants: Sequence[float]) -> Array:
+        """How many of its sds each node is from zero in the steady state."""
+        system = self.conditions.system
+        derivatives = Derivatives(graph, nodes, (*system.today, *system.tomorrow))
+        steady_gaps, slopes = derivatives.first(self.inputs, constants)
+        along = slopes @ self.directions
+        with np.errstate(all="ignore"):
+            sds = np.sqrt(np.abs(((along @ self.cov) * along).sum(axis=1)))
+            return np.where(steady_gaps == 0, 0.0, np.abs(steady_gaps) / sds)
+
+    def _can_bind(self, bound: Bound, end: int) -> bool:
+        """It cannot if the conditions break down there, as where nothing is produced."""
+        conditions, x = self.conditions, self.steady_state.x.copy()
+        x[bound.unknown] = conditions.evaluate([end], self.inputs)[0]
+        gaps = conditions.evaluate(
+            conditions.system.equations, self.steady_state._replace(x=x).inputs(conditions)
+        )
+        is_broken = np.isinf(gaps).any() or (np.isnan(gaps).any() and x[bound.unknown] == 0)
+        return bool(np.isfinite(x).all() and not is_broken)
+
+    @cached_property
+    def directions(self) -> Array:
+        """How today's variables and then tomorrow's are expected to move with s."""
+        later_shocks = self.motion[len(self.conditions.states) :]
+        return np.vstack(
+            [
+                np.eye(len(self.motion)),
+                self.policy_slopes,
+                later_shocks,
+                self.policy_slopes @ self.motion,
+            ]
+        )
