@@ -11,7 +11,7 @@ from dsolve.shocks._discretizers.fine_chain import fine_chain
 from dsolve.shocks._discretizers.sizes import DEFAULT_POINTS
 from dsolve.shocks._discretizers.spelling import parse_method, parse_value
 from dsolve.shocks._laws.gaussian import GaussianLaw
-from dsolve.shocks._laws.normal_tools import lyapunov
+from dsolve.shocks._laws.normal_tools import cholesky_factor, lyapunov
 from dsolve.shocks._laws.parameters import FrozenLaw, with_parameters
 from dsolve.shocks._markov.sparse_grid import (
     SparseGrid,

@@ -18,7 +18,7 @@ from dsolve._core.simulation import simulate
 from dsolve._support.arrays import Array
 from dsolve._support.errors import require_known
 
-_PATHS, _PERIODS = 5 * GROUPS, 2000
+_PATHS_A_GROUP, _PERIODS = 5, 2000
 _NEGLIGIBLE = 1e-4
 
 
@@ -96,10 +96,15 @@ class Dynamics(ABC):
 
     @cached_property
     def _paths(self) -> Paths:
-        return simulate(self.policy, "process", _PERIODS, 0, _PATHS, burn_in=300)
+        return self._simulated(_PATHS_A_GROUP)
 
-    def _sampled(self) -> Sampled:
-        return Sampled(self.policy, self.policy.variables(*self._paths))
+    def _simulated(self, paths_a_group: int) -> Paths:
+        return simulate(self.policy, "process", _PERIODS, 0, paths_a_group * GROUPS, burn_in=300)
+
+    def _sampled(self, paths_a_group: int = _PATHS_A_GROUP) -> Sampled:
+        is_usual = paths_a_group >= _PATHS_A_GROUP
+        paths = self._paths if is_usual else self._simulated(paths_a_group)
+        return Sampled(self.policy, self.policy.variables(*paths))
 
     def _on_tables(self, transition: Transition) -> LongRun:
         # With many shocks, the chain that stands in for the law has two points a shock.

@@ -13,7 +13,9 @@ from dsolve._core.simulation import checked, repeated
 from dsolve._support.arrays import Array, generator
 from dsolve._support.errors import InputError, unknown_name, warn
 from dsolve._support.memory import require_memory
-from dsolve.shocks._internal import LawView
+from dsolve.models import Model
+from dsolve.models._internal import file_view
+from dsolve.shocks._internal import LawView, cholesky_factor
 
 # A baseline this close to zero, as a share of the response, makes a ratio meaningless.
 _NEAR_ZERO = 1e-6
@@ -27,6 +29,25 @@ class Impulse(NamedTuple):
     weights: Array
 
 
+def innovations(policy: Policy) -> dict[str, Array]:
+    """The effect of one sd of each on the shocks, by its name in a file or else by its shock's."""
+    equations = policy.equations
+    if own := file_innovations(equations.model):
+        return own
+    impact = LawView(equations.law).impact()
+    return {equations.shocks[(effect != 0).argmax()]: effect for effect in impact.T}
+
+
+def file_innovations(model: Model) -> dict[str, Array]:
+    """Those of a Dynare file that have a variance, in its order for Cholesky's method."""
+    view = file_view(model)
+    if view is None or view.impact is None or model.law is None:
+        return {}
+    impact = np.pad(view.impact, ((0, model.law.dimension - len(view.impact)), (0, 0)))
+    factor = cholesky_factor(view.cov)
+    return {view.innovations[(sds != 0).argmax()]: impact @ sds for sds in factor.T}
+
+
 def impulse(policy: Policy, shock: str, size: float, start: Array | None) -> Impulse:
     """An innovation of `size` sds. `start` lists one position, or else it is the mean."""
     if chain := policy.true_chain:
@@ -37,7 +58,9 @@ def impulse(policy: Policy, shock: str, size: float, start: Array | None) -> Imp
         return Impulse(chain.node_positions, np.array([mass, mass + shift]))
     impact = LawView(policy.equations.law).impact()
     point = policy.process.center if start is None else points_of(policy.process, start)[0]
-    moved = point + size * impact[:, _column_of(policy, shock, impact)]
+    own = file_innovations(policy.equations.model)
+    effect = own[shock] if shock in own else impact[:, _column_of(policy, shock, impact)]
+    moved = point + size * effect
     for states, columns in LawView(policy.equations.law).chain_blocks():
         if (
             moved[columns] != np.clip(moved[columns], states.min(axis=0), states.max(axis=0))
@@ -56,10 +79,11 @@ def _column_of(policy: Policy, shock: str, impact: Array) -> int:
     if not names:
         raise InputError(f"{policy.equations.name} has no shocks to respond to.")
     moved = [name for name, row in zip(names, impact, strict=True) if row.any()]
-    if shock not in names:
-        raise unknown_name("shock", shock, moved or names)
+    view, own = file_view(policy.equations.model), file_innovations(policy.equations.model)
+    if shock not in (*names, *(view.innovations if view and own else ())):
+        raise unknown_name("shock", shock, list(dict.fromkeys([*moved, *own])) or names)
     if shock not in moved:
-        raise InputError(f"{shock} has no innovation.", "Give the law a positive sd for it.")
+        raise InputError(f"{shock} has no innovation.", "Give it a positive sd of its own.")
     return int(np.flatnonzero(impact[names.index(shock)])[-1])
 
 

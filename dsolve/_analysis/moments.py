@@ -116,7 +116,7 @@ def business_cycle(
     names = _chosen(long_run, list(dict.fromkeys([reference, *(variables or names)])))
     scales, units = zip(*(_proportional(long_run, name) for name in names), strict=True)
     request = {name: scale == "log" for name, scale in zip(names, scales, strict=True)}
-    weights = _filter_autocovariances(filter, smoothing)
+    weights = filter_weights(filter, smoothing)
 
     def frame_of(long_run: LongRun) -> pd.DataFrame:
         _, sd, now, ahead = _statistics(long_run, request, weights)
@@ -135,14 +135,43 @@ def business_cycle(
     frame, note = with_errors(long_run, frame_of, ["sd %"])
     formats = dict.fromkeys(frame, "z.4f")
     frame.insert(0, "scale", scales)
-    treatment = {None: "raw", "hp": f"HP({smoothing:g})", "difference": "first differences"}
     return Table(
         frame,
-        f"Business-cycle moments, {treatment[filter]}",
+        f"Business-cycle moments, {_treatment(filter, smoothing)}",
         f"The columns named for {reference} are correlations with it. A variable that can be "
         f"near zero or negative is taken relative to its mean, or in levels. {note}",
         formats,
     )
+
+
+def correlations(
+    long_run: LongRun,
+    variables: Sequence[str] | None,
+    lag: int,
+    log: bool,
+    filter: str | None,
+    smoothing: float,
+) -> Table:
+    request, weights = _request(long_run, variables, log), filter_weights(filter, smoothing)
+    frame, note = with_errors(long_run, lambda one: correlated(one, request, weights, lag), [])
+    dates = f", rows at t and columns at t{lag:+d}" if lag else ""
+    treatment = f", {_treatment(filter, smoothing)}" if filter else ""
+    title = f"Correlations{' of logs' * log}{treatment}{dates}"
+    return Table(frame, title, note, dict.fromkeys(frame, "z.4f"))
+
+
+def correlated(
+    long_run: LongRun, request: dict[str, bool], weights: Array, lag: int
+) -> pd.DataFrame:
+    _, sd, now, ahead = _statistics(long_run, request, weights, max(abs(lag), 1))
+    cov, unit = now if lag == 0 else ahead if lag > 0 else ahead.T, np.where(sd > 0, sd, np.nan)
+    return pd.DataFrame(
+        cov / unit / unit[:, None], pd.Index(request, name="variable"), list(request)
+    )
+
+
+def _treatment(filter: str | None, smoothing: float) -> str:
+    return {None: "raw", "hp": f"HP({smoothing:g})", "difference": "first differences"}[filter]
 
 
 def headline(long_run: LongRun) -> str:
@@ -187,7 +216,7 @@ def _chosen(long_run: LongRun, variables: Sequence[str] | None) -> list[str]:
     return list(dict.fromkeys(variables or long_run.names))
 
 
-def _filter_autocovariances(filter: str | None, smoothing: float) -> Array:
+def filter_weights(filter: str | None, smoothing: float) -> Array:
     """The filter convolved with itself, from its squared gain, on lags -L to L."""
     if filter is None:
         return np.ones(1)

@@ -34,6 +34,7 @@ from dsolve._support.errors import ConvergenceError, ModelError
 from dsolve.shocks._internal import LawView
 
 _STATES_LISTED = 40_000
+_VARIABLES_SAMPLED = 50  # Over all the paths of one group.
 _DEGREES, _MOST_ENTRIES = (6, 8, 10, 13, 17, 22), 5.2e7
 _ROUNDING = 1e-9  # As a share of the domain.
 _RARE, _SPELL = 1e-9, 300
@@ -64,7 +65,7 @@ class SystemDynamics(Dynamics):
                 and (is_linear or not policy.as_written)
             ):
                 return (AsWritten if policy.as_written else pruned.ClosedForm)(
-                    policy, self._sampled
+                    policy, self._for_shape
                 )
         require_long_run(policy)
         if isinstance(policy, PerturbationPolicy):
@@ -79,6 +80,11 @@ class SystemDynamics(Dynamics):
         if is_exact or not policy.is_under_the_law or not (heavy := heavy_tailed(usual)):
             return usual
         return HeavyTails(usual, heavy, [*self._polynomials(_DEGREES_FOR_LOGS)])
+
+    def _for_shape(self) -> LongRun:
+        """Skewness and kurtosis alone need a sample, which is smaller if the model is large."""
+        variables = len(self.policy.equations.unknowns) + len(self.policy.equations.shocks)
+        return self._sampled(max(_VARIABLES_SAMPLED // variables, 1))
 
     @cached_property
     def distribution(self) -> tuple[Paths, Array]:

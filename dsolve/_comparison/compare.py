@@ -110,7 +110,7 @@ def compare(
         Solvers: by default collocation, or value iteration if the problem needs it. Perturbation
         needs no discretizer, and so has one case, or one for each of a list ``order=[1, 2]``.
         For a Dynare file, and for equilibrium conditions with too many shocks for a chain, the
-        default is both orders and then collocation.
+        default is each order and then collocation.
     nodes : int or sequence of int, optional
         Nodes of the endogenous state.
     benchmark : str or shocks.ShockProcess
@@ -141,7 +141,7 @@ def compare(
     # Of the cases that nobody asked for by name, one that fails need not cost the whole table.
     is_survey = file_view(model) is not None and method is None and discretizers is None
     if file_view(model) and method is None:
-        method, options = ["perturbation", "collocation"], {"order": [1, 2], **options}
+        method, options = ["perturbation", "collocation"], {"order": [1, 2, 3], **options}
     methods = _listed("method", method)
     for name in filter(None, methods):
         solver_for(model, name)
@@ -172,7 +172,7 @@ def compare(
             methods = list(dict.fromkeys([default, rival]))  # Only solvers are left to compare.
         is_alone = discretizers is None and _has_no_chain(model, processes, truth)
         if method is None and is_alone:  # The benchmark against itself would say nothing.
-            methods, options = ["perturbation", *methods], {"order": [1, 2], **options}
+            methods, options = ["perturbation", *methods], {"order": [1, 2, 3], **options}
         methods = [name or default for name in methods]
         cases = [
             _Case(truth.process, None, name, None, 0.0, order)

@@ -27,6 +27,9 @@ class Expansion:
     def up_to(self, order: int) -> Expansion:
         return Expansion(self.terms[: order + 1])
 
+    def centered(self) -> Expansion:
+        return Expansion([np.zeros(len(self.steady)), *self.terms[1:]])
+
     def logged(self, is_logged: Array) -> Expansion:
         """With the series of its log in place of each marked variable."""
         if not is_logged.any():
@@ -52,27 +55,29 @@ class Expansion:
         tables = (s, s[..., :0] if second is None else second)
         flat = (np.ascontiguousarray(table).reshape(count, table.shape[-1]) for table in tables)
         total = np.zeros((count, len(self.steady)))
-        _add_monomials(*self._monomials[order - 1], *flat, total)
+        _add_monomials(*self._products[order - 1], *flat, total)
         return total.reshape(*s.shape[:-1], len(self.steady))
 
-    @cached_property
-    def _monomials(self) -> list[tuple[Array, Array]]:
-        """For each order, the coefficients of each monomial, and the places of its three factors.
+    def monomials(self, order: int) -> tuple[Array, Array]:
+        """The places of the factors of each that occurs, and its coefficient in each variable."""
+        term = self.terms[order]
+        places = np.argwhere(term.any(axis=0))
+        places = places[(np.diff(places, axis=1) >= 0).all(axis=1)]
+        repeats = (places == places[:, order // 2, None]).sum(axis=1)
+        return places, (term[:, *places.T] / [math.factorial(count) for count in repeats]).T
 
-        Those are among s, the number 1, and the states' parts of order 2.
-        """
+    @cached_property
+    def _products(self) -> list[tuple[Array, Array]]:
+        """Those of each order as three factors, among s, 1 and the states' parts of order 2."""
         found, one = [], self.slopes.shape[1]
-        for order, term in enumerate(self.terms[1:], 1):
-            places = np.argwhere(term.any(axis=0))
-            places = places[(np.diff(places, axis=1) >= 0).all(axis=1)]
-            repeats = (places == places[:, order // 2, None]).sum(axis=1)
-            coefficients = (term[:, *places.T] / [math.factorial(r) for r in repeats]).T
+        for order in range(1, self.order + 1):
+            places, coefficients = self.monomials(order)
             places = np.pad(places, ((0, 0), (0, 3 - order)), constant_values=one)
             if order == 3:
                 a, b = self.terms[2][:, :, :-1].any(axis=0).nonzero()
                 places = np.vstack([places, np.column_stack([a, one + 1 + b, 0 * a + one])])
                 coefficients = np.vstack([coefficients, self.terms[2][:, a, b].T])
-            found.append((places, np.ascontiguousarray(coefficients)))
+            found.append((np.ascontiguousarray(places), np.ascontiguousarray(coefficients)))
         return found
 
 

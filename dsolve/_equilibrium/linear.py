@@ -14,6 +14,7 @@ from dsolve._support.arrays import Array
 from dsolve._symbolic.derivatives import Derivatives
 from dsolve._symbolic.graph import Graph
 from dsolve._symbolic.system import Bound
+from dsolve.models._internal import file_view
 from dsolve.shocks._internal import LawView, lyapunov
 
 # A root this near the unit circle is on it, and is counted among the stable ones, as in Dynare.
@@ -56,7 +57,8 @@ class Linear:
         scales = self._rows[:, None] * self.units
         blocks = by_state * scales[:, :states], by_today * scales, self.by_tomorrow * scales
         system = LinearSystem(*blocks, conditions.name, conditions.system.names)
-        self._threshold = 1 + UNIT_ROOT
+        view = file_view(conditions.model)
+        self._threshold = (view and view.qz_criterium) or 1 + UNIT_ROOT
         self.roots, inverse = system.solve(self._threshold)
         self._inverse = inverse * scales.T
         self._discount = -self._inverse @ self.by_tomorrow

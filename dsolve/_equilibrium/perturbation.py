@@ -46,6 +46,11 @@ class Perturbation(Solver):
         if linear.has_unit_root:
             warn(f"{name} has a unit root, so some variables wander and have no long-run moments.")
         policy = PerturbationPolicy(problem, Expansion(terms))
+        if policy.rough_outcomes and not policy.as_written:
+            warn(
+                f"Perturbation does not see the kink or the jump in {policy.rough_outcomes[0]}.",
+                Remedy("Use {method}.", method="collocation"),
+            )
         return Solved(policy, Convergence(1, linear.residual, _TOLERANCE, self.order))
 
     def sample(self, solved: Solved) -> None:

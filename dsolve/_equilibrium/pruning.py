@@ -13,6 +13,7 @@ from dsolve._equilibrium.problem import EquilibriumProblem
 from dsolve._support.arrays import Array
 from dsolve._support.kernels import kernel
 from dsolve._symbolic.graph import Graph
+from dsolve.models._internal import file_view
 
 _CROSSED_SDS = 4.5
 
@@ -82,12 +83,27 @@ class PerturbationPolicy(EquilibriumPolicy):
             }
         return self._own_variables(inputs) | expanded
 
+    @property
+    def is_linear(self) -> bool:
+        return self.expansion.order == 1 and not self.as_written
+
     @cached_property
     def as_written(self) -> list[str]:
+        """In a Dynare file a definition is an equation like any other, and so it is expanded."""
+        return (
+            self.rough_outcomes
+            if self.rough_outcomes and not file_view(self.equations.model)
+            else []
+        )
+
+    @cached_property
+    def rough_outcomes(self) -> list[str]:
         """Outcomes with a jump or a kink that the economy crosses, which no Taylor series sees."""
         outcomes, found = self.equations.outcomes, []
+        if self.drifts or not outcomes.has_switches:
+            return []
         for name, node in outcomes.nodes.items():
-            if (switches := outcomes.graph.switches([node])) and not self.drifts:
+            if switches := outcomes.graph.switches([node]):
                 graph = Graph(outcomes.graph.nodes)
                 gaps = [graph.gap_of(switch) for switch in switches]
                 if (self.linear.distances(graph, gaps, outcomes.constants) < _CROSSED_SDS).any():

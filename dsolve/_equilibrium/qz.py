@@ -14,6 +14,8 @@ _SINGULAR = 1e-11
 class NoLinearSolution(ModelError):
     """The linearised model has no stable solution, or many."""
 
+    roots: Array = np.zeros(0)
+
 
 class LinearSystem:
     """by_state k + by_today x + by_tomorrow x' = 0, where x begins with k'. It is well scaled."""
@@ -29,9 +31,16 @@ class LinearSystem:
 
         A root is stable if its modulus is below `threshold`.
         """
-        states, forward = self._states, self.by_tomorrow.any(axis=0).nonzero()[0]
+        forward = self.by_tomorrow.any(axis=0).nonzero()[0]
         roots, basis = _ordered_qz(*self._pencil(forward), threshold)
-        moduli = np.abs(roots)
+        try:
+            return roots, self._inverse(np.abs(roots), basis, forward, threshold)
+        except NoLinearSolution as failure:
+            failure.roots = roots
+            raise
+
+    def _inverse(self, moduli: Array, basis: Array, forward: Array, threshold: float) -> Array:
+        states = self._states
         if (stable := np.count_nonzero(moduli < threshold)) != states:
             raise self._wrong_count(stable, moduli)
         effect = self.by_today.copy()
@@ -50,7 +59,7 @@ class LinearSystem:
         *_, inverse, fault = lapack.dgesv(effect, np.eye(len(effect)))
         if fault or np.abs(inverse).max() > 1e-2 / _SINGULAR:
             self._require_regular(is_singular=bool(fault))
-        return roots, inverse
+        return np.asarray(inverse)
 
     def _pencil(self, forward: Array) -> tuple[Array, Array]:
         """later w' = now w, for w the states and then the unknowns that look forward."""

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from dsolve._analysis.impulses import file_innovations
 from dsolve._analysis.moments import STD_ERROR
 from dsolve._display.plotting import finished, literal, new_figure
 from dsolve._display.styles import distinct_styles
@@ -69,7 +70,10 @@ def plot_impulse_responses(
             "impulse responses", "Simulate it along two paths of shocks."
         )
     moving = list(dict.fromkeys(s for one in cases.values() for s in moving_shocks(one.model)))
-    chosen = moving[:MOST_SHOCKS] if shocks is None else _names("shock", shocks, moving)
+    known = list(
+        dict.fromkeys([*moving, *(e for c in cases.values() for e in file_innovations(c.model))])
+    )
+    chosen = moving[:MOST_SHOCKS] if shocks is None else _names("shock", shocks, known)
     options = {"periods": periods, "size": size, "start": start}
     frame = responses_by_case(cases, chosen, **options)
     if variables is None:
@@ -102,7 +106,7 @@ def responses_by_case(
         (label, shock): solution.impulse_response(shock, **options)
         for label, solution in cases.items()
         for shock in shocks
-        if shock in moving_shocks(solution.model)
+        if shock in (*moving_shocks(solution.model), *file_innovations(solution.model))
     }
     return pd.concat(frames, names=["case", "shock"])
 

@@ -3,6 +3,7 @@
 import html
 import textwrap
 from collections.abc import Mapping, Sequence
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike
 lazy from matplotlib.figure import Figure
 
 from dsolve._analysis import euler_errors, impulses, moments, welfare
+from dsolve._analysis.decomposition import variance_decomposition
 from dsolve._analysis.distribution import Distribution, distribution_of
 from dsolve._analysis.euler_errors import EulerErrors
 from dsolve._analysis.maturities import prices_by_maturity
@@ -31,6 +33,8 @@ from dsolve._support.threads import using_workers
 from dsolve.models import Model
 from dsolve.models._internal import has_options, model_parameters
 from dsolve.shocks import ShockProcess
+
+_LONGEST_LAG = 10_000
 
 
 class Solution:
@@ -319,6 +323,46 @@ class Solution:
                 self._dynamics.long_run, names, reference, filter, smoothing
             )
 
+    def correlations(
+        self,
+        variables: Sequence[str] | None = None,
+        lag: int = 0,
+        *,
+        log: bool = False,
+        filter: str | None = None,
+        smoothing: float = 1600.0,
+    ) -> Table:
+        """The correlation of each row's variable at t with each column's at t + `lag`.
+
+        `variables` and `log` are as in `moments`, and the filter is as in `business_cycle`.
+        """
+        if isinstance(lag, bool) or not isinstance(lag, Integral) or abs(int(lag)) > _LONGEST_LAG:
+            raise InputError(f"lag must be a whole number within ±{_LONGEST_LAG:,}, not {lag!r}.")
+        if lag or filter:
+            self._policy.equations.require_endless("long time series", "Simulate a panel.")
+        with using_workers(None):
+            long_run, names = self._dynamics.long_run, _as_list(variables)
+            return moments.correlations(long_run, names, int(lag), bool(log), filter, smoothing)
+
+    def variance_decomposition(self, horizon: int | None = None) -> Table:
+        """The share of each innovation in the variance of each variable. A row sums to 1.
+
+        Correlated innovations are ordered as in `impulse_response`. A linear solution has exact
+        shares. Any other has those of the squared responses to one sd up and one sd down.
+
+        Parameters
+        ----------
+        horizon : int, optional
+            Share out the error of a forecast this many periods ahead, where 1 is the impact. By
+            default the stationary variance is shared out.
+        """
+        self._policy.equations.require_endless(
+            "variance decomposition", "Solve it again with one shock less."
+        )
+        horizon = None if horizon is None else whole_number("horizon", horizon)
+        with using_workers(None):
+            return variance_decomposition(self._dynamics, horizon)
+
     def impulse_response(
         self,
         shock: str,
@@ -335,7 +379,8 @@ class Solution:
         Parameters
         ----------
         shock : str
-            Whose innovation. Correlated ones are ordered as in the law, by Cholesky.
+            Whose innovation, or the name of one in a Dynare file. Correlated ones are ordered as in
+            the law or the file, by Cholesky.
         periods : int
         size : float
             In standard deviations. The response is not linear in it.

@@ -70,7 +70,7 @@ def solve(
         - ``grid`` (vfi): the rising points of the state, or a dict of them by state, in place of
           `nodes` and `domain`.
         - ``degree`` (collocation with several choices): the total degree of the polynomials.
-        - ``order`` (perturbation): 1 or 2.
+        - ``order`` (perturbation): 1, 2 or 3.
         - ``degree``, ``periods``, ``seed`` (gmm): the polynomial and the simulation.
 
     Returns

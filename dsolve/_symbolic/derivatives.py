@@ -29,6 +29,10 @@ class Derivatives:
         self._first = self._next_order(self.outputs, [(node,) for node in self.outputs])
         self.rows, self.columns, self.slopes, _ = self._first
 
+    @property
+    def is_linear(self) -> bool:
+        return not any(self.graph.inputs_of(slope) for slope in self.slopes)
+
     def first(self, inputs: Mapping[str, Any], constants: Sequence[float]) -> tuple[Array, Array]:
         """The values and the Jacobian at one point."""
         numbers = self._first_tape(inputs, constants)

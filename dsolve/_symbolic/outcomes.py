@@ -38,11 +38,12 @@ class Outcomes:
             self.nodes = trace(recorder, model, "outcomes", variables, unpack, fixed)
         self.graph, self.constants = recorder.graph, [float(c) for c in recorder.constants]
         self._traced = (self.graph.nodes.copy(), self.nodes, self.constants)
+        self.has_switches = bool(self.graph.switches(self.nodes.values()))
 
     def on_grid(self, variables: set[str], step: float | None) -> Outcomes:
         """The outcomes with comparisons that forgive the rounding of a grid, or with exact ones."""
         has_tests = any(node[0] == "where" for node in self.graph.nodes)
-        if not (has_tests or self.graph.switches(self.nodes.values())):
+        if not (has_tests or self.has_switches):
             return self
         twin, (nodes, outputs, constants) = copy.copy(self), self._traced
         twin.graph, twin.nodes, twin.constants = Graph(nodes), outputs, constants

@@ -19,6 +19,7 @@ __all__ = ["main"]
 _COMMANDS = {
     "discretize": "turn a law, or a series in a file, into a Markov chain",
     "solve": "solve one model with one discretizer and one solver",
+    "run": "carry out the commands of a Dynare file",
     "compare": "compare discretizers, solvers and grid sizes on one model",
     "estimate": "estimate a model's parameters by GMM on a data file",
     "montecarlo": "study a GMM estimator on simulated samples",

@@ -28,10 +28,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--method",
         action=Names,
         help="collocation (default), vfi, gmm or perturbation; for FILE.mod the default is "
-        "perturbation of both orders and collocation",
+        "perturbation of each order and collocation",
     )
     parser.add_argument(
-        "--order", type=int, help="for perturbation: 1 (default), 2 or both", **_options.SEVERAL
+        "--order",
+        type=int,
+        help="for perturbation: 1 (default), 2, 3 or several",
+        **_options.SEVERAL,
     )
     parser.add_argument("--nodes", type=int, help="nodes of the state", **_options.SEVERAL)
     parser.add_argument("--benchmark", default="gauss-hermite", help="(default: %(default)s)")

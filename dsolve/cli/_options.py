@@ -19,13 +19,15 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
         help="a built-in model such as christiano-eichenbaum, growth or lucas-tree, your own as "
         "FILE.py or FILE.py:Class, or a Dynare file, FILE.mod",
     )
-    parser.add_argument(
-        "--set",
-        metavar="NAME=VALUE",
-        help="a parameter, as in beta=0.99, law.rho=0.9 or 'law=AR1(rho=0.9, sigma=0.01)'; "
+    add_model_changes(
+        parser,
+        "a parameter, as in beta=0.99, law.rho=0.9 or 'law=AR1(rho=0.9, sigma=0.01)'; "
         "repeat it for more",
-        **REPEATED,
     )
+
+
+def add_model_changes(parser: argparse.ArgumentParser, help_on_set: str) -> None:
+    parser.add_argument("--set", metavar="NAME=VALUE", help=help_on_set, **REPEATED)
     add = parser.add_argument_group("for a Dynare file").add_argument
     add("--define", metavar="NAME=VALUE", help="a macro variable; repeat it for more", **REPEATED)
     add(

@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--method", default="collocation", help="collocation (default), vfi, gmm or perturbation"
     )
-    parser.add_argument("--order", type=int, help="for perturbation: 1 (default) or 2")
+    parser.add_argument("--order", type=int, help="for perturbation: 1 (default), 2 or 3")
     parser.add_argument("--nodes", type=int, help="nodes of the state")
     _options.add_solver_arguments(parser)
     parser.add_argument("--simulate", type=int, metavar="PERIODS", help="also write a path")
