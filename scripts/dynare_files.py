@@ -2,8 +2,9 @@
 
     python scripts/dynare_files.py FOLDER [--cache DIR] [--only NAME ...] [--seconds 300]
 
-It needs Octave and Dynare, which runs any Matlab code in the files. Small, stationary, nonlinear
-models are also solved globally. It fails if a file gives other numbers than Dynare's in silence.
+It needs Octave and Dynare, which runs any Matlab code in the files. What is compared is the path
+under perfect foresight, or else the first-order solution. Small, stationary, nonlinear models are
+also solved globally. It fails if a file crashes, or gives other numbers than Dynare's in silence.
 """
 
 import argparse
@@ -13,26 +14,28 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from dynare_census.ours import first_order, global_solution
+from dynare_census.ours import global_solution, local_solution
 from dynare_census.theirs import dynare_result
 
 TOLERANCE, MOST_STATES = 1e-6, 8
-AGREES, REFUSED, UNCHECKED = "agrees", "refused", "read, but Dynare fails"
+AGREES, REFUSED, UNCHECKED, CRASHED = "agrees", "refused", "Dynare fails", "CRASHES"
 WARNED, WRONG, SOLVED = "differs, with a warning", "DIFFERS IN SILENCE", "also solves globally"
 
 
 def verdict_of(ours: dict[str, Any], theirs: dict[str, Any]) -> tuple[str, str]:
+    if "crash" in ours:
+        return CRASHED, ours["crash"]
+    if "error" in theirs:
+        return UNCHECKED, f"{theirs['error'][:80]}; dsolve: {ours.get('refusal', 'solves')}"
     if "refusal" in ours:
         return REFUSED, ours["refusal"]
-    if "error" in theirs:
-        return UNCHECKED, theirs["error"]
     verdict = AGREES if ours["gap"] < TOLERANCE else WARNED if ours["is_warned"] else WRONG
     return verdict, f"gap {ours['gap']:.0e}"
 
 
 def is_small(theirs: dict[str, Any]) -> bool:
     """Stationary, not declared linear, and with few states by Dynare's count."""
-    if "error" in theirs or theirs["is_linear"] or theirs["states"] > MOST_STATES:
+    if "sd" not in theirs or theirs["is_linear"] or theirs["states"] > MOST_STATES:
         return False
     return bool(np.isfinite(list(theirs["sd"].values())).all())
 
@@ -53,7 +56,7 @@ def main() -> int:
     every, small = Counter[str](), Counter[str]()
     for path in paths:
         theirs = dynare_result(path, arguments.dynare, arguments.cache)
-        ours = first_order(path, theirs)
+        ours = local_solution(path, theirs)
         verdict, detail = verdict_of(ours, theirs)
         every[verdict] += 1
         if is_small(theirs):
@@ -68,7 +71,7 @@ def main() -> int:
     for heading, counts in (("files", every), ("small nonlinear files", small)):
         listed = ", ".join(f"{count} {verdict}" for verdict, count in counts.most_common())
         print(f"\n{counts.total() - counts[SOLVED]} {heading}: {listed}")
-    return int(every[WRONG] > 0)
+    return int(every[WRONG] + every[CRASHED] > 0)
 
 
 if __name__ == "__main__":

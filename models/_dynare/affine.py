@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from dsolve.models._dynare.expressions import Expression, evaluated
+from dsolve.models._dynare.source import MOST_OPERATIONS
 
 
 class Term(NamedTuple):
@@ -22,6 +23,8 @@ def linear_form(part: Expression, parameters: Mapping[str, float]) -> Form | Non
     kind, arguments = part.kind, part.arguments
     if not part.variables:
         return {CONSTANT: _value(part, parameters)}
+    if part.size > MOST_OPERATIONS:  # This walk would visit each shared part anew.
+        return None
     if kind == "variable":
         return {Term(part.label[0], part.label[1], False): 1.0}
     if kind == "log":
@@ -45,6 +48,8 @@ def log_form(part: Expression, parameters: Mapping[str, float]) -> Form | None:
     if not part.variables:
         value = _value(part, parameters)
         return {CONSTANT: math.log(value)} if value > 0 else None
+    if part.size > MOST_OPERATIONS:
+        return None
     if kind == "variable":
         return {Term(part.label[0], part.label[1], True): 1.0}
     if kind == "exp":

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
+from numbers import Real
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dsolve._support.arrays import Array
-from dsolve._support.errors import InputError, Remedy, Spellings
+from dsolve._support.errors import InputError, Remedy, Spellings, require_known
 from dsolve.models._dynare.contents import Action, Assignment, Contents
 from dsolve.models._dynare.expressions import Dated, Expression, evaluated, parts_of
 from dsolve.models._dynare.source import Place
@@ -17,6 +18,10 @@ BETTER_START = Remedy(
     "Write a steady_state_model, better initval, or {guess}.",
     guess=Spellings("guess={'k': ...}", "--guess k=VALUE"),
 )
+
+
+class Outdated(Exception):
+    """The steps hold only for other parameters, so the file must be read again."""
 
 
 class Setup(NamedTuple):
@@ -75,6 +80,10 @@ class Calibration:
             if step.kind in ("parameter", "scalar", "start"):
                 self._assign(step, self.values)
                 self._is_steady &= step.kind == "scalar"
+            elif step.kind == "guard":
+                now, then = evaluated(step.value.arguments, self.values)
+                if now != then and not (math.isnan(now) and math.isnan(then)):
+                    raise Outdated
             elif step.periods:
                 self._set_path(step)
             else:
@@ -152,9 +161,14 @@ class Calibration:
             self.values |= zip(contents.variables, found.tolist(), strict=True)
             self._started, self._guess = set(contents.variables), {}
 
-    def _set_path(self, step: Assignment) -> None:
+    def _required(self, step: Assignment) -> float:
         self.require_known([step.value])
-        value = float(evaluated([step.value], self.values)[0])
+        for call in parts_of(step.value, "matlab"):
+            raise step.place.error(f"the value for {step.names[0]} {call.label}")
+        return float(evaluated([step.value], self.values)[0])
+
+    def _set_path(self, step: Assignment) -> None:
+        value = self._required(step)
         if not math.isfinite(value):
             raise step.place.error(f"the value of {step.names[0]} is {value}")
         if step.kind != "history":
@@ -174,6 +188,8 @@ class Calibration:
     def _missing(self, place: Place, name: str, cause: str) -> InputError:
         if name not in self.contents.parameters:
             return place.error(f"{name.split()[-1]} {cause}", "Check the numbers in it.")
+        if unseen := self.contents.unseen.get(name):
+            cause += f", since Dynare does not see the Matlab code on line {unseen.line}"
         if self.contents.matlab_steady_state:
             cause += f", and what {self.contents.matlab_steady_state} sets is not seen"
         spelling = Spellings(f"parameters={{{name!r}: ...}}", f"--set {name}=VALUE")
@@ -193,7 +209,8 @@ class Calibration:
             used = (part.label for part in parts_of(step.value, "parameter"))
             source = next((key for key in used if math.isnan(values.get(key, 0.0))), None)
             calls = parts_of(step.value, "matlab")
-            cause = f"comes from the Matlab function {calls[0].label}" if calls else "is undefined"
+            cause = calls[0].label if calls else "is undefined"
+            cause = f"comes from the Matlab function {cause}" if cause.isidentifier() else cause
             self._blame[name] = self._blame[source] if source else (step.place, name, cause)
 
     def _run_steady_block(self) -> None:
@@ -227,8 +244,7 @@ class Calibration:
                 )
 
     def _set_shock(self, step: Assignment) -> None:
-        self.require_known([step.value])
-        value, order = evaluated([step.value], self.values)[0], list(self.contents.innovations)
+        value, order = self._required(step), list(self.contents.innovations)
         first, second = order.index(step.names[0]), order.index(step.names[-1])
         lowest, highest = {"variance": (0, np.inf), "correlation": (-1, 1)}.get(
             step.kind, (-np.inf, np.inf)
@@ -250,6 +266,16 @@ class Calibration:
             raise last.place.error(
                 "no shocks can have these covariances", "Make them smaller beside the variances."
             )
+
+
+def checked_numbers(kind: str, given: Any, known: Iterable[str]) -> dict[str, float]:
+    if not isinstance(given, Mapping | None):
+        raise InputError(f"Give the values as a dict by {kind}, not as {given!r:.40}.")
+    require_known(kind, given or {}, list(known))
+    for name, value in (given or {}).items():
+        if not isinstance(value, Real) or not math.isfinite(value):
+            raise InputError(f"{name} must be a finite number, not {value!r:.40}.")
+    return {name: float(value) for name, value in (given or {}).items()}
 
 
 def _not_found(place: Place) -> InputError:

@@ -52,11 +52,10 @@ _REFUSALS = {
         "Write the policy rule, or the planner's conditions, in the model block.",
     ),
     "trend_var log_trend_var deterministic_trends": TREND,
-    "load_params_and_steady_state initval_file histval_file smoother2histval homotopy_setup": (
+    "initval_file histval_file smoother2histval homotopy_setup": (
         "takes values from another file or from a search",
         "Write the values in the file itself.",
     ),
-    "external_function": ("brings in Matlab code", "Write the function out in the equations."),
     """change_type model_replace model_remove model_options var_remove var_model pac_model
     trend_component_model var_expectation_model markov_switching svar sbvar prior_function""": (
         "may change the model",

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, cast
 from dsolve._support.errors import InputError
 from dsolve.models._dynare.commands import FORESIGHT
 from dsolve.models._dynare.expressions import Dated, Expression, parts_of
+from dsolve.models._dynare.matlab.folder import Folder
 from dsolve.models._dynare.source import Line, Place
 
 
@@ -53,7 +54,8 @@ class Assignment(NamedTuple):
 
     It is a "parameter", a "scalar" of Matlab's or of the steady state's block, the "start" of a
     variable, or a shock's "variance", "covariance" or "correlation". For some `periods`, it is a
-    shock's "path", a "factor" on that, or a variable's "history".
+    shock's "path", a "factor" on that, or a variable's "history". A "guard" sets nothing: its
+    value equates a number that Matlab code has used with what that number was then.
     """
 
     kind: str
@@ -82,6 +84,19 @@ class Command(NamedTuple):
     refusal: InputError | None
 
 
+class Estimated(NamedTuple):
+    """An entry of estimated_params, or of a block that amends it.
+
+    `kind` is "parameter", "stderr" or "corr", and `fields` is the text that follows the names.
+    """
+
+    block: str
+    kind: str
+    names: tuple[str, ...]
+    fields: tuple[str, ...]
+    place: Place
+
+
 class Regime(NamedTuple):
     """An occbin constraint starts to bind when `bind` is negative, and stops when `relax` is."""
 
@@ -97,11 +112,13 @@ class Contents:
     name: str
     lines: list[Line]  # The text, once the macros have run.
     matlab_steady_state: str  # The name of that file, if there is one.
+    folder: Folder
     is_whole: bool = False  # Whether reading went past the first command that solves.
     variables: dict[str, Place] = field(default_factory=dict)
     innovations: dict[str, Place] = field(default_factory=dict)
     foreseen: set[str] = field(default_factory=set)  # The innovations that are varexo_det.
     parameters: dict[str, Place] = field(default_factory=dict)
+    external: set[str] = field(default_factory=set)  # Functions that the file declares.
     predetermined: set[str] = field(default_factory=set)
     equations: list[Equation] = field(default_factory=list)
     is_linear: bool = False
@@ -110,7 +127,10 @@ class Contents:
     steps: list[Assignment | Action] = field(default_factory=list)
     commands: list[Command] = field(default_factory=list)
     measurement_errors: list[Assignment] = field(default_factory=list)
-    skipped: list[str] = field(default_factory=list)
+    observed: list[str] = field(default_factory=list)  # What varobs lists.
+    estimated: list[Estimated] = field(default_factory=list)
+    unseen: dict[str, Place] = field(default_factory=dict)  # Parameters set only in Matlab's copy.
+    skipped: dict[str, None] = field(default_factory=dict)  # Each once, though a loop repeats it.
     _results: dict[str, tuple[Any, Any]] = field(default_factory=dict, compare=False, repr=False)
 
     @property
@@ -176,6 +196,9 @@ class Contents:
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_results": {}}
 
+    def skip(self, place: Place, what: str) -> None:
+        self.skipped[f"{place}: {what}"] = None
+
     def declares(self, name: str) -> bool:
         return name in self.variables or name in self.innovations or name in self.parameters
 
@@ -188,11 +211,6 @@ def dated_in(equations: Iterable[Equation], others: Iterable[Expression] = ()) -
     """Every variable in these, at each of its dates."""
     in_equations = (equation.variables for equation in equations)
     return set().union(*in_equations, *(other.variables for other in others))
-
-
-def workspace(name: str) -> str:
-    """Matlab's copy of a value. That of a parameter misses what the steady state's block sets."""
-    return f"matlab {name}"
 
 
 def free_name(wanted: str, taken: set[str]) -> str:

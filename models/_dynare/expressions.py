@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
 from numbers import Real
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -22,32 +23,33 @@ class Expression:
     """An operation on `arguments`, or a leaf: a number, a parameter or a variable.
 
     `label` is a leaf's value, name or `Dated`. `variables` holds those at any depth below.
+    Equal expressions are one object, so a part that is used many times is compared at no cost.
     """
 
-    __slots__ = ("_hash", "arguments", "depth", "kind", "label", "size", "variables")
+    __slots__ = ("__weakref__", "arguments", "depth", "kind", "label", "size", "variables")
+    kind: str
+    arguments: tuple[Expression, ...]
+    label: Any
+    depth: int
+    size: int  # With every shared part written out.
+    variables: frozenset[Dated]
 
-    def __init__(self, kind: str, *arguments: Expression, label: Any = None) -> None:
+    def __new__(cls, kind: str, *arguments: Expression, label: Any = None) -> Expression:
+        key = kind, label, arguments
+        if (self := _MADE.get(key)) is not None:
+            return self
+        self = super().__new__(cls)
         self.kind, self.arguments, self.label = kind, arguments, label
-        self.depth: int = 1 + max((part.depth for part in arguments), default=0)
-        self.size: int = 1 + sum(part.size for part in arguments)
+        self.depth = 1 + max((part.depth for part in arguments), default=0)
+        self.size = 1 + sum(part.size for part in arguments)
         if self.depth > MOST_DEPTH:
             raise TooLarge(f"an expression is nested over {MOST_DEPTH} deep")
-        if self.size > MOST_OPERATIONS:
-            raise TooLarge(f"an expression is over the limit of {MOST_OPERATIONS:,} operations")
         own = frozenset([label] if kind == "variable" else ())
-        self.variables: frozenset[Dated] = own.union(*(part.variables for part in arguments))
-        self._hash = hash((kind, label, arguments))
-
-    def __hash__(self) -> int:
-        return self._hash
-
-    def __eq__(self, other: object) -> bool:
-        if not isinstance(other, Expression) or self._hash != other._hash:
-            return False
-        return (self.kind, self.label, self.arguments) == (other.kind, other.label, other.arguments)
+        self.variables = own.union(*(part.variables for part in arguments))
+        return _MADE.setdefault(key, self)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _restored, (self.kind, self.arguments, self.label)  # Hashes differ by process.
+        return _restored, (self.kind, self.arguments, self.label)
 
     @property
     def lead(self) -> int:
@@ -55,12 +57,20 @@ class Expression:
         return max((shift for _, shift in self.variables), default=0)
 
 
+_MADE: WeakValueDictionary[tuple[Any, ...], Expression] = WeakValueDictionary()
+
+
 def _restored(kind: str, arguments: tuple[Expression, ...], label: Any) -> Expression:
     return Expression(kind, *arguments, label=label)
 
 
 def number(value: float) -> Expression:
-    return Expression("number", label=float(value))
+    return Expression("number", label=float(value) + 0.0)
+
+
+def parameter(key: str) -> Expression:
+    """A value of the calibration."""
+    return Expression("parameter", label=key)
 
 
 def variable(name: str, shift: int = 0) -> Expression:
@@ -73,6 +83,8 @@ def rebuilt(root: Expression, change: Callable[[Expression], Expression]) -> Exp
 
     def visit(part: Expression) -> Expression:
         if id(part) not in done:
+            if len(done) > MOST_OPERATIONS:
+                raise TooLarge(f"an expression is over the limit of {MOST_OPERATIONS:,} operations")
             arguments = [visit(argument) for argument in part.arguments]
             is_same = all(new is old for new, old in zip(arguments, part.arguments, strict=True))
             new = part if is_same else Expression(part.kind, *arguments, label=part.label)
@@ -134,9 +146,8 @@ def evaluated(
                 value = value_of(*part.label)
             elif kind in ("number", "parameter"):
                 value = part.label if kind == "number" else parameters.get(part.label, np.nan)
-            elif kind == "^" and part.arguments[1].label in (1.0, 2.0, 3.0, 4.0):
-                # As a product, it has every derivative at zero.
-                value = arguments[0] ** int(part.arguments[1].label)
+            elif kind == "^" and isinstance(arguments[1], float) and arguments[1] in (1, 2, 3, 4):
+                value = arguments[0] ** int(arguments[1])  # A product has every derivative at zero.
             elif kind == "matlab" or (has_nan and any(map(_is_nan, arguments))):
                 value = np.nan  # A comparison would hide it.
             else:

@@ -8,20 +8,18 @@ from typing import Any
 
 from dsolve._support.errors import InputError
 from dsolve.models._dynare.contents import Contents
-from dsolve.models._dynare.model import DynareModel, checked_numbers, cov_scale, model_of
+from dsolve.models._dynare.model import DynareModel, cov_scale, model_of
 from dsolve.models._dynare.reader import read, text_of
 from dsolve.models._dynare.view import FileCommand, FileCommands
 
 
 def first_model(path: Any, defines: Any, parameters: Any, guess: Any, scale: Any) -> DynareModel:
-    contents = read(_text(path, defines), is_whole=False)
+    contents = read(_text(path, defines), False, parameters, guess)
     return model_of(contents.until(len(contents.commands)), parameters, guess, scale)
 
 
 def every_command(path: Any, defines: Any, parameters: Any, guess: Any, scale: Any) -> FileCommands:
-    contents = read(_text(path, defines), is_whole=True)
-    checked_numbers("parameter", parameters, contents.parameters)
-    checked_numbers("variable", guess, contents.variables)
+    contents = read(_text(path, defines), True, parameters, guess)
     cov_scale(contents, scale)
 
     def model(count: int) -> DynareModel:

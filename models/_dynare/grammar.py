@@ -7,14 +7,14 @@ from lark import Lark, Transformer, UnexpectedInput, v_args
 
 from dsolve.models._dynare.expressions import Expression, TooLarge, number
 from dsolve.models._dynare.scanner import Statement
-from dsolve.models._dynare.source import excerpt
+from dsolve.models._dynare.source import MOST_PERIODS, excerpt
 
 _GRAMMAR = r"""
 declaration: NAME [pairs] (NAME [TEX] [pairs] ","?)+
 equation: tags* expression ["=" expression] [_COMPLEMENT expression]
 local: "#" NAME "=" expression
 assignment: targets "=" expression
-shock: NAME NAME [","? NAME] ["=" expression]
+shock: NAME NAME [","? NAME]
 prefixed: NAME expression
 formula: expression
 
@@ -32,10 +32,14 @@ pair: NAME ["=" STRING]
 !?exponent: atom | ("+" | "-") exponent -> unary
 ?atom: NUMBER -> number
      | NAME -> name
+     | _ADL "(" expression "," STRING ["," (NUMBER | lags)] ")" -> adl
      | NAME "(" expression ("," expression)* ")" -> call
      | NAME "(" expression ("," expression)* ")" "(" expression ")" -> applied
      | "(" expression ")"
 
+lags: "[" (NUMBER ","?)+ "]"
+
+_ADL.2: /adl(?=\s*\([^;]*?,\s*')/
 _COMPLEMENT.2: "_|_" | "⟂"
 NAME: /[A-Za-z_][A-Za-z0-9_]*/
 NUMBER: /([0-9]+\.?[0-9]*|\.[0-9]+)([eEdD][-+]?[0-9]+)?/
@@ -68,6 +72,23 @@ class _Builder(Transformer[Any, Any]):
 
     def call(self, name: str, *arguments: Expression) -> Expression:
         return Expression("call", *arguments, label=str(name))
+
+    def lags(self, *texts: str) -> list[float]:
+        return list(map(float, texts))
+
+    def adl(self, inner: Expression, name: str, lags: Any) -> Expression:
+        """A sum of lags, each with a parameter such as name_lag_1."""
+        if not isinstance(lags, list):
+            lags = range(1, int(min(float(lags or 1), MOST_PERIODS + 1)) + 1)
+        terms = [
+            Expression(
+                "*",
+                self.name(f"{name[1:-1]}_lag_{lag:g}"),
+                Expression("lagged", inner, number(lag)),
+            )
+            for lag in lags
+        ]
+        return _summed([("+", term) for term in terms]) if terms else number(0)
 
     def applied(self, name: str, *arguments: Expression) -> Expression:
         return Expression("applied", *arguments, label=str(name))

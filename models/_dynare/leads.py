@@ -18,6 +18,7 @@ class Expectations:
 
     def __init__(self, taken: set[str], is_certain: bool) -> None:
         self.names: dict[Expression, str] = {}
+        self._short: dict[Expression, Expression] = {}
         self._taken, self._is_certain = taken, is_certain
 
     def with_steady_values(
@@ -50,9 +51,12 @@ class Expectations:
         return self._mean(part.arguments[0], part.label)
 
     def _shortened(self, part: Expression) -> Expression:
+        if part.lead > 1 and part not in self._short:
+            self._short[part] = self._with_means(part)
+        return self._short.get(part, part)
+
+    def _with_means(self, part: Expression) -> Expression:
         """Tomorrow's mean may stand for a part only where the equation is linear in that part."""
-        if part.lead <= 1:
-            return part
         is_far = [argument.lead > 1 for argument in part.arguments]
         if (
             (self._is_certain and part.arguments)  # With no risk, only variables need a stand-in.

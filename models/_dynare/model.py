@@ -10,10 +10,11 @@ import numpy as np
 
 from dsolve._support.arrays import Array
 from dsolve._support.errors import InputError, require_known, warn
-from dsolve.models._dynare.calibration import Calibration, calibrated
+from dsolve.models._dynare.calibration import Calibration, Outdated, calibrated, checked_numbers
 from dsolve.models._dynare.contents import Contents, free_name
 from dsolve.models._dynare.expressions import Expression, evaluated, parts_of
 from dsolve.models._dynare.pitfalls import warn_of_pitfalls
+from dsolve.models._dynare.reader import read_again
 from dsolve.models._dynare.scenario import scenario_of
 from dsolve.models._dynare.translation import Translation, translated
 from dsolve.models._dynare.view import FileView, Scenario
@@ -57,7 +58,12 @@ class DynareModel(EquilibriumModel):
         new = {key: v for key, v in changes.items() if key not in values or v is not values[key]}
         changed = {name: new[field] for name, field in file.fields.items() if field in new}
         given = given | checked_numbers("parameter", changed, file.fields)
-        numbers, translation = _solved(file, given)
+        try:
+            numbers, translation = _solved(file, given)
+        except Outdated:
+            contents = read_again(file.contents, given, file.guess)
+            vars(self)["_file"] = file = file._replace(contents=contents)
+            numbers, translation = _solved(file, given)
         law = changes.get("law", files_law)
         if "law" not in new and law is files_law:
             law = translation.law
@@ -238,16 +244,6 @@ def cov_scale(contents: Contents, shock_scale: float | Mapping[str, float]) -> A
         raise InputError("A shock's scale cannot be negative.")
     factors = [scales.get(name, 1.0) for name in contents.innovations]
     return np.outer(factors, factors)
-
-
-def checked_numbers(kind: str, given: Any, known: Iterable[str]) -> dict[str, float]:
-    if not isinstance(given, Mapping | None):
-        raise InputError(f"Give the values as a dict by {kind}, not as {given!r:.40}.")
-    require_known(kind, given or {}, list(known))
-    for name, value in (given or {}).items():
-        if not isinstance(value, Real) or not math.isfinite(value):
-            raise InputError(f"{name} must be a finite number, not {value!r:.40}.")
-    return {name: float(value) for name, value in (given or {}).items()}
 
 
 def _blank(file: _File) -> DynareModel:

@@ -10,7 +10,7 @@ from dsolve.models._dynare.expressions import Expression, number, parts_of
 from dsolve.models._dynare.grammar import parsed
 from dsolve.models._dynare.names import in_model
 from dsolve.models._dynare.options import options_of
-from dsolve.models._dynare.scanner import Statement
+from dsolve.models._dynare.scanner import Statement, statement_at
 from dsolve.models._dynare.source import MOST_DEPTH, excerpt
 
 _INEQUALITIES = ("<", "<=", ">", ">=")
@@ -66,7 +66,7 @@ class ModelBlocks:
         *groups, left, right, complement = parsed(statement, "equation")
         tags = {key: value for group in groups for key, value in group.items()}
         if "mcp" in tags:
-            inside = Statement(tags["mcp"], lambda _: statement.place)
+            inside = statement_at(tags["mcp"], statement.place)
             (complement,) = parsed(inside, "formula")
         left, right = (self._resolved(side or number(0), statement) for side in (left, right))
         bound = complement and self._bound(self._resolved(complement, statement), statement)

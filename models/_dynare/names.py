@@ -8,12 +8,18 @@ from dsolve.models._dynare.expressions import (
     Expression,
     TooLarge,
     number,
+    parameter,
     rebuilt,
     shifted,
     substituted,
     variable,
 )
-from dsolve.models._dynare.functions import FUNCTIONS, MATLAB_FUNCTIONS, argument_counts
+from dsolve.models._dynare.functions import (
+    FUNCTIONS,
+    MATLAB_FUNCTIONS,
+    ONLY_ON_NUMBERS,
+    argument_counts,
+)
 from dsolve.models._dynare.scanner import Statement
 from dsolve.models._dynare.source import MOST_PERIODS
 
@@ -32,6 +38,8 @@ def in_model(
             if name.lower() != "expectation" or len(arguments) != 2:
                 raise statement.place_of(name).error(f"{name}(...) cannot be followed by a bracket")
             return Expression("expectation", arguments[1], label=_periods(arguments[:1], name))
+        if part.kind == "lagged":
+            return shifted(arguments[0], -_periods(arguments[1:], "adl"))
         if part.kind != "call":
             return part
         if name in local and arguments:
@@ -43,12 +51,18 @@ def in_model(
         if contents.declares(name):
             shift = _periods(arguments, name) if arguments else 0
             is_fixed = name in contents.parameters
-            return Expression("parameter", label=name) if is_fixed else variable(name, shift)
+            return parameter(name) if is_fixed else variable(name, shift)
         if name.lower() == "steady_state" and len(arguments) == 1:
             return Expression("steady", substituted(arguments[0], lambda name, _: variable(name)))
         if name.lower() == "diff" and len(arguments) == 1:
             return Expression("-", arguments[0], shifted(arguments[0], -1))
-        return _built_in(part, statement, [*contents.declared, *local], FUNCTIONS)
+        if name in contents.external and name not in MATLAB_FUNCTIONS.keys() - ONLY_ON_NUMBERS:
+            raise statement.place_of(name).error(
+                f"the external function {name} is Matlab code, which cannot be differentiated",
+                "Write it out in the equations.",
+            )
+        functions = MATLAB_FUNCTIONS if name in contents.external else FUNCTIONS
+        return _built_in(part, statement, [*contents.declared, *local], functions)
 
     def _periods(arguments: tuple[Expression, ...], name: str) -> int:
         is_lag = arguments[0].kind == "negative"
@@ -71,17 +85,22 @@ def in_model(
 
 
 def outside_model(
-    tree: Expression, statement: Statement, known: Mapping[str, str], allows_matlab: bool = False
+    tree: Expression,
+    statement: Statement,
+    known: Mapping[str, Expression],
+    allows_matlab: bool = False,
 ) -> Expression:
-    """`known` gives the key of each name's value. A call of Matlab's has the value NaN."""
+    """`known` gives each name's value. A call of Matlab's has the value NaN."""
     functions = FUNCTIONS | MATLAB_FUNCTIONS
 
     def change(part: Expression) -> Expression:
         name = part.label
+        if part.kind == "lagged":
+            raise statement.place.error("adl belongs in the model block")
         if part.kind not in ("call", "applied"):
             return part
         if name in known and not part.arguments:
-            return Expression("parameter", label=known[name])
+            return known[name]
         if name in known or part.kind == "applied":
             raise statement.place_of(name).error(
                 f"{name} cannot take a bracket here", "If a product is meant, write its *."

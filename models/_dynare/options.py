@@ -46,6 +46,9 @@ class Options:
     def __init__(self) -> None:
         self.kept: dict[str, Any] = {}
 
+    def heeds(self, field: str) -> bool:
+        return any(_FIELDS.get(field, field) in names for names in _HEEDED.values())
+
     def set_field(self, field: str, value: Any) -> None:
         name = _FIELDS.get(field, field)
         self.kept[name] = bool(value) if name in _FLAGS else value
@@ -60,14 +63,14 @@ class Options:
 
 def options_and_names(statement: Statement) -> tuple[dict[str, Any], Statement]:
     """What stands in brackets after the first word, and the rest of the statement."""
-    rest = statement.part(len(statement.word), len(statement.text))
+    rest = statement.after(len(statement.word))
     if not rest.text.startswith("("):
         return {}, rest
     if (end := rest.text.rfind(")")) < 0:
         raise statement.place.error(f"the bracket after {statement.word} is not closed")
     pairs = (part.text.partition("=") for part in split(rest.part(1, end), ",") if part.text)
     options = {name.strip().lower(): value_of(text) if sign else True for name, sign, text in pairs}
-    return options, rest.part(end + 1, len(rest.text))
+    return options, rest.after(end + 1)
 
 
 def options_of(statement: Statement) -> dict[str, Any]:

@@ -23,6 +23,12 @@ def warn_of_pitfalls(numbers: Calibration, cov: Array, translation: Translation)
             "which is not run. It is solved for instead, and parameters set there are not seen.",
             Remedy("Give any such values with {set}.", set=Spellings("parameters=", "--set")),
         )
+    for name, place in numbers.contents.unseen.items():
+        warn(
+            f"{place}: {name} is assigned within Matlab code, where Dynare does not see it, and "
+            "neither does dsolve.",
+            "If it should change the model, put the assignment on a line of its own.",
+        )
     if large := _large_shocks(numbers, cov, translation):
         listed = ", ".join(f"{name} ({sd:.3g})" for name, sd in large.items())
         spelling = _SCALE

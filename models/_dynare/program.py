@@ -4,36 +4,34 @@ Dynare works in the same two passes: its preprocessor builds the model, and Matl
 """
 
 import re
-from typing import NamedTuple
 
 from dsolve._support.errors import InputError
 from dsolve.models._dynare import commands
 from dsolve.models._dynare.contents import Assignment, Contents
-from dsolve.models._dynare.expressions import TooLarge
+from dsolve.models._dynare.expressions import TooLarge, parameter
 from dsolve.models._dynare.grammar import parsed
 from dsolve.models._dynare.model_block import ModelBlocks
 from dsolve.models._dynare.names import outside_model
 from dsolve.models._dynare.options import options_of
-from dsolve.models._dynare.scanner import Scanner, Statement, split
+from dsolve.models._dynare.scanner import Item, Scanner, Statement, statement_at
 from dsolve.models._dynare.source import MOST_VARIABLES, Place
 
 _DECLARATIONS = ("var", "varexo", "varexo_det", "parameters", "predetermined_variables")
 _OF_VALUES = ("initval", "endval", "histval", "shocks", "mshocks")
 _BLOCKS = ("model", "steady_state_model", "occbin_constraints", "verbatim", *_OF_VALUES)
-KEYWORDS = frozenset((*_DECLARATIONS, *_BLOCKS, "periods")).union(
+_OTHERS = ("periods", "external_function", "load_params_and_steady_state")
+KEYWORDS = frozenset((*_DECLARATIONS, *_BLOCKS, *_OTHERS)).union(
     commands.COMMANDS, commands.HARMLESS, commands.HARMLESS_BLOCKS, commands.REFUSED
 )
 # Dynare hands these lines to Matlab, so they need no semicolon.
 _WITHOUT_SEMICOLON = r"(write_latex\w+|collect\w+|resid|set_dynare_seed)(\([^\n;]*\))?[ \t]*\n"
-
-
-class Item(NamedTuple):
-    """`kind` is a keyword, or "parameter" for an assignment, or "matlab"."""
-
-    kind: str
-    statement: Statement
-    body: tuple[Statement, ...] = ()
-    fault: InputError | None = None  # It counts only if the run gets this far.
+_PRIOR = r"(\w+|(std|corr)\s*\([\w\s,]*\)|\[[\w\s,]*\])(\.\w+)?\.(prior|options|subsamples)\s*[(=]"
+_ON_THE_FLY = re.compile(
+    r"\b(?P<name>\w+)\|(?P<mark>[exp])\b"
+    r"|\b(?P<tag>endogenous|exogenous|parameter)\s*=\s*'(?P<tagged>\w+)'|'[^']*'"
+)
+_MARKS = {"e": "var", "x": "varexo", "p": "parameters"}
+_MARKS |= {"endogenous": "var", "exogenous": "varexo", "parameter": "parameters"}
 
 
 class Preprocessor:
@@ -62,18 +60,18 @@ class Preprocessor:
 
     def _read_statement(self, word: str) -> None:
         scanner = self.scanner
-        if self.contents.declares(word):
+        if scanner.looks_at(_PRIOR):
+            self.items.append(Item("prior", scanner.statement()))
+        elif self.contents.declares(word):
             self.items.append(Item("parameter", scanner.statement()))
+        elif scanner.looks_at(r"Sigma_e\s*="):
+            self.items.append(Item("sigma_e", scanner.matrix_statement()))
         elif word.lower() in KEYWORDS and not scanner.looks_at(
             r"\w+\s*[=.]|data\b(?!\s*\(\w+\s*=)"
         ):
             self._read_keyword(word.lower())
         else:
-            self._read_matlab()
-
-    def _read_matlab(self) -> None:
-        parts = split(self.scanner.matlab_line(), ";,")
-        self.items += [Item("matlab", part) for part in parts if part.text]
+            self.items += scanner.matlab_statements(KEYWORDS)
 
     def _read_keyword(self, word: str) -> None:
         scanner = self.scanner
@@ -85,8 +83,10 @@ class Preprocessor:
         statement = scanner.statement()
         if word in _DECLARATIONS:
             self._declare(statement)
+        elif word == "external_function":
+            self.contents.external.add(str(options_of(statement).get("name")))
         elif word == "model":
-            self.model.read(statement, scanner.block(statement))
+            self.model.read(statement, [*map(self._with_declarations, scanner.block(statement))])
         elif word == "occbin_constraints":
             self.model.read_regimes(scanner.block(statement))
         elif word == "steady_state_model":
@@ -107,6 +107,17 @@ class Preprocessor:
 
     def _declares(self, statement: Statement) -> bool:
         return self.contents.declares(statement.text[: len(statement.word)])
+
+    def _with_declarations(self, equation: Statement) -> Statement:
+        """Declare what an equation marks, as in x|e or [endogenous='x'], and blank the marks."""
+        text = equation.text
+        for found in filter(lambda found: found.lastgroup, _ON_THE_FLY.finditer(text)):
+            word = _MARKS[found["mark"] or found["tag"]]
+            self._declare(
+                statement_at(f"{word} {found['name'] or found['tagged']}", equation.place)
+            )
+        blanked = _ON_THE_FLY.sub(lambda m: m["name"] + "  " if m["mark"] else m[0], text)
+        return equation._replace(text=blanked)
 
     def _declare(self, statement: Statement) -> None:
         contents, word = self.contents, statement.word
@@ -138,7 +149,7 @@ class Preprocessor:
         options_of(opening)
         if contents.steady_block:
             raise opening.place.error("this is a second steady_state_model block", "Join the two.")
-        known = {name: name for name in contents.declared}
+        known = {name: parameter(name) for name in contents.declared}
         for statement in self.scanner.block(opening):
             names, tree = parsed(statement, "assignment")
             value = outside_model(tree, statement, known, allows_matlab=True)
@@ -150,14 +161,14 @@ class Preprocessor:
                 kind = "start" if name in contents.variables else "scalar"
                 kind = "parameter" if name in contents.parameters else kind
                 contents.steady_block.append(Assignment(kind, (name,), value, statement.place))
-                known[name] = name
+                known[name] = parameter(name)
 
     def _read_verbatim(self, opening: Statement) -> None:
-        while self.scanner.has_more():
+        while self.scanner.has_more_matlab():
             if self.scanner.looks_at(r"end\s*;"):
                 self.scanner.statement()
                 return
-            self._read_matlab()
+            self.items += self.scanner.matlab_statements()
         raise opening.place.error("this verbatim block has no 'end;'")
 
 

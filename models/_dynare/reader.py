@@ -2,41 +2,52 @@
 
 import re
 from collections.abc import Mapping
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
 from dsolve._support.errors import InputError
 from dsolve.models._dynare import commands
-from dsolve.models._dynare.contents import Action, Assignment, Command, Contents
-from dsolve.models._dynare.expressions import Expression, TooLarge
-from dsolve.models._dynare.grammar import parsed
+from dsolve.models._dynare.calibration import Calibration, checked_numbers
+from dsolve.models._dynare.contents import Action, Command, Contents
+from dsolve.models._dynare.estimated import entries_of, fill_from_estimated
+from dsolve.models._dynare.expressions import TooLarge
 from dsolve.models._dynare.macros import expanded
-from dsolve.models._dynare.matlab import Workspace
+from dsolve.models._dynare.matlab.blocks import Block, flattened, nested
+from dsolve.models._dynare.matlab.folder import Folder
+from dsolve.models._dynare.matlab.interpreter import Jump
+from dsolve.models._dynare.matlab.workspace import Workspace
 from dsolve.models._dynare.options import Options, options_and_names, options_of, value_of
-from dsolve.models._dynare.program import KEYWORDS, Item, Preprocessor
-from dsolve.models._dynare.scanner import Statement
-from dsolve.models._dynare.shocks_block import read_shocks
-from dsolve.models._dynare.source import MOST_PERIODS, Line, Place, excerpt
+from dsolve.models._dynare.program import KEYWORDS, Preprocessor
+from dsolve.models._dynare.scanner import Item, Statement
+from dsolve.models._dynare.shocks_block import read_shocks, read_sigma_e
+from dsolve.models._dynare.source import Line, Place, excerpt
+from dsolve.models._dynare.values_blocks import assigned, read_saved_values, read_values
 
 
 def text_of(path: Path, defines: Mapping[str, Any]) -> Contents:
     """A file once its macros have run, and before it is read."""
     lines = expanded(path, defines) or [Line("", Place(path.name, 1))]
     companion = path.with_name(f"{path.stem}_steadystate.m")
-    return Contents(path.stem, lines, companion.name if companion.is_file() else "")
+    folder = Folder(path.parent.absolute())
+    return Contents(path.stem, lines, companion.name if companion.is_file() else "", folder)
 
 
-def read(text: Contents, is_whole: bool) -> Contents:
+def read(text: Contents, is_whole: bool, parameters: Any, guess: Any) -> Contents:
     """As far as the last command, or else as far as the first that solves."""
-    contents = Contents(text.name, text.lines, text.matlab_steady_state, is_whole)
+    contents = Contents(text.name, text.lines, text.matlab_steady_state, text.folder, is_whole)
     preprocessor = Preprocessor(contents)
     try:
         preprocessor.read()
     except InputError:
+        # The cause may lie in an earlier statement, short of the first block.
         contents.is_whole = False
-        _Reader(contents).read(preprocessor.items)  # An earlier fault may be the cause.
+        earlier = [*takewhile(lambda node: isinstance(node, Item), nested(preprocessor.items))]
+        _Reader(Calibration(contents, {}, {})).read(earlier)
         raise
-    _Reader(contents).read(preprocessor.items)
+    given = checked_numbers("parameter", parameters, contents.parameters)
+    guess = checked_numbers("variable", guess, contents.variables)
+    _Reader(Calibration(contents, given, guess)).read(nested(preprocessor.items))
     if not contents.equations:
         raise contents.lines[-1].place.error(
             "no equation has been given", "Write them in a model block."
@@ -44,70 +55,101 @@ def read(text: Contents, is_whole: bool) -> Contents:
     return contents
 
 
+def read_again(old: Contents, given: Mapping[str, float], guess: Mapping[str, float]) -> Contents:
+    """As far as the same command, for parameters on which its Matlab code depends."""
+    new = read(old, old.is_whole, given, guess)
+    count = len(old.commands if old.is_whole else new.commands)
+    if old.is_whole and [c.place for c in new.commands[:count]] != [c.place for c in old.commands]:
+        raise old.command.place.error("with these parameters, the file runs other commands")
+    return new.until(count)
+
+
+class _Solves(Exception):
+    """Reading has come to the first command that solves."""
+
+
+def _commands_in(node: Item | Block) -> list[Item]:
+    return [item for item in flattened(node) if item.kind in commands.COMMANDS]
+
+
 class _Reader:
-    def __init__(self, contents: Contents) -> None:
-        self.contents, self.options = contents, Options()
-        self.workspace = Workspace(contents, self.options)
+    def __init__(self, numbers: Calibration) -> None:
+        self.contents, self.options = numbers.contents, Options()
+        self.workspace = Workspace(numbers, self.options, self._obey)
         self._refusal: InputError | None = None
 
-    def read(self, items: list[Item]) -> None:
+    def read(self, nodes: list[Item | Block]) -> None:
         contents = self.contents
-        last = max(
-            (i for i, item in enumerate(items) if item.kind in commands.COMMANDS), default=-1
-        )
-        for index, item in enumerate(items):
-            if contents.is_whole and index > last:
-                self._note(item.statement, ", and all that follows")
-                break
-            self._attempt(item)
-            if not contents.is_whole and item.kind in commands.SOLVING:
-                command = contents.commands[-1]
-                listed = f" with {', '.join(command.options)}" * bool(command.options)
-                contents.skipped.append(
-                    f"{command.place}: {command.word}{listed}, and all that follows"
-                )
-                break
-        else:
-            if not contents.is_whole:
-                self._add_command("", contents.lines[-1].place, {}, ())
-
-    def _attempt(self, item: Item) -> None:
-        """What cannot be run stops only the commands that come after it."""
+        last = max((index for index, node in enumerate(nodes) if _commands_in(node)), default=-1)
         try:
-            if item.kind in commands.COMMANDS:
-                self._command(item.statement)
-            elif not self._refusal:
-                self._run(item)
-        except (InputError, TooLarge) as fault:
-            place = item.statement.place
-            error = place.too_large(fault) if isinstance(fault, TooLarge) else fault
-            if not self.contents.is_whole:
-                raise error from None
-            self._refusal = self._refusal or error
-            self._note(item.statement)
-            if item.kind in commands.COMMANDS:
-                self._add_command(item.kind, place, {}, ())
+            for index, node in enumerate(nodes):
+                if contents.is_whole and index > last:
+                    text = excerpt(node.statement.text)[1:-1]
+                    contents.skip(node.statement.place, f"{text}, and all that follows")
+                    break
+                self._attempt(node)
+        except Jump:
+            pass
+        except _Solves:
+            return
+        if not contents.is_whole:
+            fill_from_estimated(contents, self.workspace)
+            self._add_command("", contents.lines[-1].place, {}, ())
 
-    def _run(self, item: Item) -> None:
+    def _attempt(self, node: Item | Block) -> None:
+        """What cannot be run stops only the commands that come after it."""
+        count = len(self.contents.commands)
+        if not self._refusal:
+            try:
+                self.workspace.run([node])
+                return
+            except (InputError, TooLarge) as fault:
+                place = self.workspace.place
+                self._refusal = place.too_large(fault) if isinstance(fault, TooLarge) else fault
+            if not self.contents.is_whole:
+                raise self._refusal
+        if node.kind not in commands.COMMANDS:
+            self.workspace.note(node.statement)
+        done = {command.place for command in self.contents.commands[count:]}
+        for item in _commands_in(node):
+            if item.statement.place not in done or node.kind in ("for", "while"):
+                try:
+                    self._command(item.statement)
+                except InputError:
+                    self._add_command(item.kind, item.statement.place, {}, ())
+
+    def _obey(self, item: Item) -> None:
+        contents, workspace = self.contents, self.workspace
         kind, statement = item.kind, item.statement
         if item.fault:
             raise item.fault
-        if kind == "matlab":
-            self.workspace.read(statement)
+        if kind in commands.COMMANDS:
+            self._command(statement)
         elif kind == "parameter":
-            self._assign_parameter(statement)
+            name, _, value = assigned(statement, contents.declared)
+            if name not in contents.parameters:
+                raise statement.place.error(
+                    f"{name} is not a parameter, so it cannot be assigned here",
+                    "Use an initval block.",
+                )
+            workspace.set_parameter(name, workspace.scalar(value), statement.place)
         elif kind in ("initval", "endval", "histval"):
-            self._read_values(item)
+            read_values(item, workspace)
+        elif kind == "load_params_and_steady_state":
+            read_saved_values(statement, workspace)
         elif kind in ("shocks", "mshocks") and "surprise" not in options_of(statement):
-            read_shocks(statement, item.body, self.contents, self.workspace)
+            read_shocks(statement, item.body, contents, workspace)
+        elif kind == "sigma_e":
+            read_sigma_e(statement, workspace)
         elif kind == "periods":
-            self.options.set_field(kind, value_of(statement.text[len(kind) :]))
+            self.options.set_field(kind, value_of(statement.text[len(kind) :].strip(" =")))
+        elif kind == "prior":
+            workspace.note(statement)
         else:
-            self._names_after(statement)
-            self.contents.skipped.append(f"{statement.place}: {kind}")
-
-    def _note(self, statement: Statement, more: str = "") -> None:
-        self.contents.skipped.append(f"{statement.place}: {excerpt(statement.text)[1:-1]}{more}")
+            names = self._names_after(statement)
+            contents.observed += names if kind == "varobs" else ()
+            contents.estimated += entries_of(item) if kind.startswith("estimated_params") else ()
+            contents.skip(statement.place, kind)
 
     def _command(self, statement: Statement) -> None:
         word, place, steps = statement.word, statement.place, self.contents.steps
@@ -118,7 +160,13 @@ class _Reader:
             if "datafile" in own:
                 raise place.error("paths from a datafile are not read", "Use a shocks block.")
             steps.append(Action("setup", place))
+        if word in commands.ESTIMATING and not self._refusal:
+            fill_from_estimated(self.contents, self.workspace)
         self._add_command(word, place, {} if word == "resid" else own, names)
+        if word in commands.SOLVING and not self.contents.is_whole:
+            listed = ", ".join(self.contents.command.options)
+            self.contents.skip(place, f"{word}{listed and f' with {listed}'}, and all that follows")
+            raise _Solves
         if word == "steady":
             steps.append(Action("steady", place))
         elif word in ("resid", "stoch_simul"):
@@ -128,8 +176,8 @@ class _Reader:
                 f"{word} changes the parameters for the commands after it, and is not carried out",
                 "Remove it, to use the file's own values.",
             )
-        elif word not in commands.SOLVING and not self.contents.is_whole:
-            self.contents.skipped += [f"{place}: {word}"] * (word != "perfect_foresight_setup")
+        elif word != "perfect_foresight_setup" and not self.contents.is_whole:
+            self.contents.skip(place, word)
 
     def _add_command(
         self, word: str, place: Place, own: dict[str, Any], names: tuple[str, ...]
@@ -157,44 +205,3 @@ class _Reader:
                 "Look for a missing semicolon.",
             )
         return tuple(names)
-
-    def _assign_parameter(self, statement: Statement) -> None:
-        (name,), tree = parsed(statement, "assignment")
-        if name not in self.contents.parameters:
-            raise statement.place.error(
-                f"{name} is not a parameter, so it cannot be assigned here", "Use an initval block."
-            )
-        self.workspace.set_parameter(name, self.workspace.scalar(tree, statement), statement.place)
-
-    def _read_values(self, block: Item) -> None:
-        contents = self.contents
-        settable = [*contents.variables, *contents.innovations]
-        if block.kind != "initval":
-            contents.steps.append(Action(block.kind, block.statement.place))
-        for statement in block.body:
-            _, target, tree, _ = ([], *parsed(statement, "equation")[-3:])
-            if target.label not in settable:
-                raise statement.place.unknown("variable", str(target.label), settable)
-            period = _period(target) if block.kind == "histval" else None
-            if tree is None or (period is None) != (
-                block.kind != "histval" and not target.arguments
-            ):
-                form = "k(0) = 1; or k(-1) = 1;" if block.kind == "histval" else "k = 1;"
-                raise statement.place.error(
-                    f"{excerpt(statement.text)} is no entry of {block.kind}", f"Write {form}"
-                )
-            step = Assignment(
-                "start", (target.label,), self.workspace.scalar(tree, statement), statement.place
-            )
-            if period is not None:
-                step = step._replace(kind="history", periods=range(period, period + 1))
-            contents.steps.append(step)
-
-
-def _period(target: Expression) -> int | None:
-    """Of k(0) or k(-1). Nothing else has one."""
-    if len(target.arguments) != 1:
-        return None
-    (date,) = target.arguments
-    lag = date.arguments[0].label if date.kind == "negative" else -1 if date.label != 0 else 0
-    return -int(lag) if lag in range(MOST_PERIODS + 1) else None

@@ -2,18 +2,22 @@
 
 import re
 from bisect import bisect_right
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from itertools import accumulate
 from typing import NamedTuple
 
+from dsolve._support.errors import InputError
 from dsolve.models._dynare.source import MOST_STATEMENTS, Line, Place, excerpt
 
 _COMMENT = r"(?P<comment>(?://|%)[^\n]*|/\*.*?\*/)|(?P<unclosed>/\*)"
 _GAP = re.compile(rf"[\s;]+|{_COMMENT}", re.DOTALL)
 _IN_DYNARE = re.compile(rf"""{_COMMENT}|'[^']*'|"[^"\n]*"|\$[^$]*\$|(?P<end>;)""", re.DOTALL)
+_TO_MATRIX_END = re.compile(rf"{_COMMENT}|(?P<end>(?<=\])\s*;)", re.DOTALL)
 # After a name or a bracket, Matlab's apostrophe is a transpose and opens no string.
 STRING = r"""(?<![\w)\]}.'])'(?:[^'\n]|'')*+'|"[^"\n]*\""""
 _IN_MATLAB = re.compile(rf"{_COMMENT}|(?P<more>\.\.\.[^\n]*\n)|{STRING}|(?P<end>\n)", re.DOTALL)
+_MATLAB_GAP = re.compile(r"[\s;]+|%\{[ \t]*\n.*?(?:\n[ \t]*%\}|\Z)|%[^\n]*", re.DOTALL)
+_LINE_START = re.compile(r"[ \t]*(\w*)(?=.)", re.DOTALL)
 _WORD = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 
 
@@ -37,10 +41,26 @@ class Statement(NamedTuple):
         found = re.search(rf"\b{re.escape(name)}\b", self.text)
         return self.place_at(found.start() if found else 0)
 
+    def after(self, start: int) -> Statement:
+        return self.part(start, len(self.text))
+
     def part(self, start: int, stop: int) -> Statement:
         text = self.text[start:stop]
         start += len(text) - len(text.lstrip())
         return Statement(text.strip(), lambda offset: self.place_at(start + offset))
+
+
+class Item(NamedTuple):
+    """`kind` is a keyword, or "parameter" for an assignment, or "matlab"."""
+
+    kind: str
+    statement: Statement
+    body: tuple[Statement, ...] = ()
+    fault: InputError | None = None  # It counts only if the run gets this far.
+
+
+def statement_at(text: str, place: Place) -> Statement:
+    return Statement(text, lambda _: place)
 
 
 def split(whole: Statement, marks: str) -> list[Statement]:
@@ -95,8 +115,39 @@ class Scanner:
     def statement(self) -> Statement:
         return self._until_end(_IN_DYNARE)
 
+    def matrix_statement(self) -> Statement:
+        """One whose square brackets hold semicolons."""
+        return self._until_end(_TO_MATRIX_END)
+
     def matlab_line(self) -> Statement:
         return self._until_end(_IN_MATLAB)
+
+    def matlab_statements(self, keywords: Container[str] = ()) -> list[Item]:
+        """Those of one line, and of the lines that a matrix in it runs on to before any keyword."""
+        first = line = self.matlab_line()
+        texts, depth = [first.text], 0
+        while True:
+            marks = re.findall(rf"{STRING}|[][{{}}]", line.text)
+            depth += sum((mark in ("[", "{")) - (mark in ("]", "}")) for mark in marks)
+            ahead = _LINE_START.match(self._text, self._position)
+            if depth <= 0 or not ahead or ahead[1].lower() in keywords:
+                break
+            texts.append((line := self.matlab_line()).text)
+        parts = split(first._replace(text="\n".join(texts)), ";,")
+        return [Item("matlab", part) for part in parts if part.text]
+
+    def matlab_items(self) -> list[Item]:
+        """All that is left, as Matlab."""
+        items = []
+        while self.has_more_matlab():
+            items += self.matlab_statements()
+        return items
+
+    def has_more_matlab(self) -> bool:
+        """Matlab has comments of several lines, which Dynare knows only in a verbatim block."""
+        while gap := _MATLAB_GAP.match(self._text, self._position):
+            self._position = gap.end()
+        return self.has_more()
 
     def block(self, opening: Statement) -> Iterator[Statement]:
         """The statements up to ``end;``."""

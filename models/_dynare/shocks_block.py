@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dsolve.models._dynare.contents import Action, Assignment, Contents
 from dsolve.models._dynare.expressions import Expression, number
 from dsolve.models._dynare.grammar import parsed
-from dsolve.models._dynare.matlab import Workspace
+from dsolve.models._dynare.matlab.workspace import Workspace
 from dsolve.models._dynare.options import options_of
 from dsolve.models._dynare.scanner import Statement, split
 from dsolve.models._dynare.source import MOST_ITEMS, excerpt
@@ -29,11 +29,13 @@ def read_shocks(
     for statement in rest:
         if statement.word not in ("var", "corr"):
             raise _misplaced(statement)
-        _, *given, tree = parsed(statement, "shock")
+        head, sign, _ = statement.text.partition("=")
+        _, *given = parsed(statement.part(0, len(head)), "shock")
+        value = workspace.scalar(statement.after(len(head) + 1)) if sign else None
         names, source = tuple(str(name) for name in given if name), statement
         kind = "correlation" if statement.word == "corr" else SHOCK_KINDS[len(names) - 1]
         is_error = all(name in contents.variables for name in names)
-        if tree is None and kind == "variance":
+        if value is None and kind == "variance":
             source = next(rest, statement)
             is_error = is_error and source.word != "periods"
         for name in () if is_error else names:
@@ -44,14 +46,14 @@ def read_shocks(
             contents.steps += _path(kind, names, source, next(rest, source), workspace)
             continue
         if source.word == "stderr":
-            tree = Expression("^", parsed(source, "prefixed")[1], number(2))
-        if tree is None or len(set(names)) != (1 if kind == "variance" else 2):
+            value = Expression("^", workspace.scalar(source.after(len("stderr"))), number(2))
+        if value is None or len(set(names)) != (1 if kind == "variance" else 2):
             raise _misplaced(source)
         if frozenset(names) in found:
             raise statement.place.error(f"the {kind} of {' and '.join(names)} is given twice")
-        step = Assignment(kind, names, workspace.scalar(tree, source), source.place)
+        step = Assignment(kind, names, value, source.place)
         if is_error:
-            contents.skipped.append(f"{statement.place}: the measurement error of {names[0]}")
+            contents.skip(statement.place, f"the measurement error of {names[0]}")
             contents.measurement_errors.append(step)
         else:
             found[frozenset(names)] = step
@@ -67,7 +69,7 @@ def _path(
     spans = [range(int(a), int(b or a) + 1) for a, b in re.findall(_SPAN, periods.text)]
     if not all(len(span) > 0 and span.stop <= MOST_ITEMS for span in spans):
         raise periods.place.error(f"periods must rise, and stay below {MOST_ITEMS:,}")
-    listed = values.part(len(values.word), len(values.text))
+    listed = values.after(len(values.word))
     listed = listed._replace(text=re.sub(r"([-+])(\s+)", r"\2\1", listed.text))
     entries = [entry for entry in split(listed, ", \t\n") if entry.text]
     if len(entries) != len(spans):
@@ -86,6 +88,22 @@ def _path(
             for value, part in zip(vector, parts, strict=True)
         ]
     return steps
+
+
+def read_sigma_e(statement: Statement, workspace: Workspace) -> None:
+    """The covariance as a lower or an upper triangle."""
+    inside = statement.part(statement.text.find("[") + 1, len(statement.text) - 1)
+    rows = [
+        [workspace.scalar(entry) for entry in split(row, ", \t\n") if entry.text]
+        for row in split(inside, ";")
+        if row.text
+    ]
+    count = len(rows)
+    if (lengths := [len(row) for row in rows]) == list(range(count, 0, -1)):
+        rows = [[rows[j][i - j] for j in range(i + 1)] for i in range(count)]
+    elif lengths != list(range(1, count + 1)):
+        raise statement.place.error("Sigma_e must be a lower or an upper triangle")
+    workspace.set_covariance([(row + [number(0)] * count)[:count] for row in rows], statement.place)
 
 
 def _misplaced(statement: Statement) -> Exception:

@@ -45,13 +45,13 @@ class StaticModel:
         return means | dict(zip(contents.variables, x, strict=True))
 
     def require_solved(self, x: Array) -> None:
-        for equation, gap in self._misses(x):
+        for equation, gap in self.misses(x):
             raise equation.place.error(
                 f"at the file's steady state, equation {equation.name!r} is off by {gap:.3g}",
                 "Check it against steady_state_model and the parameters.",
             )
 
-    def _misses(self, x: Array) -> list[tuple[Equation, float]]:
+    def misses(self, x: Array) -> list[tuple[Equation, float]]:
         gaps = self._gaps(x)
         if (np.abs(gaps) <= _STATED_TOLERANCE).all():
             return []
@@ -78,7 +78,7 @@ class StaticModel:
             except ValueError, np.linalg.LinAlgError:  # A derivative is not finite.
                 return None
         # Beside a pole, a gap is small against its slope and yet no root is near.
-        return None if found is None or self._misses(found) else found
+        return None if found is None or self.misses(found) else found
 
     def _newton(self, x: Array) -> Array | None:
         for _ in range(_MOST_STEPS):

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from dsolve._support.arrays import Array
+from dsolve._support.errors import warn
 from dsolve.models._dynare.calibration import BETTER_START, Calibration
 from dsolve.models._dynare.contents import Equation
 from dsolve.models._dynare.expressions import Expression, evaluated, number, parts_of, rebuilt
@@ -37,6 +38,28 @@ def find_steady_state(
                 BETTER_START,
             )
     return system.named(numbers.start)
+
+
+def without_residuals(
+    equations: list[Equation], numbers: Calibration, steady: Mapping[str, float]
+) -> list[Equation]:
+    """Under nocheck, Dynare expands around the stated values as if the equations held there."""
+    point = np.array([steady[name] for name in numbers.contents.variables])
+    gaps = {
+        id(e): gap
+        for e, gap in StaticModel(equations, numbers.contents, numbers.values).misses(point)
+    }
+    for equation in (equation for equation in equations if id(equation) in gaps):
+        if not np.isfinite(gap := gaps[id(equation)]):
+            raise equation.place.error("at the file's steady state, this equation has no value")
+        warn(
+            f"{equation.place}: at the file's steady state, equation {equation.name!r} is off by "
+            f"{gap:.3g}. Under nocheck that constant is dropped, as in Dynare's perturbation."
+        )
+    return [
+        e._replace(right=Expression("+", e.right, number(gaps[id(e)]))) if id(e) in gaps else e
+        for e in equations
+    ]
 
 
 def with_steady_values(

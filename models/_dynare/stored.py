@@ -6,6 +6,7 @@ import numpy as np
 
 from dsolve._support.errors import holding_warnings
 from dsolve.models._dynare.contents import Contents
+from dsolve.models._dynare.matlab.folder import Folder
 from dsolve.models._dynare.model import DynareModel, model_of
 from dsolve.models._dynare.reader import read
 from dsolve.models._dynare.source import Line, Place
@@ -18,6 +19,7 @@ def file_data(model: DynareModel) -> dict[str, Any]:
         "name": contents.name,
         "lines": [[place.file, place.line, text] for text, place in contents.lines],
         "matlab_steady_state": contents.matlab_steady_state,
+        "beside": [list(pair) for pair in contents.folder.found.items()],
         "commands": len(contents.commands) if contents.is_whole else None,
         "is_folded": file.is_folded,
         "parameters": model._given,  # noqa: SLF001
@@ -28,10 +30,11 @@ def file_data(model: DynareModel) -> dict[str, Any]:
 
 def model_from_file_data(data: dict[str, Any]) -> DynareModel:
     lines = [Line(text, Place(file, number)) for file, number, text in data["lines"]]
+    folder = Folder(None, dict(data.get("beside", ())))
     with holding_warnings():  # They were given when the file was read.
-        text = Contents(data["name"], lines, data["matlab_steady_state"])
+        text = Contents(data["name"], lines, data["matlab_steady_state"], folder)
         count = data.get("commands")  # Earlier releases knew only the first that solves.
-        contents = read(text, is_whole=count is not None)
+        contents = read(text, count is not None, data["parameters"], data["guess"])
         contents = contents.until(count or len(contents.commands))
         numbers = data["parameters"], data["guess"], data["shock_scale"]
         return model_of(contents, *numbers, data.get("is_folded", True))

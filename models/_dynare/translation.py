@@ -14,7 +14,11 @@ from dsolve.models._dynare.law import Shocks, innovations_as_shocks, shocks_of
 from dsolve.models._dynare.leads import Expectations
 from dsolve.models._dynare.occbin import complementarity, regime_pairs
 from dsolve.models._dynare.static import equations_without
-from dsolve.models._dynare.steady_state import find_steady_state, with_steady_values
+from dsolve.models._dynare.steady_state import (
+    find_steady_state,
+    with_steady_values,
+    without_residuals,
+)
 from dsolve.models._dynare.timing import Layout, laid_out
 from dsolve.shocks import Law
 
@@ -55,6 +59,9 @@ def _in_force(numbers: Calibration, is_certain: bool) -> tuple[list[Equation], d
     steady = numbers.setup().terminal if is_certain else find_steady_state(static, dynamic, numbers)
     if is_certain and not contents.heeds_bounds:
         dynamic = [equation._replace(bound=None) for equation in dynamic]
+
+    if not is_certain and contents.states_steady_state and not contents.command.checks_steady_state:
+        dynamic = without_residuals(dynamic, numbers, steady)
 
     def retimed(name: str, shift: int) -> Expression:
         return variable(name, shift - (name in contents.predetermined))

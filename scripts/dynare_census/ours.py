@@ -11,34 +11,56 @@ from typing import Any
 import numpy as np
 
 import dsolve
+from dsolve.models._internal import file_view
 
 _PERIODS = 40
 
 
-def first_order(path: Path, theirs: dict[str, Any]) -> dict[str, Any]:
-    """The cause of a refusal, or else the gap to Dynare and any scale that a warning advises."""
+def local_solution(path: Path, theirs: dict[str, Any]) -> dict[str, Any]:
+    """The cause of a refusal or a crash, or else the gap to Dynare and what the warnings say."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
-            solution = dsolve.solve(dsolve.models.from_dynare(path), method="perturbation")
+            model = dsolve.models.from_dynare(path)
+            if "path" in theirs:
+                gap = _gap_in_path(model, theirs["path"])
+            else:
+                solution = dsolve.solve(model, method="perturbation")
+                gap = _gap_at_first_order(solution, theirs) if "sd" in theirs else np.nan
         except dsolve.DsolveError as error:
             return {"refusal": error.cause}
-        gap = _largest_gap(solution, theirs) if "error" not in theirs else np.nan
+        except Exception as error:  # One crash must not end the count.
+            return {"crash": repr(error)}
     said = " ".join(str(warning.message) for warning in caught)
     advice = re.search(r"shock_scale=(\{.*?\}|\d\.\d+)", said)
     return {
         "gap": gap,
-        "is_warned": "Matlab" in said,
+        "is_warned": "left to the Matlab code" in said,
         "shock_scale": ast.literal_eval(advice[1]) if advice else 1.0,
     }
 
 
-def _largest_gap(solution: dsolve.Solution, theirs: dict[str, Any]) -> float:
+def _names(model: Any) -> dict[str, str]:
+    view = file_view(model)
+    assert view is not None
+    return view.variables
+
+
+def _gap_in_path(model: Any, theirs: dict[str, list[float]]) -> float:
+    """Each variable's, as a share of its largest size along the path."""
+    frame, names = dsolve.transition(model).frame, _names(model)
+    expected = np.array([theirs[name] for name in names]).T
+    found = frame[list(names.values())].to_numpy()[: len(expected)]
+    return float((np.abs(found - expected) / np.abs(expected).max(axis=0).clip(1e-3)).max())
+
+
+def _gap_at_first_order(solution: dsolve.Solution, theirs: dict[str, Any]) -> float:
     """Over the steady state and the sds. With a unit root, the sds are those 40 periods ahead."""
-    model = solution.model
-    # Dynare reports a predetermined variable as it stands at the end of the period.
-    names = {name: name + "_next" * (name in model.state_names) for name in theirs["steady"]}
-    if is_stationary := np.isfinite(list(theirs["sd"].values())).all():
+    model, names = solution.model, _names(solution.model)
+    is_stationary = np.isfinite(list(theirs["sd"].values())).all()
+    if not model.shock_names:
+        sds = dict.fromkeys(names.values(), 0.0)
+    elif is_stationary:
         sds = solution.moments().frame["sd"]
     else:
         responses = (solution.impulse_response(z, periods=_PERIODS) for z in model.shock_names)
@@ -49,7 +71,7 @@ def _largest_gap(solution: dsolve.Solution, theirs: dict[str, Any]) -> float:
         expected = np.array([table[name] for name in names])
         found = np.array([ours[name] for name in names.values()])
         # What is zero but for rounding has no relative error.
-        floor = 1e-3 if key == "steady" else 1e-6 * expected.max()
+        floor = 1e-3 if key == "steady" else 1e-6 * (expected.max() or 1.0)
         gaps.append(np.abs(found - expected) / np.maximum(np.abs(expected), floor))
     return float(np.max(gaps))
 

@@ -148,7 +148,7 @@ def test_what_cannot_change_the_model_is_listed():
     model = read(changed(GROWTH, "stoch_simul", lines) + "rho = 0.1; for i = 1:3, plot(x'), end")
     assert model.rho == 0.8
     lines = [int(entry.split()[2].rstrip(":")) for entry in model.skipped]
-    assert lines == [19, 20, 20, 21, 22, 23, 24]
+    assert lines == [19, 20, 21, 22, 23, 24]
 
 
 def test_a_steady_state_in_matlab_is_solved_for():
@@ -185,11 +185,15 @@ def test_a_static_equation_picks_one_of_many_steady_states():
     ("old", "new", "message"),
     [
         ("rho = 0.8;", "rho = 0.8;\nload values", "line 7: 'load values' is Matlab code"),
-        ("rho = 0.8;", "rho = 0.8;\nM_.params(1) = 2;", "line 7: .* is Matlab code"),
-        ("rho = 0.8;", "rho = 0.8;\nif 1, h = 2; end", "line 7: 'if 1' is Matlab code"),
+        ("rho = 0.8;", "rho = 0.8;\nM_.endo_nbr = 2;", "line 7: .* is Matlab code"),
+        (
+            "rho = 0.8;",
+            "rho = 0.8;\nif rand > 0.5\nrho = 0;\nend",
+            "line 7: 'if rand > 0.5' is Matlab code",
+        ),
         ("rho = 0.8;", "rho = 0.8;\ndisp(change(1))", "line 7: .* is Matlab code"),
-        ("rho = 0.8;", "h = 1; rho = 0.8;", "line 6: rho is assigned within Matlab code"),
-        ("rho = 0.8;", "rho = fzero(1);", "line 6: fzero is neither declared nor a function"),
+        ("rho = 0.8;", "h = 1; rho = 0.8;", "line 3: .* not see the Matlab code on line 6"),
+        ("rho = 0.8;", "rho = solver(1);", "line 6: solver is neither declared nor a function"),
         ("rho = 0.8;", "rho = __import__('os');", "line 6: the text cannot be read"),
         ("rho = 0.8;", "rho = 2^3^2;", "line 6: .* power of a power needs brackets"),
         ("rho = 0.8;", "rho = sqrt(-1) > 0;", "line 6: the parameter rho is undefined"),
@@ -210,11 +214,6 @@ def test_a_static_equation_picks_one_of_many_steady_states():
         ("c + k = y;", "#s = c + k; s(+1) = y;", "line 8: the local variable s cannot have"),
         ("c + k = y;", "c + max(k) = y;", "line 8: max takes 2 argument"),
         ("c + k = y;", f"c + k = {'exp(' * 200}y{')' * 200};", "line 8: .* nested over 100 deep"),
-        (
-            "c + k = y;",
-            "#a0 = y;" + "".join(f"#a{i + 1} = a{i} + a{i};" for i in range(40)),
-            "line 8: .* 100,000 operations",
-        ),
         ("stderr 0.02;", "stderr 0.02; var e = 1;", "line 17: the variance of e is given twice"),
         ("var e; stderr 0.02;", "var e = -1;", "line 17: the variance of e is -1"),
         ("var e; stderr 0.02;", "var e;", "line 17: 'var e' is no complete entry"),

@@ -1,0 +1,1 @@
+"""The plain Matlab with which files compute their parameters. Nothing here runs outside code."""
