@@ -43,7 +43,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with ending_on_interrupt():
-            return _run(_parsed(list(sys.argv[1:] if argv is None else argv)))
+            return _status_of(_parsed(list(sys.argv[1:] if argv is None else argv)))
     except BaseException as error:
         if not _is_interrupt(error):
             raise
@@ -73,7 +73,7 @@ def _parsed(words: list[str]) -> argparse.Namespace:
     return parser.parse_args(words)
 
 
-def _run(arguments: argparse.Namespace) -> int:
+def _status_of(arguments: argparse.Namespace) -> int:
     said: set[str] = set()
 
     def say_once(message: object, *_: object, **__: object) -> None:
