@@ -253,6 +253,24 @@ def _lowest_peak(workspace: Workspace) -> int:
 
 
 @inner_kernel
+def _near_bound(
+    search: Search, workspace: Workspace, table: Array, row: int, side: int, inner: float
+) -> float:
+    """The value on a bound or a little inside it, whichever is higher. Its place is in _TRIAL.
+
+    A bound may leave nothing to consume, which would hide a peak that lies short of it.
+    """
+    x, best, place = workspace.vectors, -math.inf, 0.0
+    for share in (0.0, _INSET):
+        x[_TRIAL, 0] = x[side, 0] + share * (min(max(inner, x[LOW, 0]), x[HIGH, 0]) - x[side, 0])
+        value = value_at(search, workspace, table, row, _TRIAL, 1)
+        if value > best:
+            best, place = value, x[_TRIAL, 0]
+    x[_TRIAL, 0] = place
+    return best
+
+
+@inner_kernel
 def _scan_knots(search: Search, workspace: Workspace, table: Array, row: int) -> None:
     """Note the highest peaks along a lone choice. At a knot nothing needs interpolation."""
     objective, work, x, knots = search.objective, workspace.work, workspace.vectors, search.knots[0]
@@ -269,8 +287,8 @@ def _scan_knots(search: Search, workspace: Workspace, table: Array, row: int) ->
             after = call(objective.address, objective.stages[1], work, 0.0)
             after += work[objective.reward] + objective.beta * table[row, knot, 0, 0, 0]
         elif knot < last + stride and not search.on_grid:
-            x[_TRIAL, 0] = x[LOW if knot < first else HIGH, 0]
-            after = value_at(search, workspace, table, row, _TRIAL, 1)
+            inner = knots[min(first if knot < first else max(last - 1, 0), len(knots) - 1)]
+            after = _near_bound(search, workspace, table, row, LOW if knot < first else HIGH, inner)
         after = after if abs(after) < math.inf else -math.inf
         if here > before and here >= after:
             lowest = _lowest_peak(workspace)
@@ -308,7 +326,7 @@ def _hold_next_states(search: Search, workspace: Workspace, point: int) -> bool:
                 return False
             inside = scan[point, i]
         elif states == 1 and inside != scan[point, 0] and len(scan) > 1:
-            # A bound may leave nothing to consume, which would hide a peak that lies short of it.
+            # The point lies a little inside the bound, for the reason in `_near_bound`.
             beside = point + (1 if inside > scan[point, 0] else -1)
             inner = scan[min(max(beside, 0), len(scan) - 1), 0]
             inside += _INSET * (min(max(inner, x[LOW, 0]), x[HIGH, 0]) - inside)

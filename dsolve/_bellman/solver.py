@@ -185,7 +185,8 @@ class _Run:
         tolerance = self.options.tolerance or (1e-10 if is_cubic.any() else 1e-12)
         tolerance = _ROUGH_RESIDUAL if is_rough else tolerance
         stopping, earlier = StoppingRule(self.options.max_iterations, 200), None
-        if self.policy and np.array_equal(self.policy.box.solved, box.solved):
+        # From zero, a cubic that is flat below a jump may cycle and never pass on news of it.
+        if self.policy and (np.clip(box.solved, *self.policy.box.solved) == box.solved).all():
             earlier = self.policy.continuations[0]
         is_last = is_frozen or not (self.accuracy.most_cells and grids)
         while True:

@@ -46,13 +46,13 @@ class BoxAroundSteadyState:
         if self.is_free.any() and not self.is_concave:
             self._around_steady_state(_FAR)
 
-    def look_far(self, solve: Callable[[list[Array]], SplinePolicy]) -> None:
-        """Grow to hold the usual paths of a rough policy on a far wider box.
+    def look_far(self, solve: Callable[[list[Array]], SplinePolicy]) -> SplinePolicy | None:
+        """Grow to hold the usual paths of a rough policy on a far wider box, which is the result.
 
         Beyond a jump or a kink a better choice may lie, which leaves no trace nearby.
         """
         if not (self.is_free.any() and self.problem.equations.objective_form().gaps):
-            return
+            return None
         near, (times, cells) = self.ends, _WIDEST[len(self.is_free)]
         own, most = (
             coordinates(near, self.origin),
@@ -61,14 +61,14 @@ class BoxAroundSteadyState:
         self._move_to(own + _SIGNS * np.minimum(times * np.ptp(own, axis=0), most))
         widest, self.ends = self.ends, near
         if seems_concave(self.problem, widest):
-            return
+            return None
         pairs = zip(widest.T, near.T, strict=True)
         axes = [widening(far, close.mean(), np.ptp(close), cells) for far, close in pairs]
         try:
             scout = solve(axes)
         except (ModelError, ConvergenceError) as failure:
             record_fallback(f"The domain could not be tested against a wider one. {failure.cause}")
-            return
+            return None
         uniforms = generator(0).random((2 * _SCOUTS, _PERIODS, scout.process.draws))
         k = scout.follow(near.repeat(_SCOUTS, axis=0), scout.process.paths(uniforms)).k
         # A run of luck may lead out of any box, so the median path from a corner must.
@@ -78,6 +78,7 @@ class BoxAroundSteadyState:
             padded = np.clip(reach + _SIGNS * _GROWTH * np.ptp(reach, axis=0), *widest)
             self.ends = np.where(is_short, padded, near)
             self.is_concave &= seems_concave(self.problem, self.ends)
+        return scout
 
     def axes(self, count: int, rough: OneOptionPolicy | None = None) -> list[Array]:
         """With `rough`, a free state's few points go where that policy's economy lives."""

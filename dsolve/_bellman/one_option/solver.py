@@ -44,14 +44,15 @@ class OneOptionValueIteration(ValueIterationOptions):
         box = BoxAroundSteadyState(problem, self.grid)
         require_finite_reward(problem, box.ends)
 
-        def roughly() -> SplinePolicy:
-            axes = box.axes(_NODES[states][0] * (1 if box.is_concave else 2))
-            return self._iterate(problem, axes, box.is_concave, None, 1e-5)[0]
+        def scout(axes: list[Array]) -> SplinePolicy:
+            return self._iterate(problem, axes, False, None, 1e-5, is_scout=True)[0]
 
-        rough = None
-        if states < 3:
-            box.look_far(lambda axes: self._iterate(problem, axes, False, None, 1e-5, True)[0])
-            rough = box.settle(roughly)
+        def roughly(start: SplinePolicy | None) -> SplinePolicy:
+            """From zero, a cubic that is flat below a jump may cycle, so the scout is the start."""
+            axes = box.axes(_NODES[states][0] * (1 if box.is_concave else 2))
+            return self._iterate(problem, axes, box.is_concave, start, 1e-5)[0]
+
+        rough = box.settle(partial(roughly, box.look_far(scout))) if states < 3 else None
         if self.is_on_grid:
             return self._on_grid(problem, box.axes(self.nodes or _DISCRETE_NODES[states], rough))
         first, last = _NODES[states][1:]
