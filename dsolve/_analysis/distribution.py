@@ -181,8 +181,7 @@ def distribution_of(dynamics: Dynamics, variable: str, given: Mapping[str, Any])
             f"{variable} is not finite in every state that the economy can reach.",
             "Check its definition.",
         )
-    is_simulated = len(mass) > 1000 and np.ptp(mass) == 0
-    note = f"From {len(values):,} simulated states." if is_simulated else ""
+    note = f"From {len(values):,} simulated states." if dynamics.has_simulated_distribution else ""
     few = max(_FEW_VALUES, len(policy.process.states) * policy.process.is_finite)
     is_discrete = len(np.unique(values)) <= few or _stays_on_grid(policy, states)
 

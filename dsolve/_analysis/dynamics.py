@@ -37,6 +37,11 @@ class Dynamics(ABC):
     def distribution(self) -> tuple[Paths, Array]:
         """A list of states, and their stationary probabilities."""
 
+    @property
+    def has_simulated_distribution(self) -> bool:
+        """Then it lists the periods of one path after another, which are equally likely."""
+        return False
+
     @cached_property
     def simulator(self) -> Simulator:
         return Simulator(self.policy)
@@ -75,12 +80,15 @@ class Dynamics(ABC):
             return states, mass
         return states.at(inside), mass[inside] / mass[inside].sum()
 
-    def weighted_states(self) -> tuple[Paths, Array]:
-        """The states and masses behind the moments. Under polynomials, a mass may be negative."""
+    def weighted_states(self) -> tuple[Paths, Array, bool]:
+        """The states and masses behind the moments, and whether they are simulated.
+
+        Under polynomials, a mass may be negative.
+        """
         if not isinstance(long_run := self.long_run, OnTables):
-            return self.distribution
+            return *self.distribution, self.has_simulated_distribution
         own, held = long_run.transition, np.flatnonzero(long_run.mass)
-        return Paths(own.k, own.x, own.where).at(held), long_run.mass.ravel()[held]
+        return Paths(own.k, own.x, own.where).at(held), long_run.mass.ravel()[held], False
 
     def scattered_states(self) -> tuple[Paths, Array]:
         """States and their probabilities, on which to measure the gap between two policies."""

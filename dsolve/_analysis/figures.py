@@ -13,11 +13,12 @@ from dsolve._support.arrays import Array, generator
 from dsolve._support.errors import ConvergenceError, InputError
 
 _AT_A_BOUND = "the share at a bound"
-_STATES_SPREAD, _STATES_DRAWN = 200, 300
+_STATES_SPREAD = 200
 _USUAL_SDS = np.linspace(-1.5, 1.5, 7)
 _NOTHING = 1e-10  # As a share of the largest variable.
 _ROUNDING = 1e-6  # An sd below this share of the mean is the solver's own noise.
 _THIN = 0.01  # A state's mean is measured against at least this share of its domain.
+_LEAST_MOVE = 1e-4  # A share that moves by less is one that the chain has no say in.
 _RARE = 0.01  # A variable that moves less often has an sd which says only how often.
 
 
@@ -49,13 +50,13 @@ def figures_of(dynamics: Dynamics, first: Policy) -> dict[str, Figure]:
 
     With no stationary distribution, they are taken over the domain of the `first` solution.
     """
-    policy, place = dynamics.policy, ""
+    policy, place, is_simulated = dynamics.policy, "", False
     try:
-        states, mass = dynamics.weighted_states()
+        states, mass, is_simulated = dynamics.weighted_states()
     except ConvergenceError, InputError:
         (states, mass), place = _over_the_domain(policy, first), " over the domain"
     weights = mass[None]
-    if is_simulated := len(mass) > 1000 and np.ptp(mass) == 0:  # One path follows another.
+    if is_simulated:
         groups = np.arange(len(mass)) * GROUPS // len(mass)
         weights = np.vstack([weights, groups == np.arange(GROUPS)[:, None]])
     weights = weights / weights.sum(axis=1, keepdims=True)
@@ -104,20 +105,6 @@ def informative(variables: Mapping[str, Array], policy: Policy) -> list[str]:
     return [name for name, size in sizes.items() if size > least or size in (0, 1)]
 
 
-def strands_anyone(policy: Policy, earlier: Dynamics) -> bool:
-    """Whether its extreme shocks leave no feasible choice at usual states of an earlier one."""
-    try:
-        states, mass = earlier.weighted_states()
-    except ConvergenceError, InputError:
-        return False
-    shares = (np.arange(_STATES_DRAWN) + 0.5) / _STATES_DRAWN
-    k = states.k[np.searchsorted(np.abs(mass).cumsum(), shares * np.abs(mass).sum())]
-    nodes = policy.process.states
-    extremes = policy.process.node_positions[[*nodes.argmin(axis=0), *nodes.argmax(axis=0)]]
-    where = np.repeat(extremes, len(k), axis=0)
-    return bool(np.isnan(policy.decide(np.tile(k, (len(extremes), 1)), where)).any())
-
-
 def largest_change(
     before: Mapping[str, Figure], after: Mapping[str, Figure], std_errors: float = 0.0
 ) -> Change:
@@ -129,7 +116,7 @@ def largest_change(
         first, second = (one.value if one.groups is None else one.groups for one in (old, new))
         noise = std_errors * np.std(second - first) / np.sqrt(GROUPS - 1)
         size = (abs(new.value - old.value) - noise) / max(old.scale, new.scale)
-        moves_a_share |= old.is_share and size > _THIN**2
+        moves_a_share |= old.is_share and size > _LEAST_MOVE
         if size > largest.size:
             largest = Change(size, name, old.value, new.value, False)
     return largest._replace(moves_a_share=moves_a_share)

@@ -95,6 +95,10 @@ class SystemDynamics(Dynamics):
         states = Paths(*(table[:, ::step] for table in self._paths)).flattened()
         return states, np.full(len(states.k), 1 / len(states.k))
 
+    @property
+    def has_simulated_distribution(self) -> bool:
+        return self._lottery is None
+
     def stationary_start(self) -> dict[str, Any]:
         if self.policy.drifts:
             return {}

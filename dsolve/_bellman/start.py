@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsolve._bellman.discrete_choice import Probes
+from dsolve._numerics.bisection import SUBDIVISIONS, subdivided
 from dsolve._support.arrays import Array
 
 # The options that go on, from continuous states to next ones, under one row of shocks.
@@ -13,7 +14,6 @@ Probe = Callable[[Array, Array, Array], Probes]
 
 _LADDER = np.geomspace(1e-9, 1e12, 43)  # Steps from a state, to see how far a choice can go.
 _STEPS = np.concatenate([-_LADDER[::-1], [0.0], _LADDER])
-_SUBDIVISION, _REFINEMENTS = np.linspace(0, 1, 33), 11  # Together they find every bit of a float.
 FAR = 300.0  # From this many units away, zero says nothing of a state.
 # No move matters that is over this many times the distance in which marginal utility changes.
 _LONGEST_MOVE = 10.0
@@ -72,7 +72,7 @@ class Surroundings(NamedTuple):
 
     def _edge(self, k: Array, state: int, side: int, origin: float) -> float:
         line = origin + side * _STEPS
-        for _ in range(1 + _REFINEMENTS):
+        for _ in range(1 + SUBDIVISIONS):
             points = np.tile(k, (len(line), 1))
             points[:, state] = line
             ends = self.probe(points, points, self.center).ends[:, : len(line), state]
@@ -81,7 +81,7 @@ class Surroundings(NamedTuple):
             if not len(cells := np.flatnonzero(is_held[:-1] & ~is_held[1:])):
                 return np.nan
             near, far = line[cells[0]], line[cells[0] + 1]
-            line = np.append(near + (far - near) * _SUBDIVISION[:-1], far)
+            line = subdivided(near, far)
         # A law of motion may jump there, so take a state that it leads to.
         return float(side * farthest[cells[0] + 1] if np.isfinite(farthest[cells[0] + 1]) else near)
 

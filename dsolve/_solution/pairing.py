@@ -35,6 +35,7 @@ class Fineness(NamedTuple):
 
     points: int
     sds: float
+    is_narrowed: bool = False  # Whether a wider one was tried, and had no sound solution.
 
 
 def is_default(discretizer: Any, n: Any) -> bool:

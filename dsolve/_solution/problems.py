@@ -122,7 +122,9 @@ def suited(
     if process.is_finite:
         return process
     if finer:
-        return view_of(fine_chain(equations.law, *finer, equations.shock_breakpoints))
+        return view_of(
+            fine_chain(equations.law, finer.points, finer.sds, equations.shock_breakpoints)
+        )
     adapt = with_nodes_for_tables if is_tabulated else with_split_integrals
     return adapt(process, equations.shock_breakpoints)
 
@@ -146,9 +148,9 @@ def option_problem(
     is_cheap = len(states) < 2 and not {*equations.free_choices} - {*equations.controls}
     at = equations.shock_breakpoints
     if finer and LawView(law).is_stationary:
-        discretizer = fine_chain(law, *finer, at)
+        discretizer = fine_chain(law, finer.points, finer.sds, at)
     elif finer:
-        discretizer = fine_life_chain(law, *finer, at, (equations.ages or 0) + 1)
+        discretizer = fine_life_chain(law, finer.points, finer.sds, at, (equations.ages or 0) + 1)
     elif (
         is_default(discretizer, n)
         and drawn == 1

@@ -5,13 +5,10 @@ import time
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-from dsolve._analysis.figures import (
-    Figure,
-    figures_at_points,
-    figures_of,
-    largest_change,
-    strands_anyone,
-)
+import numpy as np
+
+from dsolve._analysis.dynamics import Dynamics
+from dsolve._analysis.figures import Figure, figures_at_points, figures_of, largest_change
 from dsolve._analysis.law_gap import is_close_to_its_law
 from dsolve._core.fields import value_of
 from dsolve._core.policy import Policy
@@ -43,6 +40,7 @@ _LADDERS = {
 }
 _LAST_LADDER = (Fineness(10, 4.0),)
 _DEFAULT = Fineness(DEFAULT_POINTS, 3.0)  # Its true reach depends on the law.
+_STATES_DRAWN = 300
 _NEAR_ZERO = 0.1  # A price is measured against at least this share of its range.
 _NAME_ONE = Remedy("Give {n} or name a discretizer, to see how your results depend on it.")
 
@@ -139,6 +137,14 @@ def _settled(solve: Solve, first: _Attempt, sought: Ranges) -> tuple[_Attempt, l
         doubt = "" if change.size < _SETTLED else f"At the last step {change}."
         if not (doubt or may_be_chance):
             break
+    _warn_if_unsettled(finest, doubt)
+    gain = largest_change(original, latest)
+    if gain.size < _SETTLED / 2:  # The other half is left for the error of the finest.
+        return first, []
+    return finest, [f"The shocks got a chain of {_states(finest)}, since {gain}."]
+
+
+def _warn_if_unsettled(finest: _Attempt, doubt: str) -> None:
     if doubt:
         warn(f"The results have not settled on a chain of {_states(finest)}. {doubt}", _NAME_ONE)
     elif finest.fineness.sds <= _DEFAULT.sds:
@@ -147,10 +153,6 @@ def _settled(solve: Solve, first: _Attempt, sought: Ranges) -> tuple[_Attempt, l
             "has no feasible choice or no solution. So the results depend on where they end.",
             "Give income a floor, tighten a limit on debt, or name the chain that you mean.",
         )
-    gain = largest_change(original, latest)
-    if gain.size < _SETTLED / 2:  # The other half is left for the error of the finest.
-        return first, []
-    return finest, [f"The shocks got a chain of {_states(finest)}, since {gain}."]
 
 
 def _as_wide_as_possible(solve: Solve, last: _Attempt, finer: Fineness) -> _Attempt:
@@ -159,19 +161,33 @@ def _as_wide_as_possible(solve: Solve, last: _Attempt, finer: Fineness) -> _Atte
     A limit on debt then gives way to the natural one, which nobody means. So the chain stays as
     wide as the last if a wider one fails, or if states that the last visits become infeasible.
     """
-    earlier, narrower = last.economy, finer._replace(sds=last.fineness.sds)
+    earlier, narrower = last.economy, Fineness(finer.points, last.fineness.sds, is_narrowed=True)
     if finer.sds <= narrower.sds or not earlier.policy.equations.continuous:
         return _attempt(solve, earlier, finer)
-    if earlier.finer and not any(earlier.finer in ladder for ladder in _LADDERS.values()):
-        return _attempt(solve, earlier, narrower)  # A wider one has been tried.
+    if last.fineness.is_narrowed:
+        return _attempt(solve, earlier, narrower)
     try:
         wide = _attempt(solve, earlier, finer)
     except ConvergenceError, ModelError:
         return _attempt(solve, earlier, narrower)
     with holding_warnings():
-        if strands_anyone(wide.economy.policy, earlier.dynamics):
+        if _strands_anyone(wide.economy.policy, earlier.dynamics):
             return _attempt(solve, earlier, narrower)
     return wide
+
+
+def _strands_anyone(policy: Policy, earlier: Dynamics) -> bool:
+    """Whether its extreme shocks leave no feasible choice at usual states of an earlier one."""
+    try:
+        states, mass, _ = earlier.weighted_states()
+    except ConvergenceError, InputError:
+        return False
+    shares = (np.arange(_STATES_DRAWN) + 0.5) / _STATES_DRAWN
+    k = states.k[np.searchsorted(np.abs(mass).cumsum(), shares * np.abs(mass).sum())]
+    nodes = policy.process.states
+    extremes = policy.process.node_positions[[*nodes.argmin(axis=0), *nodes.argmax(axis=0)]]
+    where = np.repeat(extremes, len(k), axis=0)
+    return bool(np.isnan(policy.decide(np.tile(k, (len(extremes), 1)), where)).any())
 
 
 def _states(attempt: _Attempt) -> str:

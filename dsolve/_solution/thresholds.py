@@ -8,11 +8,12 @@ import numpy as np
 from dsolve._bellman.policy import BellmanPolicy
 from dsolve._core.policy import Policy
 from dsolve._core.positions import points_of
+from dsolve._numerics.bisection import bisected
 from dsolve._solution.named_states import NamedStates
 from dsolve._support.arrays import Array, finite_array
 from dsolve._support.errors import InputError, ModelError, require_known, warn
 
-_SCANNED, _BISECTIONS = 200, 52
+_SCANNED = 200
 
 
 def threshold(policy: Policy, variable: str | None, state: Mapping[str, Any]) -> Array:
@@ -50,11 +51,8 @@ def threshold(policy: Policy, variable: str | None, state: Mapping[str, Any]) ->
             f"Give a range that holds one of them, as {variable}=(lowest, highest).",
         )
     cell = changes.argmax(axis=1)
-    low, high, first = line[cell], line[cell + 1], chosen[np.arange(len(cell)), cell]
-    for _ in range(_BISECTIONS):
-        middle = (low + high) / 2
-        is_before = options(table, middle) == first
-        low, high = np.where(is_before, middle, low), np.where(is_before, high, middle)
+    first = chosen[np.arange(len(cell)), cell]
+    _, high = bisected(lambda x: options(table, x) == first, line[cell], line[cell + 1])
     if not counts.all():
         warn(
             f"At {np.sum(counts == 0):,} of {len(counts):,} points the best option is the same for "

@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dsolve._numerics.bisection import bisected
 from dsolve._support.arrays import Array
 from dsolve._symbolic.bounds import NEXT
 from dsolve._symbolic.graph import Graph, Node
 from dsolve._symbolic.operations import OPERATIONS
 
-_SCANNED, _BISECTIONS = 2001, 45  # Together they place a root to the last bit.
+_SCANNED = 2001
 _SWITCHES = {kind for kind, operation in OPERATIONS.items() if operation.branch}
 _COMPARISONS = ("less", "less_equal")
 _INFEASIBLE = (("literal", "-inf"), ("literal", "nan"))
@@ -69,12 +70,7 @@ def _roots(graph: Graph, gap: int, name: str, constants: Sequence[float], ends: 
     points = np.linspace(ends[0], ends[1], _SCANNED)
     sides = is_below(points)
     cells = np.flatnonzero(sides[1:] != sides[:-1])
-    low, high = points[cells], points[cells + 1]
-    for _ in range(_BISECTIONS * bool(cells.size)):
-        middle = (low + high) / 2
-        is_left = is_below(middle) == sides[cells]
-        low, high = np.where(is_left, middle, low), np.where(is_left, high, middle)
-    return high
+    return bisected(lambda x: is_below(x) == sides[cells], points[cells], points[cells + 1])[1]
 
 
 def _distinct(lists: list[Array], ends: Array) -> Array:

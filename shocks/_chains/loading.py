@@ -58,7 +58,8 @@ def _mat(file: Path) -> dict[str, Any]:
     from scipy import io, sparse
 
     _require_memory(24.0 * sum(math.prod(shape) for _, shape, _ in io.whosmat(file)))
-    contents = {name: value for name, value in io.loadmat(file).items() if name[0] != "_"}
+    stored = io.loadmat(file, spmatrix=False)
+    contents = {name: value for name, value in stored.items() if name[0] != "_"}
     for name, value in contents.items():
         if name in ("label", "chosen", "law"):
             contents[name] = "".join(value.ravel())

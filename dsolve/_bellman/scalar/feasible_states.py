@@ -4,10 +4,10 @@ import numpy as np
 
 from dsolve._bellman.scalar.equations import ScalarProgram
 from dsolve._bellman.scalar.steady_state import SCAN
+from dsolve._numerics.bisection import SUBDIVISIONS, subdivided
 from dsolve._support.arrays import Array
 
 _STEPS = SCAN[SCAN >= 0]
-_SUBDIVISION, _REFINEMENTS = np.linspace(0, 1, 33), 11
 
 
 def fixed_bounds(equations: ScalarProgram, k: Array, nodes: Array) -> tuple[float, float]:
@@ -36,7 +36,7 @@ def can_move(equations: ScalarProgram, k: float, direction: int, nodes: Array) -
 def edge_from(equations: ScalarProgram, start: float, direction: int, nodes: Array) -> float | None:
     """The first state, going from `start`, at which `can_stay` changes. It can itself be kept."""
     k = np.union1d(start + direction * _STEPS, SCAN[direction * (SCAN - start) > 0])[::direction]
-    for _ in range(1 + _REFINEMENTS):
+    for _ in range(1 + SUBDIVISIONS):
         holds = can_stay(equations, k, nodes)
         if holds.all() or not holds.any():
             return None
@@ -44,7 +44,7 @@ def edge_from(equations: ScalarProgram, start: float, direction: int, nodes: Arr
         kept, lost = k[[cell, cell - 1]] if holds[cell] else k[[cell - 1, cell]]
         if kept * lost <= 0 and abs(kept - lost) <= 2 * _STEPS[1]:
             return 0.0
-        k = np.append(k[cell - 1] + (k[cell] - k[cell - 1]) * _SUBDIVISION[:-1], k[cell])
+        k = subdivided(k[cell - 1], k[cell])
     return float(kept)
 
 

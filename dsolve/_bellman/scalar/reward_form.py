@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from dsolve._bellman.scalar.compiled_reward import Structure
+from dsolve._numerics.bisection import bisected
 from dsolve._support.arrays import Array
 from dsolve._symbolic.graph import Graph
 from dsolve._symbolic.rewriting import forgiving, split_constant, with_explicit_tests
@@ -13,7 +14,7 @@ from dsolve._symbolic.rewriting import forgiving, split_constant, with_explicit_
 # These make neither a narrow peak nor a hole out of a smooth function.
 _TAME = {"add", "subtract", "multiply", "negative", "power", "log", "sqrt", "crra", "input"}
 _SINGULAR = {"power", "log", "sqrt", "crra"}
-_HALVINGS, _MOST_ROOTS = 70, 16
+_MOST_ROOTS = 16
 
 
 class Form:
@@ -95,11 +96,8 @@ class Form:
         rows, cells = np.nonzero(changes & (changes.sum(axis=1, keepdims=True) <= _MOST_ROOTS))
         if not len(rows):
             return np.empty(0)
-        low, high, shocks, first = k[cells], k[cells + 1], nodes[rows], signs[rows, cells]
-        for _ in range(_HALVINGS):
-            middle = (low + high) / 2
-            is_below = np.sign(at(middle, shocks)) == first
-            low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)
+        shocks, first = nodes[rows], signs[rows, cells]
+        low, high = bisected(lambda k: np.sign(at(k, shocks)) == first, k[cells], k[cells + 1])
         roots = np.where(np.abs(at(low, shocks)) <= np.abs(at(high, shocks)), low, high)
         return np.where((low <= 0) & (high >= 0), 0.0, roots)
 

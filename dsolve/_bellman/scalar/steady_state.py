@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from dsolve._bellman.scalar.equations import ScalarProgram
+from dsolve._numerics.bisection import subdivided
 from dsolve._support.arrays import Array
 from dsolve._support.errors import ModelError
 
 _MAGNITUDES = np.logspace(-12, 15, 27 * 8 + 1)
 SCAN = np.concatenate([-_MAGNITUDES[::-1], [0.0], _MAGNITUDES])
-_SUBDIVISION = np.linspace(0, 1, 33)
 _REFINEMENTS, _MOST_ATTRACTORS, _DENSER = 11, 8, 128
 # A gain this small beside its two terms is rounding.
 _NO_GAIN = 1e-13
@@ -113,8 +113,7 @@ def _falls_off(direction: Array) -> Array:
 def _refine(equations: ScalarProgram, low: float, high: float, shocks: Array) -> Attractor | None:
     below = above = np.nan
     for _ in range(_REFINEMENTS):
-        k = low + (high - low) * _SUBDIVISION
-        k[-1] = high
+        k = subdivided(low, high)
         direction = _direction(equations, k, shocks)
         direction[direction == 0] = -1
         turns = _turns(direction)
