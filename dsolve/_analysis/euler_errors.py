@@ -7,9 +7,8 @@ import pandas as pd
 lazy from matplotlib.figure import Figure
 
 from dsolve._analysis.long_run import Simulator
-from dsolve._bellman.scalar.policy import ScalarPolicy
 from dsolve._core.policy import Paths, Policy
-from dsolve._core.positions import flat, points_of
+from dsolve._core.positions import points_of
 from dsolve._core.simulation import standard_error
 from dsolve._display.tables import Table
 from dsolve._numerics.whitening import distances_from_mean, whitening
@@ -31,8 +30,8 @@ class EulerErrors:
     asset it is the relative pricing error. For any other condition it is the mean gap between its
     two sides, over the size of one side. With several conditions, each state counts its largest.
     At a bound only a residual of the wrong sign counts, which says that the bound should not bind.
-    With one state it is taken over the larger of the benefit and the cost.
-    Models with ages or discrete choices leave out the states at which every choice is at a bound.
+    With one state, ages or discrete choices, it is taken over the larger of the benefit and the
+    cost. States at which no continuous choice has any room are left out.
 
     Attributes
     ----------
@@ -137,29 +136,13 @@ def euler_errors(simulator: Simulator, under: str, periods: int, seed: Seed) -> 
 
 
 def _residuals(policy: Policy, k: Array, where: Array, under: str) -> Array:
-    """With the complementarity residual at the bounds, which the one-state solvers leave out."""
+    """With the complementarity residual at the states where bounds hold every choice."""
     following, weights = policy.successors(k, where, under)
     table = policy.residuals(k, where, following, weights)
-    if not isinstance(policy, ScalarPolicy) or not (is_held := np.isnan(table[:, 0])).any():
-        return table
-    k, where, following, weights = (
-        k[is_held, 0],
-        where[is_held],
-        following[is_held],
-        weights[is_held],
-    )
-    k_next, _, cost, _ = policy.margins(k, where)
-    envelope = policy.margins(np.repeat(k_next, weights.shape[1]), flat(following))[3]
-    terms = weights * np.where(weights != 0, envelope.reshape(weights.shape), 0.0)
-    benefit = policy.equations.beta * terms.sum(axis=1)
-    at = policy.equations.local(k, k_next, points_of(policy.process, where))
-    with np.errstate(all="ignore"):
-        # The choice cannot fall at the lower bound, so only a gain from raising it is an error.
-        inward = np.sign(np.nan_to_num(at.upper - k_next) - np.nan_to_num(k_next - at.lower))
-        is_cut_short = policy.at_edge(k[:, None], k_next[:, None], where)[:, 0]
-        is_wrong = (inward * (cost + benefit) > 0) | is_cut_short
-        size = np.maximum(np.abs(cost), np.abs(benefit))
-        table[is_held, 0] = np.where(is_wrong, (cost + benefit) / size, 0.0)
+    if (is_held := np.isnan(table).all(axis=1)).any():
+        table[is_held] = policy.residuals_at_bounds(
+            k[is_held], where[is_held], following[is_held], weights[is_held]
+        )
     return table
 
 

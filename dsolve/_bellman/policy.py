@@ -17,7 +17,7 @@ from dsolve._bellman.discrete_choice import (
     probe,
 )
 from dsolve._bellman.problem import BellmanProblem, Menus, Rectangle
-from dsolve._core.policy import Paths, Policy, batches, require_euler_equation
+from dsolve._core.policy import Paths, Policy, batches, gain_from_leaving, require_euler_equation
 from dsolve._core.positions import flat, on_nodes, points_of
 from dsolve._core.stopping import Convergence
 from dsolve._support.arrays import Array, generator
@@ -198,12 +198,8 @@ class BellmanPolicy(Policy):
     def residuals(self, k: Array, where: Array, following: Array, weights: Array) -> Array:
         """One for each continuous state. A choice that a bound holds has none."""
         require_euler_equation(self)
-        x, states = self.decide(k, where), len(self.problem.continuous)
-        cost, ends = self.margins(k, x, where)
-        ahead, later = np.zeros((*weights.shape, states)), flat(following)
-        for age, part in groups(np.repeat(self.ages_of(k), weights.shape[1])):
-            k_next = x[part // weights.shape[1], : self._count]
-            ahead.reshape(-1, states)[part] = self._marginal_values(age, k_next, later[part])
+        x = self.decide(k, where)
+        (cost, ends), ahead = self.margins(k, x, where), self._ahead(k, x, following, weights)
         benefit = self.equations.beta * np.einsum("pn,pns->ps", weights, ahead)
         # A marginal cost that passes through zero is measured against its usual size.
         changes_sign = (cost > 0).any(axis=0) & (cost < 0).any(axis=0)
@@ -217,6 +213,26 @@ class BellmanPolicy(Policy):
         return np.where(
             is_held.all(axis=1, keepdims=True), np.nan, np.nan_to_num(errors, nan=np.inf)
         )
+
+    def residuals_at_bounds(
+        self, k: Array, where: Array, following: Array, weights: Array
+    ) -> Array:
+        """A state is still left out if the bounds of every next state meet."""
+        x = self.decide(k, where)
+        (cost, ends), ahead = self.margins(k, x, where), self._ahead(k, x, following, weights)
+        benefit = self.equations.beta * np.einsum("pn,pns->ps", weights, ahead)
+        inward = (x[:, self.problem.continuous, None] == ends) @ np.array([1, -1])
+        has_room = inward.any(axis=1, keepdims=True)
+        return np.where(has_room, gain_from_leaving(cost, benefit, inward), np.nan)
+
+    def _ahead(self, k: Array, x: Array, following: Array, weights: Array) -> Array:
+        """Next period's marginal values, (points, outcomes, continuous states)."""
+        states, later = len(self.problem.continuous), flat(following)
+        ahead = np.zeros((*weights.shape, states))
+        for age, part in groups(np.repeat(self.ages_of(k), weights.shape[1])):
+            k_next = x[part // weights.shape[1], : self._count]
+            ahead.reshape(-1, states)[part] = self._marginal_values(age, k_next, later[part])
+        return ahead
 
     def successors(self, k: Array, where: Array, under: str = "process") -> tuple[Array, Array]:
         if not self.ages or LawView(self.equations.law).is_stationary:

@@ -63,6 +63,12 @@ class Policy(ABC):
     def residuals(self, k: Array, where: Array, following: Array, weights: Array) -> Array:
         """Unit-free Euler errors (states, conditions), with NaN at a state that is left out."""
 
+    def residuals_at_bounds(
+        self, k: Array, where: Array, following: Array, weights: Array
+    ) -> Array:
+        """At states that `residuals` leaves out: what leaving a bound would gain, or else 0."""
+        return self.residuals(k, where, following, weights)
+
     def surprises(self, k: Array, where: Array, following: Array) -> Array:
         """The residuals that one outcome realises, scaled by nothing that it depends on."""
         return self.residuals(k, where, following[:, None], np.ones((len(k), 1)))
@@ -146,6 +152,13 @@ class Policy(ABC):
     def true_chain(self) -> ChainView | None:
         """The process, if it is the law itself, so that nothing lies between its states."""
         return self.process.as_chain if self.process.source is self.equations.law else None
+
+
+def gain_from_leaving(cost: Array, benefit: Array, inward: Array) -> Array:
+    """The Euler error of a choice on a bound, which can only move in the direction `inward`."""
+    with np.errstate(all="ignore"):
+        error = (cost + benefit) / np.maximum(np.abs(cost), np.abs(benefit))
+        return np.where(inward * error > 0, error, 0.0)
 
 
 def require_euler_equation(policy: Policy) -> None:

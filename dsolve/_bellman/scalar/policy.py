@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from dsolve._bellman.scalar.problem import ScalarProblem
-from dsolve._core.policy import Paths, Policy, require_euler_equation
+from dsolve._core.policy import Paths, Policy, gain_from_leaving, require_euler_equation
 from dsolve._core.positions import flat, on_nodes, points_of, shocks_by_name
 from dsolve._numerics.axis import Axis
 from dsolve._numerics.whitening import Ellipsoid
@@ -57,11 +57,7 @@ class ScalarPolicy(Policy):
     def residuals(self, k: Array, where: Array, following: Array, weights: Array) -> Array:
         require_euler_equation(self)
         k_next, interior, cost, _ = self.margins(k[:, 0], where)
-        envelope = self.margins(np.repeat(k_next, weights.shape[1]), flat(following))[3]
-        # A state that cannot follow must not matter, whatever its value.
-        terms = weights * np.where(weights != 0, envelope.reshape(weights.shape), 0.0)
-        benefit = self.equations.beta * terms.sum(axis=1)
-        scale = np.abs(cost)
+        benefit, scale = self._benefit(k_next, following, weights), np.abs(cost)
         if (cost[interior] > 0).any() and (cost[interior] < 0).any():
             usual = np.sqrt(np.mean(cost[interior] ** 2))
             if self.drifts:  # These states span the domain, which may be huge.
@@ -72,6 +68,23 @@ class ScalarPolicy(Policy):
                 (cost + benefit) / scale, nan=np.inf, posinf=np.inf, neginf=-np.inf
             )
         return np.where(interior | np.isnan(k_next), errors, np.nan)[:, None]
+
+    def residuals_at_bounds(
+        self, k: Array, where: Array, following: Array, weights: Array
+    ) -> Array:
+        k_next, _, cost, _ = self.margins(k[:, 0], where)
+        benefit = self._benefit(k_next, following, weights)
+        at = self.equations.local(k[:, 0], k_next, points_of(self.process, where))
+        inward = np.sign(np.nan_to_num(at.upper - k_next) - np.nan_to_num(k_next - at.lower))
+        # Where only the domain holds the choice, the model lets it move either way.
+        inward = np.where(self.at_edge(k, k_next[:, None], where)[:, 0], cost + benefit, inward)
+        return gain_from_leaving(cost, benefit, inward)[:, None]
+
+    def _benefit(self, k_next: Array, following: Array, weights: Array) -> Array:
+        envelope = self.margins(np.repeat(k_next, weights.shape[1]), flat(following))[3]
+        # A state that cannot follow must not matter, whatever its value.
+        terms = weights * np.where(weights != 0, envelope.reshape(weights.shape), 0.0)
+        return self.equations.beta * terms.sum(axis=1)
 
     def _cost_of_staying(self, k: Array, following: Array, weights: Array) -> Array:
         """The mean size of r_2 if the state is kept next period, or NaN if that says nothing."""

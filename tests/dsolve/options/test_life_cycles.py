@@ -123,6 +123,18 @@ def test_a_cake_needs_no_start_but_its_moments_do():
             use()
 
 
+def test_a_limit_that_should_not_bind_is_an_euler_error():
+    """Two states hide the risk that would make some of those at the limit save."""
+    solution = dsolve.solve(Saver(ages=6), "rouwenhorst", n=2)
+    errors = solution.euler_errors(under="law", periods=3000)
+    assert "at a bound, and are included" in repr(errors)
+    frame = errors.frame
+    with pytest.warns(dsolve.DsolveWarning, match="outside the domain"):
+        saved = solution.evaluate(a=frame["a"], z=frame["z"], age=frame["age"])["a_next"]
+    at_limit = frame["error"][np.asarray(saved) == 0]
+    assert at_limit.min() == 0 < at_limit.max()
+
+
 def test_sixty_years_with_risk_match_endogenous_grid_points():
     solution = dsolve.solve(Saver(ages=60), "rouwenhorst", n=7)
     chain = solution.process
