@@ -47,6 +47,23 @@ def test_a_study_loads_and_extends(old):
     assert longer.estimates[6:].equals(fresh.estimates[6:])
 
 
+def test_a_study_goes_on_with_the_chain_that_was_the_default(old):
+    stored, solution = (
+        dsolve.load_study(old / "saver_study"),
+        dsolve.solve(models.ConsumptionSavings()),
+    )
+    assert len(solution.process.states) > 9
+    settings = {"periods": 60, "replications": 5, "seed": 1}
+    with pytest.warns(dsolve.DsolveWarning, match="begun on a chain of 9 states"):
+        longer = dsolve.monte_carlo(solution, **settings, out=old / "saver_study")
+    fresh = dsolve.monte_carlo(dsolve.solve(solution.model, n=9), **settings)
+    assert longer.estimates[:3].equals(stored.estimates)
+    assert longer.estimates[3:].equals(fresh.estimates[3:])
+    with pytest.raises(dsolve.InputError, match="other settings"):
+        other = dsolve.solve(models.ConsumptionSavings(gamma=2.1), start=solution)
+        dsolve.monte_carlo(other, **settings, out=old / "saver_study")
+
+
 @pytest.mark.parametrize(
     ("folder", "command"), [("solution", "solve growth"), ("comparison", "compare lucas-tree")]
 )

@@ -16,6 +16,7 @@ from dsolve._estimation.euler.moments import euler_moments
 from dsolve._estimation.plain_function import MomentFunction
 from dsolve._estimation.settings import Bounds, checked_settings, named_numbers
 from dsolve._solution.solution import Solution, economy_of
+from dsolve._solution.solve import solve
 from dsolve._study.cluster import connected, run_on_cluster
 from dsolve._study.experiment import Experiment
 from dsolve._study.local import run_locally
@@ -23,12 +24,13 @@ from dsolve._study.plan import Block, Cell, Plan
 from dsolve._study.store import Store
 from dsolve._study.study import Study, warn_of_failures
 from dsolve._support.arrays import Array, listed, whole_number
-from dsolve._support.errors import InputError, require_known, warn
+from dsolve._support.errors import InputError, Remedy, require_known, warn
 from dsolve._support.files import PathLike
 from dsolve._support.memory import require_memory
 from dsolve._support.progress import report, showing_progress
 from dsolve.models import Model
 from dsolve.models._internal import model_parameters
+from dsolve.shocks._internal import DEFAULT_POINTS
 
 _SECONDS_BETWEEN_REPORTS = 2
 # A result is held in the table, and again in the frames that are made of it.
@@ -109,7 +111,7 @@ def monte_carlo(
     require_memory(_BYTES_A_PERIOD * max(sizes), f"A sample of {max(sizes):,}", "Shorten it.")
     covariance: dict[str, Any] = {"hac": hac, "bandwidth": bandwidth, "center": center}
     cells, experiments = [], []
-    for label, solved in _labelled(solution).items():
+    for label, solved in _labelled(solution, out).items():
         economy_of(solved).warn_if_model_changed()
         conditions = moments
         if conditions is None:
@@ -221,7 +223,27 @@ class _Results:
 def resumed_parameters(model: Model, out: PathLike | None) -> list[str] | None:
     """A model's former default parameters, if the study in `out` was begun under them."""
     former = list(getattr(model, "_former_euler_parameters", ()))
-    return former if former and out is not None and Store.parameters_in(out) == former else None
+    store = Store.begun(out) if former else None
+    return former if store and store.plan.parameters == former else None
+
+
+def _as_begun(solution: Solution, out: PathLike | None) -> Solution:
+    """The same model on the plain default chain, if the study in `out` was begun on that."""
+    economy = economy_of(solution)
+    if not (economy.finer and (store := Store.begun(out))):
+        return solution
+    stored, own = store.record["settings"]["economies"], economy.fingerprint()
+    if own in stored or all(one["states"] >= own["states"] for one in stored):
+        return solution
+    former = solve(solution.model, n=DEFAULT_POINTS, method=solution.method, **economy.options)
+    if economy_of(former).fingerprint() not in stored:
+        return solution
+    warn(
+        f"The study in {out} was begun on a chain of {len(former.process.states):,} states, and "
+        f"goes on with it. The default for this model is a finer chain of {own['states']:,}.",
+        Remedy("Choose another folder for the finer chain, or give {n}.", n=DEFAULT_POINTS),
+    )
+    return former
 
 
 def _listed(argument: str, given: Any) -> list[Any]:
@@ -231,10 +253,11 @@ def _listed(argument: str, given: Any) -> list[Any]:
     return items
 
 
-def _labelled(given: Any) -> dict[str, Solution]:
+def _labelled(given: Any, out: PathLike | None) -> dict[str, Solution]:
     solutions = listed(given.values() if isinstance(given, Mapping) else given)
     if not solutions or not all(isinstance(solution, Solution) for solution in solutions):
         raise InputError("solution must come from dsolve.solve, or be a list or a dict of those.")
+    solutions = [_as_begun(solution, out) for solution in solutions]
     if isinstance(given, Mapping):
         namings = [[str(label) for label in given]]
     else:

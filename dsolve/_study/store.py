@@ -56,10 +56,11 @@ class Store:
         raise InputError(f"{file} is damaged, or is not a dsolve study.", "Choose another folder.")
 
     @classmethod
-    def parameters_in(cls, path: PathLike) -> list[str]:
-        """Those of the study in a folder, if it has one."""
-        is_begun = (Path(path).expanduser() / _SETTINGS).is_file()
-        return cls.existing(path).plan.parameters if is_begun else []
+    def begun(cls, path: PathLike | None) -> Store | None:
+        """The study in a folder, if it has one."""
+        if path is None or not (Path(path).expanduser() / _SETTINGS).is_file():
+            return None
+        return cls.existing(path)
 
     @classmethod
     def claimed(
