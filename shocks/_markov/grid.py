@@ -69,7 +69,9 @@ class TensorGrid:
     def _inverse(self) -> Array:
         units = np.abs(self.basis).max(axis=1)
         units[units == 0] = 1
-        return np.linalg.pinv(self.basis / units[:, None]) / units
+        scaled = self.basis / units[:, None]
+        # With one variable that is 1, -1 or 0, and so its own pseudo-inverse.
+        return (scaled if scaled.size == 1 else np.linalg.pinv(scaled)) / units
 
     @cached_property
     def _spline(self) -> TensorSpline:

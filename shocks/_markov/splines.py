@@ -1,5 +1,6 @@
 """Tensor not-a-knot cubic splines that go on linearly beyond their ends."""
 
+import itertools
 import math
 
 import numpy as np
@@ -17,6 +18,7 @@ class TensorSpline:
     def __init__(self, axes: tuple[Array, ...]) -> None:
         self.shape = tuple(len(axis) for axis in axes)
         self.orders = np.minimum(self.shape, _ORDER)
+        self.strides = [math.prod(self.shape[i + 1 :]) for i in range(len(axes))]
         self.knots = [
             np.concatenate([[axis[0]] * order, axis[2:-2], [axis[-1]] * order])
             for axis, order in zip(axes, self.orders, strict=True)
@@ -26,10 +28,10 @@ class TensorSpline:
             first, weights = self._basis(position, axis)
             columns = first[:, None] + np.arange(self.orders[position])
             design = np.zeros((len(axis), len(axis)))
-            np.put_along_axis(design, columns, weights[:, : columns.shape[1]], axis=1)
+            design[np.arange(len(axis))[:, None], columns] = weights[:, : columns.shape[1]]
             self.fitters.append(np.linalg.inv(design))
-        terms: Array = np.indices(list(self.orders))
-        self.offsets = np.ravel_multi_index(tuple(terms), self.shape).ravel()
+        steps = (range(0, n * s, s) for n, s in zip(self.orders, self.strides, strict=True))
+        self.offsets = np.array([*map(sum, itertools.product(*steps))])
 
     def __call__(self, values: Array, points: Array) -> Array:
         """Values (points, columns) from those on the grid, (nodes, columns)."""
@@ -42,7 +44,7 @@ class TensorSpline:
 
         def evaluate(first: int, last: int) -> None:
             bases = [self._basis(*column) for column in enumerate(points[first:last].T)]
-            corners = np.ravel_multi_index([start for start, _ in bases], self.shape)
+            corners = np.dot(self.strides, [start for start, _ in bases])
             weights = np.array([weight for _, weight in bases])
             _combine(coefficients, corners, self.offsets, self.orders, weights, result[first:last])
 

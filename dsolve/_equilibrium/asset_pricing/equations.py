@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from dsolve._core.equations import Equations
 from dsolve._support.arrays import Array
 from dsolve._symbolic.breakpoints import Functions
@@ -51,12 +49,14 @@ class PricingEquations(Equations):
         self.outcomes = Outcomes(model, [*self.observed, "price"], reserved)
 
     def terms(self, now: Array, following: Array) -> Terms:
-        """The terms at `now` (points, variables) and `following` (points, nodes, variables)."""
+        """The terms at `now` (points, variables) and `following` (points, nodes, variables).
+
+        Each broadcasts to (points, nodes).
+        """
         inputs: dict[str, Array | float] = {_PRICE_NEXT: 0.0}
         for index, name in enumerate(self.observed):
             inputs[name], inputs[f"{name}_next"] = now[:, None, index], following[..., index]
-        values = self.graph.evaluate(self.nodes, inputs, self.constants)
-        return Terms(*(np.broadcast_to(value, following.shape[:-1]) for value in values))
+        return Terms(*self.graph.evaluate(self.nodes, inputs, self.constants))
 
     def functions(self) -> list[Functions]:
         return [Functions(self.graph.nodes, self.nodes, self.constants), self.outcomes.functions()]
