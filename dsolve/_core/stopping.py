@@ -50,15 +50,21 @@ class Convergence:
 
 
 class StoppingRule(NamedTuple):
-    """How long to iterate: for `most` steps, or with None for `usual` and on while it gains."""
+    """How long to iterate: for `most` steps, or with None for `usual` and on while it gains.
+
+    Rounding may explain a residual below `noise`. There it goes on only while each step halves it.
+    """
 
     most: int | None
     usual: int
+    noise: float = 0.0
 
     def allows(self, residuals: Sequence[float]) -> bool:
         """Whether to take another step, after steps that left these residuals."""
         if residuals:
             pulse(f"  step {len(residuals)}, residual {residuals[-1]:.1e}")
+        if len(residuals) > 1 and residuals[-2] / 2 < residuals[-1] < self.noise:
+            return False
         if self.most is not None or len(residuals) < self.usual:
             return len(residuals) < (self.most or self.usual)
         window = min(_WINDOW, self.usual // 2)

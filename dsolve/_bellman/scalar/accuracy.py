@@ -1,22 +1,28 @@
 """A solver's own check between its nodes, which decides whether it needs more of them."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from dsolve._bellman.scalar.continuation import expected_values
 from dsolve._bellman.scalar.continuous_policy import ContinuousPolicy
 from dsolve._bellman.scalar.optimality import best_states_to_keep
+from dsolve._bellman.scalar.policy import ScalarPolicy
 from dsolve._bellman.scalar.predictor import ErgodicSet, parameters_of
 from dsolve._bellman.scalar.problem import ScalarProblem
 from dsolve._core.diagnostics import VALUE_ERROR
 from dsolve._core.positions import every_node, points_of
 from dsolve._core.simulation import visited_states
+from dsolve._numerics.knots import is_hairline
 from dsolve._numerics.whitening import mahalanobis, whitening
+from dsolve._support.arrays import Array
 
 # The slope of a spline is unusually exact half-way through a cell, and least exact here.
 _PLACE_IN_CELL = 0.21
 _PERIODS, _RADIUS, _PROBES = 1000, 4.5, 17
 _MOST_REWARDS = 25_000_000  # Beyond this, the value is checked in a spread of cells.
 _MOST_UNDERVALUED, _MOST_STATES = 32, 300  # Choices to try, and states to try them from.
+_FEWEST_CELLS = 5  # A spline cannot follow a policy with jumps over fewer.
 # On an axis that is short beside its distance from zero, rounding sets a floor to the residual.
 _ROUNDING_STEPS = 1000
 _LAST_BITS = 4  # So do this many of a choice, where marginal cost is steep in it.
@@ -73,11 +79,31 @@ def error_between_nodes(policy: ContinuousPolicy, around: ErgodicSet) -> float:
     return float(gap / (np.abs(marginal[near]).max() or 1.0))
 
 
-def value_errors(policy: ContinuousPolicy) -> tuple[float, float]:
-    """The largest gap between the spline and its definition, and the largest that a choice feels.
+def unresolved_range(policy: ScalarPolicy, k: Array) -> tuple[float, float] | None:
+    """The range of the visited states `k`, if it holds too few knots for a policy with jumps.
 
-    They serve where there is no Euler equation, and are shares of the value's spread. Gaps are
-    sought within each cell, at the policy's choices, and where staying put pays most.
+    A kink is a knot, and so the spline needs no others to keep the economy beside it.
+    """
+    cells = np.searchsorted(policy.grid, k)
+    kinks = np.searchsorted(policy.grid, policy.problem.kinks(policy.axis))
+    has_risk = np.ptp(policy.problem.nodes, axis=0).any()
+    moves = has_risk and np.ptp(k) > 1e-6 * min(np.abs(k).max(), np.ptp(policy.grid))
+    is_held = (np.abs(cells - kinks[:, None]) <= 1).any()
+    return (k.min(), k.max()) if moves and np.ptp(cells) < _FEWEST_CELLS and not is_held else None
+
+
+class ValueErrors(NamedTuple):
+    """Gaps between a spline and its definition, as shares of the value's spread."""
+
+    largest: float
+    felt: float  # The largest that a choice feels.
+    place: float = np.nan  # The state at which that one lies, if it is large.
+
+
+def value_errors(policy: ContinuousPolicy) -> ValueErrors:
+    """They serve where there is no Euler equation.
+
+    Gaps are sought within each cell, at the policy's choices, and where staying put pays most.
     """
     grid = policy.grid
     process = policy.process
@@ -85,7 +111,7 @@ def value_errors(policy: ContinuousPolicy) -> tuple[float, float]:
     count = len(policy.grid)
     widths = np.diff(grid)
     chosen = np.unique(np.clip(policy.history[-1].k_next, grid[0], grid[-1]))
-    inside = (grid[:-1] + np.array([[0.3], [0.7]]) * widths)[:, widths > 1e-4 * np.median(widths)]
+    inside = (grid[:-1] + np.array([[0.3], [0.7]]) * widths)[:, ~is_hairline(grid)]
     k = np.concatenate([inside.T.ravel(), chosen[:: 1 + len(chosen) // count]])
     k = np.append(grid[[0, -1]], k[:: 1 + 2 * (len(k) * len(policy.rows) * count // _MOST_REWARDS)])
     k = np.append(k, best_states_to_keep(policy))
@@ -100,7 +126,7 @@ def value_errors(policy: ContinuousPolicy) -> tuple[float, float]:
     spread = deviations + 4 * np.median(deviations) + 1e-9 * np.abs(values).max() + 1e-300
     anywhere = float(np.nanmax(np.abs(gaps) / spread / np.where(is_kept, 1 - beta, 1.0)))
     if anywhere < VALUE_ERROR:
-        return anywhere, anywhere
+        return ValueErrors(anywhere, anywhere)
     # Where most states adjust to one target the value is flat, but for what the best state gains.
     spread += np.nanmax(values) - np.nanmedian(values)
     errors = gaps / spread / np.where(is_kept, 1 - beta, 1.0)
@@ -111,5 +137,7 @@ def value_errors(policy: ContinuousPolicy) -> tuple[float, float]:
     at = policy.equations.local(k[some, None], k[worst], policy.problem.nodes[:, None, None])
     totals = at.reward + beta * (spline + gaps)[:, None, worst]
     totals[~((at.lower <= k[worst]) & (k[worst] <= at.upper) & np.isfinite(totals))] = -np.inf
-    gains = (totals.max(axis=2) - values[:, some]) / spread[:, some]
-    return anywhere, float(np.nanmax([*np.abs(errors[is_chosen]), np.nanmax(gains), 0.0]))
+    gains = (totals - values[:, some, None]) / spread[:, some, None]
+    felt = np.fmax.reduce(np.abs(errors), axis=0, where=is_chosen, initial=0.0)
+    felt[worst] = np.fmax(felt[worst], np.fmax.reduce(gains, axis=(0, 1)))
+    return ValueErrors(anywhere, float(felt.max()), k[felt.argmax()])

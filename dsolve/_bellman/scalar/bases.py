@@ -15,6 +15,7 @@ Operator = Callable[[Array], Array]
 
 FEW_LINES = 160  # Enough for a rough policy.
 _DENSE_NODES = 50
+_CRUMB = 1e-14  # As a share of the state.
 # Shares of the state's distance from the origin that a myopic policy tries to keep, in turn.
 _SHARES_KEPT = np.array([0.95, 0.8, 0.5, 0.1, 1.0, 1.1, 2.0])
 
@@ -137,7 +138,8 @@ def myopic_marginal(problem: ScalarProblem, axis: Axis, k: Array) -> Array:
     lowest, highest = problem.initial_domain.limits if not axis.is_open else (-np.inf, np.inf)
     choices = np.clip(np.clip(kept[:, None], lowest, highest), bounds.lower, bounds.upper)
     at = equations.local(k, choices, nodes)
-    is_sound = np.isfinite(at.reward + at.r_1)
+    # On a bound, rounding may leave a crumb to consume, whose marginal utility means nothing.
+    is_sound = np.isfinite(at.reward + at.r_1) & ~(np.abs(at.r_1) < np.abs(_CRUMB * k * at.r_11))
     marginal = np.take_along_axis(at.r_1, is_sound.argmax(axis=0)[None], axis=0)[0]
     marginal = np.where(is_sound.any(axis=0), marginal, problem.initial_domain.anchor.marginal)
     sign = np.sign(marginal[0, 0])

@@ -26,8 +26,19 @@ _LONG_AXIS = 7.0
 SolveOn = Callable[[Axis, ContinuousPolicy | None], ContinuousPolicy]
 
 
-def coarse_solution(problem: ScalarProblem, needs_concavity: bool) -> ContinuousPolicy:
-    """From the Euler equation, which is quick, or else by value iteration, which assumes less."""
+def coarse_solution(
+    problem: ScalarProblem, needs_concavity: bool, guess: ContinuousPolicy | None = None
+) -> ContinuousPolicy:
+    """From the Euler equation, which is quick, or else by value iteration, which assumes less.
+
+    A `guess` saves steps on each axis that it covers, and has no say in the choice of axis.
+    """
+
+    def by_euler(
+        kind: type[Series], count: int, axis: Axis, previous: ContinuousPolicy | None
+    ) -> ContinuousPolicy:
+        is_covered = guess and guess.axis.covers(np.array([axis.lower, axis.upper])).all()
+        return _by_euler(problem, kind, count, axis, guess if is_covered else previous)
 
     def by_value(axis: Axis, previous: ContinuousPolicy | None) -> ContinuousPolicy:
         bellman = SplineBellman(problem, axis, axis.even(_SPLINE_NODES))
@@ -49,7 +60,7 @@ def coarse_solution(problem: ScalarProblem, needs_concavity: bool) -> Continuous
     # Where the state leaves the axis, only lines have fixed tails to pin down the solution.
     for kind, count in reversed(bases) if drifts else bases:
         try:
-            policy = search(partial(_by_euler, problem, kind, count), modest)
+            policy = search(partial(by_euler, kind, count), modest)
             break
         except NotConcave:
             if needs_concavity:

@@ -11,6 +11,7 @@ from dsolve._bellman.scalar.accuracy import (
 )
 from dsolve._bellman.scalar.bases import FEW_LINES, Lines, Series
 from dsolve._bellman.scalar.continuous_policy import ContinuousPolicy
+from dsolve._bellman.scalar.drifting_domain import is_cut_short
 from dsolve._bellman.scalar.problem import ScalarProblem
 from dsolve._bellman.scalar.solver import ScalarSolver, coarse_start
 from dsolve._core.fallbacks import record_fallback
@@ -40,6 +41,8 @@ class ScalarCollocation(ScalarSolver):
         coarse.ergodic_set = ergodic_set(coarse)
         if self.nodes:
             return self._fit(problem, Series, self.nodes, coarse)
+        if is_cut_short(coarse):  # Only lines have fixed tails, which must then pin the solution.
+            return self._fit(problem, Lines, _MANY_LINES, coarse)
         try:
             solved = self._best_series(problem, coarse)
             if (solved.report.between_nodes or 0.0) < _RINGING:
@@ -75,11 +78,12 @@ class ScalarCollocation(ScalarSolver):
     def _fit(
         self, problem: ScalarProblem, kind: type[Series], count: int, start: ContinuousPolicy
     ) -> Solved:
-        axis, stopping = start.axis, StoppingRule(self.max_iterations, 100)
-        goal = self.tolerance or max(_TOLERANCE, least_residual(problem, start))
+        axis, noise = start.axis, 0.0 if self.tolerance else least_residual(problem, start)
+        stopping, goal = StoppingRule(self.max_iterations, 100, noise), self.tolerance or _TOLERANCE
         policy, steps, residual = euler_newton.fit(
             kind(problem, axis, count), start, goal, stopping
         )
+        goal = max(goal, noise)
         policy.ergodic_set = ergodic_set(policy, start.ergodic_set)
         error = error_between_nodes(policy, policy.ergodic_set)
         is_largest = (kind, count) == (Series, _SIZES[-1])  # Only ringing would replace it.

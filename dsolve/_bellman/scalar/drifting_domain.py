@@ -7,7 +7,7 @@ import numpy as np
 from dsolve._bellman.scalar.continuous_policy import ContinuousPolicy
 from dsolve._bellman.scalar.problem import ScalarProblem
 from dsolve._core.domain import search_domain
-from dsolve._core.positions import flat
+from dsolve._core.positions import every_node, flat
 from dsolve._numerics.axis import Axis
 from dsolve._support.arrays import generator
 from dsolve._support.errors import ModelError, warn
@@ -20,6 +20,7 @@ _LARGEST_LOG = 400.0
 _MARGIN = 0.15
 _SLIVER = 1e-5  # A domain that comes this near its origin pads itself, for all but a sliver.
 _NEAREST = 1e-8  # As a share of the origin. A state any nearer to it keeps under half its digits.
+_BLURRED = 1e-9  # And at this share it keeps too few for its choice.
 
 
 def search_padded_interval(
@@ -40,7 +41,7 @@ def search_padded_interval(
     if not is_settled:
         raise _unbounded(problem)
     distances = domain.stretch(np.array([domain.lower, domain.upper]))
-    lowest = _NEAREST * abs(domain.origin)
+    lowest = _BLURRED * abs(domain.origin)
     if _SLIVER * distances.max() < distances.min() < lowest < np.inf:
         warn(
             f"Rounding blurs the policy where {problem.equations.state} is within {lowest:.1g} of "
@@ -48,6 +49,16 @@ def search_padded_interval(
             "Count the state from there, or keep the domain farther off.",
         )
     return policy
+
+
+def is_cut_short(policy: ContinuousPolicy) -> bool:
+    """Whether the state falls off an end of the axis that rounding keeps from going any farther."""
+    axis = policy.axis
+    end = np.array([axis.lower if axis.side == 1 else axis.upper])
+    # The reach stops up to a period's fall short of the nearest state.
+    if not (policy.drifts and axis.stretch(end)[0] < 10 * _NEAREST * abs(axis.origin) < np.inf):
+        return False
+    return not axis.covers(policy.next_state(*every_node(policy.process, end))).all()
 
 
 def _reach(policy: ContinuousPolicy, domain: Axis) -> tuple[float, float]:

@@ -72,7 +72,14 @@ def guessed(nodes: Series, start: ContinuousPolicy | None = None) -> ContinuousP
 
 
 def _guess(nodes: Series, start: ContinuousPolicy | None) -> Array:
-    return nodes.first_guess() if start is None else start.marginal_values(nodes.grid)
+    if start is None:
+        return nodes.first_guess()
+    guess, shocks = start.marginal_values(nodes.grid), nodes.problem.nodes
+    if len(guess) == len(shocks):
+        return guess
+    if sign := _common_sign(guess):
+        return sign * np.exp(start.process.interpolate(np.log(sign * guess), shocks))
+    return start.process.interpolate(guess, shocks)
 
 
 def _common_sign(values: Array) -> float:
@@ -116,7 +123,7 @@ class _System:
             else:
                 horizon = min(horizon, 400.0) / 4
             sizes.append(current.size)
-        if not current.size < tolerance:
+        if not current.size < (tolerance := max(tolerance, stopping.noise)):
             usual = self.sign * myopic_marginal(self.problem, self.axis, self.grid).ravel()
             keeps_sign = ~(self.sign * current.choices.envelope <= _VANISHED * usual) & (usual > 0)
             if self.sign and not keeps_sign.all():

@@ -55,15 +55,16 @@ class ScalarGMM(ScalarSolver):
         if rough.basis.kind != MARGINAL_SERIES:
             rough = euler_newton.guessed(series, rough)
 
-        tolerance = self.tolerance or max(_TOLERANCE, least_residual(problem, rough))
+        tolerance = self.tolerance or _TOLERANCE
+        noise = 0.0 if self.tolerance else least_residual(problem, rough)
 
         def fit(sample: Paths, degree: int, error: float) -> Trial:
             conditions = MomentConditions(
                 rough, sample, degree, float(np.clip(3 * error, 1e-6, 1e-2))
             )
-            return conditions.solve(tolerance, StoppingRule(self.max_iterations, 50))
+            return conditions.solve(tolerance, StoppingRule(self.max_iterations, 50, noise))
 
-        return raise_degree(rough, sample, fit, mean_gap, self.degree, tolerance)
+        return raise_degree(rough, sample, fit, mean_gap, self.degree, max(tolerance, noise))
 
 
 def _simulate(policy: ScalarPolicy, periods: int, seed: int) -> Paths:

@@ -112,7 +112,9 @@ class InitialDomainFinder:
         worst = lengths.min(initial=np.inf)
         is_open = bool(worst < _CLEARANCE * length)
         origin = edge if is_open else edge - side * min(_BEHIND * length, 2 * worst)
-        near = edge + side * is_open * _CLEARANCE * length
+        # The tail is exact only for the shocks that starve. The next worst may choose in it too.
+        next_worst = lengths[lengths >= _CLEARANCE * length].min(initial=np.inf)
+        near = edge + side * is_open * _CLEARANCE * np.clip(4 * next_worst, length / 10, length)
         limits = (near, free.limits[1]) if side == 1 else (free.limits[0], near)
         far = [edge + side * _FIRST_REACH * length, free.span[0]]
         ends = np.clip([min(near, *far), max(near, *far)], *limits)

@@ -10,6 +10,7 @@ from dsolve._bellman.scalar.maximize import best_of_many
 from dsolve._bellman.scalar.policy import ScalarPolicy
 from dsolve._bellman.scalar.problem import BetterChoices
 from dsolve._core.positions import every_node
+from dsolve._numerics.knots import is_hairline
 from dsolve._support.arrays import Array
 from dsolve._support.threads import run_in_parts
 
@@ -76,7 +77,9 @@ def best_states_to_keep(policy: ContinuousPolicy) -> Array:
         return np.empty(0)
     grid, nodes = policy.grid, policy.problem.nodes
     places = np.arange(len(grid))
-    k = np.interp(np.linspace(0, places[-1], _STATES_TRIED), places, grid)
+    tried = np.linspace(0, places[-1], _STATES_TRIED, endpoint=False)
+    # The spline means nothing across a jump, and no economy lives in so short a cell.
+    k = np.interp(tried[~is_hairline(grid)[tried.astype(int)]], places, grid)
     shocks = nodes[np.unique([0, len(nodes) // 2, len(nodes) - 1])]
     rewards = policy.equations.local(k, k, shocks[:, None]).reward
     rise, fall = rewards[:, 1:-1] - rewards[:, :-2], rewards[:, 1:-1] - rewards[:, 2:]

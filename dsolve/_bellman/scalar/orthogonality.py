@@ -12,7 +12,6 @@ from dsolve._numerics import chebyshev
 from dsolve._numerics.polynomials import identified, shock_polynomials
 from dsolve._numerics.whitening import Ellipsoid
 from dsolve._support.arrays import Array
-from dsolve._support.errors import ConvergenceError
 from dsolve._support.memory import require_memory
 
 _WEIGHT_AROUND = 0.3
@@ -83,12 +82,6 @@ class MomentConditions:
 
     def solve(self, tolerance: float, stopping: StoppingRule) -> Trial:
         """Newton's method with a line search. What the sample cannot identify stays rough."""
-
-        def failure(size: float, steps: int) -> ConvergenceError:
-            what = f"The GMM solver at degree {self.count - 1}"
-            other_ways = "Change {degree}, or use {method}."
-            return stopping.failure(what, size, steps, tolerance, other_ways, method="collocation")
-
         start, table = self.rough.rows[:, : self.count], np.zeros(self.used.shape)
         table[:, : start.shape[1]] = self.polynomials.T @ start / len(start)
         vector = table[self.used]
@@ -98,17 +91,23 @@ class MomentConditions:
         while not size < tolerance:
             jacobian = self._jacobian(*state)
             if not stopping.allows(sizes) or not np.isfinite(size + jacobian.sum()):
-                raise failure(size, len(sizes))
+                break
             step = self.directions @ np.linalg.lstsq(jacobian, -moments, rcond=None)[0]
             for length in 0.5 ** np.arange(12):
                 trial, trial_state = self._moments(vector + length * step, state[0].k_next)
                 if np.linalg.norm(trial) < np.linalg.norm(moments):
                     break
             else:
-                raise failure(size, len(sizes))
+                break
             vector, moments, state = vector + length * step, trial, trial_state
             size = np.abs(moments).max()
             sizes.append(size)
+        if not size < (tolerance := max(tolerance, stopping.noise)):
+            what = f"The GMM solver at degree {self.count - 1}"
+            other_ways = "Change {degree}, or use {method}."
+            raise stopping.failure(
+                what, size, len(sizes), tolerance, other_ways, method="collocation"
+            )
         rough, rows = self.rough, self.polynomials @ self._table(vector)
         grid = rough.axis.at(chebyshev.nodes_and_transform(self.count)[0])
         policy = ContinuousPolicy(rough.problem, rough.axis, grid, rough.basis, rows)

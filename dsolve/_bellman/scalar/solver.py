@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsolve._bellman.scalar import optimality
+from dsolve._bellman.scalar.accuracy import unresolved_range
 from dsolve._bellman.scalar.coarse_solution import coarse_solution, coarse_solution_from
 from dsolve._bellman.scalar.continuation import GENERAL_SPLINE
 from dsolve._bellman.scalar.continuous_policy import ContinuousPolicy
@@ -29,8 +30,6 @@ _MOST_REVISIONS, _KNOTS_FOR_SEARCH = 3, 400
 _PERIODS, _PATHS = 1000, 4
 _FAR = 0.1  # A relative change in a parameter.
 _FEW_NODES = 60  # A fit on no more than these costs as little as a coarse one.
-# A spline cannot follow a policy with jumps over fewer cells than this.
-_FEWEST_CELLS = 5
 # Tolerances are shares of the axis, so detail below this share of it is lost.
 _SPECK = 1e-9
 
@@ -105,7 +104,7 @@ class ScalarSolver(Solver):
         if holds_values and (lost := lost_in_rounding(policy.problem.shape(policy.axis))):
             warn(lost.cause, lost.remedy)
         if sample and not policy.is_on_grid and policy.basis.kind == GENERAL_SPLINE:
-            _warn_if_within_few_cells(policy, sample.k)
+            _warn_if_within_few_cells(policy, sample.k[:, 0])
 
     def _with_best_choices(self, solved: Solved) -> Solved:
         """Solve again with no shortcut if a plain search beats the policy."""
@@ -160,7 +159,14 @@ def coarse_start(
             return coarse_solution_from(start, problem)
         except (ConvergenceError, ModelError) as failure:
             record_fallback(f"The start was set aside. {failure.cause}")
+    if isinstance(start, ContinuousPolicy) and _is_on_coarser_chain(start, problem):
+        return coarse_solution(problem, needs_concavity, guess=start)
     return coarse_solution(problem, needs_concavity)
+
+
+def _is_on_coarser_chain(start: ContinuousPolicy, problem: ScalarProblem) -> bool:
+    is_same = start.process.is_finite and start.equations.same_as(problem.equations)
+    return is_same and len(start.rows) < len(problem.nodes)
 
 
 def _is_alike(start: ContinuousPolicy, problem: ScalarProblem) -> bool:
@@ -202,22 +208,12 @@ def _has_costs(policy: ScalarPolicy, sample: Paths) -> bool:
 
 
 def _warn_if_within_few_cells(policy: ScalarPolicy, k: Array) -> None:
-    cells = np.ptp(np.searchsorted(policy.grid, k))
-    has_risk = np.ptp(policy.problem.nodes, axis=0).any()
-    moves = has_risk and np.ptp(k) > 1e-6 * min(np.abs(k).max(), np.ptp(policy.grid))
-    if moves and cells < _FEWEST_CELLS and not _is_held_by_kink(policy, k):
+    if ends := unresolved_range(policy, k):
         warn(
-            f"{policy.equations.state} stays between {k.min():.6g} and {k.max():.6g}, where "
-            f"there are only {cells} nodes.",
+            f"{policy.equations.state} stays between {ends[0]:.6g} and {ends[1]:.6g}, where "
+            f"there are only {np.ptp(np.searchsorted(policy.grid, ends))} nodes.",
             "Narrow the domain, or use more nodes.",
         )
-
-
-def _is_held_by_kink(policy: ScalarPolicy, k: Array) -> bool:
-    """A kink is a node, and so the spline needs no others to keep the economy beside it."""
-    kinks = policy.problem.kinks(policy.axis)
-    cells = np.searchsorted(policy.grid, k)[:, None] - np.searchsorted(policy.grid, kinks)
-    return bool((np.abs(cells) <= 1).any())
 
 
 def _warn_if_too_wide(policy: ScalarPolicy) -> None:

@@ -6,7 +6,13 @@ import numpy as np
 
 from dsolve._bellman.options import ValueIterationOptions
 from dsolve._bellman.scalar import euler_newton
-from dsolve._bellman.scalar.accuracy import ergodic_set, error_between_nodes, value_errors
+from dsolve._bellman.scalar.accuracy import (
+    ergodic_set,
+    error_between_nodes,
+    least_residual,
+    unresolved_range,
+    value_errors,
+)
 from dsolve._bellman.scalar.bases import FEW_LINES, Lines
 from dsolve._bellman.scalar.coarse_solution import coarse_solution
 from dsolve._bellman.scalar.continuation import GENERAL_SPLINE, MARGINAL_SERIES
@@ -16,11 +22,13 @@ from dsolve._bellman.scalar.howard import expected_levels
 from dsolve._bellman.scalar.problem import ScalarProblem
 from dsolve._bellman.scalar.solver import ScalarSolver, coarse_start
 from dsolve._bellman.scalar.spline_step import SplineBellman
+from dsolve._core.diagnostics import VALUE_ERROR
 from dsolve._core.fallbacks import record_fallback
 from dsolve._core.policy import Policy
 from dsolve._core.solver import Discretization, Solved
 from dsolve._core.stopping import Convergence, StoppingRule
 from dsolve._numerics.axis import Axis
+from dsolve._numerics.knots import with_close_knots
 from dsolve._support.arrays import Array
 from dsolve._support.errors import ConvergenceError
 from dsolve._support.memory import require_memory
@@ -28,7 +36,7 @@ from dsolve._support.memory import require_memory
 _FIRST_NODES, _MOST_NODES = 48, 1200
 _NON_CONCAVE_NODES, _DISCRETE_NODES = (400, 1600), 500
 _VALUE_ERROR_SOUGHT, _MANY_STATES = 1e-3, 10_000
-_STATES_WITH_KINKS = 5000
+_LOCAL_ROUNDS, _STATES_WITH_KINKS = 4, 5000
 _CYCLE = 1e-6  # Beside a jump the iteration may cycle, by far less than the nodes' own error.
 _ERROR_SOUGHT, _ROUGHEST_START = 3e-7, 0.01
 
@@ -96,15 +104,25 @@ class ScalarValueIteration(ScalarSolver, ValueIterationOptions):
             count = min(int(count * growth), most)
 
     def _not_concave(self, problem: ScalarProblem, policy: ContinuousPolicy) -> Solved:
-        """Knots are added until the error in the value between them is small."""
-        for count in [self.nodes or 0] if self.nodes or self.grid else _NON_CONCAVE_NODES:
-            policy, report = self._iterate(
-                problem, self._knots(problem, policy.axis, count), policy
-            )
-            error, felt = value_errors(policy)
-            if error < _VALUE_ERROR_SOUGHT or count * len(problem.nodes) > _MANY_STATES:
+        """Knots are added until the error in the value between them is small.
+
+        They are first even. Then more go to a narrow peak, and to a sliver that holds the economy.
+        """
+        is_fixed = bool(self.nodes or self.grid)
+        for count in [self.nodes or 0] if is_fixed else _NON_CONCAVE_NODES:
+            knots = self._knots(problem, policy.axis, count)
+            policy, report = self._iterate(problem, knots, policy)
+            errors = value_errors(policy)
+            if errors.largest < _VALUE_ERROR_SOUGHT or count * len(problem.nodes) > _MANY_STATES:
                 break
-        return Solved(policy, report, value_error=felt)
+        for rounds_left in reversed(range(1 if is_fixed else 1 + _LOCAL_ROUNDS)):
+            solved = self.measured(Solved(policy, report, value_error=errors.felt))
+            if not (rounds_left and (stretch := _short_of_knots(solved, knots, errors.place))):
+                break
+            knots = with_close_knots(knots, *stretch)
+            policy, report = self._iterate(problem, knots, policy)
+            errors = value_errors(policy)
+        return solved
 
     def _knots(self, problem: ScalarProblem, axis: Axis, count: int) -> Array:
         if self.grid:
@@ -125,8 +143,10 @@ class ScalarValueIteration(ScalarSolver, ValueIterationOptions):
     ) -> tuple[ContinuousPolicy, Convergence]:
         tolerance, stopping = self.tolerance or 1e-9, StoppingRule(self.max_iterations, 500)
         policy, found = SplineBellman(problem, start.axis, knots).solve(start, tolerance, stopping)
-        if policy.basis.kind == GENERAL_SPLINE and not (self.tolerance or self.max_iterations):
-            tolerance = max(tolerance, min(2 * found.residual, _CYCLE))
+        if not (self.tolerance or self.max_iterations):
+            is_general = policy.basis.kind == GENERAL_SPLINE
+            excused = _CYCLE if is_general else least_residual(problem, start)
+            tolerance = max(tolerance, min(2 * found.residual, excused))
         remedy = "Change {nodes}." if policy.axis.is_open else "Change {nodes}, or try {choice}."
         return policy, found.report(tolerance, stopping, len(policy.grid), remedy)
 
@@ -154,6 +174,14 @@ class ScalarValueIteration(ScalarSolver, ValueIterationOptions):
         return Solved(
             policy, Convergence(result.ending.steps, result.ending.residual, tolerance, len(grid))
         )
+
+
+def _short_of_knots(solved: Solved, knots: Array, worst: float) -> tuple[float, float] | None:
+    """The cells around the `worst` error in the value, or else a sliver that holds the economy."""
+    if not solved.value_error < VALUE_ERROR:
+        low, high = knots.take(np.searchsorted(knots, worst) + np.array([-3, 2]), mode="clip")
+        return low, high
+    return solved.sample and unresolved_range(solved.policy, solved.sample.k[:, 0])
 
 
 def _nodes_for_curvature(policy: ContinuousPolicy) -> int:

@@ -40,15 +40,20 @@ def test_the_tail_of_an_axis_misleads_no_choice(family, seed):
 
 
 @pytest.mark.parametrize(
-    ("family", "seed", "verdict"),
+    ("family", "seed"),
     [
-        ("incomes", 30702, RIGHT),  # A bound far from zero holds the steady state.
-        ("rewritten", 30567, RIGHT),  # Keeping capital constant is unaffordable.
-        ("rough, several choices", 91896, RIGHT),  # An early value table has a false peak.
-        ("rewritten", 61671, RIGHT),  # Wealth has a long tail.
-        ("linear-quadratic, several choices", 31925, RIGHT),  # Rounding limits the steady state.
-        ("drifting", 31924, WARNED),  # Part of the domain is lost to rounding.
+        ("incomes", 30702),  # A bound far from zero holds the steady state.
+        ("rewritten", 30567),  # Keeping capital constant is unaffordable.
+        ("rough, several choices", 91896),  # An early value table has a false peak.
+        ("rewritten", 61671),  # Wealth has a long tail.
+        ("linear-quadratic, several choices", 31925),  # Rounding limits the steady state.
+        ("drifting", 91396),  # Newton's method must go on below the worst node's rounding.
+        ("drifting", 91780),  # Rounding cuts the axis short, so its tail pins the solution.
+        ("drifting", 200084),  # The first guess leaves a crumb to consume.
+        ("savings", 91954),  # The second lowest income chooses in the tail of the axis.
+        ("far prizes", 91596),  # The best choice lies between the last knot and the bound.
+        ("far prizes", 91756),  # From zero, a cubic cycles below the jump.
     ],
 )
-def test_a_problem_at_the_edge_of_rounding_or_of_its_domain(family, seed, verdict):
-    assert judge(FAMILIES[family](np.random.default_rng(seed)))[0] == verdict
+def test_a_problem_at_the_edge_of_rounding_or_of_its_domain(family, seed):
+    assert judge(FAMILIES[family](np.random.default_rng(seed)))[0] == RIGHT

@@ -9,12 +9,11 @@ from random_problems.rough import Rough, search_everything
 import dsolve
 from dsolve import models, shocks
 from dsolve._bellman.scalar import problem as choice
+from dsolve._bellman.scalar import value_iteration
 from dsolve._bellman.scalar.shape import Shape
 
 # Several of these economies come to rest at one point, which is rightly pointed out.
-pytestmark = pytest.mark.filterwarnings(
-    "error::dsolve.DsolveWarning", "ignore:No shock moves", "ignore:x stays between"
-)
+pytestmark = pytest.mark.filterwarnings("error::dsolve.DsolveWarning", "ignore:No shock moves")
 
 TARGETS = shocks.MarkovChain(states=[0.3, 0.6], P=[[0.8, 0.2], [0.3, 0.7]])
 
@@ -67,7 +66,7 @@ def test_a_peak_of_the_value_inside_a_cell_is_pointed_out():
     # The only way to enjoy this peak is to start on it and stay.
     model = Rough(0.9, ("bump", "few moves"), 0.4502, 5e-5, 0.1, 5.0, 1.0, 1.0, TARGETS)
     with pytest.warns(dsolve.DsolveWarning, match="Between nodes"):
-        dsolve.solve(model, method="vfi", domain=(0, 1))
+        dsolve.solve(model, method="vfi", domain=(0, 1), nodes=400)
 
 
 def test_a_small_peak_does_not_trap_a_state_that_is_on_it():
@@ -104,3 +103,29 @@ def test_a_large_cost_among_large_rewards_is_no_penalty():
         return solution.value(x=0.5, z=0.3) / money
 
     assert in_units_of(1e7) == pytest.approx(in_units_of(1.0)) == -2 / 0.04
+
+
+def rough(*features, width, size=0.2, cost=1.0):
+    return Rough(0.8, features, 0.4123, width, size, cost, 1.0, 1.0, TARGETS)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        rough("bump", "fixed cost", width=0.01),
+        rough("bump", width=0.02),
+        rough("few moves", "spike", width=6e-3),
+    ],
+    ids=["a peak between knots", "an economy between knots", "a jump at a knot"],
+)
+def test_knots_go_where_they_are_needed_and_nothing_warns(model, monkeypatch):
+    monkeypatch.setattr(value_iteration, "_NON_CONCAVE_NODES", (400,))  # To save time.
+    solution = dsolve.solve(model, method="vfi", domain=(0, 1))
+    x = np.union1d(np.linspace(0, 1, 201), model.place + model.width * np.linspace(-3, 3, 200))
+    exact = search_everything(model, x, TARGETS.states[:, 0], TARGETS.P)
+    assert solution.value(x=x, z=TARGETS.states) == pytest.approx(exact, abs=2e-3)
+
+
+def test_an_economy_between_given_knots_is_pointed_out():
+    with pytest.warns(dsolve.DsolveWarning, match="x stays between"):
+        dsolve.solve(rough("bump", width=0.02), method="vfi", domain=(0, 1), nodes=400)

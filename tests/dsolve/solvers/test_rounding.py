@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from quick_models import choice_model, mean_of
+from random_problems.drifting import Cake
 
 import dsolve
 from dsolve import models, shocks
@@ -74,3 +75,10 @@ def test_an_inventory_in_fractions_pays_nothing_for_inaction(unit):
         return solution.value(x=grid[:, None], demand=chain.states[:, 0])
 
     np.testing.assert_allclose(solved(unit), solved(1.0), rtol=1e-11)
+
+
+def test_a_domain_that_is_lost_to_rounding_is_pointed_out():
+    chain = shocks.MarkovChain(states=[1.0], P=[[1.0]])
+    cake = Cake(beta=0.9, gamma=2.0, law=chain, origin=1e6, constant=0.0)
+    with pytest.warns(dsolve.DsolveWarning, match="Rounding blurs"):
+        dsolve.solve(cake, domain=(1e6 + 3e-4, 1e6 + 1))
