@@ -10,6 +10,7 @@ from dsolve._support.errors import InputError
 from dsolve._support.files import PathLike
 from dsolve.models._base import ChoiceModel, Model
 from dsolve.models._declarations import arguments_of as arguments_of
+from dsolve.models._dynare.view import Coefficients
 from dsolve.models._dynare.view import FileCommand as FileCommand
 from dsolve.models._dynare.view import FileCommands as FileCommands
 from dsolve.models._dynare.view import FileView as FileView
@@ -61,6 +62,12 @@ def with_innovations_as_shocks[M: Model](model: M) -> M:
     """
     unfold = getattr(model, "_with_innovations_as_shocks", None)
     return unfold() if unfold else model
+
+
+def file_coefficients(model: Model) -> Coefficients | None:
+    """The numbers of a model from a file. With these, it need not be traced again."""
+    coefficients = getattr(type(model), "_coefficients", None)
+    return coefficients(model) if coefficients and hasattr(type(model), "_file_view") else None
 
 
 def file_scenario(model: Model) -> Scenario | None:

@@ -1,5 +1,7 @@
 """The commands `steady` and `check`."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -28,12 +30,12 @@ def steady(request: Request) -> Output:
 def check(request: Request) -> Output:
     """As in Dynare, the later commands go on even if there is no unique stable solution."""
     try:
-        roots = _problem(request).linear.roots
+        found: Sequence[complex] = _problem(request).linear.roots
         verdict = "The Blanchard-Kahn conditions hold, so there is one stable solution."
     except NoLinearSolution as failure:
         warn(failure.cause, failure.remedy)
-        roots, verdict = failure.roots, "The Blanchard-Kahn conditions do not hold."
-    roots = roots[(np.abs(roots) > _ZERO) & (np.abs(roots) < 1 / _ZERO)]
+        found, verdict = failure.roots, "The Blanchard-Kahn conditions do not hold."
+    roots = np.array([root for root in found if _ZERO < abs(root) < 1 / _ZERO], dtype=complex)
     roots = roots[np.lexsort((roots.imag, np.abs(roots).round(12)))]
     frame = pd.DataFrame({"modulus": np.abs(roots), "real": roots.real, "imaginary": roots.imag})
     notes = f"Those that are zero or infinite are left out. {verdict}"
@@ -42,4 +44,4 @@ def check(request: Request) -> Output:
 
 def _problem(request: Request) -> EquilibriumProblem:
     model, law, process = paired(request.model, BENCHMARK, None)
-    return EquilibriumProblem(Conditions(model, law), process, {})
+    return EquilibriumProblem(Conditions.of(model, law), process, {})

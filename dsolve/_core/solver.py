@@ -90,21 +90,25 @@ class Solver(ABC):
 
 def solve_problem(solver: Solver, problem: Any, start: Policy | None) -> Solved:
     """On the discretization of `start` if that passes the checks, and otherwise on a new one."""
-    equations, earlier = problem.equations, getattr(start, "discretization", None)
-    request = (
-        (pickle.dumps(solver), problem.domain),  # Unlike ==, this compares grids too.
-        (equations.states, equations.condition_names),
-        (problem.process.label, problem.process.states.shape),
-    )
-    may_reuse = earlier and earlier.request == request and solver.can_start_from(problem, start)
+    earlier = getattr(start, "discretization", None)
+    is_same = earlier and earlier.request == _request(solver, problem)
+    may_reuse = is_same and solver.can_start_from(problem, start)
     if earlier and may_reuse and (solved := _on_frozen_nodes(solver, problem, earlier, start)):
         solved.policy.discretization = earlier
         return solved
     solved = solver.measured(solver.adapt(problem, start))
     if chosen := solved.discretization:
-        chosen = chosen._replace(request=request, diagnostics=solved.diagnostics)
+        chosen = chosen._replace(request=_request(solver, problem), diagnostics=solved.diagnostics)
         solved.policy.discretization = chosen
     return solved
+
+
+def _request(solver: Solver, problem: Any) -> tuple[Any, ...]:
+    return (
+        (pickle.dumps(solver), problem.domain),  # Unlike ==, this compares grids too.
+        (problem.equations.states, problem.equations.condition_names),
+        (problem.process.label, problem.process.states.shape),
+    )
 
 
 def simulated_sample(policy: Policy, periods: int = _PERIODS, paths: int = _PATHS) -> Paths:

@@ -1,8 +1,9 @@
 """Any model as conditions that have mean zero, given what is known today."""
 
 import difflib
+import math
 from collections.abc import Mapping, Sequence
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -21,11 +22,13 @@ from dsolve._symbolic.objective import ObjectiveForm, form_of_objective
 from dsolve._symbolic.outcomes import Outcomes, single
 from dsolve._symbolic.penalties import penalties_as_infeasible
 from dsolve._symbolic.rewriting import split_constant, with_inner_branches
-from dsolve._symbolic.symbols import Recorder, Unsupported
+from dsolve._symbolic.symbols import Recorder, Unsupported, places_of
 from dsolve._symbolic.system import Bound, Program, System, is_infinite
 from dsolve._symbolic.tracing import trace
 from dsolve.models import ChoiceModel, Model, PricingModel
+from dsolve.models._internal import file_coefficients
 from dsolve.shocks import Law
+from dsolve.shocks._internal import LawView
 
 Ends = dict[str, tuple[int, int]]
 
@@ -53,6 +56,7 @@ class Conditions(Equations):
         recorder = Recorder()
         written = write_conditions(recorder, model)
         self.program, self.constants = written.program, [float(c) for c in recorder.constants]
+        self._places = places_of(recorder)
         self.penalty = max(recorder.penalties, default=None)
         self.beta = float(model.beta) if isinstance(model, ChoiceModel) else None
         self.choices = (*(name + NEXT for name in self.states), *written.controls)
@@ -75,13 +79,32 @@ class Conditions(Equations):
         taken = [*self.shocks, *self.reported_as.values()]
         self.outcomes = Outcomes(model, [*self.states, *model.shock_names, *self.choices], taken)
 
-    @property
-    def form(self) -> SystemForm:
-        if "_form" not in vars(self):
-            self._form = form_of_system(self.system)
-        return self._form
+    @classmethod
+    def of(cls, model: Model, law: Law) -> Conditions:
+        """A model from a file is traced once for all values of its parameters."""
+        if (coefficients := file_coefficients(model)) is None:
+            return cls(model, law)
+        values, derived = coefficients
+        # A number that is not finite is a part of the graph.
+        odd = [(i, repr(value)) for i, value in enumerate(values) if not math.isfinite(value)]
+        key = (cls, LawView(law).variable_names(model.shock_names), *odd)
+        if (first := derived.get(key)) is None:
+            first = cls(model, law)
+            if first._places is None or first.outcomes.places is None:
+                return first
+            first.form, first.outcome_derivatives  # noqa: B018  (so that every copy has them)
+            derived[key] = first
+        outcomes = first.outcomes.with_constants([values[i] for i in first.outcomes.places])
+        twin = object.__new__(cls)
+        vars(twin).update(vars(first), model=model, law=law, outcomes=outcomes)
+        twin.constants = [values[place] for place in first._places]
+        return twin
 
-    @property
+    @cached_property
+    def form(self) -> SystemForm:
+        return form_of_system(self.system)
+
+    @cached_property
     def outcome_derivatives(self) -> Derivatives:
         """By today's variables."""
         nodes, outputs, _ = self.outcomes.functions()
@@ -119,11 +142,12 @@ class Conditions(Equations):
         if not isinstance(given, Mapping):
             self._refuse("guess must be a dict of values by name")
         guess, known = {}, [*self.states, *self.choices[len(self.states) :]]
+        allowed = {*known, *self.choices, *self.shocks, *self.outcomes.nodes}
         for name, value in given.items():
-            if name not in (*known, *self.choices, *self.shocks, *self.outcomes.nodes):
+            if name not in allowed:
                 error = unknown_name("variable", name, known, f"{self.name}.guess: ")
                 raise ModelError(error.cause, error.remedy)
-            if not isinstance(value, Real) or not np.isfinite(float(value)):
+            if not isinstance(value, float | Real) or not math.isfinite(value):
                 self._refuse(f"the guess for {name} must be a finite number, not {value!r}")
             guess[name + NEXT * (name in self.states)] = float(value)
         return {name: guess[name] for name in self.choices if name in guess}
@@ -158,7 +182,11 @@ class Conditions(Equations):
         return repr((self.system, self.constants, self.outcomes.identity()))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_form"}
+        return {
+            name: value
+            for name, value in vars(self).items()
+            if name not in ("form", "outcome_derivatives")
+        }
 
     def _partner(self, unknown: str, names: tuple[str, ...]) -> int:
         name = unknown if unknown in names else unknown.removesuffix(NEXT)

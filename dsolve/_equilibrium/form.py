@@ -19,7 +19,7 @@ class SystemForm:
 
     def __init__(self, system: System) -> None:
         self.system, self.graph = system, Graph(system.nodes)
-        tomorrow = set(system.tomorrow)
+        self.variables, tomorrow = (*system.today, *system.tomorrow), set(system.tomorrow)
         self.looks_ahead = np.array(
             [bool(self.graph.inputs_of(i) & tomorrow) for i in system.equations]
         )
@@ -30,7 +30,7 @@ class SystemForm:
         """Of the equations in force, by today's variables and then tomorrow's."""
         system = self.system
         in_force = equations_in_force(self.graph, system, system.equations)
-        return Derivatives(self.graph, in_force, (*system.today, *system.tomorrow))
+        return Derivatives(self.graph, in_force, self.variables)
 
     @cached_property
     def sizes(self) -> list[int]:
@@ -39,8 +39,8 @@ class SystemForm:
         return [self.graph.add("multiply", half, self._size(i)) for i in self.system.equations]
 
     @cached_property
-    def sizes_at(self) -> PointTape:
-        return PointTape(self.graph, self.sizes)
+    def gaps_and_sizes(self) -> PointTape:
+        return PointTape(self.graph, [*self.system.equations, *self.sizes])
 
     @cached_property
     def leading_terms(self) -> list[int]:

@@ -1,7 +1,8 @@
 """The first-order solution around a steady state."""
 
+import math
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -11,10 +12,12 @@ from dsolve._equilibrium.steady_state import SteadyState
 from dsolve._numerics.scaling import balanced
 from dsolve._numerics.tensors import stein
 from dsolve._support.arrays import Array
+from dsolve._support.kernels import kernel
 from dsolve._symbolic.derivatives import Derivatives
 from dsolve._symbolic.graph import Graph
 from dsolve._symbolic.system import Bound
 from dsolve.models._internal import file_view
+from dsolve.shocks import Law
 from dsolve.shocks._internal import LawView, lyapunov
 
 # A root this near the unit circle is on it, and is counted among the stable ones, as in Dynare.
@@ -26,33 +29,29 @@ class Linear:
     """x - steady = policy_slopes @ s and s' = motion @ s + impact @ e, for states and shocks s."""
 
     def __init__(self, conditions: Conditions, steady_state: SteadyState) -> None:
-        self.conditions, self.steady_state, law = conditions, steady_state, LawView(conditions.law)
-        states, shocks = len(conditions.states), len(conditions.shocks)
-        self.steady = np.concatenate([steady_state.x[:states], steady_state.shocks])
-        self.inputs = steady_state.inputs(conditions)
+        self.conditions, self.steady_state = conditions, steady_state
+        self.inputs, states = steady_state.inputs(conditions), len(conditions.states)
         self._slopes = conditions.form.derivatives.first(self.inputs, conditions.constants)[1]
-        if not np.isfinite(self._slopes).all():
+        if not math.isfinite(self._slopes.sum()):
             raise NoLinearSolution(f"{conditions.name} has no finite slopes at its steady state.")
         by_state, by_shock, by_today, by_next_shock, self.by_tomorrow = conditions.system.blocks(
             self._slopes
         )
-        self.motion = np.zeros((states + shocks,) * 2)
-        self.motion[states:, states:] = persistence = law.persistence()
-        self.impact = np.concatenate([np.zeros((states, (own := law.impact()).shape[1])), own])
-        by_shock = by_shock + by_next_shock @ persistence
-        self._factorize(by_state, by_today, np.abs(by_shock @ own).sum(axis=1))
-        to_states = -self._inverse @ by_state
-        self.motion[:states, :states] = to_states[:states]
+        motion, self.impact, self._root_of_law = _of_shocks_alone(conditions.law, states)
+        by_shock = by_shock + by_next_shock.dot(motion[states:, states:])
+        self._factorize(by_state, by_today, by_shock.dot(self.impact[states:]))
+        to_states, self.motion = -self._inverse.dot(by_state), motion.copy()
+        self.motion[:states, :states] = own = to_states[:states]
         # One Newton step gives the slopes in the shocks, and the last digits of the rest.
-        gaps = by_state + by_today @ to_states + self.by_tomorrow @ to_states @ to_states[:states]
+        gaps = by_state + by_today.dot(to_states) + self.by_tomorrow.dot(to_states).dot(own)
         self.policy_slopes = self.solve(-np.concatenate([gaps, by_shock], axis=1), 1)
         self.policy_slopes[:, :states] += to_states
         self.motion[:states] = self.policy_slopes[:states]
 
     def _factorize(self, by_state: Array, by_today: Array, pushes: Array) -> None:
         conditions, states = self.conditions, by_state.shape[1]
-        weights = np.abs(by_today) + np.abs(self.by_tomorrow)
-        weights[:, :states] += np.abs(by_state)
+        weights = abs(by_today) + abs(self.by_tomorrow)
+        weights[:, :states] += abs(by_state)
         self._rows, self.units = balanced(weights, self.steady_state.sizes(conditions), pushes)
         scales = self._rows[:, None] * self.units
         blocks = by_state * scales[:, :states], by_today * scales, self.by_tomorrow * scales
@@ -61,22 +60,25 @@ class Linear:
         self._threshold = (view and view.qz_criterium) or 1 + UNIT_ROOT
         self.roots, inverse = system.solve(self._threshold)
         self._inverse = inverse * scales.T
-        self._discount = -self._inverse @ self.by_tomorrow
+        self._discount = -self._inverse.dot(self.by_tomorrow)
+
+    @cached_property
+    def steady(self) -> Array:
+        states = len(self.conditions.states)
+        return np.concatenate([self.steady_state.x[:states], self.steady_state.shocks])
 
     def solve(self, right_side: Array, order: int) -> Array:
         """The derivatives X of some order that move the equations by `right_side`.
 
         They act today, and tomorrow through the `motion` along each of their axes but the first.
         """
-        known = self._inverse @ right_side.reshape(len(right_side), -1)
+        known = self._inverse.dot(right_side.reshape(len(right_side), -1))
         return stein(known, [self._discount, *[self.motion.T] * order]).reshape(right_side.shape)
 
     @property
     def residual(self) -> float:
         """How far the linearised equations are from holding, beside the size of their terms."""
-        scaled = self._rows[:, None] * self._slopes
-        terms = (np.abs(scaled) @ np.abs(self.directions)).max(axis=0) + 1e-300
-        return float((np.abs(scaled @ self.directions) / terms).max(initial=0.0))
+        return _largest_gap(self._rows, self._slopes, self.directions)
 
     @property
     def has_unit_root(self) -> bool:
@@ -84,8 +86,7 @@ class Linear:
 
     @cached_property
     def largest_root(self) -> float:
-        own = (root for root in np.abs(self.roots).tolist() if root < self._threshold)
-        return max([LawView(self.conditions.law).largest_root, *own])
+        return max([self._root_of_law, *(abs(z) for z in self.roots if abs(z) < self._threshold)])
 
     @cached_property
     def cov(self) -> Array:
@@ -138,11 +139,35 @@ class Linear:
     def directions(self) -> Array:
         """How today's variables and then tomorrow's are expected to move with s."""
         later_shocks = self.motion[len(self.conditions.states) :]
-        return np.vstack(
+        return np.concatenate(
             [
                 np.eye(len(self.motion)),
                 self.policy_slopes,
                 later_shocks,
-                self.policy_slopes @ self.motion,
+                self.policy_slopes.dot(self.motion),
             ]
         )
+
+
+@lru_cache(maxsize=1)
+def _of_shocks_alone(law: Law, states: int) -> tuple[Array, Array, float]:
+    """The motion of s, with zeros in the rows of the states; its impact; and its largest root."""
+    view = LawView(law)
+    impact = np.pad(view.impact(), ((states, 0), (0, 0)))
+    return np.pad(view.persistence(), (states, 0)), impact, view.largest_root
+
+
+@kernel
+def _largest_gap(rows: Array, slopes: Array, directions: Array) -> float:
+    largest = 0.0
+    for column in range(directions.shape[1]):
+        worst, size = 0.0, 1e-300
+        for i in range(len(rows)):
+            gap, terms = 0.0, 0.0
+            for j in range(len(directions)):
+                if slopes[i, j] != 0:
+                    term = rows[i] * slopes[i, j] * directions[j, column]
+                    gap, terms = gap + term, terms + abs(term)
+            worst, size = max(worst, abs(gap)), max(size, terms)
+        largest = max(largest, worst / size)
+    return largest

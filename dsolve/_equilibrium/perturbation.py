@@ -1,5 +1,6 @@
 """Perturbation of order 1, 2 or 3 in levels (Schmitt-Grohé and Uribe 2004, Andreasen 2012)."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -34,7 +35,7 @@ class Perturbation(Solver):
         linear, name = problem.linear, problem.equations.name
         require_maximum(linear)
         terms = _with_outcomes(linear, _Derivatives(linear).up_to(int(self.order)))
-        if not all(np.isfinite(term).all() for term in terms):
+        if not math.isfinite(sum(term.sum() for term in terms)):
             _report_undefined(linear, terms)
         if kinks := linear.likely_kinks():
             what, sds = min(kinks, key=lambda kink: kink[1])

@@ -14,6 +14,7 @@ from dsolve._symbolic.system import is_infinite
 # Of each equation against its size. Newton's method goes on to rounding once it is this near.
 _SOLVED, _LAST_STEP, _ROUNDING = 1e-10, 1e-13, 5e-16
 _MOST_STEPS, _MOST_STARTS, _MOST_REGIMES, _CANDIDATES = 120, 25, 16, 4096
+_EXACT, _NOISE = 1e-14, 1e-14  # What rounding leaves of an equation's size, and of a zero.
 _FIRST_LOOK = 256  # The best of this many candidates is usually start enough.
 # An unknown that ends up this far from its start has run off to where every term vanishes.
 _RUNAWAY = 1e14
@@ -33,14 +34,19 @@ class SteadyState(NamedTuple):
     def sizes(self, conditions: Conditions) -> Array:
         """Of the unknowns. One that a bound holds says only where that is, and so counts as 0."""
         sizes, pairs = np.abs(self.x), zip(conditions.system.bounds, self.regimes, strict=True)
-        sizes[[bound.unknown for bound, regime in pairs if regime]] = 0.0
+        for bound, regime in pairs:
+            sizes[bound.unknown] *= not regime
         return sizes
 
     def inputs(self, conditions: Conditions) -> dict[str, Array]:
         """Every variable of the conditions by name. `x` may hold several points."""
         k, system = self.x[..., : len(conditions.states)], conditions.system
-        values = conditions.named(k, self.shocks, self.x, "_next")
-        values |= conditions.named(k, self.shocks, self.x)
+        if self.x.ndim == 1:
+            now = [*self.shocks, *self.x]
+            values = dict(zip(conditions.form.variables, [*k, *now, *now], strict=True))
+        else:
+            values = conditions.named(k, self.shocks, self.x, "_next")
+            values |= conditions.named(k, self.shocks, self.x)
         return values | {
             b.regime: np.array(r) for b, r in zip(system.bounds, self.regimes, strict=True)
         }
@@ -66,6 +72,8 @@ def find_steady_state(
     conditions: Conditions, shocks: Array, guess: dict[str, float]
 ) -> SteadyState:
     """Try each pattern of binding bounds, the fewest first, from more and more distant starts."""
+    if (stated := _as_guessed(conditions, shocks, guess)) is not None:
+        return stated
     best: _Trial | None = None
     for start, regimes in _attempts(conditions, shocks, guess):
         search = _Search(conditions, SteadyState(start, shocks, regimes))
@@ -76,6 +84,19 @@ def find_steady_state(
         elif best is None or trial.misses.max() < best.misses.max():
             best = trial
     raise _failure(conditions, shocks, guess, best)
+
+
+def _as_guessed(
+    conditions: Conditions, shocks: Array, guess: dict[str, float]
+) -> SteadyState | None:
+    """A guess that is exact, as a file's formulas are, needs no search."""
+    values = [guess.get(name, np.nan) for name in conditions.unknowns]
+    if not (_is_unconstrained(conditions) and all(v == 0 or abs(v) >= _NOISE for v in values)):
+        return None
+    stated = SteadyState(np.array(values, dtype=float), shocks, ())
+    found = conditions.form.gaps_and_sizes(stated.inputs(conditions), conditions.constants).tolist()
+    pairs = zip(found[: len(values)], found[len(values) :], strict=True)
+    return stated if all(abs(gap) <= _EXACT * size for gap, size in pairs) else None
 
 
 def steady_state_near(conditions: Conditions, start: SteadyState) -> SteadyState | None:
@@ -130,7 +151,7 @@ def _starts(conditions: Conditions, shocks: Array, guess: dict[str, float]) -> I
     ):
         yield first
         # A guess that is zero but for rounding would pass for the size of its unknown.
-        if (is_noise := (first != 0) & (np.abs(first) < 1e-14)).any():
+        if (is_noise := (first != 0) & (np.abs(first) < _NOISE)).any():
             yield first * ~is_noise
     yield from itertools.islice(_ranked(conditions, shocks, first, is_guessed, _FIRST_LOOK), 1)
     yield from _ranked(conditions, shocks, first, is_guessed, _CANDIDATES)
@@ -249,7 +270,7 @@ class _Search:
         jacobian = by_today + by_tomorrow
         jacobian[:, : by_state.shape[1]] += by_state
         # Where every term is zero, an equation is measured by what a small move would do to it.
-        sizes = conditions.form.sizes_at(inputs, conditions.constants)
+        sizes = conditions.form.gaps_and_sizes(inputs, conditions.constants)[len(x) :]
         moves = np.where(np.abs(x) < 1e-6 * self.floor, 1e-3 * self.floor, 1e-5 * np.abs(x))
         moved = np.abs(by_today) @ (moves * self.is_free)
         for bound in self.held:

@@ -12,10 +12,10 @@ def balanced(weights: Array, levels: Array, pushes: Array) -> tuple[Array, Array
 
     Each unknown is paired with an equation so that the product of their coefficients is largest
     (Olschowka and Neumaier 1996). Its unit is its level, or what the other terms of its equation
-    and that equation's outside push amount to. So a tiny coefficient counts for little.
+    and that equation's outside pushes amount to. So a tiny coefficient counts for little.
     """
     equations = linear_sum_assignment(np.log(weights.T + 1e-300), maximize=True)[1]
-    units, sizes = levels.copy(), pushes.copy()
+    units, sizes = levels.copy(), np.add.reduce(abs(pushes), 1)
     _spread_units(weights, equations, units, sizes)
     return 1 / sizes, units
 

@@ -1,5 +1,6 @@
 """A model and a discretizer, as the problem that a solver takes."""
 
+from functools import lru_cache
 from typing import Any
 
 from dsolve._bellman.problem import BellmanProblem
@@ -31,8 +32,9 @@ from dsolve._support.arrays import Array
 from dsolve._support.errors import warn
 from dsolve.models import ChoiceModel, Model, PricingModel
 from dsolve.models._internal import has_one_choice, with_law
-from dsolve.shocks import Law, LifeCycleChain, MarkovChain, ShockProcess
+from dsolve.shocks import Law, LifeCycleChain, MarkovChain, ShockProcess, discretize
 from dsolve.shocks._internal import (
+    FrozenLaw,
     LawView,
     ProcessView,
     fine_chain,
@@ -68,8 +70,15 @@ def system_problem(
         if discretizer != BENCHMARK and not is_the_law:
             warn(f"The method {method!r} uses the law itself, and no discretizer.")
         is_open, n = True, None
-    model, law, process = processes.paired(model, BENCHMARK if is_open else discretizer, n)
-    problem = EquilibriumProblem(Conditions(model, law), process, domain)
+    if (
+        uses_the_law(method)
+        and isinstance(model.law, FrozenLaw)
+        and LawView(model.law).as_gaussian()
+    ):
+        law, process = model.law, _benchmark_of(model.law)
+    else:
+        model, law, process = processes.paired(model, BENCHMARK if is_open else discretizer, n)
+    problem = EquilibriumProblem(Conditions.of(model, law), process, domain)
     if isinstance(start, EquilibriumPolicy) and start.equations.system == problem.equations.system:
         problem.earlier_steady_state = start.problem.known_steady_state
     if has_one_choice(model):
@@ -87,6 +96,12 @@ def system_problem(
     ):
         return problem.under(processes.paired(model, "auto", None).process)
     return problem.under(suited(process, problem.equations, is_tabulated, finer))
+
+
+@lru_cache(maxsize=1)
+def _benchmark_of(law: Law) -> ProcessView:
+    """It would take longer to make than a perturbation does, and most parameters leave it alone."""
+    return view_of(discretize(law, BENCHMARK))
 
 
 def one_state_problem(

@@ -6,13 +6,13 @@ each calling thread.
 
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import cache
 from typing import Any, NamedTuple
 
 
 class _Libraries(NamedTuple):
-    controller: Any
+    none: Any  # A controller of no library.
     shared: list[Any]
     by_thread: list[Any]
 
@@ -41,15 +41,19 @@ class _SharedLimit:
     def _set(self, counts: list[int]) -> None:
         _set_threads(_libraries().shared, counts)
         # threadpoolctl reserves OpenBLAS for the thread that set it until that one leaves a block.
-        with _libraries().controller.limit(limits=None):
+        with _libraries().none.limit(limits=None):
             pass
 
 
 _shared_limit = _SharedLimit()
 
 
+def held_to_one_thread() -> AbstractContextManager[None]:
+    return _held_in_both_ways() if _libraries().by_thread else _shared_limit
+
+
 @contextmanager
-def held_to_one_thread() -> Iterator[None]:
+def _held_in_both_ways() -> Iterator[None]:
     with _shared_limit, held_in_this_thread():
         yield
 
@@ -83,7 +87,7 @@ def _libraries() -> _Libraries:
         if library.internal_api == "mkl" or getattr(library, "threading_layer", "") == "openmp"
     ]
     shared = [library for library in controller.lib_controllers if library not in by_thread]
-    return _Libraries(controller, shared, by_thread)
+    return _Libraries(controller.select(user_api=[]), shared, by_thread)
 
 
 def _set_threads(libraries: Sequence[Any], counts: Sequence[int]) -> None:

@@ -10,7 +10,7 @@ from dsolve._support.arrays import Array
 from dsolve._symbolic.breakpoints import Functions
 from dsolve._symbolic.graph import Graph
 from dsolve._symbolic.rewriting import forgiving, with_explicit_tests
-from dsolve._symbolic.symbols import Recorder, Unsupported
+from dsolve._symbolic.symbols import Recorder, Unsupported, places_of
 from dsolve._symbolic.tracing import trace
 from dsolve.models import Model
 
@@ -37,8 +37,14 @@ class Outcomes:
         if hasattr(model, "outcomes"):
             self.nodes = trace(recorder, model, "outcomes", variables, unpack, fixed)
         self.graph, self.constants = recorder.graph, [float(c) for c in recorder.constants]
+        self.places = places_of(recorder)
         self._traced = (self.graph.nodes.copy(), self.nodes, self.constants)
         self.has_switches = bool(self.graph.switches(self.nodes.values()))
+
+    def with_constants(self, constants: list[float]) -> Outcomes:
+        twin = object.__new__(Outcomes)
+        vars(twin).update(vars(self), constants=constants, _traced=(*self._traced[:2], constants))
+        return twin
 
     def on_grid(self, variables: set[str], step: float | None) -> Outcomes:
         """The outcomes with comparisons that forgive the rounding of a grid, or with exact ones."""

@@ -75,6 +75,13 @@ class Recorder:
         return self.taken[condition]
 
 
+def places_of(recorder: Recorder) -> list[int] | None:
+    """Where each constant stands among a file's coefficients, if all of them come from there."""
+    places = [getattr(constant, "place", -1) for constant in recorder.constants]
+    # Equal branches of a `where` are joined, so there the graph depends on the numbers.
+    return None if -1 in places or any(n[0] == "where" for n in recorder.graph.nodes) else places
+
+
 def _binary(operation: str, reflected: bool = False) -> Callable[..., Any]:
     def method(self: Symbol, other: Any) -> Symbol:
         return self.recorder.apply(operation, *((other, self) if reflected else (self, other)))

@@ -10,7 +10,7 @@ import numpy as np
 from dsolve._support.arrays import Array
 from dsolve._support.errors import InputError, Remedy, Spellings, require_known
 from dsolve.models._dynare.contents import Action, Assignment, Contents
-from dsolve.models._dynare.expressions import Dated, Expression, evaluated, parts_of
+from dsolve.models._dynare.expressions import Dated, Expression, computed, evaluated, parts_of
 from dsolve.models._dynare.source import Place
 from dsolve.models._dynare.static import StaticModel, equations_without
 
@@ -90,9 +90,9 @@ class Calibration:
                 self._set_shock(step)
 
     def finish(self) -> None:
-        before = self.values
         self._run_steady_block()
-        if self.values != before:
+        block = self.contents.steady_block
+        if self.contents.recalled("feedback", (), lambda: _reads_before_it_sets(block)):
             self._require_settled()
         self._require_covariance()
 
@@ -165,7 +165,7 @@ class Calibration:
         self.require_known([step.value])
         for call in parts_of(step.value, "matlab"):
             raise step.place.error(f"the value for {step.names[0]} {call.label}")
-        return float(evaluated([step.value], self.values)[0])
+        return computed(step.value, self.values)
 
     def _set_path(self, step: Assignment) -> None:
         value = self._required(step)
@@ -202,7 +202,7 @@ class Calibration:
         (name,) = step.names
         if step.kind == "parameter" and name in self._given:
             return
-        values[name] = float(evaluated([step.value], values)[0])
+        values[name] = computed(step.value, values)
         if step.kind == "start":
             self._started.add(name)
         if math.isnan(values[name]):
@@ -258,6 +258,8 @@ class Calibration:
 
     def _require_covariance(self) -> None:
         self.require_values(self.contents.innovations)
+        if all(step.kind == "variance" for step in self._shocks):
+            return
         sds = np.sqrt(self.cov.diagonal())
         units = np.where(sds > 0, sds, 1e-150)
         scaled = (self.cov / units / units[:, None]).clip(-2, 2)
@@ -276,6 +278,15 @@ def checked_numbers(kind: str, given: Any, known: Iterable[str]) -> dict[str, fl
         if not isinstance(value, Real) or not math.isfinite(value):
             raise InputError(f"{name} must be a finite number, not {value!r:.40}.")
     return {name: float(value) for name, value in (given or {}).items()}
+
+
+def _reads_before_it_sets(block: list[Assignment]) -> bool:
+    later = {step.names[0] for step in block}
+    for step in block:
+        if any(part.label in later for part in parts_of(step.value, "parameter")):
+            return True
+        later.discard(step.names[0])
+    return False
 
 
 def _not_found(place: Place) -> InputError:

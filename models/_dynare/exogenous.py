@@ -12,7 +12,7 @@ from dsolve._support.arrays import Array
 from dsolve.models._dynare.affine import CONSTANT, Form, Term, equation_form
 from dsolve.models._dynare.calibration import Calibration
 from dsolve.models._dynare.contents import Equation, dated_in
-from dsolve.models._dynare.expressions import Expression, parts_of
+from dsolve.models._dynare.expressions import Expression, number, parts_of, rebuilt
 
 _UNIT_ROOT = 1e-6  # A root this near the unit circle is on it, as in Dynare.
 
@@ -98,13 +98,9 @@ def _candidates(
 ) -> dict[str, Motion]:
     """Each linear equation that looks back, and has one variable of today that is not yet known."""
     contents, waiting, block = numbers.contents, [], dict[str, Motion]()
-    for equation in equations:
-        if equation.bound or max(equation.left.lead, equation.right.lead) > 0:
-            continue
-        used = (part.label for side in equation.expressions for part in parts_of(side, "parameter"))
-        if form := _form(
-            equation.residual, tuple((name, numbers.values.get(name, np.nan)) for name in used)
-        ):
+    for equation in filter(_may_be_exogenous, equations):
+        used = tuple((name, numbers.values.get(name, np.nan)) for name in _parameters(equation))
+        if form := _form(equation.residual, used):
             waiting.append((equation, {term: weight for term, weight in form.items() if weight}))
     kept = contents.predetermined | {e.bound.variable for e in equations if e.bound}
     count = -1
@@ -118,6 +114,27 @@ def _candidates(
                 solved = {term: -weight / form[own] for term, weight in form.items() if term != own}
                 block[own.name] = Motion(equation, solved, own.is_log)
     return block
+
+
+def parameters_of_block(equations: list[Equation]) -> list[str]:
+    """All that the exogenous block may depend on."""
+    return [name for one in filter(_may_be_exogenous, equations) for name in _parameters(one)]
+
+
+def _may_be_exogenous(equation: Equation) -> bool:
+    looks_ahead = max(equation.left.lead, equation.right.lead) > 0
+    return not (equation.bound or looks_ahead) and _may_be_affine(equation.residual)
+
+
+def _parameters(equation: Equation) -> list[str]:
+    return [part.label for side in equation.expressions for part in parts_of(side, "parameter")]
+
+
+@lru_cache(maxsize=1024)
+def _may_be_affine(residual: Expression) -> bool:
+    """At some values of the parameters."""
+    plain = rebuilt(residual, lambda part: part if part.variables else number(1))
+    return equation_form(plain, {}) is not None
 
 
 @lru_cache(maxsize=1024)

@@ -1,5 +1,6 @@
 """Expressions as trees, which are evaluated by walking them."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
 from numbers import Real
@@ -8,7 +9,7 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from dsolve.models._dynare.functions import EVERY_OPERATION
+from dsolve.models._dynare.functions import EVERY_OPERATION, OPERATORS
 from dsolve.models._dynare.source import MOST_DEPTH, MOST_OPERATIONS
 
 Dated = tuple[str, int]  # A variable and its lead, which is negative for a lag.
@@ -135,8 +136,12 @@ def evaluated(
     roots: Iterable[Expression],
     parameters: Mapping[str, Any],
     value_of: Callable[[str, int], Any] = lambda name, shift: np.nan,
+    known: Mapping[Expression, Any] | None = None,
 ) -> list[Any]:
-    """The values, on numbers, arrays or traced symbols. What is undefined is NaN."""
+    """The values, on numbers, arrays or traced symbols. What is undefined is NaN.
+
+    The parts that are `known` have those very objects as their values.
+    """
     (steps, results), values = _steps(tuple(roots)), list[Any]()
     has_nan = False
     with np.errstate(all="ignore"):
@@ -146,14 +151,15 @@ def evaluated(
                 value = value_of(*part.label)
             elif kind in ("number", "parameter"):
                 value = part.label if kind == "number" else parameters.get(part.label, np.nan)
-            elif kind == "^" and isinstance(arguments[1], float) and arguments[1] in (1, 2, 3, 4):
-                value = arguments[0] ** int(arguments[1])  # A product has every derivative at zero.
+            elif kind == "^" and part.arguments[1].label in (1.0, 2.0, 3.0, 4.0):
+                value = arguments[0] ** int(part.arguments[1].label)  # It is traced as a product.
             elif kind == "matlab" or (has_nan and any(map(_is_nan, arguments))):
                 value = np.nan  # A comparison would hide it.
             else:
                 value = EVERY_OPERATION[kind](*arguments)
             if type(value) is not np.float64 and isinstance(value, Real):
                 value = np.float64(value)  # Python's would raise on 1 / 0, or turn complex.
+            value = known.get(part, value) if known else value
             has_nan = has_nan or _is_nan(value)
             values.append(value)
     return [values[place] for place in results]
@@ -161,3 +167,68 @@ def evaluated(
 
 def _is_nan(value: Any) -> bool:
     return isinstance(value, float) and value != value
+
+
+class Formulas:
+    """Expressions that are evaluated again and again on plain floats, which are the fastest."""
+
+    def __init__(self, roots: Iterable[Expression]) -> None:
+        self.roots = tuple(roots)
+        steps, results = _steps(self.roots)
+        leaves = [(i, part) for i, (part, _) in enumerate(steps) if not part.arguments]
+        self._blank = [part.label if part.kind == "number" else np.nan for part, _ in steps]
+        self._names = [(i, part.label) for i, part in leaves if part.kind == "parameter"]
+        self._names += [(i, part.label[0]) for i, part in leaves if part.kind == "variable"]
+        self._steps = [
+            (i, EVERY_OPERATION.get(part.kind, _undefined), places)
+            for i, (part, places) in enumerate(steps)
+            if places
+        ]
+        self._results = results
+        self._uses_numpy = any(part.kind not in OPERATORS for part, places in steps if places)
+
+    def __call__(self, named: Mapping[str, float]) -> list[float]:
+        """`named` has the parameters, and one value for each variable at all its dates."""
+        values = self._blank.copy()
+        try:
+            for place, name in self._names:
+                values[place] = float(named[name])
+            if self._uses_numpy:
+                with np.errstate(all="ignore"):
+                    self._fill(values)
+            else:
+                self._fill(values)
+            if math.isfinite(sum(values)):
+                return [values[place] for place in self._results]
+        except ArithmeticError, KeyError, TypeError:  # Python's floats raise, or turn complex.
+            pass
+        return [*map(float, evaluated(self.roots, named, lambda name, _: named.get(name, np.nan)))]
+
+    def _fill(self, values: list[float]) -> None:
+        for place, function, arguments in self._steps:
+            if len(arguments) == 2:
+                values[place] = float(function(values[arguments[0]], values[arguments[1]]))
+            else:
+                values[place] = float(function(*[values[i] for i in arguments]))
+
+
+def computed(root: Expression, named: Mapping[str, float]) -> float:
+    if root.kind == "number":
+        return float(root.label)
+    return named.get(root.label, np.nan) if root.kind == "parameter" else _formula(root)(named)[0]
+
+
+@lru_cache(maxsize=_MOST_KEPT)
+def _formula(root: Expression) -> Formulas:
+    return Formulas([root])
+
+
+def constant_parts(roots: Iterable[Expression]) -> list[Expression]:
+    """The largest parts that hold no variable."""
+    steps, results = _steps(tuple(roots))
+    places = [*results, *(i for part, own in steps if part.variables for i in own)]
+    return [steps[i][0] for i in dict.fromkeys(places) if not steps[i][0].variables]
+
+
+def _undefined(*arguments: float) -> float:
+    return np.nan

@@ -1,8 +1,9 @@
 """The model of a file: a dataclass whose fields are the file's parameters."""
 
 import dataclasses
+import itertools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -12,12 +13,17 @@ from dsolve._support.arrays import Array
 from dsolve._support.errors import InputError, require_known, warn
 from dsolve.models._dynare.calibration import Calibration, Outdated, calibrated, checked_numbers
 from dsolve.models._dynare.contents import Contents, free_name
-from dsolve.models._dynare.expressions import Expression, evaluated, parts_of
+from dsolve.models._dynare.expressions import (
+    Formulas,
+    constant_parts,
+    evaluated,
+    parts_of,
+)
 from dsolve.models._dynare.pitfalls import warn_of_pitfalls
 from dsolve.models._dynare.reader import read_again
 from dsolve.models._dynare.scenario import scenario_of
 from dsolve.models._dynare.translation import Translation, translated
-from dsolve.models._dynare.view import FileView, Scenario
+from dsolve.models._dynare.view import Coefficient, Coefficients, FileView, Scenario
 from dsolve.models._equilibrium import EquilibriumModel
 from dsolve.shocks import Law
 
@@ -96,6 +102,13 @@ class DynareModel(EquilibriumModel):
         vars(self).update(values, law=law, _given=given, _translation=translation)
         self._validate()
 
+    def _validate(self) -> None:
+        """Only the names and the law can be at fault, and they seldom change."""
+        derived = self._translation.layout.derived
+        if derived.get("valid law", derived) is not self.law:
+            super()._validate()
+            derived["valid law"] = self.law
+
     @property
     def _earlier(self) -> _Earlier:
         """`replace` hands this on to the new model, as an argument that is no field."""
@@ -103,20 +116,27 @@ class DynareModel(EquilibriumModel):
 
     @property
     def _file_view(self) -> FileView:
-        contents, translation = self._file.contents, self._translation
-        layout, asked = translation.layout, contents.command.variables
+        translation, derived = self._translation, self._translation.layout.derived
+        if "view" not in derived:
+            derived["view"] = self._names()
+        *names, criterium = derived["view"]
+        impact = translation.impact if self._has_files_law else None
+        return FileView(*names, translation.cov, impact, criterium)  # type: ignore[call-arg]
+
+    def _names(self) -> tuple[Any, ...]:
+        """The fields of the view that no number changes."""
+        contents, layout = self._file.contents, self._translation.layout
+        asked = contents.command.variables
         asked = tuple(name for name in asked if name in contents.variables)
         reported = {*layout.states, *layout.controls, *layout.outcomes}
         shown = dict.fromkeys(n for n in (*asked, *contents.variables) if n in reported)
         criterium = contents.command.options.get("qz_criterium")
-        return FileView(
+        return (
             layout.decided,
             tuple(shown),
             {name: layout.reported[name] for name in contents.variables},
             layout.lags,
             tuple(contents.innovations),
-            translation.cov,
-            translation.impact if self._has_files_law else None,
             float(criterium) if isinstance(criterium, Real) else None,
         )
 
@@ -169,21 +189,41 @@ class DynareModel(EquilibriumModel):
         return tuple(self._file.contents.skipped)
 
     def equations(self, /, **variables: Any) -> dict[str, Any]:
-        equations = self._translation.layout.equations
-        return dict(zip(equations, self._values(equations.values(), variables), strict=True))
+        return dict(
+            zip(self._translation.layout.equations, self._values(0, variables), strict=True)
+        )
 
     def outcomes(self, /, **variables: Any) -> dict[str, Any]:
-        outcomes = self._translation.layout.outcomes
-        return dict(zip(outcomes, self._values(outcomes.values(), variables), strict=True))
+        return dict(zip(self._translation.layout.outcomes, self._values(1, variables), strict=True))
 
     def bounds(self, /) -> dict[str, Any]:
-        bounds = self._translation.layout.bounds
-        return {name: tuple(self._values(ends, {})) for name, ends in bounds.items()}
+        ends = itertools.batched(self._values(2, {}), 2, strict=True)
+        return dict(zip(self._translation.layout.bounds, ends, strict=True))
 
-    def _values(self, parts: Iterable[Expression], variables: Mapping[str, Any]) -> list[Any]:
-        # Read from the attributes, since GMM puts symbols there.
-        parameters = {name: getattr(self, field) for name, field in self._file.fields.items()}
-        return evaluated(parts, parameters, lambda name, _: variables[name])
+    @property
+    def _parameters(self) -> dict[str, Any]:
+        """They are read from the attributes, since GMM puts symbols there."""
+        values = vars(self)
+        return {name: values[field] for name, field in self._file.fields.items()}
+
+    def _coefficients(self) -> Coefficients | None:
+        parameters, layout = self._parameters, self._translation.layout
+        if not all(isinstance(value, float) for value in parameters.values()):
+            return None
+        if "coefficients" not in layout.derived:
+            parts = (part for roots in layout.expressions for part in constant_parts(roots))
+            layout.derived["coefficients"] = Formulas(parts)
+        return Coefficients(layout.derived["coefficients"](parameters), layout.derived)
+
+    def _values(self, group: int, variables: Mapping[str, Any]) -> list[Any]:
+        """Of the equations, the outcomes or the ends of the bounds."""
+        *earlier, roots = self._translation.layout.expressions[: group + 1]
+        known = {}
+        if coefficients := self._coefficients():
+            first = sum(len(constant_parts(others)) for others in earlier)
+            places = enumerate(constant_parts(roots), first)
+            known = {part: Coefficient.at(coefficients.values, place) for place, part in places}
+        return evaluated(roots, self._parameters, lambda name, _: variables[name], known)
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise dataclasses.FrozenInstanceError(f"cannot assign to field {name!r}")

@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from scipy import optimize
 
 from dsolve._support.arrays import Array
 from dsolve.models._dynare.contents import Contents, Equation
-from dsolve.models._dynare.expressions import Expression, evaluated, rebuilt
+from dsolve.models._dynare.expressions import Expression, Formulas, evaluated, rebuilt
 
 _STATED_TOLERANCE = 1e-5  # What Dynare allows a steady state that the file gives.
 _SOLVED, _MOST_STEPS, _RUNAWAY = 1e-10, 60, 1e15
@@ -28,6 +29,10 @@ def equations_without(contents: Contents, tag: str) -> list[Equation]:
     return [e for e in contents.equations if "bind" not in e.tags and tag not in e.tags]
 
 
+def _formulas(equations: list[Equation]) -> Formulas:
+    return Formulas(without_operators(part) for one in equations for part in one.expressions)
+
+
 class StaticModel:
     """The equations with every lead and lag dropped."""
 
@@ -35,9 +40,7 @@ class StaticModel:
         self, equations: list[Equation], contents: Contents, values: Mapping[str, float]
     ) -> None:
         self.equations, self.contents, self.values = equations, contents, values
-        self._parts = [
-            without_operators(part) for equation in equations for part in equation.expressions
-        ]
+        self._formulas = contents.recalled("static", list(equations), lambda: _formulas(equations))
 
     def named(self, x: Array) -> dict[str, float]:
         contents, values = self.contents, self.values
@@ -53,7 +56,7 @@ class StaticModel:
 
     def misses(self, x: Array) -> list[tuple[Equation, float]]:
         gaps = self._gaps(x)
-        if (np.abs(gaps) <= _STATED_TOLERANCE).all():
+        if all(abs(gap) <= _STATED_TOLERANCE for gap in gaps.tolist()):
             return []
         allowed = _STATED_TOLERANCE * np.maximum(np.nan_to_num(self._sizes(x), posinf=0.0), 1.0)
         return [(self.equations[i], gaps[i]) for i in np.flatnonzero(~(np.abs(gaps) <= allowed))]
@@ -82,7 +85,9 @@ class StaticModel:
 
     def _newton(self, x: Array) -> Array | None:
         for _ in range(_MOST_STEPS):
-            gaps, jacobian = self._gaps(x), self._jacobian(x)
+            if not (gaps := self._gaps(x)).any() and self.contents.is_linear:
+                return x
+            jacobian = self._jacobian(x)
             units = np.maximum(np.abs(x), 1e-2)
             rows = np.maximum(np.abs(jacobian * units).max(axis=1), 1e-300)
             # LAPACK may never return from what is not finite.
@@ -99,10 +104,12 @@ class StaticModel:
             x = next((y for y in trials if np.linalg.norm(self._gaps(y) / rows) < miss), x * np.nan)
         return None
 
-    def _values(self, x: Array) -> list[Array]:
+    def _values(self, x: Array) -> list[Any]:
         named = self.named(x)
-        values = evaluated(self._parts, self.values, lambda name, _: named[name])
-        return values if x.ndim == 1 else [np.broadcast_to(v, x.shape[1:]) for v in values]
+        if x.ndim == 1:
+            return self._formulas({**self.values, **named})
+        values = evaluated(self._formulas.roots, self.values, lambda name, _: named[name])
+        return [np.broadcast_to(value, x.shape[1:]) for value in values]
 
     def _gaps(self, x: Array) -> Array:
         """At one point, or at each column. A bounded variable may be at its bound instead."""

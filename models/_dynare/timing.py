@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from typing import Any
 
 from dsolve.models._dynare.contents import Equation, dated_in, free_name
 from dsolve.models._dynare.expressions import Dated, Expression, substituted, variable
@@ -25,11 +26,24 @@ class Layout:
     decided: dict[str, str] = field(default_factory=dict)  # The file's name for an unknown.
     reported: dict[str, str] = field(default_factory=dict)  # The name in Dynare's output timing.
     lags: dict[str, Dated] = field(default_factory=dict)  # What each state holds, and its lag.
+    # What has been derived from the expressions, shared with every copy at other steady values.
+    derived: dict[Any, Any] = field(default_factory=dict, compare=False, repr=False)
+
+    @property
+    def expressions(self) -> list[list[Expression]]:
+        """The equations, the outcomes and the ends of the bounds."""
+        ends = [end for pair in self.bounds.values() for end in pair]
+        return [[*self.equations.values()], [*self.outcomes.values()], ends]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"derived": {}}
 
     def at(self, steady: Mapping[str, float]) -> Layout:
         """With these steady values as its guess."""
         guess = {name: steady[source] for name, source in self.sources.items()}
-        return replace(self, guess={n: value for n, value in guess.items() if math.isfinite(value)})
+        twin = object.__new__(Layout)
+        vars(twin).update(vars(self), guess={n: v for n, v in guess.items() if math.isfinite(v)})
+        return twin
 
 
 def laid_out(

@@ -8,8 +8,15 @@ from dsolve._support.arrays import Array
 from dsolve.models._dynare.calibration import Calibration
 from dsolve.models._dynare.contents import Contents, Equation, dated_in, free_name
 from dsolve.models._dynare.definitions import replaced, replaced_in, without_definitions
-from dsolve.models._dynare.exogenous import Motion, exogenous_block
-from dsolve.models._dynare.expressions import Expression, TooLarge, number, substituted, variable
+from dsolve.models._dynare.exogenous import Motion, exogenous_block, parameters_of_block
+from dsolve.models._dynare.expressions import (
+    Expression,
+    TooLarge,
+    number,
+    parts_of,
+    substituted,
+    variable,
+)
 from dsolve.models._dynare.law import Shocks, innovations_as_shocks, shocks_of
 from dsolve.models._dynare.leads import Expectations
 from dsolve.models._dynare.occbin import complementarity, regime_pairs
@@ -47,14 +54,34 @@ def translated(numbers: Calibration, cov: Array, is_folded: bool) -> Translation
         raise deepest.place.too_large(fault) from None
 
 
-def _in_force(numbers: Calibration, is_certain: bool) -> tuple[list[Equation], dict[str, float]]:
-    """One equation a variable, with numbers for steady values, and the steady state."""
-    contents, pairs = numbers.contents, regime_pairs(numbers.contents)
+class _Sorted(NamedTuple):
+    """What the equations say whatever the numbers are."""
+
+    static: list[Equation]
+    dynamic: list[Equation]
+    regimes: dict[str, tuple[Equation, Equation]]
+    parameters: list[str]
+    has_steady_values: bool
+
+
+def _sorted(contents: Contents) -> _Sorted:
+    pairs = regime_pairs(contents)
     static, dynamic = equations_without(contents, "dynamic"), equations_without(contents, "static")
     for equations in (dynamic, static):
         _require_square(equations, contents)
-    numbers.require_known(part for equation in contents.equations for part in equation.expressions)
-    numbers.require_known(part for regime in contents.regimes.values() for part in regime[:2])
+    sides = [part for equation in contents.equations for part in equation.expressions]
+    sides += [part for regime in contents.regimes.values() for part in regime[:2]]
+    used = dict.fromkeys(part.label for side in sides for part in parts_of(side, "parameter"))
+    return _Sorted(static, dynamic, pairs, list(used), any(parts_of(s, "steady") for s in sides))
+
+
+def _in_force(numbers: Calibration, is_certain: bool) -> tuple[list[Equation], dict[str, float]]:
+    """One equation a variable, with numbers for steady values, and the steady state."""
+    contents = numbers.contents
+    static, dynamic, pairs, used, has_steady_values = contents.recalled(
+        "sorted", (), lambda: _sorted(contents)
+    )
+    numbers.require_values(used)
     # Along a foreseen path, STEADY_STATE() is the terminal value, steady or not.
     steady = numbers.setup().terminal if is_certain else find_steady_state(static, dynamic, numbers)
     if is_certain and not contents.heeds_bounds:
@@ -72,9 +99,9 @@ def _in_force(numbers: Calibration, is_certain: bool) -> tuple[list[Equation], d
     def in_time(equation: Equation) -> Equation:
         return equation.changed(lambda side: substituted(side, retimed))
 
-    plain = list(map(with_numbers, dynamic))
+    plain = list(map(with_numbers, dynamic)) if has_steady_values else dynamic
     equations = contents.recalled("timing", plain, lambda: list(map(in_time, plain))).copy()
-    for index, equation in enumerate(equations):
+    for index, equation in enumerate(equations if pairs else ()):
         if name := equation.tags.get("relax", "").strip():
             binding, regime = in_time(with_numbers(pairs[name][1])), contents.regimes[name]
             equations[index] = complementarity(equation, binding, regime, numbers, steady)
@@ -115,6 +142,7 @@ class _Plain(NamedTuple):
     variables: list[str]
     expectations: Expectations
     taken: set[str]
+    of_block: list[str]  # The parameters that may decide what is exogenous.
 
 
 def _plain(
@@ -128,7 +156,8 @@ def _plain(
     if is_certain:  # A terminal value need not satisfy the definition.
         kept |= {name for name, shift in dated_in(whole) if shift > 0}
     reduced = without_definitions(whole, set(variables) - kept)
-    return _Plain(whole, *reduced, variables, expectations, taken)
+    of_block = parameters_of_block([*whole, *reduced[0]])
+    return _Plain(whole, *reduced, variables, expectations, taken, of_block)
 
 
 def _reduced(
@@ -146,8 +175,23 @@ def _reduced(
     plain = contents.recalled(
         "plain", inputs, lambda: _plain(equations, still, contents, is_certain)
     )
-    whole, equations, definitions = plain.whole, plain.equations, plain.definitions
     steady = plain.expectations.with_steady_values(steady, numbers.values)
+    values = [numbers.values[name] for name in (*plain.of_block, *contents.innovations)]
+    inputs = plain, values, numbers.cov.tobytes(), cov.tobytes(), is_folded
+    layout, shocks, means = contents.recalled(
+        "separated",
+        (inputs, [level <= 0 for level in steady.values()]),
+        lambda: _separated(plain, numbers, cov, steady, is_folded),
+    )
+    return layout.at(steady | means), shocks.law, shocks.impact, plain.expectations
+
+
+def _separated(
+    plain: _Plain, numbers: Calibration, cov: Array, steady: dict[str, float], is_folded: bool
+) -> tuple[Layout, Shocks, dict[str, float]]:
+    """The model's own equations, its shocks, and their means. Only the signs of `steady` count."""
+    contents = numbers.contents
+    whole, equations, definitions = plain.whole, plain.equations, plain.definitions
 
     def block_of(equations: list[Equation], reported: list[Expression]) -> dict[str, Motion]:
         return exogenous_block(equations, reported, numbers, steady) if is_folded else {}
@@ -179,8 +223,8 @@ def _reduced(
         elif motion.is_log:
             renamed[name] = _name_of_log(name, definitions, taken)
             values[name] = Expression("exp", variable(renamed[name]))
-    steady |= {renamed.get(name, name): shocks.means[name] for name in shocks.names}
-    names = [renamed.get(name, name) for name in shocks.names]
+    levels = {renamed.get(name, name): shocks.means[name] for name in shocks.names}
+    names = list(levels)
 
     def layout() -> Layout:
         defined = {name: replaced(value, values) for name, value in definitions.items()} | values
@@ -189,8 +233,7 @@ def _reduced(
         return laid_out(final, reported, unknowns, names, contents.predetermined, taken)
 
     parts = equations, definitions, values, unknowns, names, set(taken)
-    found = contents.recalled("layout", parts, layout).at(steady)
-    return found, shocks.law, shocks.impact, plain.expectations
+    return contents.recalled("layout", parts, layout), shocks, levels
 
 
 def _name_of_log(name: str, definitions: dict[str, Expression], taken: set[str]) -> str:

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from dsolve._support.arrays import Array
 from dsolve.models._dynare.source import Place
 from dsolve.models._equilibrium import EquilibriumModel
@@ -108,3 +110,25 @@ class Scenario(NamedTuple):
     initial: dict[str, float]
     terminal: dict[str, float]
     is_steady: bool
+
+
+class Coefficients(NamedTuple):
+    """All the numbers in a model's equations, whose form no parameter changes.
+
+    `derived` is shared by all models of that form, and keeps whatever follows from the form alone.
+    """
+
+    values: list[float]
+    derived: dict[Any, Any]
+
+
+class Coefficient(np.float64):
+    """One of those numbers, which tells its `place` to whoever traces the equations."""
+
+    place: int
+
+    @classmethod
+    def at(cls, values: list[float], place: int) -> Coefficient:
+        number = cls(values[place])
+        number.place = place
+        return number

@@ -37,6 +37,7 @@ def test_the_responses_are_by_method(folder):
             "global (gauss-hermite)": y * 0.02020134003,
             "perturbation(order=1)": y * 0.02,
             "perturbation(order=2)": y * 0.0202,
+            "perturbation(order=3)": y * (0.0202 + 0.02**3 / 6),
         },
         rel=1e-7,
     )
@@ -48,7 +49,7 @@ def test_with_too_many_shocks_for_a_chain_the_methods_are_compared():
     text += "x = 0.5 * x(-1) + e0 + e1 * e2 * e3; end; shocks; var e0 = 0.01;"
     text += "var e1 = 1e-4; var e2 = 1e-4; var e3 = 1e-4; end;"
     result = dsolve.compare(read(text))
-    assert list(result.frame.index[2:]) == ["gauss-hermite"]
+    assert list(result.frame.index[3:]) == ["gauss-hermite"]
     assert result.solutions["gauss-hermite"] is result.benchmark
     first, second = result.frame["policy_error"].iloc[:2]
     assert (first, second) == pytest.approx((1, 0), abs=1e-3)  # The price is all second order.
