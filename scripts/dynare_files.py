@@ -9,6 +9,7 @@ also solved globally. It fails if a file crashes, or gives other numbers than Dy
 
 import argparse
 import sys
+import time
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -56,8 +57,10 @@ def main() -> int:
     every, small = Counter[str](), Counter[str]()
     for path in paths:
         theirs = dynare_result(path, arguments.dynare, arguments.cache)
+        began = time.perf_counter()
         ours = local_solution(path, theirs)
         verdict, detail = verdict_of(ours, theirs)
+        detail += f"; {time.perf_counter() - began:.1f} s"
         every[verdict] += 1
         if is_small(theirs):
             small[verdict] += 1

@@ -12,7 +12,7 @@ from dsolve._support.errors import InputError, Remedy, Spellings, require_known
 from dsolve.models._dynare.contents import Action, Assignment, Contents
 from dsolve.models._dynare.expressions import Dated, Expression, computed, evaluated, parts_of
 from dsolve.models._dynare.source import Place
-from dsolve.models._dynare.static import StaticModel, equations_without
+from dsolve.models._dynare.static import StaticModel, equations_without, with_real_logs
 
 BETTER_START = Remedy(
     "Write a steady_state_model, better initval, or {guess}.",
@@ -154,9 +154,11 @@ class Calibration:
         self._is_steady = True
         if contents.states_steady_state:
             return
-        system = StaticModel(equations_without(contents, "dynamic"), contents, self.values)
+        equations = with_real_logs(equations_without(contents, "dynamic"), self.values)
+        system = StaticModel(equations, contents, self.values)
         if (found := system.searched(self.start)) is None:
-            self._unsolved = self._unsolved or place
+            if not system.accepts(np.nan_to_num(self.start)):
+                self._unsolved = self._unsolved or place
         else:
             self.values |= zip(contents.variables, found.tolist(), strict=True)
             self._started, self._guess = set(contents.variables), {}

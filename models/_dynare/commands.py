@@ -32,7 +32,7 @@ HARMLESS_BLOCKS = words(
     """estimated_params estimated_params_init estimated_params_bounds estimated_params_remove
     observation_trends shock_groups moment_calibration irf_calibration matched_moments
     matched_irfs matched_irfs_weights conditional_forecast_paths filter_initial_state init2shocks
-    epilogue heteroskedastic_shocks generate_irfs"""
+    epilogue deterministic_trends heteroskedastic_shocks generate_irfs"""
 )
 MODEL_OPTIONS = words(
     """linear use_dll block bytecode cutoff mfs static_mfs no_static differentiate_forward_vars
@@ -44,16 +44,14 @@ SHAPING = words(
     ramsey_policy model_replace model_remove var_remove change_type"""
 )
 
-TREND = ("declares a trend", "Write the model in detrended variables.")
 _REFUSALS = {
     """planner_objective ramsey_model ramsey_policy ramsey_constraints discretionary_policy osr
     osr_params osr_params_bounds optim_weights evaluate_planner_objective""": (
         "asks for optimal policy",
         "Write the policy rule, or the planner's conditions, in the model block.",
     ),
-    "trend_var log_trend_var deterministic_trends": TREND,
-    "initval_file histval_file smoother2histval homotopy_setup": (
-        "takes values from another file or from a search",
+    "initval_file histval_file smoother2histval": (
+        "takes values from data",
         "Write the values in the file itself.",
     ),
     """change_type model_replace model_remove model_options var_remove var_model pac_model

@@ -116,6 +116,7 @@ class Contents:
     is_whole: bool = False  # Whether reading went past the first command that solves.
     variables: dict[str, Place] = field(default_factory=dict)
     innovations: dict[str, Place] = field(default_factory=dict)
+    trends: dict[str, Place] = field(default_factory=dict)
     foreseen: set[str] = field(default_factory=set)  # The innovations that are varexo_det.
     parameters: dict[str, Place] = field(default_factory=dict)
     external: set[str] = field(default_factory=set)  # Functions that the file declares.

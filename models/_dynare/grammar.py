@@ -10,7 +10,7 @@ from dsolve.models._dynare.scanner import Statement
 from dsolve.models._dynare.source import MOST_PERIODS, excerpt
 
 _GRAMMAR = r"""
-declaration: NAME [pairs] (NAME [TEX] [pairs] ","?)+
+declaration: NAME (NAME [TEX] [pairs] ","?)+
 equation: tags* expression ["=" expression] [_COMPLEMENT expression]
 local: "#" NAME "=" expression
 assignment: targets "=" expression

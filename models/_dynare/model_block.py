@@ -12,6 +12,7 @@ from dsolve.models._dynare.names import in_model
 from dsolve.models._dynare.options import options_of
 from dsolve.models._dynare.scanner import Statement, statement_at
 from dsolve.models._dynare.source import MOST_DEPTH, excerpt
+from dsolve.models._dynare.trends import Trend, detrended
 
 _INEQUALITIES = ("<", "<=", ">", ">=")
 
@@ -21,7 +22,13 @@ class ModelBlocks:
 
     def __init__(self, contents: Contents) -> None:
         self.contents, self._local = contents, dict[str, Expression]()
+        self._deflators, self._trends = dict[str, Trend](), dict[str, Trend]()
         self._count = 0
+
+    def add_trend(self, name: str, option: str, value: Statement) -> None:
+        factor = self._resolved(parsed(value, "formula")[0], value)
+        kept = self._deflators if option.endswith("deflator") else self._trends
+        kept[name] = Trend(factor, option.startswith("log"))
 
     def read(self, opening: Statement, statements: Iterable[Statement]) -> None:
         for option in options_of(opening):
@@ -69,10 +76,25 @@ class ModelBlocks:
             inside = statement_at(tags["mcp"], statement.place)
             (complement,) = parsed(inside, "formula")
         left, right = (self._resolved(side or number(0), statement) for side in (left, right))
+        if self._deflators or self._trends:
+            left, right = self._detrended(left, right, statement)
         bound = complement and self._bound(self._resolved(complement, statement), statement)
         name = tags.get("name") or f"eq{self._count + 1}"
         self._count += "static" not in tags
         return Equation(left, right, name, statement.place, tags, bound)
+
+    def _detrended(
+        self, left: Expression, right: Expression, equation: Statement
+    ) -> list[Expression]:
+        sides = [left, right]
+        parts = [part.arguments[0] for side in sides for part in parts_of(side, "steady")]
+        growing = {name for part in parts for name, _ in part.variables} & self._deflators.keys()
+        if growing := growing | (self.contents.predetermined & self._deflators.keys()):
+            raise equation.place.error(
+                f"{min(growing)} has a deflator, and so cannot be predetermined or in STEADY_STATE",
+                "Write the model in detrended variables.",
+            )
+        return [detrended(side, self._deflators, self._trends) for side in sides]
 
     def _bound(self, condition: Expression, statement: Statement) -> Bound:
         """From x > a, x < b or a < x < b, in either direction."""

@@ -48,7 +48,7 @@ def in_model(
             )
         if name in local:
             return local[name]
-        if contents.declares(name):
+        if contents.declares(name) or name in contents.trends:
             shift = _periods(arguments, name) if arguments else 0
             is_fixed = name in contents.parameters
             return parameter(name) if is_fixed else variable(name, shift)

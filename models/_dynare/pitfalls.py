@@ -7,12 +7,13 @@ from dsolve._support.errors import Remedy, Spellings, warn
 from dsolve.models._dynare.affine import linear_form
 from dsolve.models._dynare.calibration import Calibration
 from dsolve.models._dynare.contents import Equation
-from dsolve.models._dynare.expressions import Dated, evaluated
+from dsolve.models._dynare.expressions import Dated, evaluated, parts_of
 from dsolve.models._dynare.static import without_operators
 from dsolve.models._dynare.translation import Translation
 
 # An sd this large is suspect if it also moves a variable by this share of its size, or of 1.
 _LARGE_SD, _LARGE_MOVE = 0.2, 0.1
+_LOG_OF_ROUNDING = -20.0
 _SCALE = Spellings("shock_scale=0.01", "--shock-scale 0.01")
 
 
@@ -28,6 +29,15 @@ def warn_of_pitfalls(numbers: Calibration, cov: Array, translation: Translation)
             f"{place}: {name} is assigned within Matlab code, where Dynare does not see it, and "
             "neither does dsolve.",
             "If it should change the model, put the assignment on a line of its own.",
+        )
+    sides = (side for equation in translation.equations for side in equation.expressions)
+    inside = {part.arguments[0] for side in sides for part in parts_of(side, "exp")}
+    logs = {part.label[0] for part in inside if part.kind == "variable"}
+    for name in sorted(name for name in logs if translation.steady[name] < _LOG_OF_ROUNDING):
+        warn(
+            f"In the steady state of {numbers.contents.name}, exp({name}) is zero but for "
+            f"rounding, so the numbers for {name} mean nothing.",
+            "Use the level of that variable, or start from other values.",
         )
     if large := _large_shocks(numbers, cov, translation):
         listed = ", ".join(f"{name} ({sd:.3g})" for name, sd in large.items())

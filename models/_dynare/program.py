@@ -4,6 +4,7 @@ Dynare works in the same two passes: its preprocessor builds the model, and Matl
 """
 
 import re
+from itertools import accumulate
 
 from dsolve._support.errors import InputError
 from dsolve.models._dynare import commands
@@ -13,11 +14,23 @@ from dsolve.models._dynare.grammar import parsed
 from dsolve.models._dynare.model_block import ModelBlocks
 from dsolve.models._dynare.names import outside_model
 from dsolve.models._dynare.options import options_of
-from dsolve.models._dynare.scanner import Item, Scanner, Statement, statement_at
+from dsolve.models._dynare.scanner import Item, Scanner, Statement, split, statement_at
 from dsolve.models._dynare.source import MOST_VARIABLES, Place
 
-_DECLARATIONS = ("var", "varexo", "varexo_det", "parameters", "predetermined_variables")
-_OF_VALUES = ("initval", "endval", "histval", "shocks", "mshocks")
+_DECLARATIONS: tuple[str, ...] = (
+    "var",
+    "varexo",
+    "varexo_det",
+    "parameters",
+    "predetermined_variables",
+)
+_DECLARATIONS += ("trend_var", "log_trend_var")
+_OPTIONS = {
+    "var": {"log", "deflator", "log_deflator"},
+    "trend_var": {"growth_factor"},
+    "log_trend_var": {"log_growth_factor"},
+}
+_OF_VALUES = ("initval", "endval", "histval", "shocks", "mshocks", "homotopy_setup")
 _BLOCKS = ("model", "steady_state_model", "occbin_constraints", "verbatim", *_OF_VALUES)
 _OTHERS = ("periods", "external_function", "load_params_and_steady_state")
 KEYWORDS = frozenset((*_DECLARATIONS, *_BLOCKS, *_OTHERS)).union(
@@ -121,12 +134,22 @@ class Preprocessor:
 
     def _declare(self, statement: Statement) -> None:
         contents, word = self.contents, statement.word
-        if re.match(r"\w+\s*\([^)]*deflator", statement.text, re.IGNORECASE):
-            raise unsupported(statement.place, "the deflator", commands.TREND)
-        _, options, *entries = parsed(statement, "declaration")
-        if strays := set(options or ()) - {"log"}:
+        head, options = statement.after(len(word)), {}
+        if head.text.startswith("("):  # Its options end with the bracket that closes this one.
+            depths = accumulate((letter == "(") - (letter == ")") for letter in head.text)
+            end = next((at for at, depth in enumerate(depths, 1) if not depth), len(head.text))
+            for option in split(head.part(1, end - 1), ","):
+                options[option.word] = option.after(option.text.find("=") + 1)
+            start = statement.text.index("(")
+            statement = statement._replace(text=word.ljust(start + end) + head.text[end:])
+        _, *entries = parsed(statement, "declaration")
+        if strays := options.keys() - _OPTIONS.get(word, set()):
             raise statement.place.error(f"{word} has no option {min(strays)}")
+        trend = next(((key, text) for key, text in options.items() if key != "log"), None)
+        if word.endswith("trend_var") and not trend:
+            raise statement.place.error(f"{word} needs a growth factor")
         kinds = {"var": contents.variables, "parameters": contents.parameters}
+        kinds |= dict.fromkeys(("trend_var", "log_trend_var"), contents.trends)
         declared = kinds.get(word, contents.innovations)
         for token in entries[::3]:
             name, place = str(token), statement.place_at(token.start_pos)
@@ -143,6 +166,8 @@ class Preprocessor:
             else:
                 declared.setdefault(name, place)
                 contents.foreseen.update([name] * (word == "varexo_det"))
+                if trend:
+                    self.model.add_trend(name, *trend)
 
     def _read_steady_state(self, opening: Statement) -> None:
         contents = self.contents

@@ -22,7 +22,12 @@ from dsolve.models._dynare.program import KEYWORDS, Preprocessor
 from dsolve.models._dynare.scanner import Item, Statement
 from dsolve.models._dynare.shocks_block import read_shocks, read_sigma_e
 from dsolve.models._dynare.source import Line, Place, excerpt
-from dsolve.models._dynare.values_blocks import assigned, read_saved_values, read_values
+from dsolve.models._dynare.values_blocks import (
+    assigned,
+    homotopy_steps,
+    read_saved_values,
+    read_values,
+)
 
 
 def text_of(path: Path, defines: Mapping[str, Any]) -> Contents:
@@ -77,6 +82,7 @@ class _Reader:
         self.contents, self.options = numbers.contents, Options()
         self.workspace = Workspace(numbers, self.options, self._obey)
         self._refusal: InputError | None = None
+        self._homotopy: Item | None = None
 
     def read(self, nodes: list[Item | Block]) -> None:
         contents = self.contents
@@ -139,6 +145,8 @@ class _Reader:
             read_saved_values(statement, workspace)
         elif kind in ("shocks", "mshocks") and "surprise" not in options_of(statement):
             read_shocks(statement, item.body, contents, workspace)
+        elif kind == "homotopy_setup":
+            self._homotopy = item
         elif kind == "sigma_e":
             read_sigma_e(statement, workspace)
         elif kind == "periods":
@@ -160,6 +168,8 @@ class _Reader:
             if "datafile" in own:
                 raise place.error("paths from a datafile are not read", "Use a shocks block.")
             steps.append(Action("setup", place))
+        if word == "steady" and self._homotopy and (self.options.kept | own).get("homotopy_mode"):
+            steps += homotopy_steps(self._homotopy, self.workspace)
         if word in commands.ESTIMATING and not self._refusal:
             fill_from_estimated(self.contents, self.workspace)
         self._add_command(word, place, {} if word == "resid" else own, names)

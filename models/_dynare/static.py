@@ -9,9 +9,17 @@ from scipy import optimize
 
 from dsolve._support.arrays import Array
 from dsolve.models._dynare.contents import Contents, Equation
-from dsolve.models._dynare.expressions import Expression, Formulas, evaluated, rebuilt
+from dsolve.models._dynare.expressions import (
+    Expression,
+    Formulas,
+    evaluated,
+    number,
+    parts_of,
+    rebuilt,
+)
 
 _STATED_TOLERANCE = 1e-5  # What Dynare allows a steady state that the file gives.
+_STARTING_TOLERANCE = 6e-6
 _SOLVED, _MOST_STEPS, _RUNAWAY = 1e-10, 60, 1e15
 
 
@@ -27,6 +35,34 @@ def without_operators(expression: Expression) -> Expression:
 def equations_without(contents: Contents, tag: str) -> list[Equation]:
     """Those of the relaxed regime, less those that are only "static" or only "dynamic"."""
     return [e for e in contents.equations if "bind" not in e.tags and tag not in e.tags]
+
+
+def with_real_logs(equations: list[Equation], values: Mapping[str, float]) -> list[Equation]:
+    """With log(-x) for log(x) where x starts negative, if the imaginary parts cancel.
+
+    Matlab's log of a negative number is complex, so log(x) - log(x(-1)) has a value there.
+    """
+    logs = [log for one in equations for side in one.expressions for log in parts_of(side, "log")]
+    inside = evaluated(
+        [without_operators(log.arguments[0]) for log in logs], values, lambda n, _: values[n]
+    )
+    if not (negative := {log for log, value in zip(logs, inside, strict=True) if value < 0}):
+        return equations
+
+    def turned(equation: Equation, offset: float) -> Equation:
+        def change(part: Expression) -> Expression:
+            if part not in negative:
+                return part
+            real = Expression("log", Expression("negative", *part.arguments))
+            return Expression("+", real, number(offset)) if offset else real
+
+        return equation.changed(lambda side: rebuilt(side, change))
+
+    def cancels(equation: Equation) -> bool:
+        residuals = [without_operators(turned(equation, offset).residual) for offset in (0, 1)]
+        return bool(np.isclose(*evaluated(residuals, values, lambda n, _: values[n]), atol=1e-12))
+
+    return [turned(equation, 0) if cancels(equation) else equation for equation in equations]
 
 
 def _formulas(equations: list[Equation]) -> Formulas:
@@ -54,11 +90,17 @@ class StaticModel:
                 "Check it against steady_state_model and the parameters.",
             )
 
-    def misses(self, x: Array) -> list[tuple[Equation, float]]:
-        gaps = self._gaps(x)
-        if all(abs(gap) <= _STATED_TOLERANCE for gap in gaps.tolist()):
+    def accepts(self, start: Array) -> bool:
+        """Dynare looks no further than a start that is this good."""
+        return bool((np.abs(self.gaps(start)) < _STARTING_TOLERANCE).all())
+
+    def misses(
+        self, x: Array, tolerance: float = _STATED_TOLERANCE
+    ) -> list[tuple[Equation, float]]:
+        gaps = self.gaps(x)
+        if all(abs(gap) <= tolerance for gap in gaps.tolist()):
             return []
-        allowed = _STATED_TOLERANCE * np.maximum(np.nan_to_num(self._sizes(x), posinf=0.0), 1.0)
+        allowed = tolerance * np.maximum(np.nan_to_num(self._sizes(x), posinf=0.0), 1.0)
         return [(self.equations[i], gaps[i]) for i in np.flatnonzero(~(np.abs(gaps) <= allowed))]
 
     def searched(self, start: Array) -> Array | None:
@@ -71,12 +113,12 @@ class StaticModel:
 
     def _solved(self, start: Array) -> Array | None:
         with np.errstate(all="ignore"):
-            if not np.isfinite(self._gaps(start)).all():
+            if not np.isfinite(self.gaps(start)).all():
                 return None
             try:
                 found = self._newton(start)
                 if found is None:
-                    nearer = optimize.least_squares(self._gaps, start, self._jacobian, max_nfev=100)
+                    nearer = optimize.least_squares(self.gaps, start, self._jacobian, max_nfev=100)
                     found = self._newton(nearer.x)
             except ValueError, np.linalg.LinAlgError:  # A derivative is not finite.
                 return None
@@ -85,7 +127,7 @@ class StaticModel:
 
     def _newton(self, x: Array) -> Array | None:
         for _ in range(_MOST_STEPS):
-            if not (gaps := self._gaps(x)).any() and self.contents.is_linear:
+            if not (gaps := self.gaps(x)).any() and self.contents.is_linear:
                 return x
             jacobian = self._jacobian(x)
             units = np.maximum(np.abs(x), 1e-2)
@@ -101,7 +143,7 @@ class StaticModel:
                 found = x + step * units
                 return np.where(np.abs(found) < 1e-14, 0.0, found)
             trials = (x + share * step * units for share in 0.5 ** np.arange(20))
-            x = next((y for y in trials if np.linalg.norm(self._gaps(y) / rows) < miss), x * np.nan)
+            x = next((y for y in trials if np.linalg.norm(self.gaps(y) / rows) < miss), x * np.nan)
         return None
 
     def _values(self, x: Array) -> list[Any]:
@@ -111,7 +153,7 @@ class StaticModel:
         values = evaluated(self._formulas.roots, self.values, lambda name, _: named[name])
         return [np.broadcast_to(value, x.shape[1:]) for value in values]
 
-    def _gaps(self, x: Array) -> Array:
+    def gaps(self, x: Array) -> Array:
         """At one point, or at each column. A bounded variable may be at its bound instead."""
         values, named, gaps = iter(self._values(x)), self.named(x), []
         with np.errstate(all="ignore"):
@@ -129,5 +171,6 @@ class StaticModel:
 
     def _jacobian(self, x: Array) -> Array:
         steps = 1e-6 * np.where(np.abs(x) > 1e-5, np.abs(x), 1e-2)
-        above, below = (self._gaps(x[:, None] + sign * np.diag(steps)) for sign in (1, -1))
-        return (above - below) / (2 * steps)
+        above, below = (self.gaps(x[:, None] + sign * np.diag(steps)) for sign in (1, -1))
+        with np.errstate(all="ignore"):
+            return (above - below) / (2 * steps)

@@ -9,48 +9,54 @@ from dsolve._support.errors import warn
 from dsolve.models._dynare.calibration import BETTER_START, Calibration
 from dsolve.models._dynare.contents import Equation
 from dsolve.models._dynare.expressions import Expression, evaluated, number, parts_of, rebuilt
-from dsolve.models._dynare.static import StaticModel, without_operators
+from dsolve.models._dynare.static import StaticModel, with_real_logs, without_operators
+
+_ROUNDING = 1e-10
 
 
 def find_steady_state(
     static: list[Equation], dynamic: list[Equation], numbers: Calibration
-) -> dict[str, float]:
-    """If it is not found here, a guess for the solver's wider search, with NaN for none."""
-    contents = numbers.contents
-    system = StaticModel(static, contents, numbers.values)
-    found: Array | None
-    if contents.states_steady_state:
-        numbers.require_values(contents.variables)
-        found = np.array([numbers.values[name] for name in contents.variables])
-        if not contents.command.checks_steady_state:
-            return system.named(found)
-        system.require_solved(found)
-    else:
-        found = system.searched(numbers.start)
-    if found is not None:
+) -> tuple[dict[str, float], list[Equation]]:
+    """The steady state, and the dynamic equations as they hold there.
+
+    If it is not found here, it is a guess for the solver's wider search, with NaN for none.
+    """
+    contents, values = numbers.contents, numbers.values
+    system, is_stated = StaticModel(static, contents, values), contents.states_steady_state
+    numbers.require_values(contents.variables if is_stated else ())
+    given = np.array([values[name] for name in contents.variables])
+    largest = np.abs(system.gaps(given)).max()
+    if is_stated and largest <= _ROUNDING and dynamic == static:
+        return system.named(given), dynamic
+    if np.isnan(largest):
+        static, dynamic = with_real_logs(static, values), with_real_logs(dynamic, values)
+        system = StaticModel(static, contents, values)
+    if not is_stated and (found := system.searched(numbers.start)) is not None:
         if dynamic != static:
-            StaticModel(dynamic, contents, numbers.values).require_solved(found)
-        return system.named(found)
+            StaticModel(dynamic, contents, values).require_solved(found)
+        return system.named(found), dynamic
+    if is_stated or system.accepts(given):
+        for equations in (static, dynamic) if contents.command.checks_steady_state else ():
+            StaticModel(equations, contents, values).require_solved(given)
+        return system.named(given), _without_residuals(dynamic, numbers, given)
     for equation in dynamic if not contents.is_foresight else ():
         if static != dynamic or any(parts_of(side, "steady") for side in equation.expressions):
             raise equation.place.error(
                 "this needs the steady state, which was not found from the starting values",
                 BETTER_START,
             )
-    return system.named(numbers.start)
+    return system.named(numbers.start), dynamic
 
 
-def without_residuals(
-    equations: list[Equation], numbers: Calibration, steady: Mapping[str, float]
+def _without_residuals(
+    equations: list[Equation], numbers: Calibration, point: Array
 ) -> list[Equation]:
-    """Under nocheck, Dynare expands around the stated values as if the equations held there."""
-    point = np.array([steady[name] for name in numbers.contents.variables])
-    gaps = {
-        id(e): gap
-        for e, gap in StaticModel(equations, numbers.contents, numbers.values).misses(point)
-    }
-    for equation in (equation for equation in equations if id(equation) in gaps):
-        if not np.isfinite(gap := gaps[id(equation)]):
+    """Dynare expands around a steady state that it accepts as if the equations held there."""
+    system = StaticModel(equations, numbers.contents, numbers.values)
+    if not (gaps := {id(equation): gap for equation, gap in system.misses(point, _ROUNDING)}):
+        return equations
+    for equation, gap in system.misses(point):
+        if not np.isfinite(gap):
             raise equation.place.error("at the file's steady state, this equation has no value")
         warn(
             f"{equation.place}: at the file's steady state, equation {equation.name!r} is off by "

@@ -24,7 +24,6 @@ from dsolve.models._dynare.static import equations_without
 from dsolve.models._dynare.steady_state import (
     find_steady_state,
     with_steady_values,
-    without_residuals,
 )
 from dsolve.models._dynare.timing import Layout, laid_out
 from dsolve.shocks import Law
@@ -83,12 +82,12 @@ def _in_force(numbers: Calibration, is_certain: bool) -> tuple[list[Equation], d
     )
     numbers.require_values(used)
     # Along a foreseen path, STEADY_STATE() is the terminal value, steady or not.
-    steady = numbers.setup().terminal if is_certain else find_steady_state(static, dynamic, numbers)
+    if is_certain:
+        steady = numbers.setup().terminal
+    else:
+        steady, dynamic = find_steady_state(static, dynamic, numbers)
     if is_certain and not contents.heeds_bounds:
         dynamic = [equation._replace(bound=None) for equation in dynamic]
-
-    if not is_certain and contents.states_steady_state and not contents.command.checks_steady_state:
-        dynamic = without_residuals(dynamic, numbers, steady)
 
     def retimed(name: str, shift: int) -> Expression:
         return variable(name, shift - (name in contents.predetermined))

@@ -3,11 +3,13 @@
 import re
 
 from dsolve.models._dynare.contents import Action, Assignment
+from dsolve.models._dynare.expressions import Expression, number, parameter
 from dsolve.models._dynare.grammar import parsed
 from dsolve.models._dynare.matlab.workspace import Workspace
-from dsolve.models._dynare.scanner import Item, Statement, statement_at
+from dsolve.models._dynare.scanner import Item, Statement, split, statement_at
 from dsolve.models._dynare.source import MOST_PERIODS, excerpt
 
+_HOMOTOPY_STEPS = 20
 _TARGET = re.compile(r"(\w+)\s*(?:\(\s*([-+]?)\s*(\d{1,9})\s*\)\s*)?=")
 
 
@@ -40,6 +42,29 @@ def read_values(block: Item, workspace: Workspace) -> None:
         if is_history:
             step = step._replace(kind="history", periods=range(period, period + 1))
         contents.steps.append(step)
+
+
+def homotopy_steps(block: Item, workspace: Workspace) -> list[Assignment | Action]:
+    """Move each value to its last in equal steps, with a steady state before each."""
+    contents, steps, ends = workspace.contents, list[Assignment | Action](), {}
+    for statement in block.body:
+        name, *values = split(statement, ",")
+        if name.text not in (settable := [*contents.parameters, *contents.innovations]):
+            raise name.place.unknown("parameter or shock", name.text, settable)
+        if len(values) not in (1, 2):
+            raise name.place.error(f"{name.text} needs its last value, or its first and its last")
+        *start, last = map(workspace.scalar, values)
+        key = f"homotopy {name.text}"
+        steps.append(Assignment("scalar", (key,), (*start, parameter(name.text))[0], name.place))
+        steps.append(Assignment("scalar", (f"{key} end",), last, name.place))
+        ends[name.text] = parameter(key), parameter(f"{key} end"), name.place
+    for share in (step / _HOMOTOPY_STEPS for step in range(_HOMOTOPY_STEPS + 1)):
+        steps += [Action("steady", block.statement.place)] * (share > 0)
+        for key, (begin, end, place) in ends.items():
+            parts = (Expression("*", number(w), x) for w, x in ((1 - share, begin), (share, end)))
+            kind = "parameter" if key in contents.parameters else "start"
+            steps.append(Assignment(kind, (key,), Expression("+", *parts), place))
+    return steps
 
 
 def read_saved_values(statement: Statement, workspace: Workspace) -> None:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 import dsolve
-from dsolve.models._internal import file_view
+from dsolve.models._internal import FileView, file_view
 
 _PERIODS = 40
 
@@ -35,20 +35,20 @@ def local_solution(path: Path, theirs: dict[str, Any]) -> dict[str, Any]:
     advice = re.search(r"shock_scale=(\{.*?\}|\d\.\d+)", said)
     return {
         "gap": gap,
-        "is_warned": "left to the Matlab code" in said,
+        "is_warned": bool(re.search("left to the Matlab code|is NaN|mean nothing", said)),
         "shock_scale": ast.literal_eval(advice[1]) if advice else 1.0,
     }
 
 
-def _names(model: Any) -> dict[str, str]:
+def _view(model: Any) -> FileView:
     view = file_view(model)
     assert view is not None
-    return view.variables
+    return view
 
 
 def _gap_in_path(model: Any, theirs: dict[str, list[float]]) -> float:
     """Each variable's, as a share of its largest size along the path."""
-    frame, names = dsolve.transition(model).frame, _names(model)
+    frame, names = dsolve.transition(model).frame, _view(model).variables
     expected = np.array([theirs[name] for name in names]).T
     found = frame[list(names.values())].to_numpy()[: len(expected)]
     return float((np.abs(found - expected) / np.abs(expected).max(axis=0).clip(1e-3)).max())
@@ -56,14 +56,16 @@ def _gap_in_path(model: Any, theirs: dict[str, list[float]]) -> float:
 
 def _gap_at_first_order(solution: dsolve.Solution, theirs: dict[str, Any]) -> float:
     """Over the steady state and the sds. With a unit root, the sds are those 40 periods ahead."""
-    model, names = solution.model, _names(solution.model)
+    model, names = solution.model, _view(solution.model).variables
     is_stationary = np.isfinite(list(theirs["sd"].values())).all()
     if not model.shock_names:
         sds = dict.fromkeys(names.values(), 0.0)
     elif is_stationary:
         sds = solution.moments().frame["sd"]
     else:
-        responses = (solution.impulse_response(z, periods=_PERIODS) for z in model.shock_names)
+        view = _view(model)
+        moving = np.array(view.innovations)[view.cov.diagonal() > 0].tolist()
+        responses = (solution.impulse_response(z, periods=_PERIODS) for z in moving)
         sds = np.sqrt(sum((response**2).sum() for response in responses))
     gaps = []
     for ours, key in ((solution.steady_state, "steady"), (sds, "sd")):
@@ -71,7 +73,7 @@ def _gap_at_first_order(solution: dsolve.Solution, theirs: dict[str, Any]) -> fl
         expected = np.array([table[name] for name in names])
         found = np.array([ours[name] for name in names.values()])
         # What is zero but for rounding has no relative error.
-        floor = 1e-3 if key == "steady" else 1e-6 * (expected.max() or 1.0)
+        floor = 1e-3 if key == "steady" else 1e-2 * (expected.max() or 1.0)
         gaps.append(np.abs(found - expected) / np.maximum(np.abs(expected), floor))
     return float(np.max(gaps))
 

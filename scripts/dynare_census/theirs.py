@@ -17,7 +17,13 @@ _STAND_INS = {
     **dict.fromkeys(("dynare_estimation", "dynare_identification"), "record(true)"),
     **dict.fromkeys(("dynare_sensitivity", "+mom/run"), "record(true)"),
     **dict.fromkeys(("discretionary_policy", "osr"), "fclose(fopen('policy.txt', 'w')); exit(0)"),
+    # Octave's own search stops too soon to check six digits against.
+    "fsolve": "search = getappdata(0, 'fsolve'); varargin{end + 1} = struct(); "
+    "options = optimset(varargin{3}, 'TolX', 1e-14, 'TolFun', 1e-14); "
+    "[varargout{1:max(nargout, 1)}] = search(varargin{1:2}, options)",
 }
+_RUN = """here = cd(tempdir); setappdata(0, 'fsolve', @fsolve); cd(here);
+addpath(argv(){1}); dynare(argv(){2}, 'nostrict'); record(true)"""
 
 
 def dynare_result(path: Path, dynare: str, cache: Path | None) -> dict[str, Any]:
@@ -46,8 +52,7 @@ def _run(folder: Path, path: Path, dynare: str) -> dict[str, Any]:
         file = folder / f"{name}.m"
         file.parent.mkdir(exist_ok=True)
         file.write_text(f"function varargout = {file.stem}(varargin)\n{action};\nend\n")
-    code = "addpath(argv(){1}); dynare(argv(){2}, 'nostrict'); record(true)"
-    (folder / "run_dynare.m").write_text(code)
+    (folder / "run_dynare.m").write_text(_RUN)
     command = ["octave", "--no-gui", "--quiet", "run_dynare.m", dynare, path.name]
     try:
         done = subprocess.run(

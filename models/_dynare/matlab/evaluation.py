@@ -118,6 +118,13 @@ class Evaluation:
         )
 
     def _invoke(self, name: str, arguments: list[Any]) -> Any:
+        if name == "feval":
+            first, *rest = arguments
+            return (
+                first(*map(self.scope.settled, rest))
+                if callable(first)
+                else self._invoke(first, rest)
+            )
         if own := self.scope.function(name):
             return own(*map(self.scope.settled, arguments))
         if name not in LIBRARY:
@@ -154,11 +161,21 @@ class Evaluation:
 
     def _call(self, whole: Node, arguments: Node) -> Any:
         if whole.data == "name" and whole.children[0] not in self.variables:
-            return self._invoke(str(whole.children[0]), list(map(self.value, arguments.children)))
+            return self._invoke(str(whole.children[0]), self._arguments(arguments))
         found = self.settled(whole)
         if callable(found):
-            return found(*map(self.settled, arguments.children))
+            return found(*map(self.scope.settled, self._arguments(arguments)))
         return values.indexed(found, self.indices(arguments, found))
+
+    def _arguments(self, arguments: Node) -> list[Any]:
+        """c{:} stands for all the items of a cell."""
+        found = []
+        for one in arguments.children:
+            is_all = one.data == "content" and [n.data for n in one.children[1].children] == [
+                "colon"
+            ]
+            found += list(self.value(one.children[0]).flat) if is_all else [self.value(one)]
+        return found
 
     def _content(self, whole: Node, arguments: Node) -> Any:
         found = self.value(whole)

@@ -290,6 +290,8 @@ class Interpreter:
         if any(item.statement.word in ("global", "persistent", "function") for item in items[1:]):
             raise Unsupported(f"{lines[0].place.file} has global variables or further functions")
         inner.variables = dict(zip(inputs, arguments, strict=False))
+        if inputs[-1:] == ["varargin"]:
+            inner.variables["varargin"] = values.cell(list(arguments[len(inputs) - 1 :])).T
         inner.variables["nargin"] = values.matrix(len(arguments))
         body = nested(items[1:])
         with suppress(Jump):

@@ -163,6 +163,9 @@ LIBRARY: dict[str, Callable[..., Any]] = {
     "inv": lambda x: np.linalg.inv(numbers(x)),
     "det": lambda x: np.linalg.det(numbers(x)),
     "chol": lambda x: np.linalg.cholesky(numbers(x), upper=True),
+    "norm": lambda x: np.linalg.norm(numbers(x), 2),
+    "rcond": lambda x: 1 / np.linalg.cond(numbers(x), 1),
+    "isreal": lambda x: not np.iscomplexobj(matrix(x)),
     "trace": lambda x: np.trace(numbers(x)),
     "size": lambda x, axis=None: shape_of(x) if axis is None else shape_of(x)[whole(axis) - 1],
     "length": lambda x: max(shape_of(x)) * (0 not in shape_of(x)),
@@ -199,10 +202,10 @@ HARMLESS = words(
     axes xlim ylim zlim xline yline hline vline xticks yticks xticklabels grid box hold orient
     print saveas savefig set get gca gcf groot clf colormap colorbar annotation tiledlayout nexttile
     rand randn randi randperm rng normrnd mvnrnd std var cov corr corrcoef xcorr autocorr skewness
-    kurtosis quantile prctile nanmean nanstd mode sort sortrows unique diff norm rank cond eig svd
+    kurtosis quantile prctile nanmean nanstd mode sort sortrows unique diff rank cond eig svd
     pinv expm sqrtm kron tril triu blkdiag filter conv polyfit polyval interp1 detrend ksdensity
     squeeze permute cat horzcat vertcat flip fliplr flipud circshift meshgrid ndgrid nnz ndims rows
-    columns isequal isreal ischar iscell isstruct isnumeric isscalar isvector ismember intersect
+    columns isequal ischar iscell isstruct isnumeric isscalar isvector ismember intersect
     union setdiff struct cell cell2mat num2cell mat2str str2double strvcat str2mat strrep strfind
     strsplit strjoin strcmpi strncmp regexp regexprep upper lower blanks string table array2table
     date datestr now clock cputime etime isoctave verLessThan version dynare_version assert end

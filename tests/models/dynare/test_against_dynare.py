@@ -10,7 +10,7 @@ import dsolve
 RECORDED = Path(__file__).parent / "recorded"
 
 
-@pytest.mark.parametrize("name", ["timing", "regions"])
+@pytest.mark.parametrize("name", ["timing", "regions", "rare_forms", "starts"])
 def test_the_steady_state_and_the_sds_are_dynares(name):
     theirs = json.loads((RECORDED / f"{name}.json").read_text())
     model = dsolve.models.from_dynare(RECORDED / f"{name}.mod")

@@ -204,8 +204,6 @@ def test_a_static_equation_picks_one_of_many_steady_states():
         ("varexo e;", "varexo e", "line 3: parameters cannot be declared"),
         ("varexo e;", "varexo e k;", "line 2: k is declared twice"),
         ("varexo e;", "varexo e; var w;", "line 2: the variable w is in no equation"),
-        ("varexo e;", "trend_var(growth_factor=1.1) A;", "line 2: trend_var declares a trend"),
-        ("var c", "var(deflator=A) c", "line 1: the deflator declares a trend"),
         ("model;", "model(lin);", "line 7: Unknown option of model 'lin'"),
         ("c + k = y;", "c + k = y", "line 9: the text cannot be read from '1 / c"),
         ("c + k = y;", "", "line 11: the model ends with 3 equation.* for 4"),
@@ -256,3 +254,30 @@ def test_impossible_covariances_and_large_files_are_refused():
 def test_a_bad_argument(options, message):
     with pytest.raises(dsolve.InputError, match=message):
         read(GROWTH, **options)
+
+
+def test_a_local_variable_costs_no_more_than_its_text():
+    chain = "".join(f"#a{i + 1} = (a{i} + a{i}) / 2;" for i in range(40))
+    model = read(changed(GROWTH, "c + k = y;", f"#a0 = y; {chain} c + k = a40;"))
+    assert steady_state(model)["k"] == pytest.approx(0.285 ** (1 / 0.7))
+
+
+def test_a_steady_state_that_dynare_accepts_is_kept():
+    text = small("x y", "x = 0.999 * x(-1) + 1e-6 + e; y = 0.5 * y(+1) + x^2 + x;")
+    text += "steady_state_model; x = 0; y = 0; end;"
+    assert steady_state(read(text))["y"] == pytest.approx(0, abs=1e-12)
+    with pytest.warns(dsolve.DsolveWarning, match="line 4: .* off by -0.01. Under nocheck"):
+        model = read(changed(text, "1e-6", "0.01") + "steady(nocheck);")
+    assert steady_state(model)["y"] == pytest.approx(0, abs=1e-12)
+
+
+def test_the_log_of_a_variable_that_tends_to_zero_gets_a_warning():
+    with pytest.warns(dsolve.DsolveWarning, match=r"exp\(y\) is zero but for rounding"):
+        read(small("x y", "x = 0.5 * x(-1) + e; exp(y) = x;") + "initval; x = 1; end;")
+
+
+def test_a_file_needs_no_shocks_and_a_root_may_be_all_but_one():
+    assert read(changed(GROWTH, "var e; stderr 0.02;", "")).law is None
+    with pytest.warns(dsolve.DsolveWarning, match="unit root"):
+        solution = dsolve.solve(read(GROWTH, parameters={"rho": 0.9999999}), method="perturbation")
+    assert solution.impulse_response("e")["y"].iloc[0] == pytest.approx(0.02 * 0.285 ** (3 / 7))
