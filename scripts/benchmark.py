@@ -29,6 +29,7 @@ GROUPS = [
     "life_cycle",
     "countries",
     "perturbation",
+    "perfect_foresight",
     "kernels",
     "warm_starts",
     "default_chain",

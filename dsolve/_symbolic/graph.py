@@ -122,6 +122,26 @@ class Graph:
             self._derivatives[index, name] = self._differentiate(index, name)
         return self._derivatives[index, name]
 
+    def magnitudes(self, outputs: Sequence[int]) -> list[int]:
+        """What the rounding error of each output scales with: Wilkinson's running error bound."""
+        found: dict[int, int] = {}
+        for index in self.needed_by(outputs):
+            kind, arguments = self.nodes[index][0], self.arguments(index)
+            if kind == "where":
+                found[index] = self._where(arguments[0], *(found[i] for i in arguments[1:]))
+            elif kind in ("minimum", "maximum"):
+                branches = [found[i] for i in arguments][:: 1 if kind == "minimum" else -1]
+                found[index] = self._where(self.add("less", *arguments), *branches)
+            elif kind in ("add", "subtract"):
+                found[index] = self._plus(*(found[i] for i in arguments))
+            else:
+                found[index] = self.add("size", index)
+                for position, argument in enumerate(arguments):
+                    if self.inputs_of(argument):
+                        slope = self.add("size", self._partial(index, position))
+                        found[index] = self._plus(found[index], self._times(slope, found[argument]))
+        return [found[index] for index in outputs]
+
     def _differentiate(self, index: int, name: str) -> int:
         kind, *arguments = self.nodes[index]
         zero, one = self.literal(0), self.literal(1)

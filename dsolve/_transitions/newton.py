@@ -12,8 +12,13 @@ from dsolve._support.arrays import Array
 from dsolve._support.errors import ConvergenceError
 from dsolve._transitions.stacked import Given, Point, Stacked
 
-_SOLVED = 1e-10  # Of each equation against its size. One more step then takes it to rounding.
+# Of each equation against its size. Once it is solved, steps go on for as long as they gain.
+_SOLVED, _ROUNDING = 1e-10, 1e-14
 _MOST_STEPS, _MOST_HALVINGS = 30, 10
+_LONGEST_STEP = (
+    1e10  # In units. A longer one comes of a Jacobian that is singular but for rounding.
+)
+_FAST = 0.01  # While each step is this much shorter than the last, the Jacobian is kept.
 _MOST_STAGES, _LEAST_STRIDE = 100, 1e-4
 
 
@@ -25,7 +30,7 @@ class Outcome(NamedTuple):
     is_singular: bool = False
 
 
-def solve_path(stacked: Stacked, given: Given, name: str) -> Point:
+def solve_path(stacked: Stacked, given: Given, name: str) -> Outcome:
     """The homotopy begins where nothing happens: the economy starts, and stays, as it ends."""
     x = np.tile(given.terminal, (stacked.periods, 1))
     exogenous = np.broadcast_to(given.exogenous[-1], given.exogenous.shape)
@@ -39,7 +44,7 @@ def solve_path(stacked: Stacked, given: Given, name: str) -> Point:
         stage = given if goal == 1 else _between(still, given, goal)
         outcome = _newton(stacked, stage, [x + (goal - share) * trend, x], flat.poles)
         if outcome.is_solved and goal == 1:
-            return outcome.point
+            return outcome
         if outcome.is_solved:
             trend, stride = (outcome.point.x - x) / (goal - share), 2 * (goal - share)
             x, share = outcome.point.x, goal
@@ -84,10 +89,15 @@ def _newton(stacked: Stacked, given: Given, guesses: list[Array], sides: Array) 
         """Beyond a pole lie false roots, such as a negative c in c**-2."""
         return point.miss < np.inf and not (point.poles * sides < 0).any()
 
+    def length(step: Array) -> float:
+        return float(np.linalg.norm(step / point.units))
+
     def moved(point: Point, step: Array) -> Point:
         new = stacked.at(point.x + step, given, point)
         if stacked.bounded and not is_defined(new):
-            return stacked.at(stacked.within_bounds(new.x, new._replace(regimes=0)), given, point)
+            return stacked.at(
+                stacked.within_bounds(new.x, new._replace(regimes=0 * new.regimes)), given, point
+            )
         return new
 
     for guess in guesses:
@@ -96,26 +106,34 @@ def _newton(stacked: Stacked, given: Given, guesses: list[Array], sides: Array) 
     else:
         return Outcome(point)
     # A spell at a bound may grow by only one period a step, so a new one earns a further step.
-    met, steps = {point.branches}, 0
-    while point.miss > _SOLVED and steps < _MOST_STEPS + min(len(met), stacked.periods):
-        if (step_against := stacked.newton_step(point)) is None:
-            return Outcome(point, is_singular=True)
-        step, steps = step_against(point.gaps), steps + 1
-        length = np.linalg.norm(step / point.units)
+    met, steps, is_singular = {point.branches}, 0, False
+    step_against, step = None, np.zeros_like(point.x)
+    while point.miss > _ROUNDING and steps < _MOST_STEPS + min(len(met), stacked.periods):
+        if step_against is None:
+            for is_singular in (False, True):
+                step_against = stacked.newton_step(point, is_singular)
+                if step_against and length(step := step_against(point.gaps)) < _LONGEST_STEP:
+                    break
+            else:
+                break
         for share in 0.5 ** np.arange(_MOST_HALVINGS):
-            if not is_defined(new := moved(point, share * step)):
-                continue
-            if new.branches not in met:
-                break
-            rest = np.linalg.norm(step_against(new.gaps) / point.units)
-            if rest <= (1 - share / 4) * length or new.miss <= _SOLVED:
-                break
+            if is_defined(new := moved(point, share * step)):
+                rest = step_against(new.gaps)
+                ratio = np.divide(length(rest), length(step))
+                is_done = min(new.miss, length(step)) <= _SOLVED  # Rounding then decides the ratio.
+                if ratio <= 1 - share / 4 or new.branches not in met or is_done:
+                    break
         else:
             break
-        point = new
+        if point.miss <= _SOLVED and new.miss > point.miss / 2:
+            break
+        if ratio > _FAST or new.branches != point.branches:
+            step_against = None
+        point, step, steps = new, rest, steps + 1
         met.add(point.branches)
     if point.miss > _SOLVED:
-        return Outcome(point)
-    last = point.x + step_against(point.gaps) if steps and step_against else point.x
-    polished = stacked.at(stacked.within_bounds(last, point), given, point)
-    return Outcome(polished if polished.miss <= _SOLVED else point, is_solved=True)
+        return Outcome(point, False, is_singular)
+    if stacked.bounded:
+        tidied = stacked.at(stacked.within_bounds(point.x, point), given, point)
+        point = tidied if tidied.miss <= _SOLVED else point
+    return Outcome(point, True, is_singular)

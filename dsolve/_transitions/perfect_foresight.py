@@ -17,12 +17,20 @@ from dsolve._transitions.dating import dated
 from dsolve._transitions.newton import solve_path
 from dsolve._transitions.scenario import Scenario, law_of
 from dsolve._transitions.stacked import Given, Point, Stacked
-from dsolve._transitions.steady_states import steady_state_of, steady_values, variables_of
+from dsolve._transitions.steady_states import (
+    steady_state_from,
+    steady_state_of,
+    steady_values,
+    variables_of,
+)
+from dsolve.models import PricingModel
 from dsolve.models._internal import file_view
 
-# A path has settled when no unknown has more than this share of its largest move left to go.
-_SETTLED = 0.01
+# A path has settled if no unknown has more than this share of its largest move left to go, all
+# through its tail. The last period alone would mislead, since the terminal values pull at it.
+_SETTLED, _TAIL = 0.02, 0.1
 _ROUNDING = 1e-9  # Of an unknown's unit.
+_FOR_EVER = 2**14  # Periods after which only unit roots have left a trace.
 _MOST_CENTRINGS, _MOST_TESTED = 4, 8
 # Of a period's tables and LU factors: for a slope, and for an unknown times a state or a lead.
 _BYTES_A_SLOPE, _BYTES_A_LINK = 200, 60
@@ -50,28 +58,41 @@ def perfect_foresight(scenario: Scenario) -> Found:
 
     system = dated(traced, scenario.in_force)
     given = Given(start, np.column_stack([scenario.shocks, *system.inputs.values()]), terminal)
+    remedy = "Raise periods."
+    if scenario.ends and (final is None or not np.allclose(final.x, terminal, rtol=1e-4)):
+        remedy = "The file's terminal values are no steady state. If they should be, add steady."
     linear, doubt = _linear(last, final)
+    if doubt and isinstance(last.model, PricingModel):
+        raise ModelError(
+            f"{last.name} has no finite price, since its discounted payoffs end up growing.",
+            "The last value of each change holds for ever, so check those values.",
+        )
     has_unit_root = linear is not None and linear.has_unit_root
     # With a unit root, the steady state that the economy comes to depends on its path. So the path
     # ends on the first-order solution, which is taken again around the place where it ended.
-    is_free = has_unit_root and scenario.terminal is None
+    is_free = has_unit_root and scenario.ends is None
     for _ in range(_MOST_CENTRINGS if is_free else 1):
         policy = linear.policy_slopes[:, : len(start)] if is_free and linear else None
         try:
-            point = solve_path(Stacked(system, periods, policy), given, last.name)
+            point, _, is_singular = solve_path(Stacked(system, periods, policy), given, last.name)
         except ConvergenceError as failure:
             raise ConvergenceError(failure.cause, doubt or failure.remedy) from None
-        if final is not None and has_unit_root:
-            final = steady_state_near(last, final._replace(x=point.x[-1])) or final
+        if final is not None and (has_unit_root or doubt):
+            final = _reached(last, final, linear, point)
             if not is_free or (np.abs(final.x - given.terminal) < _ROUNDING * point.units).all():
                 break
             linear, given = _linear(last, final)[0], given._replace(terminal=final.x)
 
     k = np.vstack([start, point.x[:-1, : len(start)]])
     variables = _variables(traced, scenario, k, point.x)
-    if doubt and not (last.system.bounds or last.form.gaps):  # Those may hold the economy.
+    if is_singular:
+        warn(
+            f"The equations of {last.name} do not determine every variable in every period.",
+            "Those that they leave open stay near their terminal values.",
+        )
+    elif doubt and _looks_ahead(last) and not (last.system.bounds or last.form.gaps):
         warn(doubt, "The path is the one that the terminal values select.")
-    _warn_unless_settled(point, last, final)
+    _warn_unless_settled(point, last, final, remedy)
     return Found(variables, steady_values(first, initial), steady_values(last, final), point.miss)
 
 
@@ -90,6 +111,12 @@ def _ends(
     initial: SteadyState | None = None
     final: SteadyState | None = None
     start = scenario.start
+    if scenario.ends:
+        before, after = (np.array([end[name] for name in last.unknowns]) for end in scenario.ends)
+        initial = final = steady_state_from(last, scenario.final_shocks, after)
+        if (scenario.initial_shocks != scenario.final_shocks).any():
+            initial = steady_state_from(first, scenario.initial_shocks, before)
+        return np.array([start[name] for name in last.states]), after, initial, final
     try:
         initial = steady_state_of(first, scenario.initial_shocks)
         start = dict(zip(first.states, initial.x.tolist(), strict=False)) | start
@@ -100,8 +127,7 @@ def _ends(
     try:
         final = steady_state_of(last, scenario.final_shocks, initial)
     except NoSteadyState as failure:
-        used = set().union(*map(last.form.graph.inputs_of, last.system.equations))
-        if used & {name + NEXT for name in last.unknowns}:
+        if _looks_ahead(last):
             raise NoSteadyState(
                 f"The path has nowhere to end. {failure.cause}",
                 "The last value of each change holds for ever, so check those values.",
@@ -111,8 +137,28 @@ def _ends(
     return np.array([start[name] for name in last.states]), x, initial, final
 
 
+def _reached(
+    conditions: Conditions, final: SteadyState, linear: Linear | None, point: Point
+) -> SteadyState:
+    """Among many steady states, the one that the economy goes on to from the end of its path."""
+    move, states = point.x[-1] - final.x, len(conditions.states)
+    if linear is not None:
+        lasting = np.linalg.matrix_power(linear.motion[:states, :states], _FOR_EVER)
+        move = linear.policy_slopes[:, :states] @ lasting @ move[:states]
+    move[np.abs(move) < _ROUNDING * point.units] = 0.0
+    return steady_state_near(conditions, final._replace(x=final.x + move)) or final
+
+
+def _looks_ahead(conditions: Conditions) -> bool:
+    used = set().union(*map(conditions.form.graph.inputs_of, conditions.system.equations))
+    return any(name + NEXT in used for name in conditions.unknowns)
+
+
 def _linear(conditions: Conditions, final: SteadyState | None) -> tuple[Linear | None, str]:
-    """The first-order solution, or else why no single path leads to the steady state."""
+    """The first-order solution, or else why no single path leads to the steady state.
+
+    That is no proof for a model with a bound or a kink, which may hold the economy.
+    """
     try:
         return None if final is None else Linear(conditions, final), ""
     except NoLinearSolution as failure:
@@ -152,17 +198,20 @@ def _variables(
     return variables
 
 
-def _warn_unless_settled(point: Point, conditions: Conditions, final: SteadyState | None) -> None:
-    """With no steady state to reach, it is the last step that must be small."""
-    x = point.x
+def _warn_unless_settled(
+    point: Point, conditions: Conditions, final: SteadyState | None, remedy: str
+) -> None:
+    """With no steady state to reach, it is the last steps that must be small."""
+    x, count = point.x, len(conditions.choices)
     gaps = np.abs(np.diff(x, axis=0, prepend=x[:1]) if final is None else x - final.x)
-    left = np.where(gaps[-1] > _ROUNDING * point.units, gaps[-1] / gaps.max(axis=0), 0.0)
-    left[len(conditions.choices) :] = 0.0
+    left = np.where(gaps > _ROUNDING * point.units, gaps / gaps.max(axis=0), 0.0)[:, :count]
+    left[: int((1 - _TAIL) * len(x))] = 0.0
     if left.max() <= _SETTLED:
         return
-    name, view = conditions.unknowns[left.argmax()], file_view(conditions.model)
+    period, column = np.unravel_index(left.argmax(), left.shape)
+    name, view = conditions.unknowns[column], file_view(conditions.model)
     name = (view.decided if view else conditions.reported_as).get(name, name)
     state = f"{name} still moves, and no final steady state was found"
     if final is not None:
         state = f"{name} is still {left.max():.0%} as far from the steady state as it ever was"
-    warn(f"The path has not settled by its end: in period {len(x) - 1}, {state}.", "Raise periods.")
+    warn(f"The path has not settled by its end: in period {period} of {len(x)}, {state}.", remedy)

@@ -10,13 +10,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dsolve._core.fields import OF_LAW, with_values
-from dsolve._support.arrays import Array, finite_array, number
+from dsolve._support.arrays import Array, finite_array, listed, number
 from dsolve._support.errors import InputError, require_known, unknown_name
+from dsolve._support.memory import require_memory
 from dsolve.models import Model
 from dsolve.models._internal import field_values
 from dsolve.shocks import Law
 from dsolve.shocks._internal import FrozenLaw, LawView, no_shocks
 
+_PERIODS = 300
+_LEAST_BYTES = 500  # Of any period, so that an absurd length is refused before its tables are made.
 SAME_VARIABLES = "Change only fields that leave those as they are."
 
 
@@ -31,8 +34,8 @@ class Scenario(NamedTuple):
     final_shocks: Array
     fields: dict[str, Array]  # Those that change.
     start: dict[str, float]  # The states that do not begin at the initial steady state.
-    # Values of the unknowns after the last period, where these are not left to the steady state.
-    terminal: dict[str, float] | None = None
+    # The unknowns before the first period and after the last, if they are given, steady or not.
+    ends: tuple[dict[str, float], dict[str, float]] | None = None
 
 
 def law_of(model: Model) -> Law:
@@ -40,15 +43,17 @@ def law_of(model: Model) -> Law:
 
 
 def scenario_of(
-    model: Model, changes: Mapping[str, Any], start: Mapping[str, Any], periods: int
+    model: Model, changes: Mapping[str, Any], start: Mapping[str, Any], periods: int | None
 ) -> Scenario:
-    law = law_of(model)
+    law, periods = law_of(model), periods or _PERIODS
+    size = _LEAST_BYTES + 24 * (law.dimension + len(changes))
+    require_memory(periods * size, f"A path of {periods:,} periods", "Lower periods.")
     if not LawView(law).is_stationary:
         raise InputError("A transition needs a stationary law.", "Use one such as shocks.AR1.")
     names = LawView(law).variable_names(model.shock_names)
+    _require_fields(model, [name for name in changes if name not in model.shock_names])
     paths = {name: _path(name, values, periods) for name, values in changes.items()}
     fields = {name: path for name, path in paths.items() if name not in model.shock_names}
-    _require_fields(model, fields)
     models, in_force = _models(model, fields, periods)
 
     require_known("state or shock", start, [*model.state_names, *names])
@@ -69,10 +74,11 @@ def scenario_of(
 
 
 def _path(name: str, given: Any, periods: int) -> Array:
-    values = finite_array(str(name), given + 0 if isinstance(given, bool) else given)
+    are_flags = all(isinstance(value, bool | np.bool_) for value in listed(given))
+    values = finite_array(name, np.array(listed(given), int) if are_flags else given)
     if values.ndim > 1 or not values.size:
         raise InputError(f"The change of {name} must be a number, or a list with one a period.")
-    if values.size > periods + 1:
+    if (values.ravel()[periods:] != values.flat[-1]).any():
         raise InputError(
             f"The change of {name} has {values.size:,} values for {periods:,} periods.",
             "Raise periods.",
@@ -80,7 +86,7 @@ def _path(name: str, given: Any, periods: int) -> Array:
     return values.ravel()[np.minimum(np.arange(periods + 1), values.size - 1)]
 
 
-def _require_fields(model: Model, names: Mapping[str, Any]) -> None:
+def _require_fields(model: Model, names: list[str]) -> None:
     known = [name for name, value in field_values(model).items() if isinstance(value, Real)]
     for name in names:
         if name in model.state_names:

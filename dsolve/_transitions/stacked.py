@@ -5,21 +5,25 @@ period's equations hold only the row before, their own and the row after, so the
 tridiagonal. A bounded unknown and its equation make one condition: mid(x - low, f, x - high) = 0.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
 
-from dsolve._numerics.factorization import Pattern, Solve
 from dsolve._support.arrays import Array
 from dsolve._symbolic.bounds import NEXT
 from dsolve._transitions.dating import Dated
 
 # Of an unknown's unit. Nearer to zero than this, its error is no longer measured against itself.
-_NEAR_ZERO = 1e-4
+_NEAR_ZERO = 1e-12
 # Any positive weight on f gives the same solution. With a small one a bound takes hold only once it
 # is crossed, and not wherever its equation is far from holding.
 _PULL = 1e-4
+_RIDGE = 1e-7  # A singular value of the scaled Jacobian that is below this counts as zero.
+
+type Solve = Callable[[Array], Array]
 
 
 class Given(NamedTuple):
@@ -38,7 +42,6 @@ class Point(NamedTuple):
     gaps: Array  # The equations in force.
     misses: Array  # The same, beside the size of their terms.
     slopes: Array
-    sizes: Array
     units: Array
     ends: Array  # (2, periods, bounds)
     regimes: Array
@@ -72,20 +75,20 @@ class Stacked:
             if (name := derivatives.variables[column]) in places
         ]
         self.rows, self.columns, self.leads, nodes = np.array(table, int).reshape(-1, 4).T
-        self._slopes = nodes.tolist()
+        self._slopes, self._sizes = nodes.tolist(), self.form.graph.magnitudes(system.equations)
         self._poles = [n for n in self.form.poles if self.form.graph.inputs_of(n) & places.keys()]
         # Sums over the slopes of each equation, which are listed equation by equation.
         self._firsts = np.searchsorted(self.rows, np.arange(width)).clip(max=len(self.rows) - 1)
 
-        self._dates = np.arange(periods) + self.leads[:, None]
-        self._is_inside = (self._dates >= 0) & (self._dates < periods)
-        self._is_used = self._is_inside if policy is None else self._dates >= 0
+        dates = np.arange(periods) + self.leads[:, None]
+        self._is_inside = (dates >= 0) & (dates < periods)
+        self._is_used = self._is_inside if policy is None else dates >= 0
         rows = (np.arange(periods) * width + self.rows[:, None])[self._is_inside]
-        columns = (self._dates * width + self.columns[:, None])[self._is_inside]
+        columns = (dates * width + self.columns[:, None])[self._is_inside]
         if policy is not None:
             last = np.indices((width, self.states)).reshape(2, -1) + (periods - 1) * width
             rows, columns = np.append(rows, last[0]), np.append(columns, last[1])
-        self.pattern = Pattern(rows, columns, periods * width)
+        self._places = rows, columns
 
     def after(self, x: Array, given: Given) -> Array:
         """The unknowns after the last period."""
@@ -103,7 +106,7 @@ class Stacked:
             for name, path in zip(names, table, strict=True):
                 inputs[name], inputs[name + NEXT] = path[:-1], path[1:]
         gaps, terms, ends, kinks, poles = self._tables(
-            inputs, system.equations, form.sizes, form.ends, form.gaps, self._poles
+            inputs, system.equations, self._sizes, form.ends, form.gaps, self._poles
         )
         gaps, terms, ends = gaps.T - given.offsets, terms.T, np.array([ends[::2].T, ends[1::2].T])
 
@@ -124,28 +127,31 @@ class Stacked:
             )
             regimes = 1.0 * (wish > ends[1]) - (wish < ends[0])
             gaps[:, self.paired] = np.where(regimes, own - np.where(regimes < 0, *ends), paired)
-            terms[:, self.paired] *= regimes == 0
+            terms[:, self.paired] = np.where(regimes, np.abs(own), terms[:, self.paired])
         slopes = slopes_under(regimes)
-        reach = (np.abs(padded) + _NEAR_ZERO * units[:, None])[
-            self.columns[:, None], self._dates + 1
-        ]
-        sizes = terms + np.add.reduceat(np.abs(slopes) * reach, self._firsts).T
+        sizes = terms + _NEAR_ZERO * self._reach(slopes, units).T
         misses = np.where(gaps == 0, 0.0, np.abs(gaps) / sizes)
         misses[~np.isfinite(misses + sizes)] = np.inf
         branches = regimes.astype(np.int8).tobytes() + (kinks < 0).tobytes()
-        return Point(x, gaps, misses, slopes, sizes, units, ends, regimes, branches, poles)
+        return Point(x, gaps, misses, slopes, units, ends, regimes, branches, poles)
 
-    def newton_step(self, point: Point) -> Solve | None:
-        """The step that the Jacobian at `point` takes against any gaps, unless it is singular."""
-        rows = np.add.reduceat(np.abs(point.slopes) * point.units[self.columns, None], self._firsts)
+    def newton_step(self, point: Point, is_singular: bool = False) -> Solve | None:
+        """The step that the Jacobian at `point` takes against any gaps, or None if it has none.
+
+        Where it is known to be singular, the step is the shortest that leaves the least gaps.
+        """
+        rows = self._reach(point.slopes, point.units)
         rows = np.where(rows > 0, rows, 1.0)
-        scaled = point.slopes / rows[self.rows]
+        scaled, size = point.slopes / rows[self.rows], point.x.size
         entries = (scaled * point.units[self.columns, None])[self._is_inside]
         if self.policy is not None:
             ahead, is_lead = np.zeros((self.width, self.width)), self.leads > 0
             ahead[self.rows[is_lead], self.columns[is_lead]] = scaled[is_lead, -1]
             entries = np.append(entries, ahead @ self.policy * point.units[: self.states])
-        if (solve := self.pattern.factored(entries)) is None:
+        matrix = sparse.csc_array((entries, self._places), (size, size))
+        matrix.eliminate_zeros()
+        solve = _least_squares(matrix) if is_singular else _factored(matrix)
+        if solve is None:
             return None
         return lambda gaps: solve((-gaps / rows.T).ravel()).reshape(gaps.shape) * point.units
 
@@ -154,6 +160,10 @@ class Stacked:
         x, held = x.copy(), np.where(point.regimes < 0, *point.ends)
         x[:, self.bounded] = np.where(point.regimes, held, x[:, self.bounded].clip(*point.ends))
         return x
+
+    def _reach(self, slopes: Array, units: Array) -> Array:
+        """How far each equation moves if every unknown moves by its unit, (equations, periods)."""
+        return np.add.reduceat(np.abs(slopes) * units[self.columns, None], self._firsts)
 
     def _tables(self, inputs: dict[str, Array], *groups: Sequence[int]) -> list[Array]:
         nodes = [node for group in groups for node in group]
@@ -173,3 +183,21 @@ class Stacked:
             if not is_found.any():
                 units[units.argmin()] = 1.0
         return units
+
+
+def _factored(matrix: sparse.csc_array) -> Solve | None:
+    """In the order of time, the factors fill in only between neighbouring periods."""
+    try:
+        return splu(matrix, permc_spec="NATURAL", relax=1, panel_size=4).solve  # type: ignore
+    except RuntimeError:
+        return None
+
+
+def _least_squares(matrix: sparse.csc_array) -> Solve | None:
+    """Ridge regression as an augmented system, which does not square the condition number."""
+    ridge = _RIDGE * sparse.eye_array(size := matrix.shape[0])
+    in_time = np.arange(2 * size).reshape(2, size).T.ravel()
+    both = sparse.block_array([[matrix, ridge], [-ridge, matrix.T]], format="csc")
+    if (solve := _factored(both[in_time][:, in_time])) is None:
+        return None
+    return lambda right_side: solve(np.column_stack([right_side, 0 * right_side]).ravel())[::2]

@@ -38,6 +38,16 @@ def steady_state_of(
     return find_steady_state(conditions, shocks, guess)
 
 
+def steady_state_from(conditions: Conditions, shocks: Array, x: Array) -> SteadyState | None:
+    """The one that some values lead to, with the bounds binding that they are at."""
+    inputs = SteadyState(x, shocks, (0.0,) * len(conditions.system.bounds)).inputs(conditions)
+    lower, upper = conditions.evaluate(conditions.form.ends, inputs).reshape(-1, 2).T
+    own = x[[bound.unknown for bound in conditions.system.bounds]]
+    patterns = dict.fromkeys([(*(1.0 * (own >= upper) - (own <= lower)),), (0.0,) * len(own)])
+    found = (steady_state_near(conditions, SteadyState(x, shocks, held)) for held in patterns)
+    return next(filter(None, found), None)
+
+
 def variables_of(conditions: Conditions, k: Array, shocks: Array, x: Array) -> dict[str, Array]:
     """All that a model reports, from tables (periods, ...)."""
     named = conditions.named(k, shocks, x)

@@ -100,6 +100,13 @@ def test_brock_mirman_saves_a_fixed_share_from_any_start(k):
     assert_allclose(frame["k_next"], model.alpha * model.beta * frame["y"], rtol=1e-10)
 
 
+def test_the_euler_equation_holds_where_marginal_utility_is_tiny():
+    model = models.Growth(gamma=2.0, delta=0.1)
+    c, k = dsolve.transition(model, start={"k": 1e9}).frame[["c", "k"]].to_numpy().T
+    returns = model.alpha * k[1:] ** (model.alpha - 1) + 0.9
+    assert_allclose(model.beta * returns, (c[1:] / c[:-1]) ** 2, rtol=1e-9)
+
+
 def test_the_envelope_term_takes_tomorrows_fields_and_beta_takes_todays():
     changes = {"alpha": [0.33, 0.2, 0.5, 0.4], "beta": [0.9, 1.1, 0.8, 0.95]}
     path = dsolve.transition(models.BrockMirman(), changes, periods=50)
@@ -116,7 +123,7 @@ def test_the_envelope_term_takes_tomorrows_fields_and_beta_takes_todays():
 
 def test_a_field_may_switch_the_form_of_the_reward():
     model = models.ChristianoEichenbaumHours()
-    changes = {"indivisible": [0, 0, 1], "gamma": [2.99, 2.99, 0.003]}
+    changes = {"indivisible": [False, False, True], "gamma": [2.99, 2.99, 0.003]}
     frame = dsolve.transition(model, changes).frame
     cost = np.where(frame["indivisible"], 0.003, 2.99 / (model.time - frame["n"]))
     wage = (1 - model.theta) * frame["productivity"]
@@ -206,6 +213,19 @@ def test_units_change_nothing_where_the_steady_state_is_zero(unit):
     assert_allclose(scaled["y"] / unit, plain["y"], atol=1e-13)
 
 
+def test_a_path_may_die_out_beneath_the_rounding_of_its_terms():
+    @dataclass(frozen=True)
+    class InLogs(models.EquilibriumModel):
+        law: None = None
+        state_names, guess = ("x",), {"x": 0.0}
+
+        def equations(self, x, x_next):
+            return {"x": 100 * (np.exp(x_next) - 1) - 50 * (np.exp(x) - 1)}
+
+    frame = dsolve.transition(InLogs(), start={"x": 1e-4}).frame
+    assert_allclose(np.expm1(frame["x"]), np.expm1(1e-4) * 0.5 ** np.arange(300), atol=1e-14)
+
+
 def test_a_wide_model_gives_what_a_narrow_one_does():
     def path(countries):
         model = models.MultiCountry(countries=countries)
@@ -233,8 +253,8 @@ def test_a_model_that_only_looks_back_needs_no_steady_state():
 
 
 def test_warnings():
-    with pytest.warns(dsolve.DsolveWarning, match="not settled by its end: in period 19, k_next"):
-        dsolve.transition(models.Growth(), start={"k": 10}, periods=20)
+    with pytest.warns(dsolve.DsolveWarning, match="not settled by its end: in period 54 of"):
+        dsolve.transition(models.Growth(), start={"k": 10}, periods=60)
 
     @dataclass(frozen=True)
     class Passive(models.EquilibriumModel):
@@ -282,12 +302,17 @@ class Undefined(Irreversible):
         (models.Growth(), {"changes": {"k": 1}}, "k is a state"),
         (models.Growth(), {"changes": {"z": []}}, "a list with one a period"),
         (models.Growth(), {"changes": {"z": [0, np.nan]}}, "must be finite"),
-        (models.Growth(), {"changes": {"z": [0] * 9}, "periods": 5}, "9 values for 5 periods"),
+        (
+            models.Growth(),
+            {"changes": {"z": [1] * 8 + [0]}, "periods": 5},
+            "9 values for 5 periods",
+        ),
         (models.Growth(), {"changes": {"z": 0}, "start": {"z": 1}}, "both"),
         (models.Growth(), {"changes": [1]}, "must be a dict"),
         (models.Growth(), {"start": {"c": 1}}, "Unknown state or shock"),
         (models.Growth(), {"periods": 0}, "whole number"),
         (models.Growth(), {"periods": 10**12}, "Lower periods"),
+        (models.LucasTree(), {"changes": {"x": -1}}, "no finite price"),
         (models.MultiCountry(), {"changes": {"countries": 3}}, "other variables"),
     ],
 )
