@@ -10,7 +10,7 @@ import numpy as np
 
 from dsolve._support.errors import InputError
 from dsolve.models._dynare.matlab import values
-from dsolve.models._dynare.matlab.blocks import Block, Branch, nested
+from dsolve.models._dynare.matlab.blocks import Block, Branch, flattened, nested
 from dsolve.models._dynare.matlab.evaluation import Evaluation
 from dsolve.models._dynare.matlab.folder import Folder
 from dsolve.models._dynare.matlab.library import HARMLESS, LIBRARY
@@ -22,6 +22,7 @@ from dsolve.models._dynare.source import MOST_MACRO_DEPTH, MOST_MATLAB_STEPS, Li
 # As in `load values.mat`, where each word stands for text.
 _COMMAND = re.compile(r"([A-Za-z]\w*)\s++(?![=(]|[-+*/\\^<>=&|~.]+\s)(.+)", re.DOTALL)
 _SIGNATURE = re.compile(r"function\s*(?:([^=]*)=)?\s*\w+\s*(?:\((.*)\))?", re.DOTALL)
+_WRITING = re.compile(r"\b(save|\w*write\w*|copyfile|movefile|fopen)\b")
 _CONDITIONAL = ("if", "elseif", "while", "switch", "case")
 _STATEMENT_STEPS = 10  # A statement costs about as much as this many operations.
 
@@ -39,6 +40,7 @@ class Interpreter:
         self.top: Interpreter = caller.top if caller else self
         self.directory: str = caller.directory if caller else "."
         self.depth: int = caller.depth + 1 if caller else 0
+        self.writes: set[str] = set()  # Statements that were passed over, and may write a file.
         self.steps, self.place = 0, Place("", 0)
 
     def settled(self, value: Any) -> Any:
@@ -54,6 +56,7 @@ class Interpreter:
         own: dict[str, Any] = {
             "load": self._loaded,
             "eval": lambda code: self.evaluation.value(parsed(values.text(code))[1]),
+            "exist": self._exists,
             "cd": lambda: self.directory,
             "pwd": lambda: self.directory,
         }
@@ -81,6 +84,8 @@ class Interpreter:
                 if not self._passes_over(node, Unknown(node.statement.place, str(fault))):
                     raise refusal(node.statement, fault) from None
                 self.note(node.statement)
+                texts = (item.statement.text for item in flattened(node))
+                self.top.writes.update(filter(_WRITING.search, texts))
 
     def obey(self, item: Item) -> None:
         """Carry out a statement of Dynare's own."""
@@ -247,6 +252,13 @@ class Interpreter:
         is_ours = name in LIBRARY or name in HARMLESS or name == "error"
         return name in self.variables or (is_ours and not self._code(name))
 
+    def _exists(self, name: Any, kind: str = "") -> Any:
+        """A variable that was passed over may not exist, so it has no answer."""
+        found = self.variables.get(values.text(name))
+        if isinstance(found, Unknown) or (found is None and kind != "var"):
+            raise Unsupported("it asks whether something exists")
+        return values.matrix(found is not None)
+
     def _path(self, name: str) -> str:
         return posixpath.normpath(posixpath.join(self.directory, name))
 
@@ -255,8 +267,11 @@ class Interpreter:
 
     def _loaded(self, *arguments: Any) -> Any:
         """The variables of a .mat file, or the matrix in a text file."""
-        name, *wanted = (text for text in map(values.text, arguments) if text[:1] != "-")
-        extension = posixpath.splitext(name)[1].lower()
+        name, *wanted = [t for t in map(values.text, arguments) if t[:1] != "-"] or ["matlab"]
+        stem, extension = posixpath.splitext(name)
+        extension = extension.lower()
+        if any(re.search(rf"\b{re.escape(stem)}\b", text) for text in self.top.writes):
+            raise Unsupported(f"the code before it writes {name}")
         if extension in (".txt", ".dat", ".csv") and (lines := self.folder.lines(self._path(name))):
             rows = "\n".join(line.text.partition("%")[0] for line in lines)
             return Evaluation(self, {}).value(parsed(f"[{rows}]")[1])

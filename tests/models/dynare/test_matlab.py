@@ -68,6 +68,7 @@ BESIDE = {
         "M_.params(strmatch('rho', M_.param_names, 'exact')) = 0.5;",
         "s = load('values');\nfor i = 1:M_.param_nbr\n name = deblank(M_.param_names(i, :));\n"
         " if isfield(s, name)\n M_.params(i) = eval(['s.' name]);\n end\nend",
+        "if ~exist('h', 'var'), h = 0.5; end\nrho = h;",
         "if beta > 0.9\nrho = 0.5;\nelse\nrho = 0.1;\nend",
         "initval; k = 0.25; end;\nrho = 2 * k;",
     ],
@@ -136,7 +137,7 @@ def test_what_cannot_change_the_model_is_passed_over(code):
         ("h = 0.5; if rand > 0.5, h = 0.1; end\nrho = h;", "line 8: .* from test.mod, line 7"),
         ("load values\nrho = draws(1);", "line 8: .* draws is not a small matrix"),
         ("load missing", "line 7: .* there is no file missing.mat"),
-        ("load script.m", "line 7: .* there is no file"),
+        ("save values\nload values", "line 8: .* the code before it writes values"),
         ("eval(sprintf('%f', rand))", "line 7: .* could change the model"),
         ("oo_.exo_simul(2) = 1;", "line 7: .* sets oo_.exo_simul"),
         ("options_.qz_criterium = rand;", "line 7: .* could change the model"),
