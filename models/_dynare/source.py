@@ -8,7 +8,7 @@ from dsolve._support.errors import InputError, unknown_name
 
 MOST_BYTES = 2_000_000  # Of a file, and of the text that its macros expand to.
 MOST_DEPTH = 100  # Of operations within one another. Derivatives recurse this far, twice over.
-MOST_OPERATIONS = 100_000  # In one expression, with its local variables written out.
+MOST_OPERATIONS = 100_000  # Distinct ones, in one expression.
 MOST_MACRO_DEPTH = 30  # Of directives, includes and macro functions within one another.
 MOST_MACRO_STEPS = 500_000
 MOST_MATLAB_STEPS = 500_000
