@@ -42,6 +42,10 @@ class Dynamics(ABC):
         """Then it lists the periods of one path after another, which are equally likely."""
         return False
 
+    @property
+    def has_moments(self) -> bool:
+        return not self.policy.drifts
+
     @cached_property
     def simulator(self) -> Simulator:
         return Simulator(self.policy)

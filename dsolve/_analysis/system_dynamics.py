@@ -51,25 +51,28 @@ _LOTTERY_STATES, _FEWEST_KNOTS, _MOST_KNOTS, _FEWEST_USED = 200_000, 1000, 8000,
 class SystemDynamics(Dynamics):
     policy: EquilibriumPolicy
 
+    @property
+    def has_moments(self) -> bool:
+        return super().has_moments or self._has_closed_form
+
+    @property
+    def _has_closed_form(self) -> bool:
+        policy = self.policy
+        return (
+            isinstance(policy, PerturbationPolicy)
+            and LawView(policy.equations.law).is_gaussian
+            and pruned.is_affordable(policy)
+            and (policy.expansion.order == 1 or not policy.as_written)
+        )
+
     @cached_property
     def long_run(self) -> LongRun:
         policy = self.policy
+        if not self._has_closed_form:
+            require_long_run(policy)
         if isinstance(policy, PerturbationPolicy):
-            is_linear, is_gaussian = (
-                policy.expansion.order == 1,
-                LawView(policy.equations.law).is_gaussian,
-            )
-            if (
-                is_gaussian
-                and pruned.is_affordable(policy)
-                and (is_linear or not policy.as_written)
-            ):
-                return (AsWritten if policy.as_written else pruned.ClosedForm)(
-                    policy, self._for_shape
-                )
-        require_long_run(policy)
-        if isinstance(policy, PerturbationPolicy):
-            return self._sampled()
+            exact = AsWritten if policy.as_written else pruned.ClosedForm
+            return exact(policy, self._for_shape) if self._has_closed_form else self._sampled()
         transition, has_shape = self._most_exact
         usual = (
             self._sampled()

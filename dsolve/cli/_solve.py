@@ -48,7 +48,7 @@ def run(arguments: argparse.Namespace) -> None:
             print(solution.euler_errors(under=under, seed=arguments.seed))
         print()
     tables = {}
-    if not economy_of(solution).policy.drifts:
+    if economy_of(solution).dynamics.has_moments:
         moments = solution.moments()
         print(moments, flush=True)
         tables["moments"] = moments.frame

@@ -1,4 +1,4 @@
-"""The first-order solution of a small Dynare file, again after a change of parameter."""
+"""Perturbation of small Dynare files after a change of parameter, and moments of a large model."""
 
 import dataclasses
 import itertools
@@ -15,36 +15,47 @@ from benchmarks.outside import SCRIPTS, run_capped
 from benchmarks.timing import Row, medians, require
 from dsolve import models
 
-FILE = Path(__file__).parents[2] / "docs/examples/rbc.mod"
+ROOT = Path(__file__).parents[2]
 BETAS = np.linspace(0.98, 0.99, 400)
 
 
 def rows(arguments: Namespace) -> Iterator[Row]:
-    """Both sides find the steady state and the rule. Neither reads the file again."""
-    if not arguments.dynare:
-        return
-    model, betas = models.from_dynare(FILE), itertools.cycle(BETAS.tolist())
+    """Both sides find the steady state and the policy. Neither reads the file again."""
+
+    def moments() -> None:
+        dsolve.solve(models.MultiCountry(countries=10), method="perturbation", order=2).moments()
+
+    yield Row("second-order moments, 20 states; the goal", medians(moments)[0], 1.0, 1)
+    if arguments.dynare:
+        yield _beside_dynare(arguments, ROOT / "docs/examples/rbc.mod", order=1, target=5)
+        yield _beside_dynare(arguments, ROOT / "tests/dynare/third_order.mod", order=3, target=10)
+
+
+def _beside_dynare(arguments: Namespace, file: Path, order: int, target: float) -> Row:
+    model, betas = models.from_dynare(file), itertools.cycle(BETAS.tolist())
 
     def solve(beta: float) -> dsolve.Solution:
         changed = dataclasses.replace(model, beta=beta)  # type: ignore[type-var]
-        return dsolve.solve(changed, method="perturbation")
+        return dsolve.solve(changed, method="perturbation", order=order)
 
-    seconds, theirs = _dynare(arguments)
+    seconds, theirs = _dynare(arguments, file)
     solution = solve(float(BETAS[-1]))
-    found = solution.evaluate(k_lag1=theirs["k"][0] + np.arange(2), log_A=0.0)
-    for name, (steady, slope) in theirs.items():
-        require(np.allclose(found[name], [steady, steady + slope], 1e-9, 0), f"Dynare's {name}")
-    yield Row("first order of rbc.mod; Dynare", medians(lambda: solve(next(betas)))[0], seconds, 1)
+    state = {name: solution.steady_state[name] for name in (*model.state_names, *model.shock_names)}
+    found = solution.evaluate(**state | {"k_lag1": state["k_lag1"] + 1})
+    for name, value in theirs.items():
+        require(np.isclose(found[name], value, 1e-9, 1e-12), f"Dynare's {name}")
+    ours = medians(lambda: solve(next(betas)))[0]
+    return Row(f"order {order} of {file.name}; Dynare", ours, seconds, target)
 
 
-def _dynare(arguments: Namespace) -> tuple[float, dict[str, list[float]]]:
+def _dynare(arguments: Namespace, file: Path) -> tuple[float, dict[str, float]]:
     with tempfile.TemporaryDirectory() as name:
-        folder, script = Path(name), "dynare_first_order.m"
-        text = FILE.read_text(encoding="utf-8").replace("irf = 40", "irf = 0")
+        folder, script = Path(name), "dynare_perturbation.m"
+        text = file.read_text(encoding="utf-8").replace("irf = 40", "irf = 0")
         (folder / "model.mod").write_text(text, encoding="utf-8")
         np.savetxt(folder / "betas.txt", BETAS)
         shutil.copy(SCRIPTS / script, folder)
         command = ["octave", "--no-gui", "--quiet", script, Path(arguments.dynare).absolute()]
         run_capped(arguments, "Dynare", command, folder)
         seconds, *lines = (folder / "answer.txt").read_text().splitlines()
-    return float(seconds), {row[0]: [*map(float, row[1:])] for row in map(str.split, lines)}
+    return float(seconds), {name: float(value) for name, value in map(str.split, lines)}

@@ -1,4 +1,4 @@
-% Time Dynare's steady state and first-order solution of model.mod, at each beta in betas.txt.
+% Time Dynare's steady state and solution of model.mod, at each beta in betas.txt.
 addpath(argv(){1});
 dynare('model.mod', 'noclearall');
 betas = load('betas.txt');
@@ -10,12 +10,13 @@ for step = 1:numel(betas)
   seconds(step) = toc(began);
   assert(info(1) == 0);
 end
-% The median time, and then the steady state and the slope in capital of each variable.
-column = find(strcmp(M_.endo_names(dr.state_var), 'k'));
+% The median time, and then each variable when capital is 1 above its steady value.
+options_.pruning = false;
+start = dr.ys + strcmp(M_.endo_names, 'k');
+path = simult_(M_, options_, start, dr, zeros(1, M_.exo_nbr), options_.order);
 file = fopen('answer.txt', 'w');
 fprintf(file, '%.17g\n', median(seconds));
 for row = 1:M_.orig_endo_nbr
-  slope = dr.ghx(dr.inv_order_var(row), column);
-  fprintf(file, '%s %.17g %.17g\n', M_.endo_names{row}, dr.ys(row), slope);
+  fprintf(file, '%s %.17g\n', M_.endo_names{row}, path(row, end));
 end
 fclose(file);
