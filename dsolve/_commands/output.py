@@ -23,13 +23,20 @@ class Output:
     figures: dict[str, Figure] = field(default_factory=dict)
 
 
+class NoModel(InputError):
+    """The file's model at a command cannot be had, as after Matlab code that cannot be run."""
+
+
 class Request:
     """A command, with its model in Dynare's own states and shocks."""
 
     def __init__(self, command: FileCommand, seed: int, wants_figures: bool) -> None:
         self.options, self.seed, self.wants_figures = command.options, seed, wants_figures
         with holding_warnings() as held:
-            self.as_read: Model = command.model()
+            try:
+                self.as_read: Model = command.model()
+            except InputError as refusal:
+                raise NoModel(refusal.cause, refusal.remedy) from None
             self.model = with_innovations_as_shocks(self.as_read)
         # The size of the shocks matters only to a solution of a higher order.
         self.size_warnings = [pair for pair in held if "shock_scale" in pair[1]]

@@ -37,7 +37,7 @@ class Simulation:
         where = center + normals @ np.reshape([*self.effects.values()], (-1, len(center)))
         start = repeated(policy.anchor, len(where))
         with np.errstate(all="ignore"):
-            paths = policy.follow(start, where) if self.is_pruned else self._unpruned(start, where)
+            paths = policy.follow(start, where) if self.is_pruned else self._unpruned(where)
             found = policy.variables(*paths)
         table = np.stack([found[name] for name in self.request.names.values()], axis=-1)
         if not np.isfinite(paths.k).all():
@@ -86,10 +86,7 @@ class Simulation:
         normals[:, drop, column] += size
         return (self.along(normals) - still)[:, drop:].mean(axis=0)
 
-    def _unpruned(self, k: Array, where: Array) -> Paths:
-        states, decisions = [], []
-        for shocks in where.swapaxes(0, 1):
-            states.append(k)
-            decisions.append(self.policy.decide(k, shocks))
-            k = decisions[-1][:, : k.shape[1]]
-        return Paths(np.stack(states, axis=1), np.stack(decisions, axis=1), where)
+    def _unpruned(self, where: Array) -> Paths:
+        policy, states = self.policy, self.policy.state_count
+        s = policy.expansion.rows(slice(states)).iterated(where - policy.problem.center)
+        return Paths(policy.anchor + s[..., :states], policy.expansion.at(s), where)

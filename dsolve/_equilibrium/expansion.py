@@ -8,7 +8,7 @@ import numpy as np
 
 from dsolve._numerics.tensors import symmetrized
 from dsolve._support.arrays import Array
-from dsolve._support.kernels import kernel
+from dsolve._support.kernels import kernel, lean_kernel
 
 
 class Expansion:
@@ -58,6 +58,14 @@ class Expansion:
         _add_monomials(*self._products[order - 1], *flat, total)
         return total.reshape(*s.shape[:-1], len(self.steady))
 
+    def iterated(self, shocks: Array) -> Array:
+        """s along some paths of shocks, from the steady state, if these are the states' series."""
+        count, size = len(self.steady), self.slopes.shape[1]
+        factors = np.zeros((*shocks.shape[:2], 2 * size + 1))
+        factors[..., count:size], factors[..., size] = shocks, 1.0
+        _iterate(*map(np.concatenate, zip(*self._products, strict=True)), factors)
+        return factors[..., :size]
+
     def monomials(self, order: int) -> tuple[Array, Array]:
         """The places of the factors of each that occurs, and its coefficient in each variable."""
         term = self.terms[order]
@@ -81,21 +89,33 @@ class Expansion:
         return found
 
 
+@lean_kernel
+def _add_at(places: Array, coefficients: Array, factors: Array, total: Array) -> None:
+    for i in range(len(places)):
+        product = factors[places[i, 0]] * factors[places[i, 1]] * factors[places[i, 2]]
+        for variable in range(len(total)):
+            total[variable] += product * coefficients[i, variable]
+
+
 @kernel
 def _add_monomials(
     places: Array, coefficients: Array, s: Array, second: Array, total: Array
 ) -> None:
     """BLAS would round by the size of the batch, and so by the number of threads."""
     one = s.shape[1]
-    own = np.zeros(2 * one + 1)
-    own[one] = 1.0
+    factors = np.zeros(2 * one + 1)
+    factors[one] = 1.0
     for point in range(len(s)):
         for i in range(one):
-            own[i] = s[point, i]
+            factors[i] = s[point, i]
         for i in range(second.shape[1]):
-            own[one + 1 + i] = second[point, i]
-        row = total[point]
-        for i in range(len(places)):
-            product = own[places[i, 0]] * own[places[i, 1]] * own[places[i, 2]]
-            for variable in range(len(row)):
-                row[variable] += product * coefficients[i, variable]
+            factors[one + 1 + i] = second[point, i]
+        _add_at(places, coefficients, factors, total[point])
+
+
+@kernel
+def _iterate(places: Array, coefficients: Array, factors: Array) -> None:
+    for path in range(factors.shape[0]):
+        for period in range(1, factors.shape[1]):
+            later = factors[path, period, : coefficients.shape[1]]
+            _add_at(places, coefficients, factors[path, period - 1], later)

@@ -22,7 +22,7 @@ from dsolve.shocks._internal import LawView, lyapunov
 
 # A root this near the unit circle is on it, and is counted among the stable ones, as in Dynare.
 UNIT_ROOT = 1e-6
-_LIKELY_SDS = 3.5
+_LIKELY_SDS, _ROUNDING = 3.5, 1e-9
 
 
 class Linear:
@@ -42,8 +42,12 @@ class Linear:
         self._factorize(by_state, by_today, by_shock.dot(self.impact[states:]))
         to_states, self.motion = -self._inverse.dot(by_state), motion.copy()
         self.motion[:states, :states] = own = to_states[:states]
-        # One Newton step gives the slopes in the shocks, and the last digits of the rest.
-        gaps = by_state + by_today.dot(to_states) + self.by_tomorrow.dot(to_states).dot(own)
+        # One Newton step gives the slopes in the shocks, and mends those in any state that is all
+        # but zero in its units. What is only rounding is left, since the step might amplify it.
+        slopes = np.concatenate([by_state, by_today, self.by_tomorrow], axis=1)
+        moves = np.concatenate([np.eye(states), to_states, to_states.dot(own)])
+        gaps = slopes.dot(moves)
+        gaps *= abs(gaps) > _ROUNDING * abs(slopes).dot(abs(moves))
         self.policy_slopes = self.solve(-np.concatenate([gaps, by_shock], axis=1), 1)
         self.policy_slopes[:, :states] += to_states
         self.motion[:states] = self.policy_slopes[:states]

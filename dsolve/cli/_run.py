@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from dsolve._commands.run import carried_out, is_carried_out, options_left
+    from dsolve._commands.run import outcomes
     from dsolve._solution.results_folder import require_usable, save_results
     from dsolve.cli._dynare_file import file_options
     from dsolve.models._internal import file_commands
@@ -29,20 +29,11 @@ def run(arguments: argparse.Namespace) -> None:
         require_usable(arguments.out, _KIND)
     options = file_options(arguments, _options.assignments(arguments.set))
     commands, skipped = file_commands(arguments.model, **options)
-    left = [f"{c.place}: {c.word}" for c in commands if not is_carried_out(c)]
-    if not (commands := list(filter(is_carried_out, commands))):
-        raise InputError(
-            f"{Path(arguments.model).name} has no command that dsolve carries out"
-            + (f", only {'; '.join(left)}." if left else "."),
-            "End it with steady, check, stoch_simul or simul, or use dsolve solve.",
-        )
-    frames, figures, done = dict[str, Any](), dict[str, Any](), []
-    for command in commands:
-        report(f"running {command.word} ({command.place})")
-        left += [
-            f"{command.place}: the option {o} of {command.word}" for o in options_left(command)
-        ]
-        output = carried_out(command, arguments.seed, bool(arguments.out))
+    frames, figures, done, left = dict[str, Any](), dict[str, Any](), [], list[str]()
+    for command, output, own_left in outcomes(commands, arguments.seed, bool(arguments.out)):
+        left += own_left
+        if output is None:
+            continue
         if output.tables:
             is_quiet = "noprint" in command.options
             print(f"== {command.word} ({command.place}){', with noprint' * is_quiet} ==\n")
@@ -55,6 +46,12 @@ def run(arguments: argparse.Namespace) -> None:
                 whole[name := _numbered(name, {taken.lower() for taken in whole})] = item
                 files.append(f"{name}.{ending}")
         done.append({"command": command.word, "place": str(command.place), "files": files})
+    if not frames:
+        raise InputError(
+            f"{Path(arguments.model).name} has no command that dsolve carries out"
+            + (f", only {'; '.join(left)}." if left else "."),
+            "End it with steady, check, stoch_simul or simul, or use dsolve solve.",
+        )
     if left := list(dict.fromkeys([*left, *skipped])):
         print("Not carried out:", *(f"  {_printable(line)}" for line in left), sep="\n", flush=True)
     if arguments.out:

@@ -146,6 +146,15 @@ def test_what_is_not_carried_out_is_named(run):
     assert pd.read_csv("out/autocorrelations.csv", index_col=0).loc["y", "1"] == pytest.approx(0.3)
 
 
+def test_results_are_kept_if_later_commands_cannot_be_read(run):
+    table, printed = run(
+        changed(GROWTH, "order = 1", "order = 1, irf=0") + "rho = solver(3);\nmine;\nsteady;"
+    )
+    assert "Later commands are not carried out. test.mod, line 2" in printed
+    assert "line 22: steady" in printed
+    assert list(table("moments").index) == ["y", "c"]
+
+
 def test_check_reports_an_indeterminate_model_and_goes_on(run):
     table, printed = run("var p; varexo e; model; p = 2 * p(+1) + e; end; check; steady;")
     assert "is indeterminate" in printed
