@@ -8,12 +8,12 @@ from dsolve.models._dynare.affine import linear_form
 from dsolve.models._dynare.calibration import Calibration
 from dsolve.models._dynare.contents import Equation
 from dsolve.models._dynare.expressions import Dated, evaluated, parts_of
-from dsolve.models._dynare.static import without_operators
+from dsolve.models._dynare.static import StaticModel, equations_without, without_operators
 from dsolve.models._dynare.translation import Translation
 
 # An sd this large is suspect if it also moves a variable by this share of its size, or of 1.
 _LARGE_SD, _LARGE_MOVE = 0.2, 0.1
-_LOG_OF_ROUNDING = -20.0
+_LOG_OF_ROUNDING, _MOVED = -20.0, 1e-5
 _SCALE = Spellings("shock_scale=0.01", "--shock-scale 0.01")
 
 
@@ -33,11 +33,17 @@ def warn_of_pitfalls(numbers: Calibration, cov: Array, translation: Translation)
     sides = (side for equation in translation.equations for side in equation.expressions)
     inside = {part.arguments[0] for side in sides for part in parts_of(side, "exp")}
     logs = {part.label[0] for part in inside if part.kind == "variable"}
-    for name in sorted(name for name in logs if translation.steady[name] < _LOG_OF_ROUNDING):
+    if vanishing := sorted(name for name in logs if translation.steady[name] < _LOG_OF_ROUNDING):
         warn(
-            f"In the steady state of {numbers.contents.name}, exp({name}) is zero but for "
-            f"rounding, so the numbers for {name} mean nothing.",
-            "Use the level of that variable, or start from other values.",
+            f"In the steady state of {numbers.contents.name}, exp({vanishing[0]}) is zero but for "
+            f"rounding, so the numbers for {', '.join(vanishing)} mean nothing.",
+            "Use levels in place of logs, or start from other values.",
+        )
+    if arbitrary := _arbitrary(numbers, translation.steady):
+        warn(
+            f"{numbers.contents.name} has many steady states, with other values of "
+            f"{', '.join(arbitrary[:5])}. Dynare's search may end at another one.",
+            "State the one that you mean in steady_state_model or initval.",
         )
     if large := _large_shocks(numbers, cov, translation):
         listed = ", ".join(f"{name} ({sd:.3g})" for name, sd in large.items())
@@ -50,6 +56,19 @@ def warn_of_pitfalls(numbers: Calibration, cov: Array, translation: Translation)
             f"{listed}. That is harmless at first order only.",
             Remedy("If so, use {shock_scale}.", shock_scale=spelling),
         )
+
+
+def _arbitrary(numbers: Calibration, steady: dict[str, float]) -> list[str]:
+    """The variables that the search has moved, though the static equations leave them open."""
+    contents = numbers.contents
+    start, found = (
+        np.array([v[name] for name in contents.variables]) for v in (numbers.values, steady)
+    )
+    has_moved = np.abs(found - start) > _MOVED * np.maximum(np.abs(found), 1.0)
+    if not has_moved.any():
+        return []
+    system = StaticModel(equations_without(contents, "dynamic"), contents, numbers.values)
+    return np.array([*contents.variables])[has_moved & system.leaves_open(found)].tolist()
 
 
 def _large_shocks(numbers: Calibration, cov: Array, translation: Translation) -> dict[str, float]:

@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from scipy import optimize
+from scipy import linalg, optimize
 
 from dsolve._support.arrays import Array
 from dsolve.models._dynare.contents import Contents, Equation
@@ -20,6 +20,7 @@ from dsolve.models._dynare.expressions import (
 
 _STATED_TOLERANCE = 1e-5  # What Dynare allows a steady state that the file gives.
 _STARTING_TOLERANCE = 6e-6
+_FLAT = 1e-10  # The error of a slope by central differences.
 _SOLVED, _MOST_STEPS, _RUNAWAY = 1e-10, 60, 1e15
 
 
@@ -103,6 +104,14 @@ class StaticModel:
         allowed = tolerance * np.maximum(np.nan_to_num(self._sizes(x), posinf=0.0), 1.0)
         return [(self.equations[i], gaps[i]) for i in np.flatnonzero(~(np.abs(gaps) <= allowed))]
 
+    def leaves_open(self, x: Array) -> Array:
+        """Whether each variable takes part in a direction along which the equations still hold."""
+        slopes = self._jacobian(x) * np.maximum(np.abs(x), 1e-2)
+        if not np.isfinite(slopes).all():
+            return np.zeros(len(x), bool)
+        slopes /= np.maximum(np.abs(slopes).max(axis=1, keepdims=True), 1e-300)
+        return np.linalg.norm(linalg.null_space(slopes, rcond=_FLAT), axis=1) > _FLAT**0.5
+
     def searched(self, start: Array) -> Array | None:
         """A solution, from a start that is NaN where the file gives none."""
         # Dynare starts those at zero, where logs and ratios have no value.
@@ -130,7 +139,7 @@ class StaticModel:
             if not (gaps := self.gaps(x)).any() and self.contents.is_linear:
                 return x
             jacobian = self._jacobian(x)
-            units = np.maximum(np.abs(x), 1e-2)
+            units = np.maximum(np.abs(x), 1e-2) * ~self._wandering(jacobian)
             rows = np.maximum(np.abs(jacobian * units).max(axis=1), 1e-300)
             # LAPACK may never return from what is not finite.
             if not np.isfinite([rows, gaps / rows]).all() or np.abs(x).max() > _RUNAWAY:
@@ -145,6 +154,20 @@ class StaticModel:
             trials = (x + share * step * units for share in 0.5 ** np.arange(20))
             x = next((y for y in trials if np.linalg.norm(self.gaps(y) / rows) < miss), x * np.nan)
         return None
+
+    def _wandering(self, jacobian: Array) -> Array:
+        """z = z(-1) holds for any z, so z stays at its start, as in Dynare."""
+        is_wandering, names = (
+            np.zeros(len(self.contents.variables), bool),
+            [*self.contents.variables],
+        )
+        for row in np.flatnonzero(~jacobian.any(axis=1)):
+            own = {
+                name for name, _ in self.equations[row].variables
+            } & self.contents.variables.keys()
+            if len(own) == 1:
+                is_wandering[names.index(own.pop())] = True
+        return is_wandering
 
     def _values(self, x: Array) -> list[Any]:
         named = self.named(x)

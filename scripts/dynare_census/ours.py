@@ -14,6 +14,10 @@ import dsolve
 from dsolve.models._internal import FileView, file_view
 
 _PERIODS = 40
+# The warnings that tell a user not to count on Dynare's numbers.
+_OF_OTHER_NUMBERS = re.compile(
+    "left to the Matlab code|is NaN|mean nothing|many steady states|do not determine every variable"
+)
 
 
 def local_solution(path: Path, theirs: dict[str, Any]) -> dict[str, Any]:
@@ -35,7 +39,7 @@ def local_solution(path: Path, theirs: dict[str, Any]) -> dict[str, Any]:
     advice = re.search(r"shock_scale=(\{.*?\}|\d\.\d+)", said)
     return {
         "gap": gap,
-        "is_warned": bool(re.search("left to the Matlab code|is NaN|mean nothing", said)),
+        "is_warned": bool(_OF_OTHER_NUMBERS.search(said)),
         "shock_scale": ast.literal_eval(advice[1]) if advice else 1.0,
     }
 
@@ -48,9 +52,8 @@ def _view(model: Any) -> FileView:
 
 def _gap_in_path(model: Any, theirs: dict[str, list[float]]) -> float:
     """Each variable's, as a share of its largest size along the path."""
-    frame, names = dsolve.transition(model).frame, _view(model).variables
-    expected = np.array([theirs[name] for name in names]).T
-    found = frame[list(names.values())].to_numpy()[: len(expected)]
+    expected = np.array(list(theirs.values())).T
+    found = dsolve.transition(model).frame[list(theirs)].to_numpy()[: len(expected)]
     return float((np.abs(found - expected) / np.abs(expected).max(axis=0).clip(1e-3)).max())
 
 

@@ -176,6 +176,8 @@ LIBRARY: dict[str, Callable[..., Any]] = {
     "strtrim": lambda x: _single(x).strip(),
     "cellstr": lambda x: x if is_cell(x) else np.array([[text(x)]], object),
     "fieldnames": lambda x: np.array(list(x.keys()), object)[:, None],
+    "varlist_indices": lambda name, names: _strmatch(_single(name), names, "exact"),
+    "isoctave": lambda: False,
     "optimset": lambda *options: {},
     "optimoptions": lambda *options: {},
     "char": _single,
@@ -208,7 +210,8 @@ HARMLESS = words(
     columns isequal ischar iscell isstruct isnumeric isscalar isvector ismember intersect
     union setdiff struct cell cell2mat num2cell mat2str str2double strvcat str2mat strrep strfind
     strsplit strjoin strcmpi strncmp regexp regexprep upper lower blanks string table array2table
-    date datestr now clock cputime etime isoctave verLessThan version dynare_version assert end
+    date datestr now clock cputime etime int32 int64 single qmc_sequence matlab_ver_less_than
+    octave_ver_less_than user_has_matlab_license verLessThan version dynare_version assert end
     importdata xlsread csvread dlmread readtable readmatrix dates dseries getfield rmfield
     dyntable dyn_latex_table cellofchararraymaxlength datatomfile simult_ get_irf get_mean
     get_smooth get_update sample_hp_filter one_sided_hp_filter hpfilter

@@ -3,12 +3,14 @@ function dyn2vec(M, oo, options)
 if ~oo.deterministic_simulation.status
     error('no path was found');
 end
-options.dynatol.f = 1e-10;
-options.dynatol.x = 1e-10;
 options.simul.maxit = 5;
-finer = perfect_foresight_solver_core(M, options, oo);
-if finer.deterministic_simulation.status
-    oo = finer;
+for tolerance = [1e-8, 1e-11]
+    options.dynatol.f = tolerance;
+    options.dynatol.x = tolerance;
+    finer = perfect_foresight_solver_core(M, options, oo);
+    if finer.deterministic_simulation.status
+        oo = finer;
+    end
 end
 file = fopen('path.txt', 'w');
 for i = 1:M.orig_endo_nbr

@@ -271,6 +271,13 @@ def test_a_steady_state_that_dynare_accepts_is_kept():
     assert steady_state(model)["y"] == pytest.approx(0, abs=1e-12)
 
 
+def test_a_steady_state_that_the_search_picks_gets_a_warning():
+    text = small("x y", "x = 0.5 * x(-1) + 0.5 * STEADY_STATE(x) + e; y = x + 1;")
+    with pytest.warns(dsolve.DsolveWarning, match="many steady states, with other values of x, y"):
+        read(text)
+    read(text + "initval; y = 1; end;")
+
+
 def test_the_log_of_a_variable_that_tends_to_zero_gets_a_warning():
     with pytest.warns(dsolve.DsolveWarning, match=r"exp\(y\) is zero but for rounding"):
         read(small("x y", "x = 0.5 * x(-1) + e; exp(y) = x;") + "initval; x = 1; end;")
