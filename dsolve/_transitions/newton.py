@@ -15,9 +15,7 @@ from dsolve._transitions.stacked import Given, Point, Stacked
 # Of each equation against its size. Once it is solved, steps go on for as long as they gain.
 _SOLVED, _ROUNDING = 1e-10, 1e-14
 _MOST_STEPS, _MOST_HALVINGS = 30, 10
-_LONGEST_STEP = (
-    1e10  # In units. A longer one comes of a Jacobian that is singular but for rounding.
-)
+_LONGEST_STEP = 1e10  # In units. A longer one shows a Jacobian that is singular but for rounding.
 _FAST = 0.01  # While each step is this much shorter than the last, the Jacobian is kept.
 _MOST_STAGES, _LEAST_STRIDE = 100, 1e-4
 
@@ -95,9 +93,7 @@ def _newton(stacked: Stacked, given: Given, guesses: list[Array], sides: Array) 
     def moved(point: Point, step: Array) -> Point:
         new = stacked.at(point.x + step, given, point)
         if stacked.bounded and not is_defined(new):
-            return stacked.at(
-                stacked.within_bounds(new.x, new._replace(regimes=0 * new.regimes)), given, point
-            )
+            return stacked.at(stacked.within_bounds(new), given, point)
         return new
 
     for guess in guesses:
@@ -134,6 +130,6 @@ def _newton(stacked: Stacked, given: Given, guesses: list[Array], sides: Array) 
     if point.miss > _SOLVED:
         return Outcome(point, False, is_singular)
     if stacked.bounded:
-        tidied = stacked.at(stacked.within_bounds(point.x, point), given, point)
+        tidied = stacked.at(stacked.within_bounds(point), given, point)
         point = tidied if tidied.miss <= _SOLVED else point
     return Outcome(point, True, is_singular)

@@ -18,6 +18,7 @@ from dsolve._transitions.dating import Dated
 
 # Of an unknown's unit. Nearer to zero than this, its error is no longer measured against itself.
 _NEAR_ZERO = 1e-12
+_ROUNDING = 1e-9  # Of the same unit, after all the periods have passed it on.
 # Any positive weight on f gives the same solution. With a small one a bound takes hold only once it
 # is crossed, and not wherever its equation is far from holding.
 _PULL = 1e-4
@@ -51,6 +52,10 @@ class Point(NamedTuple):
     @property
     def miss(self) -> float:
         return float(self.misses.max())
+
+    def is_visible(self, moves: Array) -> Array:
+        """Whether each move of an unknown is more than rounding."""
+        return np.abs(moves) > _ROUNDING * self.units
 
 
 class Stacked:
@@ -155,9 +160,9 @@ class Stacked:
             return None
         return lambda gaps: solve((-gaps / rows.T).ravel()).reshape(gaps.shape) * point.units
 
-    def within_bounds(self, x: Array, point: Point) -> Array:
-        """With each unknown that a bound holds exactly on it, and no other beyond one."""
-        x, held = x.copy(), np.where(point.regimes < 0, *point.ends)
+    def within_bounds(self, point: Point) -> Array:
+        """The path with each unknown that a bound holds exactly on it, and no other beyond one."""
+        x, held = point.x.copy(), np.where(point.regimes < 0, *point.ends)
         x[:, self.bounded] = np.where(point.regimes, held, x[:, self.bounded].clip(*point.ends))
         return x
 

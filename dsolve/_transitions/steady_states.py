@@ -5,16 +5,74 @@ import numpy as np
 from dsolve._bellman.scalar.equations import ScalarProgram
 from dsolve._bellman.scalar.steady_state import find_attractors
 from dsolve._equilibrium.conditions import Conditions
+from dsolve._equilibrium.linear import Linear
 from dsolve._equilibrium.steady_state import (
+    NoSteadyState,
     SteadyState,
     find_steady_state,
     steady_state_near,
 )
 from dsolve._support.arrays import Array
+from dsolve._symbolic.bounds import NEXT
+from dsolve._transitions.scenario import Scenario
+from dsolve._transitions.stacked import Point
 from dsolve.models._internal import has_one_choice
 
+FOR_EVER = "The last value of each change holds for ever, so check those values."
+_LONG_RUN = 2**14  # Periods after which only unit roots have left a trace.
 
-def steady_state_of(
+
+def ends_of(
+    scenario: Scenario, first: Conditions, last: Conditions
+) -> tuple[Array, Array, SteadyState | None, SteadyState | None]:
+    """The first states, the terminal values, and the initial and the final steady state."""
+    initial: SteadyState | None = None
+    final: SteadyState | None = None
+    start = scenario.start
+    if scenario.ends:
+        before, after = (np.array([end[name] for name in last.unknowns]) for end in scenario.ends)
+        initial = final = _from_values(last, scenario.final_shocks, after)
+        if (scenario.initial_shocks != scenario.final_shocks).any():
+            initial = _from_values(first, scenario.initial_shocks, before)
+        return np.array([start[name] for name in last.states]), after, initial, final
+    try:
+        initial = _searched(first, scenario.initial_shocks)
+        start = dict(zip(first.states, initial.x.tolist(), strict=False)) | start
+    except NoSteadyState as failure:
+        if missing := [name for name in last.states if name not in start]:
+            remedy = f"{failure.remedy} Or give {', '.join(missing[:5])} a value in start."
+            raise NoSteadyState(failure.cause, remedy) from None
+    try:
+        final = _searched(last, scenario.final_shocks, initial)
+    except NoSteadyState as failure:
+        if looks_ahead(last):
+            raise NoSteadyState(
+                f"The path has nowhere to end. {failure.cause}",
+                f"{FOR_EVER} If the economy grows or shrinks, divide out its trend.",
+            ) from None
+    known = last.guess | {name + NEXT: value for name, value in start.items()}
+    x = np.array([known.get(name, 1.0) for name in last.unknowns]) if final is None else final.x
+    return np.array([start[name] for name in last.states]), x, initial, final
+
+
+def steady_state_reached(
+    conditions: Conditions, final: SteadyState, linear: Linear | None, point: Point
+) -> SteadyState:
+    """Among many steady states, the one that the economy goes on to from the end of its path."""
+    move, states = point.x[-1] - final.x, len(conditions.states)
+    if linear is not None:
+        lasting = np.linalg.matrix_power(linear.motion[:states, :states], _LONG_RUN)
+        move = linear.policy_slopes[:, :states] @ lasting @ move[:states]
+    move[~point.is_visible(move)] = 0.0
+    return steady_state_near(conditions, final._replace(x=final.x + move)) or final
+
+
+def looks_ahead(conditions: Conditions) -> bool:
+    used = set().union(*map(conditions.form.graph.inputs_of, conditions.system.equations))
+    return any(name + NEXT in used for name in conditions.unknowns)
+
+
+def _searched(
     conditions: Conditions, shocks: Array, near: SteadyState | None = None
 ) -> SteadyState:
     """The one that `near` leads to, if any."""
@@ -38,7 +96,7 @@ def steady_state_of(
     return find_steady_state(conditions, shocks, guess)
 
 
-def steady_state_from(conditions: Conditions, shocks: Array, x: Array) -> SteadyState | None:
+def _from_values(conditions: Conditions, shocks: Array, x: Array) -> SteadyState | None:
     """The one that some values lead to, with the bounds binding that they are at."""
     inputs = SteadyState(x, shocks, (0.0,) * len(conditions.system.bounds)).inputs(conditions)
     lower, upper = conditions.evaluate(conditions.form.ends, inputs).reshape(-1, 2).T

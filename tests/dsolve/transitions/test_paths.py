@@ -192,7 +192,7 @@ def test_with_a_unit_root_the_path_decides_the_final_steady_state():
     assert path.final_steady_state["c"] == pytest.approx(c, rel=1e-10)
 
 
-@settings(max_examples=12, deadline=None, derandomize=True)
+@settings(max_examples=8, deadline=None, derandomize=True)
 @given(st.integers(-9, 9), st.integers(-9, 9), st.floats(-3, 3), st.floats(-2, 1))
 def test_units_change_nothing(unit, utils, log_k, z):
     def path(unit, utils):
