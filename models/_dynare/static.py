@@ -139,7 +139,7 @@ class StaticModel:
             if not (gaps := self.gaps(x)).any() and self.contents.is_linear:
                 return x
             jacobian = self._jacobian(x)
-            units = np.maximum(np.abs(x), 1e-2) * ~self._wandering(jacobian)
+            units = np.maximum(np.abs(x), 1e-2)
             rows = np.maximum(np.abs(jacobian * units).max(axis=1), 1e-300)
             # LAPACK may never return from what is not finite.
             if not np.isfinite([rows, gaps / rows]).all() or np.abs(x).max() > _RUNAWAY:
@@ -154,20 +154,6 @@ class StaticModel:
             trials = (x + share * step * units for share in 0.5 ** np.arange(20))
             x = next((y for y in trials if np.linalg.norm(self.gaps(y) / rows) < miss), x * np.nan)
         return None
-
-    def _wandering(self, jacobian: Array) -> Array:
-        """z = z(-1) holds for any z, so z stays at its start, as in Dynare."""
-        is_wandering, names = (
-            np.zeros(len(self.contents.variables), bool),
-            [*self.contents.variables],
-        )
-        for row in np.flatnonzero(~jacobian.any(axis=1)):
-            own = {
-                name for name, _ in self.equations[row].variables
-            } & self.contents.variables.keys()
-            if len(own) == 1:
-                is_wandering[names.index(own.pop())] = True
-        return is_wandering
 
     def _values(self, x: Array) -> list[Any]:
         named = self.named(x)

@@ -80,12 +80,14 @@ def test_a_files_parameter_is_estimated(folder, capsys):
         ("solve growth.mod --shock-scale 1 --shock-scale e=2", "one factor for all"),
         ("solve growth.mod --guess k", "k must be a finite number"),
         ("solve unset.mod", "give --set rho=VALUE"),
-        ("solve growth.mod --set rho=1", "use --method perturbation"),
-        ("compare growth.mod --set rho=1", "has a unit root, so only perturbation"),
+        ("solve stated.mod --set rho=1", "use --method perturbation"),
+        ("compare stated.mod --set rho=1", "has a unit root, so only perturbation"),
     ],
 )
 def test_an_error_is_one_line(words, message, folder, capsys):
     (folder / "unset.mod").write_text(changed(GROWTH, "rho = 0.8;", ""))
+    block = "steady_state_model; z = 0; k = 0.285^(1 / 0.7); y = k^0.3; c = y - k; end; shocks;"
+    (folder / "stated.mod").write_text(changed(GROWTH, "shocks;", block))
     assert main([*words.split(), "--quiet"]) == 1
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line
