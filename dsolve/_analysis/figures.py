@@ -97,10 +97,9 @@ def figures_at_points(policy: Policy, first: Policy) -> dict[str, Figure]:
 
 def informative(variables: Mapping[str, Array], policy: Policy) -> list[str]:
     """Those that are finite, no shocks, and not zero but for rounding, as y - c - i is."""
-    sizes = {name: np.abs(values).max(initial=0.0) for name, values in variables.items()}
-    sizes = {
-        n: size for n, size in sizes.items() if n not in policy.equations.shocks and size < np.inf
-    }
+    names = [name for name in variables if name not in policy.equations.shocks]
+    largest = np.abs([variables[name] for name in names]).max(axis=-1, initial=0.0).tolist()
+    sizes = {name: size for name, size in zip(names, largest, strict=True) if size < np.inf}
     least = _NOTHING * max(sizes.values(), default=0.0)
     return [name for name, size in sizes.items() if size > least or size in (0, 1)]
 

@@ -7,7 +7,7 @@ distribution, which shows in the moments of what the shocks lead to.
 import numpy as np
 
 from dsolve._analysis.figures import informative
-from dsolve._core.policy import Policy, source_of
+from dsolve._core.policy import Paths, Policy, source_of
 from dsolve._core.simulation import repeated
 from dsolve._core.solver import simulated_sample
 from dsolve._support.arrays import Array
@@ -43,18 +43,27 @@ def is_close_to_its_law(policy: Policy) -> bool:
     return _moment_gap(policy, law, mass) < _NEGLIGIBLE
 
 
+def _after_a_spell(policy: Policy, law: LawView) -> Paths:
+    """The economy at each node, after that shock has lasted as long as shocks do."""
+    nodes = policy.process.node_positions
+    if not policy.equations.states:
+        nothing = np.zeros((len(nodes), 0))
+        return Paths(nothing, policy.decide(nothing, nodes), nodes)
+    spell = min(round(1 / (1 - law.largest_root)), _LONGEST_SPELL)
+    where = np.repeat(nodes[:, None], spell, axis=1)
+    return policy.follow(repeated(policy.anchor, len(nodes)), where).at(np.s_[:, -1])
+
+
 def _moment_gap(policy: Policy, law: LawView, mass: Array) -> float:
-    """In the mean and the sd of each variable, after a shock has lasted as long as shocks do."""
-    process = policy.process
-    spell = min(round(1 / (1 - law.largest_root)), _LONGEST_SPELL) if policy.equations.states else 1
-    where = np.repeat(process.node_positions[:, None], spell, axis=1)
-    last = policy.follow(repeated(policy.anchor, len(where)), where).at(np.s_[:, -1])
+    """In the mean and the sd of each variable."""
+    if not np.isfinite((last := _after_a_spell(policy, law)).x).all():
+        return np.inf
     variables = policy.variables(*last)
-    values = np.column_stack([variables[name] for name in informative(variables, policy)] or [mass])
+    values = np.array([variables[name] for name in informative(variables, policy)] or [mass]).T
     values -= (mean := mass @ values)
     sd = np.sqrt(mass @ values**2)
     points, weights = law.stationary_rule()
     moves = sd > 1e-9 * np.abs(mean)
-    scores = process.interpolate(values[:, moves] / sd[moves], points)
-    gaps = np.append(weights @ scores, np.sqrt(weights @ scores**2) - 1)
-    return float(np.abs(gaps).max(initial=0.0)) if np.isfinite(last.x).all() else np.inf
+    scores = policy.process.interpolate(values[:, moves] / sd[moves], points)
+    gaps = weights @ scores, np.sqrt(weights @ scores**2) - 1
+    return float(np.abs(gaps).max(initial=0.0))

@@ -8,7 +8,7 @@ from functools import partial
 import dsolve
 from benchmarks.timing import Row, medians
 from benchmarks.warm_starts import EXAMPLES
-from dsolve import models
+from dsolve import models, shocks
 
 
 def rows(_: Namespace) -> Iterator[Row]:
@@ -17,6 +17,7 @@ def rows(_: Namespace) -> Iterator[Row]:
 
     cases = [
         *(models.Growth(), models.TaylorUhlig(), models.ChristianoEichenbaum(), models.LucasTree()),
+        models.ConsumptionSavings(law=shocks.AR1(rho=0.0, sigma=0.1)),
         *(example("rare_disasters", "RareDisasters"), models.ConsumptionSavings()),
         *(models.Aiyagari(), example("life_cycle", "Saver")),
     ]

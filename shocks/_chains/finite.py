@@ -239,6 +239,8 @@ class FiniteChain(ShockProcess):
     @property
     def _long_run_weights(self) -> Array:
         """`stationary` with no complaint when there are several."""
+        if len(self._stationary_laws) == 1:
+            return self._stationary_laws[0]
         shares = (self._stationary_laws > 0) @ self._rough_weights
         return (shares / shares.sum()) @ self._stationary_laws
 

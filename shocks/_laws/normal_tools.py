@@ -32,11 +32,12 @@ def hermite_rule(order: int) -> tuple[Array, Array]:
     return read_only(nodes), read_only(log_weights - np.logaddexp.reduce(log_weights))
 
 
+@lru_cache(maxsize=16)
 def product_rule(order: int, dimension: int) -> tuple[Array, Array]:
     """Nodes (nodes, dimension) and weights for independent standard normals."""
     nodes, log_weights = hermite_rule(order)
     index = np.indices((order,) * dimension).reshape(dimension, order**dimension).T
-    return nodes[index], np.exp(log_weights[index].sum(axis=1))
+    return read_only(nodes[index]), read_only(np.exp(log_weights[index].sum(axis=1)))
 
 
 def piecewise_rule(breakpoints: Array, order: int) -> tuple[Array, Array]:

@@ -95,4 +95,5 @@ class PriceFunction(Policy):
         process = self.process
         terms = self.equations.terms(points_of(process, where), points_of(process, following))
         payoff = terms.dividend + terms.growth * values_at(process, self.price, following)
-        return np.where(weights != 0, terms.kernel, 0.0), np.where(weights != 0, payoff, 0.0)
+        may_follow = weights != 0
+        return np.where(may_follow, terms.kernel, 0.0), np.where(may_follow, payoff, 0.0)
