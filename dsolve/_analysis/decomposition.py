@@ -16,10 +16,10 @@ from dsolve._equilibrium.pruning import PerturbationPolicy
 from dsolve._support.arrays import Array
 from dsolve._support.errors import InputError, warn
 
-_HORIZONS = (200, 800, 3200)
+_HORIZONS = (100, 400, 1600, 6400)
 # If the second half of the periods holds this share of a sum, what follows holds about its square.
-_SETTLED = 1e-3
-_ROUNDING = 1e-12
+_SETTLED = 3e-3
+_ROUNDING, _STD_ERRORS = 1e-12, 4.0  # A response within either is none.
 
 
 def variance_decomposition(dynamics: Dynamics, horizon: int | None) -> Table:
@@ -45,7 +45,7 @@ def variance_decomposition(dynamics: Dynamics, horizon: int | None) -> Table:
     when = "the variance" if horizon is None else f"the forecast error at horizon {horizon}"
     shares = shares_of(parts)
     if shares.isna().any(axis=None):
-        note += " A blank row has no such variance, or an infinite one."
+        note += " A blank row has an infinite variance, or no response that can be told from zero."
     return Table(shares, f"Shares of {when}", note, dict.fromkeys(shares, ".4f"))
 
 
@@ -92,7 +92,7 @@ def squared_responses(dynamics: Dynamics, periods: int) -> pd.DataFrame:
     """By innovation and period, as the mean for one sd up and one down."""
     policy, squares = dynamics.policy, dict[str, Any]()
     for name, size in itertools.product(innovations(policy), (1.0, -1.0)):
-        paths, _ = dynamics.expected_paths(
+        paths, errors = dynamics.expected_paths(
             policy.anchor, impulse(policy, name, size, None), periods
         )
         response = response_table(policy, paths, None, relative=False)
@@ -100,6 +100,7 @@ def squared_responses(dynamics: Dynamics, periods: int) -> pd.DataFrame:
         # A variable such as y - c - i has the rounding of the states.
         of_states = levels[response.columns.isin(policy.equations.states)].max(initial=0.0)
         noise = _ROUNDING * np.maximum(levels, min(0.01 * of_states, 1.0))
+        noise = noise if errors is None else noise + _STD_ERRORS * errors
         squares[name] = (
             squares.get(name, 0.0) + response.mask(response.abs() <= noise, 0.0) ** 2 / 2
         )

@@ -75,7 +75,9 @@ def lyapunov(A: Array, cov: Array) -> Array:
             for _ in range(4):
                 term = A.dot(total).dot(A.T)
                 total, A = total + term, A.dot(A)
-            if (term.diagonal() <= 1e-17 * total.diagonal()).all() and np.isfinite(total).all():
+            # Rounding may leave a variance of zero just below it.
+            is_small = term.diagonal() <= 1e-17 * abs(total.diagonal())
+            if is_small.all() and np.isfinite(total).all():
                 return (total + total.T) / 2
     raise ConvergenceError(
         "The law's variance cannot be computed: a root is too near the unit circle."

@@ -153,6 +153,14 @@ def test_a_state_that_only_rounding_moves_has_its_slopes():
     assert found == pytest.approx(1 / 0.6, rel=1e-12)
 
 
+@settings(max_examples=15, deadline=None, derandomize=True)
+@given(st.floats(0.1, 0.9), st.floats(0.1, 3))
+def test_a_state_whose_pushes_cancel_has_no_variance(rho, weight):
+    text = f"""var x y gap; varexo e; model; x = {rho} * x(-1) + e + 0 * y(+1);
+    y = {rho} * y(-1) + {weight} * e; gap = 0.5 * gap(-1) + {weight} * x(-1) - y(-1); end;"""
+    assert perturbed(text + SHOCKS).moments()["sd"]["gap"] < 1e-7
+
+
 def test_complex_roots_that_are_hard_to_sort():
     text = """var y dp dw p w; varexo e; model(linear);
     dp = 0.99 * dp(+1) + 0.005 * (w - p + y); dw = 0.99 * dw(+1) + 0.03 * (3 * y - w + p);
