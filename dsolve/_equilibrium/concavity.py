@@ -52,9 +52,11 @@ def is_concave_in_controls(conditions: Conditions, k: Array, x: Array, shocks: A
 def require_maximum(linear: Linear) -> None:
     """The second-order condition of the Bellman equation, in the choices that no bound holds."""
     conditions, states = linear.conditions, len(linear.conditions.states)
+    if conditions.program is None:
+        return
     pairs = zip(conditions.system.bounds, linear.steady_state.regimes, strict=True)
     held, count = {bound.unknown for bound, regime in pairs if regime}, len(conditions.choices)
-    if conditions.program is None or not held >= {*range(count, len(conditions.unknowns))}:
+    if not held >= {*range(count, len(conditions.unknowns))}:
         return  # A multiplier's constraint binds, and bends the problem itself.
     derivatives = conditions.objective_form().derivatives
     hessian = derivatives.hessians(linear.inputs, conditions.constants, 1)[0]

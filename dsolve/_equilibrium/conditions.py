@@ -94,6 +94,7 @@ class Conditions(Equations):
                 return first
             first.form, first.outcome_derivatives  # noqa: B018  (so that every copy has them)
             derived[key] = first
+        assert first._places is not None and first.outcomes.places is not None
         outcomes = first.outcomes.with_constants([values[i] for i in first.outcomes.places])
         twin = object.__new__(cls)
         vars(twin).update(vars(first), model=model, law=law, outcomes=outcomes)

@@ -53,9 +53,9 @@ class Expansion:
         """The terms of one order. At the third, `second` adds the states' parts of order 2."""
         count = math.prod(s.shape[:-1])
         tables = (s, s[..., :0] if second is None else second)
-        flat = (np.ascontiguousarray(table).reshape(count, table.shape[-1]) for table in tables)
+        flat, below = (np.ascontiguousarray(t).reshape(count, t.shape[-1]) for t in tables)
         total = np.zeros((count, len(self.steady)))
-        _add_monomials(*self._products[order - 1], *flat, total)
+        _add_monomials(*self._products[order - 1], flat, below, total)
         return total.reshape(*s.shape[:-1], len(self.steady))
 
     def iterated(self, shocks: Array) -> Array:
@@ -63,7 +63,8 @@ class Expansion:
         count, size = len(self.steady), self.slopes.shape[1]
         factors = np.zeros((*shocks.shape[:2], 2 * size + 1))
         factors[..., count:size], factors[..., size] = shocks, 1.0
-        _iterate(*map(np.concatenate, zip(*self._products, strict=True)), factors)
+        places, coefficients = map(np.concatenate, zip(*self._products, strict=True))
+        _iterate(places, coefficients, factors)
         return factors[..., :size]
 
     def monomials(self, order: int) -> tuple[Array, Array]:

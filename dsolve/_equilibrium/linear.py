@@ -31,33 +31,40 @@ class Linear:
     def __init__(self, conditions: Conditions, steady_state: SteadyState) -> None:
         self.conditions, self.steady_state = conditions, steady_state
         self.inputs, states = steady_state.inputs(conditions), len(conditions.states)
-        self._slopes = conditions.form.derivatives.first(self.inputs, conditions.constants)[1]
-        if not math.isfinite(self._slopes.sum()):
+        slopes = conditions.form.derivatives.first(self.inputs, conditions.constants)[1]
+        if not math.isfinite(np.add.reduce(slopes, None)):
             raise NoLinearSolution(f"{conditions.name} has no finite slopes at its steady state.")
         by_state, by_shock, by_today, by_next_shock, self.by_tomorrow = conditions.system.blocks(
-            self._slopes
+            slopes
         )
-        motion, self.impact, self._root_of_law = _of_shocks_alone(conditions.law, states)
-        by_shock = by_shock + by_next_shock.dot(motion[states:, states:])
-        self._factorize(by_state, by_today, by_shock.dot(self.impact[states:]))
-        to_states, self.motion = -self._inverse.dot(by_state), motion.copy()
-        self.motion[:states, :states] = own = to_states[:states]
-        # One Newton step gives the slopes in the shocks, and mends those in any state that is all
-        # but zero in its units. What is only rounding is left, since the step might amplify it.
-        slopes = np.concatenate([by_state, by_today, self.by_tomorrow], axis=1)
-        moves = np.concatenate([np.eye(states), to_states, to_states.dot(own)])
-        gaps = slopes.dot(moves)
-        gaps *= abs(gaps) > _ROUNDING * abs(slopes).dot(abs(moves))
-        self.policy_slopes = self.solve(-np.concatenate([gaps, by_shock], axis=1), 1)
-        self.policy_slopes[:, :states] += to_states
-        self.motion[:states] = self.policy_slopes[:states]
+        self.motion, self.impact, self._root_of_law = _of_shocks_alone(conditions.law, states)
+        persistence = self.motion[states:, states:]
+        by_shock = by_shock + by_next_shock.dot(persistence)
+        rows = self._factorize(by_state, by_today, by_shock.dot(self.impact[states:]))
+        to_shocks = stein(self._inverse.dot(by_shock), [self._discount, persistence.T])
+        self._adopt(-np.concatenate([self._inverse.dot(by_state), to_shocks], axis=1))
+        gaps, self.residual = _gaps(rows, slopes, self.directions)
+        # A Newton step mends the slopes in a state whose unit is tiny, since it hardly moves.
+        if np.count_nonzero(gaps):
+            self._adopt(self.policy_slopes - self.solve(gaps, 1))
+            self.residual = _gaps(rows, slopes, self.directions)[1]
 
-    def _factorize(self, by_state: Array, by_today: Array, pushes: Array) -> None:
+    def _adopt(self, slopes: Array) -> None:
+        """`directions` say how today's variables, and then tomorrow's means, move with s."""
+        states = len(self.conditions.states)
+        self.policy_slopes, later_shocks = slopes, self.motion[states:]
+        self.motion = np.concatenate([slopes[:states], later_shocks])
+        self.directions = np.concatenate(
+            [np.identity(len(self.motion)), slopes, later_shocks, slopes.dot(self.motion)]
+        )
+
+    def _factorize(self, by_state: Array, by_today: Array, pushes: Array) -> Array:
+        """It gives the factors that scale the equations."""
         conditions, states = self.conditions, by_state.shape[1]
         weights = abs(by_today) + abs(self.by_tomorrow)
         weights[:, :states] += abs(by_state)
-        self._rows, self.units = balanced(weights, self.steady_state.sizes(conditions), pushes)
-        scales = self._rows[:, None] * self.units
+        rows, self.units = balanced(weights, self.steady_state.sizes(conditions), pushes)
+        scales = rows[:, None] * self.units
         blocks = by_state * scales[:, :states], by_today * scales, self.by_tomorrow * scales
         system = LinearSystem(*blocks, conditions.name, conditions.system.names)
         view = file_view(conditions.model)
@@ -65,6 +72,7 @@ class Linear:
         self.roots, inverse = system.solve(self._threshold)
         self._inverse = inverse * scales.T
         self._discount = -self._inverse.dot(self.by_tomorrow)
+        return rows
 
     @cached_property
     def steady(self) -> Array:
@@ -78,11 +86,6 @@ class Linear:
         """
         known = self._inverse.dot(right_side.reshape(len(right_side), -1))
         return stein(known, [self._discount, *[self.motion.T] * order]).reshape(right_side.shape)
-
-    @property
-    def residual(self) -> float:
-        """How far the linearised equations are from holding, beside the size of their terms."""
-        return _largest_gap(self._rows, self._slopes, self.directions)
 
     @property
     def has_unit_root(self) -> bool:
@@ -139,19 +142,6 @@ class Linear:
         is_broken = np.isinf(gaps).any() or (np.isnan(gaps).any() and x[bound.unknown] == 0)
         return bool(np.isfinite(x).all() and not is_broken)
 
-    @cached_property
-    def directions(self) -> Array:
-        """How today's variables and then tomorrow's are expected to move with s."""
-        later_shocks = self.motion[len(self.conditions.states) :]
-        return np.concatenate(
-            [
-                np.eye(len(self.motion)),
-                self.policy_slopes,
-                later_shocks,
-                self.policy_slopes.dot(self.motion),
-            ]
-        )
-
 
 @lru_cache(maxsize=1)
 def _of_shocks_alone(law: Law, states: int) -> tuple[Array, Array, float]:
@@ -162,16 +152,21 @@ def _of_shocks_alone(law: Law, states: int) -> tuple[Array, Array, float]:
 
 
 @kernel
-def _largest_gap(rows: Array, slopes: Array, directions: Array) -> float:
-    largest = 0.0
+def _gaps(rows: Array, slopes: Array, directions: Array) -> tuple[Array, float]:
+    """How far each linearised equation is from holding, and the largest relative gap.
+
+    What is only rounding counts as zero in the first, since a Newton step might amplify it.
+    """
+    gaps, largest = np.zeros((len(rows), directions.shape[1])), 0.0
     for column in range(directions.shape[1]):
         worst, size = 0.0, 1e-300
         for i in range(len(rows)):
             gap, terms = 0.0, 0.0
             for j in range(len(directions)):
                 if slopes[i, j] != 0:
-                    term = rows[i] * slopes[i, j] * directions[j, column]
+                    term = slopes[i, j] * directions[j, column]
                     gap, terms = gap + term, terms + abs(term)
-            worst, size = max(worst, abs(gap)), max(size, terms)
+            gaps[i, column] = gap if abs(gap) > _ROUNDING * terms else 0.0
+            worst, size = max(worst, rows[i] * abs(gap)), max(size, rows[i] * terms)
         largest = max(largest, worst / size)
-    return largest
+    return gaps, largest

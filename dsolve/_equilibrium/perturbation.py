@@ -35,7 +35,7 @@ class Perturbation(Solver):
         linear, name = problem.linear, problem.equations.name
         require_maximum(linear)
         terms = _with_outcomes(linear, _Derivatives(linear).up_to(int(self.order)))
-        if not math.isfinite(sum(term.sum() for term in terms)):
+        if not math.isfinite(sum([np.add.reduce(term, None) for term in terms])):
             _report_undefined(linear, terms)
         if kinks := linear.likely_kinks():
             what, sds = min(kinks, key=lambda kink: kink[1])

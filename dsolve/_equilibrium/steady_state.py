@@ -42,8 +42,8 @@ class SteadyState(NamedTuple):
         """Every variable of the conditions by name. `x` may hold several points."""
         k, system = self.x[..., : len(conditions.states)], conditions.system
         if self.x.ndim == 1:
-            now = [*self.shocks, *self.x]
-            values = dict(zip(conditions.form.variables, [*k, *now, *now], strict=True))
+            now = self.shocks.tolist() + self.x.tolist()
+            values = dict(zip(conditions.form.variables, k.tolist() + now + now, strict=True))
         else:
             values = conditions.named(k, self.shocks, self.x, "_next")
             values |= conditions.named(k, self.shocks, self.x)

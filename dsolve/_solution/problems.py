@@ -63,6 +63,7 @@ def system_problem(
     A small chain still suits value iteration and kinks better.
     """
     is_open = is_default(discretizer, n)
+    law: Law
     if uses_the_law(method) and not is_open:
         if isinstance(discretizer, ShockProcess):
             model = paired(model, discretizer, n).model

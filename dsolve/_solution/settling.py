@@ -64,9 +64,10 @@ def refined_until_settled(solve: Solve, start: Economy | None, sought: Ranges) -
     """
     began = time.perf_counter()
     first = _attempt(solve, start, start.finer if start else None)
-    chosen, remarks = first, list[str]()
-    if not _needs_no_test(first.economy):
-        chosen, remarks = _settled(solve, first, sought)
+    if _needs_no_test(first.economy):
+        release(first.held)
+        return first.economy
+    chosen, remarks = _settled(solve, first, sought)
     release(chosen.held)
     economy, convergence = chosen.economy, chosen.economy.convergence
     economy.convergence = dataclasses.replace(

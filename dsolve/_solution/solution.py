@@ -14,6 +14,7 @@ lazy from matplotlib.figure import Figure
 from dsolve._analysis import euler_errors, impulses, moments, welfare
 from dsolve._analysis.decomposition import variance_decomposition
 from dsolve._analysis.distribution import Distribution, distribution_of
+from dsolve._analysis.dynamics import Dynamics
 from dsolve._analysis.euler_errors import EulerErrors
 from dsolve._analysis.maturities import prices_by_maturity
 from dsolve._analysis.policy_curves import with_state_names
@@ -68,7 +69,10 @@ class Solution:
         self.model: Model = economy.policy.equations.model
         self.process: ShockProcess = economy.policy.process.source
         self.method, self.convergence = economy.method, economy.convergence
-        self._dynamics = economy.dynamics
+
+    @property
+    def _dynamics(self) -> Dynamics:
+        return self._economy.dynamics
 
     @property
     def domain(self) -> dict[str, tuple[float, float]]:

@@ -89,6 +89,8 @@ def checked_solution(solver: Solver, problem: Any, start: Policy | None = None) 
         require_optimum(solved.policy, solved.sample)
     solver.check(solved)
     judge(solved.policy, solved.diagnostics, solved.sample)
+    if not fallbacks:
+        return solved
     return solved._replace(report=dataclasses.replace(solved.report, fallbacks=tuple(fallbacks)))
 
 

@@ -115,7 +115,8 @@ class Derivatives:
 def _chained(order: _Order, count: int, along: Array, inner: Array) -> Array:
     """For each of `count` parents, the sum over its entries of along[column] ⊗ inner[entry]."""
     total = np.zeros((count, along.shape[1], inner.shape[1]))
-    _add_products(order.parents, order.columns, *map(np.ascontiguousarray, (along, inner)), total)
+    along, inner = np.ascontiguousarray(along), np.ascontiguousarray(inner)
+    _add_products(order.parents, order.columns, along, inner, total)
     return total.reshape(count, along.shape[1] * inner.shape[1])
 
 

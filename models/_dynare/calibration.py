@@ -251,7 +251,7 @@ class Calibration:
         lowest, highest = {"variance": (0, np.inf), "correlation": (-1, 1)}.get(
             step.kind, (-np.inf, np.inf)
         )
-        if not (np.isfinite(value) and lowest <= value <= highest):
+        if not (math.isfinite(value) and lowest <= value <= highest):
             raise step.place.error(f"the {step.kind} of {' and '.join(step.names)} is {value:.6g}")
         if step.kind == "correlation":
             value *= np.sqrt(self.cov[first, first] * self.cov[second, second])

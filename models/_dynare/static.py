@@ -61,7 +61,8 @@ def with_real_logs(equations: list[Equation], values: Mapping[str, float]) -> li
 
     def cancels(equation: Equation) -> bool:
         residuals = [without_operators(turned(equation, offset).residual) for offset in (0, 1)]
-        return bool(np.isclose(*evaluated(residuals, values, lambda n, _: values[n]), atol=1e-12))
+        plain, shifted = evaluated(residuals, values, lambda n, _: values[n])
+        return bool(np.isclose(plain, shifted, atol=1e-12))
 
     return [turned(equation, 0) if cancels(equation) else equation for equation in equations]
 
@@ -82,7 +83,7 @@ class StaticModel:
     def named(self, x: Array) -> dict[str, float]:
         contents, values = self.contents, self.values
         means = {name: values[name] for name in contents.innovations}
-        return means | dict(zip(contents.variables, x, strict=True))
+        return means | dict(zip(contents.variables, x.tolist() if x.ndim == 1 else x, strict=True))
 
     def require_solved(self, x: Array) -> None:
         for equation, gap in self.misses(x):
@@ -155,8 +156,7 @@ class StaticModel:
             x = next((y for y in trials if np.linalg.norm(self.gaps(y) / rows) < miss), x * np.nan)
         return None
 
-    def _values(self, x: Array) -> list[Any]:
-        named = self.named(x)
+    def _values(self, x: Array, named: dict[str, float]) -> list[Any]:
         if x.ndim == 1:
             return self._formulas({**self.values, **named})
         values = evaluated(self._formulas.roots, self.values, lambda name, _: named[name])
@@ -164,7 +164,8 @@ class StaticModel:
 
     def gaps(self, x: Array) -> Array:
         """At one point, or at each column. A bounded variable may be at its bound instead."""
-        values, named, gaps = iter(self._values(x)), self.named(x), []
+        named, gaps = self.named(x), []
+        values = iter(self._values(x, named))
         with np.errstate(all="ignore"):
             for equation in self.equations:
                 gap = next(values) - next(values)
