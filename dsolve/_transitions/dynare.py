@@ -8,7 +8,6 @@ import numpy as np
 
 from dsolve._core.fields import OF_LAW
 from dsolve._support.arrays import number
-from dsolve._support.errors import InputError
 from dsolve._symbolic.bounds import NEXT
 from dsolve._transitions.scenario import Scenario, scenario_of
 from dsolve.models import Model
@@ -31,18 +30,7 @@ def files_scenario(
     if own is None:
         return scenario_of(model, changes or {}, start, periods)
 
-    before = own.terminal_shocks
-    if any(own.initial.get(name, value) != value for name, value in own.terminal.items()) or any(
-        value != own.terminal[name] for name, value in own.start.items()
-    ):
-        # The scenario does not hold the values that the shocks had before an endval.
-        before = dict.fromkeys(before, np.nan)
-        if changes is not None and (missing := [name for name in before if name not in changes]):
-            raise InputError(
-                "The file starts away from its terminal values, so the changes must name every "
-                "varexo.",
-                f"Add {', '.join(missing)}.",
-            )
+    before = own.initial_shocks
     paths: dict[str, Any] = {name: [value] * 2 for name, value in before.items()}
     if changes is None:
         paths = {

@@ -41,6 +41,7 @@ def scenario_of(numbers: Calibration, translation: Translation) -> Scenario:
         {layout.reported[name]: before(name, 0) for name in contents.variables},
         {own: float(after[name]) for own, name in layout.sources.items()},
         setup.is_steady,
+        {s: (setup.initial or setup.terminal)[name] for s, name in zip(shocks, paths, strict=True)},
     )
 
 

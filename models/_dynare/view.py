@@ -101,6 +101,8 @@ class Scenario(NamedTuple):
         as they are, steady or not, and starts its search from all of them.
     is_steady : bool
         Whether the file made `terminal` a steady state.
+    initial_shocks : dict
+        The value of every shock in initval.
     """
 
     periods: int | None
@@ -110,6 +112,7 @@ class Scenario(NamedTuple):
     initial: dict[str, float]
     terminal: dict[str, float]
     is_steady: bool
+    initial_shocks: dict[str, float]
 
 
 class Coefficients(NamedTuple):

@@ -50,8 +50,8 @@ def test_changes_replace_the_files_own_and_start_from_its_initval():
     for one in (path, dsolve.transition(model, periods=200)):
         assert list(one.frame) == ["y", "c", "i", "k", "n", "revenue", "tau_k", "tau_c"]
         assert one.final_steady_state["k"] == pytest.approx(8.302888769814, rel=1e-10)
-    with pytest.raises(dsolve.InputError, match="Add tau_c"):
-        dsolve.transition(model, {"tau_k": 0.3})
+        assert one.initial_steady_state["k"] == pytest.approx(7.469015917049, rel=1e-10)
+    assert_allclose(dsolve.transition(model, {}).frame["k"], 7.469015917049, rtol=1e-10)
 
 
 def test_the_periods_must_hold_the_files_shocks():
