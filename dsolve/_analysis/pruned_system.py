@@ -18,7 +18,6 @@ import numpy as np
 from dsolve._equilibrium.expansion import Expansion
 from dsolve._numerics.tensors import stein, symmetrized, transformed
 from dsolve._support.arrays import Array
-from dsolve.shocks._internal import lyapunov
 
 Blocks = list[Array]  # For each block of a system, a table (variables, entries of the block).
 
@@ -79,8 +78,8 @@ class PrunedSystem:
 
     @cached_property
     def cov(self) -> Array:
-        noise = self.impact @ self.impact.T
-        return lyapunov(self.motion, noise) if noise.size else noise
+        cov = stein(self.impact @ self.impact.T, [self.motion] * 2)
+        return (cov + cov.T) / 2
 
     @cached_property
     def shift(self) -> Array:

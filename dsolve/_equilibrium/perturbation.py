@@ -20,7 +20,7 @@ from dsolve._support.errors import InputError, ModelError, Remedy, warn
 from dsolve._support.memory import require_memory
 from dsolve.shocks._internal import LawView
 
-_TOLERANCE = 1e-7
+_TOLERANCE, _MOST_ROUNDING = 1e-7, 1e-4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +37,8 @@ class Perturbation(Solver):
         terms = _with_outcomes(linear, _Derivatives(linear).up_to(int(self.order)))
         if not math.isfinite(sum([np.add.reduce(term, None) for term in terms])):
             _report_undefined(linear, terms)
+        if self.order > 1:
+            _warn_if_states_cancel(linear, self.order)
         if kinks := linear.likely_kinks():
             what, sds = min(kinks, key=lambda kink: kink[1])
             warn(
@@ -170,6 +172,20 @@ def _with_outcomes(linear: Linear, terms: list[Array]) -> list[Array]:
     for direct, term in zip(own[2:], terms[2:], strict=True):
         direct += (slopes[:, count:] @ term.reshape(len(term), -1)).reshape(direct.shape)
     return [np.concatenate(pair) for pair in zip(terms, own, strict=True)]
+
+
+def _warn_if_states_cancel(linear: Linear, order: int) -> None:
+    """States that move each other by far more than any root act through their difference."""
+    products = np.abs(linear.motion * linear.motion.T)
+    if (error := 1e-16 * products.max(initial=0.0) ** order) > _MOST_ROUNDING:
+        np.fill_diagonal(products, 0.0)
+        pair = np.unravel_index(products.argmax(), products.shape)
+        first, second = ((*linear.conditions.states, *linear.conditions.shocks)[i] for i in pair)
+        warn(
+            f"The effects of {first} and {second} all but cancel, so rounding may put the terms of "
+            f"order {order} off by {min(error, 1):.0e} of their size.",
+            "Make the difference that matters, such as net worth, a state in place of one of them.",
+        )
 
 
 def _report_undefined(linear: Linear, terms: list[Array]) -> None:

@@ -4,12 +4,13 @@ import itertools
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import linalg
 
 from dsolve._support.arrays import Array
 from dsolve._support.errors import ConvergenceError
 from dsolve._support.kernels import kernel
 
-_MOST_DOUBLINGS = 48
+_MOST_DOUBLINGS, _MOST_CANCELLED = 48, 1e3
 
 
 def transformed(x: Array, matrices: Sequence[Array]) -> Array:
@@ -36,31 +37,52 @@ def stein(x: Array, matrices: Sequence[Array]) -> Array:
     """
     if not x.size:
         return x
+    total, cancelled = _sum(x, matrices)
+    if cancelled > _MOST_CANCELLED:  # The square of a triangle has no such cancellation.
+        triangles, into, back = zip(*map(_schur_form, matrices), strict=True)
+        total = transformed(_sum(transformed(x.reshape(1, -1), into), triangles)[0], back)
+    return total.reshape(x.shape)
+
+
+def _sum(x: Array, matrices: Sequence[Array]) -> tuple[Array, float]:
     total = np.array(x, order="C")
     sizes = np.array([len(matrix) for matrix in matrices])
-    if not _double(total.ravel(), np.concatenate(matrices, axis=None), sizes):
+    has_converged, cancelled = _double(total.ravel(), np.concatenate(matrices, axis=None), sizes)
+    if not has_converged and cancelled <= _MOST_CANCELLED:
         raise ConvergenceError(
             "A sum over all future periods does not converge.",
             "Look for a root of the model that lies on the unit circle or very near it.",
         )
-    return total
+    return (total if has_converged else total * np.nan), cancelled
+
+
+def _schur_form(matrix: Array) -> tuple[Array, Array, Array]:
+    """A triangle, and the changes of coordinates into its own and back."""
+    scaled, (units, _) = linalg.matrix_balance(matrix, permute=False, separate=True)
+    triangle, basis = linalg.schur(scaled)
+    return triangle, basis.T / units, units[:, None] * basis
 
 
 @kernel
-def _double(total: Array, matrices: Array, sizes: Array) -> bool:
+def _double(total: Array, matrices: Array, sizes: Array) -> tuple[bool, float]:
+    """It gives the largest term that cancels on the diagonal of a square too."""
+    cancelled = 0.0
     for _ in range(_MOST_DOUBLINGS):
         term, first = total, 0
         for size in sizes:
             entries = matrices[first : first + size * size]
             matrix, first = entries.reshape(size, size), first + size * size
             term = np.dot(term.reshape(size, -1).T, matrix.T).ravel()
-            square = np.dot(matrix, matrix).ravel()
-            for i in range(len(square)):
-                entries[i] = square[i]
+            square = np.dot(matrix, matrix)
+            for i in range(size):
+                for j in range(size):
+                    cancelled = max(cancelled, abs(matrix[i, j] * matrix[j, i]) - abs(square[i, i]))
+            for i in range(size * size):
+                entries[i] = square[i // size, i % size]
         has_moved = False
         for i in range(len(total)):
             has_moved |= abs(term[i]) > 1e-16 * abs(total[i])
             total[i] += term[i]
         if not has_moved:
-            return True
-    return False
+            return True, cancelled
+    return False, cancelled

@@ -161,6 +161,23 @@ def test_a_state_whose_pushes_cancel_has_no_variance(rho, weight):
     assert perturbed(text + SHOCKS).moments()["sd"]["gap"] < 1e-7
 
 
+def test_states_whose_effects_cancel_keep_their_digits_at_first_order():
+    """Net worth n = 70 k - b is all that matters, and is an AR(1)."""
+    text = """var b k n q; varexo e; model; n = 70 * k - b; q = 0.9 * q(+1) + k + k^2;
+    70 * k - b = 0.2 * (70 * k(-1) - b(-1)) + e; k = 200 * (70 * k(-1) - b(-1)); end;"""
+    solution = perturbed(text + "shocks; var e; stderr 0.001; end;")
+    assert solution.moments()["sd"]["k"] == pytest.approx(0.2 / np.sqrt(0.96), rel=1e-7)
+    assert solution.convergence.residual < 1e-11
+    with pytest.warns(dsolve.DsolveWarning, match="b and k all but cancel"):
+        perturbed(text + SHOCKS.replace("0.1", "0.001"), 2)
+
+
+def test_a_lognormal_has_its_mean_beside_a_unit_root():
+    text = "var g p; varexo e; model; log(g) = 0.6 * log(g(-1)) + e; p = g * p(-1); end;"
+    solution = wandering(text + "initval; g = 1; p = 1; end; shocks; var e = 0.0064; end;", 2)
+    assert solution.moments(["g"])["mean"]["g"] == pytest.approx(1.005, rel=1e-12)
+
+
 def test_complex_roots_that_are_hard_to_sort():
     text = """var y dp dw p w; varexo e; model(linear);
     dp = 0.99 * dp(+1) + 0.005 * (w - p + y); dw = 0.99 * dw(+1) + 0.03 * (3 * y - w + p);
