@@ -43,11 +43,6 @@ class Expectations:
     def _without_operator(self, part: Expression) -> Expression:
         if part.kind != "expectation":
             return part
-        if part.label > 0:
-            raise self._place.error(
-                "EXPECTATION takes today's information or that of the past",
-                "Write EXPECTATION(-1)(x).",
-            )
         return self._mean(part.arguments[0], part.label)
 
     def _shortened(self, part: Expression) -> Expression:

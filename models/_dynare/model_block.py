@@ -35,6 +35,8 @@ class ModelBlocks:
             if option not in MODEL_OPTIONS:
                 raise opening.place.unknown("option of model", option, sorted(MODEL_OPTIONS))
             self.contents.is_linear |= option == "linear"
+            if option == "differentiate_forward_vars":  # It moves the end of an unsettled path.
+                self.contents.skip(opening.place, f"the option {option}")
         for statement in statements:
             if statement.text.startswith("#"):
                 self._define(statement)

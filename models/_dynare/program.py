@@ -172,9 +172,8 @@ class Preprocessor:
     def _read_steady_state(self, opening: Statement) -> None:
         contents = self.contents
         options_of(opening)
-        if contents.steady_block:
-            raise opening.place.error("this is a second steady_state_model block", "Join the two.")
-        known = {name: parameter(name) for name in contents.declared}
+        earlier = (step.names[0] for step in contents.steady_block)
+        known = {name: parameter(name) for name in (*contents.declared, *earlier)}
         for statement in self.scanner.block(opening):
             names, tree = parsed(statement, "assignment")
             value = outside_model(tree, statement, known, allows_matlab=True)

@@ -195,7 +195,7 @@ class _Reader:
         contents, options = self.contents, self.options.at(word, own)
         if word == "stoch_simul" and contents.is_linear:
             options["order"] = 1
-        is_checked = not self.options.kept.get("nocheck")
+        is_checked = not any(map(self.options.kept.get, ("nocheck", "diffuse_filter")))
         contents.commands.append(
             Command(word, place, options, names, len(contents.steps), is_checked, self._refusal)
         )

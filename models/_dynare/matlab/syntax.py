@@ -54,6 +54,7 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 _TEXT = re.compile(r"'(?:[^'\n]|'')*+'")
+_DATE = re.compile(r"\d+([QM]\d+|[YA])\b")  # Dynare turns 1950Q1 into a call of dates.
 _STARTS_VALUE = re.compile(r"""[\w'"(\[{@]|\.\d|[~!](?!=)|[-+]\S""")
 
 
@@ -87,6 +88,8 @@ def _with_separators(text: str) -> str:
         if token == "'" and not follows_value and (string := _TEXT.match(text, start)):
             token = string[0]
         position = start + len(token)
+        if date := _DATE.match(text, start):
+            token, position = "dates", date.end()
         if token in ("(", "[", "{"):
             in_matrix.append(token == "[" or (token == "{" and not follows_value))
         elif token in (")", "]", "}") and len(in_matrix) > 1:

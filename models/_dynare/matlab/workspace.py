@@ -27,7 +27,7 @@ _GLOBALS = ("M_", "oo_", "options_", "ys0_", "ex0_")
 _WITHOUT_EFFECT = re.compile(
     r"M_\.(H|Correlation_matrix\w*|\w+_tex|\w+_long|dname)\b"
     r"|oo_\.(?!\w*steady_state|\w+_simul|initval_series|\()"
-    r"|options_\.(?!ramsey|discretionary|partial_information|steadystate_flag|\()"
+    r"|options_\.(?!ramsey|discretionary|partial_information|steadystate_flag|risky|\()"
 )
 
 

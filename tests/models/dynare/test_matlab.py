@@ -140,6 +140,7 @@ def test_what_cannot_change_the_model_is_passed_over(code):
         ("save values\nload values", "line 8: .* the code before it writes values"),
         ("eval(sprintf('%f', rand))", "line 7: .* could change the model"),
         ("oo_.exo_simul(2) = 1;", "line 7: .* sets oo_.exo_simul"),
+        ("options_.risky_steadystate = 1;", "line 7: .* could change the model"),
         ("options_.qz_criterium = rand;", "line 7: .* could change the model"),
         ("h = zeros(1e9);\nrho = h(1);", "line 8: .* over the limit of 100,000 items"),
         ("while ones(300)\nrho = 0.5;\nend", "line 7: .* over the limit of 500,000 steps"),
