@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, cast
 from dsolve._support.errors import InputError
 from dsolve.models._dynare.commands import FORESIGHT
 from dsolve.models._dynare.expressions import Dated, Expression, parts_of
-from dsolve.models._dynare.matlab.folder import Folder
+from dsolve.models._dynare.folder import Folder
 from dsolve.models._dynare.source import Line, Place
 
 
@@ -113,6 +113,7 @@ class Contents:
     lines: list[Line]  # The text, once the macros have run.
     matlab_steady_state: str  # The name of that file, if there is one.
     folder: Folder
+    fills_gaps: bool = True  # Whether estimated_params gives the values that the file leaves out.
     is_whole: bool = False  # Whether reading went past the first command that solves.
     variables: dict[str, Place] = field(default_factory=dict)
     innovations: dict[str, Place] = field(default_factory=dict)

@@ -12,9 +12,9 @@ from dsolve.models._dynare.calibration import Calibration, checked_numbers
 from dsolve.models._dynare.contents import Action, Command, Contents
 from dsolve.models._dynare.estimated import entries_of, fill_from_estimated
 from dsolve.models._dynare.expressions import TooLarge
+from dsolve.models._dynare.folder import Folder
 from dsolve.models._dynare.macros import expanded
 from dsolve.models._dynare.matlab.blocks import Block, flattened, nested
-from dsolve.models._dynare.matlab.folder import Folder
 from dsolve.models._dynare.matlab.interpreter import Jump
 from dsolve.models._dynare.matlab.workspace import Workspace
 from dsolve.models._dynare.options import Options, options_and_names, options_of, value_of
@@ -40,7 +40,8 @@ def text_of(path: Path, defines: Mapping[str, Any]) -> Contents:
 
 def read(text: Contents, is_whole: bool, parameters: Any, guess: Any) -> Contents:
     """As far as the last command, or else as far as the first that solves."""
-    contents = Contents(text.name, text.lines, text.matlab_steady_state, text.folder, is_whole)
+    contents = Contents(text.name, text.lines, text.matlab_steady_state, text.folder)
+    contents.fills_gaps, contents.is_whole = text.fills_gaps, is_whole
     preprocessor = Preprocessor(contents)
     try:
         preprocessor.read()

@@ -19,6 +19,10 @@ MOST_ITEMS = 100_000  # Of a Matlab array, and of the periods of a path.
 MOST_PERIODS = 200  # Of a lead or a lag.
 
 
+class Unsupported(Exception):
+    """Matlab code cannot be run. The argument says why, and the caller adds the line."""
+
+
 class Place(NamedTuple):
     file: str
     line: int

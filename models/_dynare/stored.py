@@ -6,7 +6,7 @@ import numpy as np
 
 from dsolve._support.errors import holding_warnings
 from dsolve.models._dynare.contents import Contents
-from dsolve.models._dynare.matlab.folder import Folder
+from dsolve.models._dynare.folder import Folder
 from dsolve.models._dynare.model import DynareModel, model_of
 from dsolve.models._dynare.reader import read
 from dsolve.models._dynare.source import Line, Place
@@ -21,6 +21,7 @@ def file_data(model: DynareModel) -> dict[str, Any]:
         "matlab_steady_state": contents.matlab_steady_state,
         "beside": [list(pair) for pair in contents.folder.found.items()],
         "commands": len(contents.commands) if contents.is_whole else None,
+        "fills_gaps": contents.fills_gaps,
         "is_folded": file.is_folded,
         "parameters": model._given,  # noqa: SLF001
         "guess": file.guess,
@@ -33,7 +34,8 @@ def model_from_file_data(data: dict[str, Any]) -> DynareModel:
     folder = Folder(None, dict(data.get("beside", ())))
     with holding_warnings():  # They were given when the file was read.
         text = Contents(data["name"], lines, data["matlab_steady_state"], folder)
-        count = data.get("commands")  # Earlier releases knew only the first that solves.
+        # Earlier releases knew only the first command that solves, and no estimated_params.
+        count, text.fills_gaps = data.get("commands"), data.get("fills_gaps", False)
         contents = read(text, count is not None, data["parameters"], data["guess"])
         contents = contents.until(count or len(contents.commands))
         numbers = data["parameters"], data["guess"], data["shock_scale"]

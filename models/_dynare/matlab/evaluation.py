@@ -17,8 +17,8 @@ from dsolve.models._dynare.functions import OPERATORS as SCALAR_OPERATORS
 from dsolve.models._dynare.matlab import values
 from dsolve.models._dynare.matlab.library import LIBRARY
 from dsolve.models._dynare.matlab.syntax import Node, names_in
-from dsolve.models._dynare.matlab.values import COLON, OPERATORS, Unknown, Unsupported
-from dsolve.models._dynare.source import MOST_DEPTH
+from dsolve.models._dynare.matlab.values import COLON, OPERATORS, Unknown
+from dsolve.models._dynare.source import MOST_DEPTH, Unsupported
 
 _ON_SCALARS = {".*": "*", "./": "/", ".^": "^", "~=": "!="}
 _SIGNS = {"-": "negative", "~": "not", "!": "not"}

@@ -9,15 +9,22 @@ from typing import Any
 import numpy as np
 
 from dsolve._support.errors import InputError
+from dsolve.models._dynare.folder import Folder
 from dsolve.models._dynare.matlab import values
 from dsolve.models._dynare.matlab.blocks import Block, Branch, flattened, nested
 from dsolve.models._dynare.matlab.evaluation import Evaluation
-from dsolve.models._dynare.matlab.folder import Folder
 from dsolve.models._dynare.matlab.library import HARMLESS, LIBRARY
 from dsolve.models._dynare.matlab.syntax import Node, names_in, parsed
-from dsolve.models._dynare.matlab.values import Unknown, Unsupported
+from dsolve.models._dynare.matlab.values import Unknown
 from dsolve.models._dynare.scanner import Item, Scanner, Statement
-from dsolve.models._dynare.source import MOST_MACRO_DEPTH, MOST_MATLAB_STEPS, Line, Place, excerpt
+from dsolve.models._dynare.source import (
+    MOST_MACRO_DEPTH,
+    MOST_MATLAB_STEPS,
+    Line,
+    Place,
+    Unsupported,
+    excerpt,
+)
 
 # As in `load values.mat`, where each word stands for text.
 _COMMAND = re.compile(r"([A-Za-z]\w*)\s++(?![=(]|[-+*/\\^<>=&|~.]+\s)(.+)", re.DOTALL)

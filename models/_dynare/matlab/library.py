@@ -13,7 +13,6 @@ from dsolve._support.arrays import Array
 from dsolve.models._dynare.commands import words
 from dsolve.models._dynare.functions import FUNCTIONS, MATLAB_FUNCTIONS
 from dsolve.models._dynare.matlab.values import (
-    Unsupported,
     entrywise,
     is_cell,
     matrix,
@@ -23,6 +22,7 @@ from dsolve.models._dynare.matlab.values import (
     text,
     whole,
 )
+from dsolve.models._dynare.source import Unsupported
 
 _ROOT_TOLERANCE = 1e-9  # Matlab's own searches stop at 1e-6.
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from lark import Lark, Tree, UnexpectedInput
 
-from dsolve.models._dynare.matlab.values import Unsupported
+from dsolve.models._dynare.source import Unsupported
 
 Node = Tree[Any]
 

@@ -11,13 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dsolve._support.arrays import Array
-from dsolve.models._dynare.source import MOST_ITEMS, Place
+from dsolve.models._dynare.source import MOST_ITEMS, Place, Unsupported
 
 COLON = slice(None)
-
-
-class Unsupported(Exception):
-    """The value cannot be computed here. The argument says why."""
 
 
 class Unknown(NamedTuple):

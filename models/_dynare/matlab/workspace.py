@@ -16,11 +16,11 @@ from dsolve.models._dynare.matlab import values
 from dsolve.models._dynare.matlab.evaluation import Evaluation, as_expression
 from dsolve.models._dynare.matlab.interpreter import Interpreter, refusal, root_of
 from dsolve.models._dynare.matlab.syntax import Node, names_in, parsed
-from dsolve.models._dynare.matlab.values import Unknown, Unsupported
+from dsolve.models._dynare.matlab.values import Unknown
 from dsolve.models._dynare.names import outside_model
 from dsolve.models._dynare.options import Options
 from dsolve.models._dynare.scanner import Item, Statement
-from dsolve.models._dynare.source import Place, excerpt
+from dsolve.models._dynare.source import Place, Unsupported, excerpt
 
 _GLOBALS = ("M_", "oo_", "options_", "ys0_", "ex0_")
 # The parts of those that no solution depends on. What is left is understood, or else refused.

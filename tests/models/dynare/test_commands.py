@@ -80,6 +80,14 @@ def test_the_options_that_change_dynares_tables_are_named():
     assert "stoch_simul with hp_filter, loglinear" in model.skipped[-1]
 
 
+def test_a_model_that_an_earlier_release_saved_gains_no_shock():
+    text = small("x", "x = 0.5 * x(+1) + e + u;") + "estimated_params; stderr u, 0.2; end;"
+    data = file_data(read(text))
+    assert np.allclose(model_from_file_data(data).law.cov, np.diag([0.01, 0.04]))
+    keys = ("name", "lines", "matlab_steady_state", "parameters", "guess", "shock_scale")
+    assert model_from_file_data({key: data[key] for key in keys}).shock_names == ("e",)
+
+
 FORESEEN = """\
 var y k; varexo g; parameters a; a = 0.5;
 model; k = a * k(-2) + g(-1); y = 0.5 * y(+1) + k - STEADY_STATE(k) + g; end;

@@ -8,8 +8,14 @@ from typing import Any
 import numpy as np
 from scipy import io
 
-from dsolve.models._dynare.matlab.values import Unsupported
-from dsolve.models._dynare.source import MOST_ITEMS, MOST_MAT_BYTES, Line, Place, read_lines
+from dsolve.models._dynare.source import (
+    MOST_ITEMS,
+    MOST_MAT_BYTES,
+    Line,
+    Place,
+    Unsupported,
+    read_lines,
+)
 
 
 @dataclass
