@@ -100,7 +100,7 @@ def _first_order(
         if (
             abs(target - x) < crumb
             and min(x - low, high - x) < crumb
-            and abs(cost) > 1e3 * abs(marginal)
+            and abs(cost) > 2.0 * abs(marginal)
         ):
             target = x + math.copysign(stride, gain)
         if abs(target - x) > stride:  # Far from the data, W may have roots that mean nothing.
