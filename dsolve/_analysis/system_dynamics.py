@@ -23,7 +23,7 @@ from dsolve._bellman.one_option.policy import OneOptionPolicy, TabulatedPolicy
 from dsolve._core.policy import Paths
 from dsolve._core.simulation import repeated
 from dsolve._equilibrium.policy import EquilibriumPolicy
-from dsolve._equilibrium.projection.domain import DomainSearch
+from dsolve._equilibrium.projection.domain import DomainSearch, may_use_lines
 from dsolve._equilibrium.projection.grids import Size, terms_of
 from dsolve._equilibrium.projection.mesh import extent_of
 from dsolve._equilibrium.projection.policy import ProjectionPolicy
@@ -46,6 +46,7 @@ _AGREEMENT = 2e-5
 _BETTER_THAN_SIMULATED = 1e-3  # A simulation errs by several times as much.
 # A lottery blurs the state by a share of a cell each period, so it needs a very fine grid.
 _LOTTERY_STATES, _FEWEST_KNOTS, _MOST_KNOTS, _FEWEST_USED = 200_000, 1000, 8000, 200
+_VALUE_STATES, _FEWEST_FOR_VALUE = 60_000, 60  # A value needs fewer, in all and on each axis.
 
 
 class SystemDynamics(Dynamics):
@@ -145,6 +146,27 @@ class SystemDynamics(Dynamics):
             ):
                 return pulled_paths(self._transition, k, impulse, periods), None
         return simulated_paths(policy, k, impulse, periods)
+
+    def value(self, k: Array, where: Array) -> Array:
+        kinked = self._value_with_kinks
+        return kinked(k, where) if kinked else super().value(k, where)
+
+    @cached_property
+    def _value_with_kinks(self) -> PolicyValue | None:
+        """A kink in the reward may be one in the value, which no polynomial follows."""
+        policy = self.policy
+        if not (isinstance(policy, ProjectionPolicy) and policy.equations.objective_form().gaps):
+            return None
+        if self._has_passive_states or not (
+            policy.process.is_finite and may_use_lines(self._domain)
+        ):
+            return None
+        count = int((_VALUE_STATES / len(policy.process.states)) ** (1 / policy.state_count))
+        if (count := min(count, _MOST_KNOTS)) < _FEWEST_FOR_VALUE:
+            return None
+        evens = [np.linspace(low, high, count) for low, high in policy.ranges.values()]
+        lottery = Lottery(policy, evens if len(evens) > 1 else [self._knots(count)])
+        return PolicyValue(lottery) if np.isfinite(lottery.x).all() else None
 
     @cached_property
     def _lottery(self) -> Lottery | None:

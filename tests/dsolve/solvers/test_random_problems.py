@@ -45,11 +45,13 @@ def test_the_tail_of_an_axis_misleads_no_choice(family, seed):
         ("incomes", 30702),  # A bound far from zero holds the steady state.
         ("rewritten", 30567),  # Keeping capital constant is unaffordable.
         ("rough, several choices", 91896),  # An early value table has a false peak.
+        ("rough, several choices", 150296),  # The value has a kink, which no polynomial follows.
         ("rewritten", 61671),  # Wealth has a long tail.
         ("linear-quadratic, several choices", 31925),  # Rounding limits the steady state.
         ("drifting", 91396),  # Newton's method must go on below the worst node's rounding.
         ("drifting", 91780),  # Rounding cuts the axis short, so its tail pins the solution.
         ("drifting", 200084),  # The first guess leaves a crumb to consume.
+        ("drifting", 150836),  # With little risk aversion, a crumb must not pass for the optimum.
         ("savings", 91954),  # The second lowest income chooses in the tail of the axis.
         ("far prizes", 91596),  # The best choice lies between the last knot and the bound.
         ("far prizes", 91756),  # From zero, a cubic cycles below the jump.
