@@ -114,12 +114,17 @@ class StaticModel:
         return np.linalg.norm(linalg.null_space(slopes, rcond=_FLAT), axis=1) > _FLAT**0.5
 
     def searched(self, start: Array) -> Array | None:
-        """A solution, from a start that is NaN where the file gives none."""
+        """A better solution than the start, which is NaN where the file gives none."""
         # Dynare starts those at zero, where logs and ratios have no value.
         for filler in (0.0, 1.0, 0.5) if np.isnan(start).any() else (0.0,):
             if (found := self._solved(np.nan_to_num(start, nan=filler))) is not None:
-                return found
+                return None if self._is_as_good(np.nan_to_num(start), found) else found
         return None
+
+    def _is_as_good(self, start: Array, found: Array) -> bool:
+        """Among many steady states, refining a start that Dynare accepts would pick another."""
+        has_moved = np.abs(found - start).max() > _SOLVED
+        return bool(has_moved and self.accepts(start) and self.leaves_open(found).any())
 
     def _solved(self, start: Array) -> Array | None:
         with np.errstate(all="ignore"):

@@ -275,7 +275,9 @@ def test_a_steady_state_that_the_search_picks_gets_a_warning():
     text = small("x y", "x = 0.5 * x(-1) + 0.5 * STEADY_STATE(x) + e; y = x + 1;")
     with pytest.warns(dsolve.DsolveWarning, match="many steady states, with other values of x, y"):
         read(text)
-    read(text + "initval; y = 1; end;")
+    assert steady_state(read(text + "initval; y = 1.000001; end;"))["y"] == pytest.approx(
+        1.000001, 1e-12
+    )
 
 
 def test_the_log_of_a_variable_that_tends_to_zero_gets_a_warning():
