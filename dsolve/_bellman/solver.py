@@ -87,7 +87,7 @@ class ValueIteration(ValueIterationOptions):
         if not search.allows(box):
             raise ConvergenceError("The bounds or the states at birth have moved.")
         knots, run.accuracy = discretization.nodes
-        run.policy, menus = start, problem.menus(box)
+        run.policies, menus = [start], problem.menus(box)
         if problem.equations.has_laws_of_motion:
             new, old = run.accuracy_on(box, menus).mass_points, run.accuracy.mass_points
             if not all(map(np.array_equal, new, old, strict=False)):
@@ -107,11 +107,11 @@ class _Effort(Enum):
 
 
 class _Run:
-    """Solves on one box after another, and keeps the last policy."""
+    """Solves on one box after another, and keeps the policies as starts."""
 
     def __init__(self, options: ValueIteration, problem: BellmanProblem) -> None:
         self.options, self.problem, self.states = options, problem, len(problem.continuous)
-        self.policy: BellmanPolicy | None = None
+        self.policies = list[BellmanPolicy]()
         self.accuracy = Accuracy((), 0)
 
     def adapt_on(self, box: Rectangle, effort: _Effort = _Effort.FULL) -> BellmanPolicy:
@@ -150,14 +150,15 @@ class _Run:
             self.report = Convergence(len(continuations), 0.0, sought, size)
         else:
             continuations = [self._iterate(box, menus, grids, bool(frozen), effort)]
-        self.policy = BellmanPolicy(problem, box, continuations)
-        self.policy.menus = menus
-        return self.policy
+        policy = BellmanPolicy(problem, box, continuations)
+        policy.menus = menus
+        # A life's tables are large, and no later solve starts from them.
+        self.policies = [policy] if problem.equations.ages else [*self.policies, policy]
+        return policy
 
     def result(self, sample: Paths) -> Solved:
         """With the mean error of the cells to which the economy goes."""
-        policy, report = self.policy, self.report
-        assert policy is not None
+        policy, report = self.policies[-1], self.report
         errors = errors_met(policy, sample, self.accuracy)
         # A cell's error leaves out its middle knot, which halves it even across a kink.
         value_error = float(errors.mean()) / 2 if errors.size else 0.0
@@ -186,8 +187,9 @@ class _Run:
         tolerance = _ROUGH_RESIDUAL if is_rough else tolerance
         stopping, earlier = StoppingRule(self.options.max_iterations, 200), None
         # From zero, a cubic that is flat below a jump may cycle and never pass on news of it.
-        if self.policy and (np.clip(box.solved, *self.policy.box.solved) == box.solved).all():
-            earlier = self.policy.continuations[0]
+        for policy in self.policies:
+            if (np.clip(box.solved, *policy.box.solved) == box.solved).all():
+                earlier = policy.continuations[0]
         is_last = is_frozen or not (self.accuracy.most_cells and grids)
         while True:
             goal = tolerance if is_last else max(tolerance, _ROUGH)

@@ -54,6 +54,7 @@ def test_the_tail_of_an_axis_misleads_no_choice(family, seed):
         ("drifting", 150836),  # With little risk aversion, a crumb must not pass for the optimum.
         ("savings", 91954),  # The second lowest income chooses in the tail of the axis.
         ("far prizes", 91596),  # The best choice lies between the last knot and the bound.
+        ("far prizes", 151580),  # Only the scout covers a box that has grown, and so is its start.
         ("far prizes", 91756),  # From zero, a cubic cycles below the jump.
     ],
 )
