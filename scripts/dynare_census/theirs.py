@@ -8,7 +8,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-_LONGEST_SECONDS = 300
+_LONGEST_SECONDS = 600
 # Octave prefers a function in the current folder, so these take the place of Dynare's own.
 _RECORDERS = sorted(Path(__file__).with_name("octave").glob("*.m"))
 _STAND_INS = {
