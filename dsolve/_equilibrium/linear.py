@@ -146,9 +146,8 @@ class Linear:
 @lru_cache(maxsize=1)
 def _of_shocks_alone(law: Law, states: int) -> tuple[Array, Array, float]:
     """The motion of s, with zeros in the rows of the states; its impact; and its largest root."""
-    view = LawView(law)
-    impact = np.pad(view.impact(), ((states, 0), (0, 0)))
-    return np.pad(view.persistence(), (states, 0)), impact, view.largest_root
+    view, shocks = LawView(law), np.eye(states + law.dimension, law.dimension, -states)
+    return shocks @ view.persistence() @ shocks.T, shocks @ view.impact(), view.largest_root
 
 
 @kernel

@@ -152,7 +152,7 @@ class Calibration:
         contents = self.contents
         self._run_steady_block()
         self._is_steady = True
-        if contents.states_steady_state:
+        if contents.states_steady_state or contents.as_first_reader:
             return
         equations = with_real_logs(equations_without(contents, "dynamic"), self.values)
         system = StaticModel(equations, contents, self.values)

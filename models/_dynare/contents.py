@@ -113,7 +113,9 @@ class Contents:
     lines: list[Line]  # The text, once the macros have run.
     matlab_steady_state: str  # The name of that file, if there is one.
     folder: Folder
-    fills_gaps: bool = True  # Whether estimated_params gives the values that the file leaves out.
+    # A solution that was saved under the first reader needs the model that this gave. It had no
+    # estimated_params or complex logs, and its Matlab did not see steady or set_param_value.
+    as_first_reader: bool = False
     is_whole: bool = False  # Whether reading went past the first command that solves.
     variables: dict[str, Place] = field(default_factory=dict)
     innovations: dict[str, Place] = field(default_factory=dict)

@@ -28,7 +28,7 @@ def fill_from_estimated(contents: Contents, workspace: Workspace) -> None:
     starts = {
         entry.names: (entry, text)
         for entry in contents.estimated
-        if contents.fills_gaps and entry.names not in done and (text := _start(entry))
+        if not contents.as_first_reader and entry.names not in done and (text := _start(entry))
     }
     for names, (entry, text) in starts.items():
         place = entry.place

@@ -6,11 +6,11 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from dsolve._support.arrays import Array
 from dsolve.models._dynare.affine import CONSTANT, Form, Term, equation_form
 from dsolve.models._dynare.calibration import Calibration
+from dsolve.models._dynare.components import components
 from dsolve.models._dynare.contents import Equation, dated_in
 from dsolve.models._dynare.expressions import Expression, number, parts_of, rebuilt
 
@@ -173,7 +173,7 @@ def _unfit(
     is_random, is_hit = process.is_random, np.zeros(len(block), bool)
     for row, motion in enumerate(block.values()):
         is_hit[row] = any(term.name in numbers.contents.innovations for term in motion.form)
-    groups = connected_components(process.links, connection="strong")[1]
+    groups = components(process.links, "strong")
     for members in (groups == group for group in set(groups)):
         lags = process.lags[:, members][:, :, members]
         shift = np.eye((len(lags) - 1) * members.sum(), len(lags) * members.sum())
@@ -189,7 +189,7 @@ def _with_awkward_lags(process: Autoregression, is_lagged: Array, numbers: Calib
     So no state may stand for the same lag or have its name, and no other shock may be correlated.
     """
     has_clash = any(re.search(r"_lag\d+$", name) for name in numbers.contents.declared)
-    groups = connected_components(process.links, connection="weak")[1]
+    groups = components(process.links, "weak")
     is_awkward = np.zeros(len(groups), bool)
     for members in (groups == group for group in set(groups[process.lags[1:].any(axis=(0, 2))])):
         own = process.impact[members].any(axis=0)

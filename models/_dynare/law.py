@@ -4,10 +4,10 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from dsolve._support.arrays import Array
 from dsolve.models._dynare.calibration import Calibration
+from dsolve.models._dynare.components import components
 from dsolve.models._dynare.exogenous import Motion, autoregression
 from dsolve.shocks import AR, AR1, VAR, Independent, Law, Normal
 
@@ -32,7 +32,8 @@ def shocks_of(
     names = [*block, *(name for name in innovations if name in direct)]
     means = np.linalg.solve(np.eye(len(block)) - process.lags.sum(axis=0), process.intercept)
     means = np.append(means, [numbers.values[name] for name in names[len(block) :]]) + 0.0
-    lags = np.pad(process.lags, [(0, 0), *[(0, is_direct.sum())] * 2])
+    lags = np.zeros((len(process.lags), len(names), len(names)))
+    lags[:, : len(block), : len(block)] = process.lags
     impact = np.vstack([process.impact, np.eye(len(innovations))[is_direct]])
     cov = impact @ cov @ impact.T
     moving = np.flatnonzero(np.append(process.is_random, np.ones(is_direct.sum(), bool)))
@@ -64,7 +65,7 @@ def _groups(moving: Array, lags: Array, cov: Array, in_block: int) -> list[list[
     if not len(moving):
         return []
     links = (lags.any(axis=0) | (cov != 0))[np.ix_(moving, moving)]
-    labels = connected_components(links, connection="weak")[1]
+    labels = components(links, "weak")
     groups: dict[int, list[int]] = {}
     for row, label in zip(moving.tolist(), labels, strict=True):
         rows = moving[labels == label]

@@ -204,7 +204,8 @@ class DynareModel(EquilibriumModel):
     def _parameters(self) -> dict[str, Any]:
         """They are read from the attributes, since GMM puts symbols there."""
         values = vars(self)
-        return {name: values[field] for name, field in self._file.fields.items()}
+        own = {name: values[field] for name, field in self._file.fields.items()}
+        return own | self._translation.steady_values
 
     def _coefficients(self) -> Coefficients | None:
         parameters, layout = self._parameters, self._translation.layout

@@ -41,7 +41,7 @@ def text_of(path: Path, defines: Mapping[str, Any]) -> Contents:
 def read(text: Contents, is_whole: bool, parameters: Any, guess: Any) -> Contents:
     """As far as the last command, or else as far as the first that solves."""
     contents = Contents(text.name, text.lines, text.matlab_steady_state, text.folder)
-    contents.fills_gaps, contents.is_whole = text.fills_gaps, is_whole
+    contents.as_first_reader, contents.is_whole = text.as_first_reader, is_whole
     preprocessor = Preprocessor(contents)
     try:
         preprocessor.read()

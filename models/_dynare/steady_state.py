@@ -28,17 +28,20 @@ def find_steady_state(
     largest = np.abs(system.gaps(given)).max()
     if is_stated and largest <= _ROUNDING and dynamic == static:
         return system.named(given), dynamic
-    if np.isnan(largest):
+    if np.isnan(largest) and not contents.as_first_reader:
         static, dynamic = with_real_logs(static, values), with_real_logs(dynamic, values)
         system = StaticModel(static, contents, values)
     if not is_stated and (found := system.searched(numbers.start)) is not None:
         if dynamic != static:
             StaticModel(dynamic, contents, values).require_solved(found)
         return system.named(found), dynamic
-    if is_stated or system.accepts(given):
+    if is_stated or (system.accepts(given) and not contents.as_first_reader):
         for equations in (static, dynamic) if contents.command.checks_steady_state else ():
             StaticModel(equations, contents, values).require_solved(given)
-        return system.named(given), _without_residuals(dynamic, numbers, given)
+        dynamic = (
+            dynamic if contents.as_first_reader else _without_residuals(dynamic, numbers, given)
+        )
+        return system.named(given), dynamic
     for equation in dynamic if not contents.is_foresight else ():
         if static != dynamic or any(parts_of(side, "steady") for side in equation.expressions):
             raise equation.place.error(

@@ -21,7 +21,7 @@ def file_data(model: DynareModel) -> dict[str, Any]:
         "matlab_steady_state": contents.matlab_steady_state,
         "beside": [list(pair) for pair in contents.folder.found.items()],
         "commands": len(contents.commands) if contents.is_whole else None,
-        "fills_gaps": contents.fills_gaps,
+        "reader": 1 if contents.as_first_reader else 2,
         "is_folded": file.is_folded,
         "parameters": model._given,  # noqa: SLF001
         "guess": file.guess,
@@ -34,8 +34,7 @@ def model_from_file_data(data: dict[str, Any]) -> DynareModel:
     folder = Folder(None, dict(data.get("beside", ())))
     with holding_warnings():  # They were given when the file was read.
         text = Contents(data["name"], lines, data["matlab_steady_state"], folder)
-        # Earlier releases knew only the first command that solves, and no estimated_params.
-        count, text.fills_gaps = data.get("commands"), data.get("fills_gaps", False)
+        count, text.as_first_reader = data.get("commands"), data.get("reader", 1) == 1
         contents = read(text, count is not None, data["parameters"], data["guess"])
         contents = contents.until(count or len(contents.commands))
         numbers = data["parameters"], data["guess"], data["shock_scale"]

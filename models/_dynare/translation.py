@@ -12,15 +12,17 @@ from dsolve.models._dynare.exogenous import Motion, exogenous_block, parameters_
 from dsolve.models._dynare.expressions import (
     Expression,
     TooLarge,
+    computed,
     number,
     parts_of,
+    rebuilt,
     substituted,
     variable,
 )
 from dsolve.models._dynare.law import Shocks, innovations_as_shocks, shocks_of
 from dsolve.models._dynare.leads import Expectations
 from dsolve.models._dynare.occbin import complementarity, regime_pairs
-from dsolve.models._dynare.static import equations_without
+from dsolve.models._dynare.static import equations_without, without_operators
 from dsolve.models._dynare.steady_state import (
     find_steady_state,
     with_steady_values,
@@ -39,6 +41,7 @@ class Translation(NamedTuple):
     cov: Array
     equations: list[Equation]
     steady: dict[str, float]
+    steady_values: dict[str, float]  # Of each STEADY_STATE(), as a further parameter.
 
 
 def translated(numbers: Calibration, cov: Array, is_folded: bool) -> Translation:
@@ -47,7 +50,8 @@ def translated(numbers: Calibration, cov: Array, is_folded: bool) -> Translation
         is_certain = numbers.contents.is_foresight and not is_folded
         equations, steady = _in_force(numbers, is_certain)
         parts = _reduced(equations, numbers, cov, steady, is_folded, is_certain)
-        return Translation(*parts, cov, equations, steady)
+        values = {name: numbers.values[name] for name in _sorted(numbers.contents).steady_values}
+        return Translation(*parts, cov, equations, steady, values)
     except TooLarge as fault:
         deepest = max(numbers.contents.equations, key=lambda e: max(e.left.depth, e.right.depth))
         raise deepest.place.too_large(fault) from None
@@ -60,10 +64,14 @@ class _Sorted(NamedTuple):
     dynamic: list[Equation]
     regimes: dict[str, tuple[Equation, Equation]]
     parameters: list[str]
-    has_steady_values: bool
+    steady_values: dict[str, Expression]
 
 
 def _sorted(contents: Contents) -> _Sorted:
+    return contents.recalled("sorted", (), lambda: _sort(contents))
+
+
+def _sort(contents: Contents) -> _Sorted:
     pairs = regime_pairs(contents)
     static, dynamic = equations_without(contents, "dynamic"), equations_without(contents, "static")
     for equations in (dynamic, static):
@@ -71,15 +79,15 @@ def _sorted(contents: Contents) -> _Sorted:
     sides = [part for equation in contents.equations for part in equation.expressions]
     sides += [part for regime in contents.regimes.values() for part in regime[:2]]
     used = dict.fromkeys(part.label for side in sides for part in parts_of(side, "parameter"))
-    return _Sorted(static, dynamic, pairs, list(used), any(parts_of(s, "steady") for s in sides))
+    held = dict.fromkeys(part for side in sides for part in parts_of(side, "steady"))
+    steady_values = {f"steady value {i}": part for i, part in enumerate(held)}
+    return _Sorted(static, dynamic, pairs, list(used), steady_values)
 
 
 def _in_force(numbers: Calibration, is_certain: bool) -> tuple[list[Equation], dict[str, float]]:
     """One equation a variable, with numbers for steady values, and the steady state."""
     contents = numbers.contents
-    static, dynamic, pairs, used, has_steady_values = contents.recalled(
-        "sorted", (), lambda: _sorted(contents)
-    )
+    static, dynamic, pairs, used, steady_values = _sorted(contents)
     numbers.require_values(used)
     # Along a foreseen path, STEADY_STATE() is the terminal value, steady or not.
     if is_certain:
@@ -98,8 +106,16 @@ def _in_force(numbers: Calibration, is_certain: bool) -> tuple[list[Equation], d
     def in_time(equation: Equation) -> Equation:
         return equation.changed(lambda side: substituted(side, retimed))
 
-    plain = list(map(with_numbers, dynamic)) if has_steady_values else dynamic
-    equations = contents.recalled("timing", plain, lambda: list(map(in_time, plain))).copy()
+    def with_names(equation: Equation) -> Equation:
+        """As parameters, steady values can change while the equations stay as they are."""
+        names = {part: Expression("parameter", label=name) for name, part in steady_values.items()}
+        named = equation.changed(lambda side: rebuilt(side, lambda part: names.get(part, part)))
+        return in_time(with_numbers(named))
+
+    for name, part in steady_values.items():
+        numbers.values[name] = computed(without_operators(part), numbers.values | steady)
+    inputs = list(dynamic)
+    equations = contents.recalled("timing", inputs, lambda: list(map(with_names, dynamic))).copy()
     for index, equation in enumerate(equations if pairs else ()):
         if name := equation.tags.get("relax", "").strip():
             binding, regime = in_time(with_numbers(pairs[name][1])), contents.regimes[name]

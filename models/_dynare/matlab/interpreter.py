@@ -30,6 +30,8 @@ from dsolve.models._dynare.source import (
 _COMMAND = re.compile(r"([A-Za-z]\w*)\s++(?![=(]|[-+*/\\^<>=&|~.]+\s)(.+)", re.DOTALL)
 _SIGNATURE = re.compile(r"function\s*(?:([^=]*)=)?\s*\w+\s*(?:\((.*)\))?", re.DOTALL)
 _WRITING = re.compile(r"\b(save|\w*write\w*|copyfile|movefile|fopen)\b")
+GLOBALS = ("M_", "oo_", "options_", "ys0_", "ex0_")
+_NOT_LOCAL = ("global", "persistent", "function")
 _CONDITIONAL = ("if", "elseif", "while", "switch", "case")
 _STATEMENT_STEPS = 10  # A statement costs about as much as this many operations.
 
@@ -48,6 +50,7 @@ class Interpreter:
         self.directory: str = caller.directory if caller else "."
         self.depth: int = caller.depth + 1 if caller else 0
         self.writes: set[str] = set()  # Statements that were passed over, and may write a file.
+        self.read_only: set[str] = set()
         self.steps, self.place = 0, Place("", 0)
 
     def settled(self, value: Any) -> Any:
@@ -102,13 +105,15 @@ class Interpreter:
         """List a statement as skipped."""
 
     def assign(self, target: Node, value: Any, statement: Statement) -> None:
+        if root_of(target) in self.read_only:
+            raise Unsupported(f"a function changes {root_of(target)}")
         name, value = self.evaluation.assigned(target, value)
         self.variables[name] = value
 
     def forget(self, target: Node, unknown: Unknown) -> bool:
         """Take it that a target has a value that is not known, if no model depends on it."""
         self.variables[root_of(target)] = unknown
-        return True
+        return root_of(target) not in self.read_only
 
     def perform(self, name: str, arguments: list[Node], statement: Statement) -> None:
         """A call that is made for what it does."""
@@ -303,15 +308,22 @@ class Interpreter:
             self.depth -= 1
 
     def _results(self, lines: list[Line], *arguments: Any) -> list[Any]:
-        """Of a function in a file. It has its own variables, and so cannot reach the model's."""
+        """Of a function in a file. It has its own variables, and can only read Dynare's."""
         items, inner = Scanner(lines).matlab_items(), Interpreter(self.folder, self)
         signature = items and _SIGNATURE.fullmatch(items[0].statement.text)
         if not signature or inner.depth > MOST_MACRO_DEPTH // 3:
             raise Unsupported(f"{lines[0].place.file} is no function, or is called too deeply")
         outputs, inputs = (re.findall(r"\w+|~", part or "") for part in signature.groups())
-        if any(item.statement.word in ("global", "persistent", "function") for item in items[1:]):
-            raise Unsupported(f"{lines[0].place.file} has global variables or further functions")
         inner.variables = dict(zip(inputs, arguments, strict=False))
+        for item in [item for item in items[1:] if item.statement.word in _NOT_LOCAL]:
+            word, *names = re.findall(r"\w+", item.statement.text)
+            if word != "global" or not set(names) <= set(GLOBALS):
+                raise Unsupported(
+                    f"{lines[0].place.file} has global variables or further functions"
+                )
+            items.remove(item)
+            inner.read_only |= set(names)
+            inner.variables |= {name: own() for name in names if (own := self.top.function(name))}
         if inputs[-1:] == ["varargin"]:
             inner.variables["varargin"] = values.cell(list(arguments[len(inputs) - 1 :])).T
         inner.variables["nargin"] = values.matrix(len(arguments))

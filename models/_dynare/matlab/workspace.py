@@ -14,7 +14,7 @@ from dsolve.models._dynare.contents import Assignment, Contents
 from dsolve.models._dynare.expressions import Expression, evaluated, number, parameter, parts_of
 from dsolve.models._dynare.matlab import values
 from dsolve.models._dynare.matlab.evaluation import Evaluation, as_expression
-from dsolve.models._dynare.matlab.interpreter import Interpreter, refusal, root_of
+from dsolve.models._dynare.matlab.interpreter import GLOBALS, Interpreter, refusal, root_of
 from dsolve.models._dynare.matlab.syntax import Node, names_in, parsed
 from dsolve.models._dynare.matlab.values import Unknown
 from dsolve.models._dynare.names import outside_model
@@ -22,7 +22,6 @@ from dsolve.models._dynare.options import Options
 from dsolve.models._dynare.scanner import Item, Statement
 from dsolve.models._dynare.source import Place, Unsupported, excerpt
 
-_GLOBALS = ("M_", "oo_", "options_", "ys0_", "ex0_")
 # The parts of those that no solution depends on. What is left is understood, or else refused.
 _WITHOUT_EFFECT = re.compile(
     r"M_\.(H|Correlation_matrix\w*|\w+_tex|\w+_long|dname)\b"
@@ -90,7 +89,7 @@ class Workspace(Interpreter):
             for at, letter in enumerate(name)
             if letter == "_"
         )
-        is_dynares = name in (*_GLOBALS, "var_list_", "estim_params_", "info", "get_param_by_name")
+        is_dynares = name in (*GLOBALS, "var_list_", "estim_params_", "info", "get_param_by_name")
         return is_dynares or is_response or name in self._declared or super().is_inert(name)
 
     def scalar(self, statement: Statement) -> Expression:
@@ -145,13 +144,15 @@ class Workspace(Interpreter):
             if not all(map(self.is_inert, names_in(arguments[1]))):
                 raise
             value = Expression("matlab", label=f"cannot be computed, since {fault}")
+        if self.contents.as_first_reader:
+            return self._add("parameter", (name,), value, statement.place)
         return self.set_parameter(name, value, statement.place)
 
     def assign(self, target: Node, value: Any, statement: Statement) -> None:
         name, path = root_of(target), _path(target)
         if name == "options_" and _WITHOUT_EFFECT.match(path):
             self._set_option(path.partition(".")[2], self.settled(value), statement)
-        elif name in _GLOBALS:
+        elif name in GLOBALS:
             self._assign_to_model(target, path, value, statement.place)
         elif target.data == "name" and isinstance(value, Expression):
             self._keep(name, value, statement.place)
@@ -161,7 +162,7 @@ class Workspace(Interpreter):
             self.unseen[name] = statement.place
 
     def forget(self, target: Node, unknown: Unknown) -> bool:
-        if root_of(target) not in _GLOBALS:
+        if root_of(target) not in GLOBALS:
             return super().forget(target, unknown)
         name, _, field = (path := _path(target)).partition(".")
         is_heeded = name == "options_" and self.options.heeds(field)
