@@ -55,8 +55,12 @@ def checks_data(policy: Policy) -> Data:
     }
 
 
-def equation_difference(data: Data, equations: Any) -> str | None:
-    """The first thing in which the equations differ from the stored ones, in words."""
+def equation_difference(data: Data, equations: Any, is_stored_text: bool) -> str | None:
+    """The first thing in which the equations differ from the stored ones, in words.
+
+    Those that come from the stored text of a file may hold a steady state that was searched for.
+    """
+    tolerance = _SAME_DECISION if is_stored_text else _SAME_EQUATION
     points, stored = _columns(data["points"]), _columns(data["equations"])
     try:
         found = equation_values(equations, points)
@@ -68,7 +72,7 @@ def equation_difference(data: Data, equations: Any) -> str | None:
     for name, values in stored.items():
         if name not in found:
             return f"the model lacks its {name}"
-        if (is_off := _is_off(values, found[name], _SAME_EQUATION)).any():
+        if (is_off := _is_off(values, found[name], tolerance)).any():
             point = np.argmax(is_off * (1 + np.isfinite(values - found[name])))
             return (
                 f"its {name} is {values[point]:.10g} at a point where the model's is "

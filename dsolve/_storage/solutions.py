@@ -61,7 +61,8 @@ def _policy(data: Data, given: Model | None) -> Policy:
     assert law is not None
     try:
         equations = codec.trace(data["rule"], model, law)
-        if difference := equation_difference(data["checks"], equations):
+        is_stored_text = given is None and data["model"]["dynare"] is not None
+        if difference := equation_difference(data["checks"], equations, is_stored_text):
             raise Misfit(difference)
         policy = codec.restore(data["rule"], equations)
     except Misfit as misfit:

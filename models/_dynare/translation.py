@@ -65,6 +65,7 @@ class _Sorted(NamedTuple):
     regimes: dict[str, tuple[Equation, Equation]]
     parameters: list[str]
     steady_values: dict[str, Expression]
+    numbers: set[float]
 
 
 def _sorted(contents: Contents) -> _Sorted:
@@ -81,13 +82,14 @@ def _sort(contents: Contents) -> _Sorted:
     used = dict.fromkeys(part.label for side in sides for part in parts_of(side, "parameter"))
     held = dict.fromkeys(part for side in sides for part in parts_of(side, "steady"))
     steady_values = {f"steady value {i}": part for i, part in enumerate(held)}
-    return _Sorted(static, dynamic, pairs, list(used), steady_values)
+    literals = {part.label for side in sides for part in parts_of(side, "number")}
+    return _Sorted(static, dynamic, pairs, list(used), steady_values, literals)
 
 
 def _in_force(numbers: Calibration, is_certain: bool) -> tuple[list[Equation], dict[str, float]]:
     """One equation a variable, with numbers for steady values, and the steady state."""
     contents = numbers.contents
-    static, dynamic, pairs, used, steady_values = _sorted(contents)
+    static, dynamic, pairs, used, *_ = _sorted(contents)
     numbers.require_values(used)
     # Along a foreseen path, STEADY_STATE() is the terminal value, steady or not.
     if is_certain:
@@ -107,14 +109,11 @@ def _in_force(numbers: Calibration, is_certain: bool) -> tuple[list[Equation], d
         return equation.changed(lambda side: substituted(side, retimed))
 
     def with_names(equation: Equation) -> Equation:
-        """As parameters, steady values can change while the equations stay as they are."""
-        names = {part: Expression("parameter", label=name) for name, part in steady_values.items()}
         named = equation.changed(lambda side: rebuilt(side, lambda part: names.get(part, part)))
         return in_time(with_numbers(named))
 
-    for name, part in steady_values.items():
-        numbers.values[name] = computed(without_operators(part), numbers.values | steady)
-    inputs = list(dynamic)
+    names = _named_steady_values(numbers, steady)
+    inputs = list(dynamic), names
     equations = contents.recalled("timing", inputs, lambda: list(map(with_names, dynamic))).copy()
     for index, equation in enumerate(equations if pairs else ()):
         if name := equation.tags.get("relax", "").strip():
@@ -122,6 +121,22 @@ def _in_force(numbers: Calibration, is_certain: bool) -> tuple[list[Equation], d
             equations[index] = complementarity(equation, binding, regime, numbers, steady)
     _require_single_bounds(equations)
     return equations, steady
+
+
+def _named_steady_values(
+    numbers: Calibration, steady: dict[str, float]
+) -> dict[Expression, Expression]:
+    """As a parameter, STEADY_STATE() can change while the equations stay as they are.
+
+    Equal numbers stay one expression, as a stored study expects of its model.
+    """
+    own, found = _sorted(numbers.contents), {}
+    by_value = {value: number(value) for value in own.numbers if own.steady_values}
+    for name, part in own.steady_values.items():
+        value = numbers.values[name] = computed(without_operators(part), numbers.values | steady)
+        named = number(value) if value % 1 == 0 else Expression("parameter", label=name)
+        found[part] = by_value.setdefault(value, named)
+    return found
 
 
 def _require_square(equations: list[Equation], contents: Contents) -> None:

@@ -7,6 +7,7 @@ import pytest
 from saved_models import FOLDER, NUMBERS, STORED, loaded, numbers_of
 from scipy import optimize, stats
 
+import dsolve
 from dsolve._storage.archive import read_archive
 from dsolve._storage.policies import CODECS
 
@@ -52,6 +53,13 @@ def test_a_dynare_file_and_a_market():
     solution = loaded("market")
     means = solution.moments(["a", "labor"]).frame["mean"]
     assert solution.model.market_clearing(**means) == pytest.approx(0, abs=1e-3)
+
+
+@pytest.mark.parametrize(("name", "sd"), [("set-param-value", 0.28159), ("initval", 0.84477)])
+def test_a_file_is_read_again_as_it_was_when_it_was_saved(name, sd):
+    """Today's reader gives these files other numbers, which are Dynare's."""
+    solution = dsolve.load_solution(FOLDER.with_name("first_reader") / f"{name}.npz")
+    assert solution.moments(["y"])["sd"]["y"] == pytest.approx(sd, abs=1e-5)
 
 
 def test_a_life_and_a_search():
