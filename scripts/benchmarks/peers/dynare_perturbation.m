@@ -1,10 +1,10 @@
-% Time Dynare's steady state and solution of model.mod, at each beta in betas.txt.
+% Time Dynare's steady state and solution of model.mod, at each of a parameter's values.txt.
 addpath(argv(){1});
 dynare('model.mod', 'noclearall');
-betas = load('betas.txt');
-seconds = zeros(size(betas));
-for step = 1:numel(betas)
-  set_param_value('beta', betas(step));
+values = load('values.txt');
+seconds = zeros(size(values));
+for step = 1:numel(values)
+  set_param_value(argv(){2}, values(step));
   began = tic;
   [dr, info, M_, oo_] = resol(0, M_, options_, oo_);
   seconds(step) = toc(began);

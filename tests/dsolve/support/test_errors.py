@@ -30,9 +30,9 @@ def test_a_users_own_error_needs_no_remedy():
     assert (str(error), error.args, error.remedy) == (error.cause, ("phi must be positive",), "")
 
 
-def test_a_second_order_that_is_too_large_advises_an_order_that_works(monkeypatch):
+def test_a_third_order_that_is_too_large_advises_an_order_that_works(monkeypatch):
     model = dsolve.models.MultiCountry(countries=10)
     monkeypatch.setenv("DSOLVE_MEMORY_GB", "0.005")
-    with pytest.raises(dsolve.InputError, match=r"Use order=1\."):
-        dsolve.solve(model, method="perturbation", order=2)
-    dsolve.solve(model, method="perturbation", order=1)
+    with pytest.raises(dsolve.InputError, match=r"Use order=2\."):
+        dsolve.solve(model, method="perturbation", order=3)
+    dsolve.solve(model, method="perturbation", order=2)
