@@ -12,10 +12,8 @@ _DATES_SHOWN = (1, 2, 3, 5, 10, 20, 50, 100)
 
 def perfect_foresight(request: Request) -> Output:
     path = transition(request.as_read)
-    names = [
-        name for name in (*request.view.variables, *request.view.innovations) if name in path.frame
-    ]
-    frame = path.frame[names].set_axis(pd.RangeIndex(1, len(path.frame) + 1, name="period"))
+    frame = path.frame
+    frame.index = pd.RangeIndex(1, len(frame) + 1, name="period")  # As Dynare counts.
     dates = np.unique(np.minimum([*_DATES_SHOWN, len(frame)], len(frame)))
     shown = frame.loc[dates].T.rename_axis(index="variable", columns=None)
     title = f"The path under perfect foresight, in some of its {len(frame):,} periods"

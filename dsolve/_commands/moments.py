@@ -83,7 +83,10 @@ def simulated_moments(simulation: Simulation, normals: Array, path: Array) -> di
     if _wants_shares(request):
         alone = zip(simulation.effects, np.eye(normals.shape[-1]), strict=True)
         parts = pd.DataFrame(
-            {e: cycle(simulation.along(normals * own)[0]).var(axis=0) for e, own in alone}
+            {
+                e: cycle(simulation.along(normals * own, simulation.start)[0]).var(axis=0)
+                for e, own in alone
+            }
         )
     covariances = [gaps[: len(gaps) - lag].T @ gaps[lag:] / len(gaps) for lag in range(lags + 1)]
     note = f"They come from {len(gaps):,} periods, drawn with the seed {request.seed}."

@@ -1,5 +1,7 @@
 """Paths of a file's variables along given innovations, and their impulse responses."""
 
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
 
@@ -11,6 +13,7 @@ from dsolve._core.simulation import repeated
 from dsolve._support.arrays import Array, generator, listed
 from dsolve._support.errors import ModelError, require_known
 from dsolve._support.memory import require_memory
+from dsolve.models._internal import file_scenario
 
 DROP, _PERIODS, _REPLICATIONS = 100, 40, 50  # Dynare's defaults.
 
@@ -31,13 +34,29 @@ class Simulation:
         require_memory(64.0 * width * shape[0] * shape[1], "The simulation", "Use fewer periods.")
         return generator(self.request.seed).standard_normal((*shape, len(self.effects)))
 
-    def along(self, normals: Array) -> Array:
-        """From the steady state, (paths, periods, variables)."""
+    @cached_property
+    def start(self) -> Array:
+        """The states of histval, or else the steady ones."""
+        scenario = file_scenario(self.request.model)
+        if not (scenario and scenario.has_histval):
+            return self.policy.anchor
+        k, steady = (
+            np.array([scenario.start[name] for name in self.policy.equations.states]),
+            self.policy.anchor,
+        )
+        if self.is_logged:  # It is the gap in logs that the linear solution follows.
+            return np.where(steady > 0, steady * (1 + np.log(k / steady)), k)
+        return k
+
+    def along(self, normals: Array, k: Array) -> Array:
+        """From the states `k`, (paths, periods, variables)."""
         policy, center = self.policy, self.policy.problem.center
-        where = center + normals @ np.reshape([*self.effects.values()], (-1, len(center)))
-        start = repeated(policy.anchor, len(where))
+        where = center + normals @ np.reshape(
+            [*self.effects.values()], (len(self.effects), len(center))
+        )
+        start = repeated(k, len(where))
         with np.errstate(all="ignore"):
-            paths = policy.follow(start, where) if self.is_pruned else self._unpruned(where)
+            paths = policy.follow(start, where) if self.is_pruned else self._unpruned(k, where)
             found = policy.variables(*paths)
         table = np.stack([found[name] for name in self.request.names.values()], axis=-1)
         if not np.isfinite(paths.k).all():
@@ -82,11 +101,13 @@ class Simulation:
     def _simulated_response(self, column: int, size: float, periods: int) -> Array:
         drop = self.request.count("drop", DROP)
         normals = self.draws(self.request.count("replic", _REPLICATIONS, 1), drop + periods)
-        still = self.along(normals)
+        still = self.along(normals, self.policy.anchor)
         normals[:, drop, column] += size
-        return (self.along(normals) - still)[:, drop:].mean(axis=0)
+        return (self.along(normals, self.policy.anchor) - still)[:, drop:].mean(axis=0)
 
-    def _unpruned(self, where: Array) -> Paths:
+    def _unpruned(self, k: Array, where: Array) -> Paths:
         policy, states = self.policy, self.policy.state_count
-        s = policy.expansion.rows(slice(states)).iterated(where - policy.problem.center)
+        s = policy.expansion.rows(slice(states)).iterated(
+            k - policy.anchor, where - policy.problem.center
+        )
         return Paths(policy.anchor + s[..., :states], policy.expansion.at(s), where)

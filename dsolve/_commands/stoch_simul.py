@@ -28,7 +28,7 @@ def stoch_simul(request: Request) -> Output:
         output.tables["policy"] = policy_table(output.frames["policy"], is_logged)
     simulation = Simulation(exact, request)
     if periods := request.count("periods", 0):
-        (path,) = simulation.along(normals := simulation.draws(1, periods))
+        (path,) = simulation.along(normals := simulation.draws(1, periods), simulation.start)
         index = pd.RangeIndex(1, periods + 1, name="period")
         output.frames["simulation"] = pd.DataFrame(path, index, list(request.names))
         if "nomoments" not in options:

@@ -58,11 +58,12 @@ class Expansion:
         _add_monomials(*self._products[order - 1], flat, below, total)
         return total.reshape(*s.shape[:-1], len(self.steady))
 
-    def iterated(self, shocks: Array) -> Array:
-        """s along some paths of shocks, from the steady state, if these are the states' series."""
+    def iterated(self, start: Array, shocks: Array) -> Array:
+        """s along some paths of shocks, if these are the states' series."""
         count, size = len(self.steady), self.slopes.shape[1]
         factors = np.zeros((*shocks.shape[:2], 2 * size + 1))
         factors[..., count:size], factors[..., size] = shocks, 1.0
+        factors[:, 0, :count] = start
         places, coefficients = map(np.concatenate, zip(*self._products, strict=True))
         _iterate(places, coefficients, factors)
         return factors[..., :size]

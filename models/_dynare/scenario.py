@@ -42,6 +42,7 @@ def scenario_of(numbers: Calibration, translation: Translation) -> Scenario:
         {own: float(after[name]) for own, name in layout.sources.items()},
         setup.is_steady,
         {s: (setup.initial or setup.terminal)[name] for s, name in zip(shocks, paths, strict=True)},
+        setup.history is not None,
     )
 
 

@@ -103,6 +103,8 @@ class Scenario(NamedTuple):
         Whether the file made `terminal` a steady state.
     initial_shocks : dict
         The value of every shock in initval.
+    has_histval : bool
+        Whether `start` comes from histval, where a stochastic simulation begins too.
     """
 
     periods: int | None
@@ -113,6 +115,7 @@ class Scenario(NamedTuple):
     terminal: dict[str, float]
     is_steady: bool
     initial_shocks: dict[str, float]
+    has_histval: bool
 
 
 class Coefficients(NamedTuple):

@@ -113,6 +113,17 @@ def test_a_long_simulation_has_the_theoretical_moments(run, options):
     assert list(table("simulation").index[[0, -1]]) == [1, 20_000]
 
 
+@pytest.mark.parametrize(
+    ("options", "first"),
+    [("order=1", 1.25), ("order=2", 1.21875), ("order=1, loglinear", np.log(1.5) / 2)],
+)
+def test_a_simulation_begins_at_histval(run, options, first):
+    text = """var k; varexo e; model; k = k(-1)^0.5 * exp(e); end; initval; k = 1; end;
+    histval; k(0) = 1.5; end; stoch_simul({}, periods=20, drop=0);"""
+    table, _ = run(text.format(options))
+    assert table("simulation")["k"][1] == pytest.approx(first)
+
+
 def test_pruning_decides_whether_a_path_can_explode(run):
     text = "var x; varexo e; model; x = 0.9 * x(-1) + x(-1)^2 + e; end; shocks; var e = 0.01; end;"
     _, printed = run(text + "stoch_simul(periods=1000, irf=0);", status=1)
@@ -181,3 +192,12 @@ def test_a_command_that_cannot_be_carried_out_says_why(run, command, message):
     _, printed = run(changed(GROWTH, "stoch_simul(order = 1) y c", command), status=1)
     assert message in printed
     assert "line 19" in printed
+
+
+def test_a_path_under_perfect_foresight_has_dynares_dates(run):
+    text = """var y x; varexo e; model; x = 0.5 * x(-1) + e; y = 0.3 * y(+1) + x; end;
+    shocks; var e; periods 2; values 0.1; end; simul(periods=50);"""
+    table, printed = run(text)
+    assert table("path")["y"][[1, 2]].tolist() == pytest.approx([0.03 / 0.85, 0.1 / 0.85])
+    assert "The path under perfect foresight" in printed
+    assert Path("out/path.png").exists()
