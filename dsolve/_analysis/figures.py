@@ -17,7 +17,7 @@ _STATES_SPREAD = 200
 _USUAL_SDS = np.linspace(-1.5, 1.5, 7)
 _NOTHING = 1e-10  # As a share of the largest variable.
 _ROUNDING = 1e-6  # An sd below this share of the mean is the solver's own noise.
-_THIN = 0.01  # A state's mean is measured against at least this share of its domain.
+_SHARES_OF_DOMAIN = (1e-3, 1e-2)  # The least and the most that count as a state's level.
 _LEAST_MOVE = 1e-4  # A share that moves by less is one that the chain has no say in.
 _RARE = 0.01  # A variable that moves less often has an sd which says only how often.
 
@@ -72,14 +72,19 @@ def figures_of(dynamics: Dynamics, first: Policy) -> dict[str, Figure]:
         sd = np.sqrt(np.abs(weights @ (values - mean[0]) ** 2))
         is_lowest, is_highest = values == values.min(), values == values.max()
         is_share, state = bool((is_lowest | is_highest).all()), name.removesuffix("_next")
-        # A state's origin is arbitrary, so its mean says nothing of its scale.
-        level = _THIN * np.ptp(ranges[state]) if state in ranges else abs(mean[0])
+        level = _level_of_state(mean[0], *ranges[state]) if state in ranges else abs(mean[0])
         label = name if name == _AT_A_BOUND else f"the mean of {name}"
         # Twice the sd of a share is 1 when that is a half, and shrinks as it gets rare.
         found[label + place] = figure(mean, max(level, sd[0] * (1 + is_share)), is_share)
         if not is_share and max(weights[0] @ is_lowest, weights[0] @ is_highest) < 1 - _RARE:
             found[f"the sd of {name}{place}"] = figure(sd, max(sd[0], _ROUNDING * abs(mean[0])))
     return found
+
+
+def _level_of_state(mean: float, low: float, high: float) -> float:
+    """Its origin is arbitrary, so it is measured from an end, such as a limit on debt."""
+    least, most = np.multiply(_SHARES_OF_DOMAIN, high - low)
+    return float(np.clip(min(mean - low, high - mean), least, most))
 
 
 def figures_at_points(policy: Policy, first: Policy) -> dict[str, Figure]:

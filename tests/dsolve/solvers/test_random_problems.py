@@ -52,6 +52,7 @@ def test_the_tail_of_an_axis_misleads_no_choice(family, seed):
         ("drifting", 91780),  # Rounding cuts the axis short, so its tail pins the solution.
         ("drifting", 200084),  # The first guess leaves a crumb to consume.
         ("drifting", 150836),  # With little risk aversion, a crumb must not pass for the optimum.
+        ("incomes", 180654),  # Mean wealth is tiny beside the domain.
         ("savings", 91954),  # The second lowest income chooses in the tail of the axis.
         ("far prizes", 91596),  # The best choice lies between the last knot and the bound.
         ("far prizes", 151580),  # Only the scout covers a box that has grown, and so is its start.
