@@ -199,13 +199,12 @@ class BellmanPolicy(Policy):
         """One for each continuous state. A choice that a bound holds has none."""
         require_euler_equation(self)
         x = self.decide(k, where)
-        (cost, ends), ahead = self.margins(k, x, where), self._ahead(k, x, following, weights)
-        benefit = self.equations.beta * np.einsum("pn,pns->ps", weights, ahead)
+        cost, ends = self.margins(k, x, where)
+        benefit, stakes = self._benefit(k, x, following, weights)
         # A marginal cost that passes through zero is measured against its usual size.
         changes_sign = (cost > 0).any(axis=0) & (cost < 0).any(axis=0)
         scale = np.maximum(np.abs(cost), changes_sign * np.sqrt(np.mean(cost**2, axis=0)))
         # A choice that costs nothing today, such as a share of stocks, weighs gains against losses.
-        stakes = self.equations.beta * np.einsum("pn,pns->ps", np.abs(weights), np.abs(ahead))
         scale = np.where(scale == 0, stakes, scale)
         is_held = (x[:, self.problem.continuous, None] == ends).any(axis=2) | (scale == 0)
         with np.errstate(all="ignore"):
@@ -219,20 +218,22 @@ class BellmanPolicy(Policy):
     ) -> Array:
         """A state is still left out if the bounds of every next state meet."""
         x = self.decide(k, where)
-        (cost, ends), ahead = self.margins(k, x, where), self._ahead(k, x, following, weights)
-        benefit = self.equations.beta * np.einsum("pn,pns->ps", weights, ahead)
+        cost, ends = self.margins(k, x, where)
+        benefit, _ = self._benefit(k, x, following, weights)
         inward = (x[:, self.problem.continuous, None] == ends) @ np.array([1, -1])
         has_room = inward.any(axis=1, keepdims=True)
         return np.where(has_room, gain_from_leaving(cost, benefit, inward), np.nan)
 
-    def _ahead(self, k: Array, x: Array, following: Array, weights: Array) -> Array:
-        """Next period's marginal values, (points, outcomes, continuous states)."""
+    def _benefit(self, k: Array, x: Array, following: Array, weights: Array) -> tuple[Array, Array]:
+        """The discounted means of next period's marginal values, and of their absolute values."""
         states, later = len(self.problem.continuous), flat(following)
         ahead = np.zeros((*weights.shape, states))
         for age, part in groups(np.repeat(self.ages_of(k), weights.shape[1])):
             k_next = x[part // weights.shape[1], : self._count]
             ahead.reshape(-1, states)[part] = self._marginal_values(age, k_next, later[part])
-        return ahead
+        benefit = np.einsum("pn,pns->ps", weights, ahead)
+        stakes = np.einsum("pn,pns->ps", np.abs(weights), np.abs(ahead))
+        return self.equations.beta * benefit, self.equations.beta * stakes
 
     def successors(self, k: Array, where: Array, under: str = "process") -> tuple[Array, Array]:
         if not self.ages or LawView(self.equations.law).is_stationary:

@@ -124,8 +124,7 @@ class Linear:
 
     def distances(self, graph: Graph, nodes: list[int], constants: Sequence[float]) -> Array:
         """How many of its sds each node is from zero in the steady state."""
-        system = self.conditions.system
-        derivatives = Derivatives(graph, nodes, (*system.today, *system.tomorrow))
+        derivatives = Derivatives(graph, nodes, self.conditions.form.variables)
         steady_gaps, slopes = derivatives.first(self.inputs, constants)
         along = slopes @ self.directions
         with np.errstate(all="ignore"):

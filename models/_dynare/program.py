@@ -17,14 +17,15 @@ from dsolve.models._dynare.options import options_of
 from dsolve.models._dynare.scanner import Item, Scanner, Statement, split, statement_at
 from dsolve.models._dynare.source import MOST_VARIABLES, Place
 
-_DECLARATIONS: tuple[str, ...] = (
+_DECLARATIONS = (
     "var",
     "varexo",
     "varexo_det",
     "parameters",
     "predetermined_variables",
+    "trend_var",
+    "log_trend_var",
 )
-_DECLARATIONS += ("trend_var", "log_trend_var")
 _OPTIONS = {
     "var": {"log", "deflator", "log_deflator"},
     "trend_var": {"growth_factor"},

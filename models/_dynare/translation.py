@@ -14,6 +14,7 @@ from dsolve.models._dynare.expressions import (
     TooLarge,
     computed,
     number,
+    parameter,
     parts_of,
     rebuilt,
     substituted,
@@ -134,7 +135,7 @@ def _named_steady_values(
     by_value = {value: number(value) for value in own.numbers if own.steady_values}
     for name, part in own.steady_values.items():
         value = numbers.values[name] = computed(without_operators(part), numbers.values | steady)
-        named = number(value) if value % 1 == 0 else Expression("parameter", label=name)
+        named = number(value) if value % 1 == 0 else parameter(name)
         found[part] = by_value.setdefault(value, named)
     return found
 
